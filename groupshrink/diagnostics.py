@@ -1,0 +1,108 @@
+"""Convergence diagnostics and PSIS-LOO for arrays of draws. The only home of arviz-stats."""
+
+from typing import NamedTuple
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+from groupshrink.aliases import Array
+from groupshrink.posterior import Posterior
+from groupshrink.resources import blocks
+
+MOST_R_HAT = 1.05
+LEAST_EFFECTIVE_DRAWS = 100
+# The full diagnostics cost milliseconds a parameter, so the automatic check has a budget.
+_LARGEST, _SLOWEST = 10, 10
+
+
+def _r_hat(draws: Array) -> float:
+    if len(draws) == 1:  # compare the halves of a lone chain
+        draws = draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1)
+    return float(array_stats.rhat(draws))
+
+
+def _bulk(draws: Array) -> float:
+    return float(array_stats.ess(draws, method="bulk"))
+
+
+def diagnose(draws: Array) -> dict[str, float]:
+    """Return the diagnostics of one parameter's draws, given as (chain, draw)."""
+    spread = draws.std()
+    standard = (draws - draws.mean()) / spread  # arviz takes draws in tiny units for constants
+    return {
+        "r_hat": _r_hat(draws),
+        "ess_bulk": _bulk(draws),
+        "ess_tail": float(array_stats.ess(standard, method="tail", prob=(0.05, 0.95))),
+        "mcse_mean": float(array_stats.mcse(standard, method="mean") * spread),
+        "mcse_sd": float(array_stats.mcse(standard, method="sd") * spread),
+    }
+
+
+def scalar_draws(posterior: Posterior, names: list[str]) -> dict[str, Array]:
+    """Return the draws of sigma^2 and tau, under names that no coefficient has."""
+    scalars = {"sigma2": posterior.sigma2}
+    if posterior.penalized.any():
+        scalars["tau"] = posterior.tau
+    return {name + " (model)" * (name in names): draws for name, draws in scalars.items()}
+
+
+def watched_columns(posterior: Posterior) -> Array:
+    """Choose the largest coefficients, and those that a quick screen finds slowest."""
+    chains, draws, count = posterior.params.shape
+    if count <= _LARGEST + _SLOWEST:
+        return np.arange(count)
+    size, slowness, length = np.empty(count), np.empty(count), max(1, draws // 25)
+    for part in blocks(count, chains * draws):
+        values = posterior.params[:, : draws // length * length, part]
+        means = values.reshape(-1, length, values.shape[2]).mean(axis=1)
+        variance = values.var(axis=(0, 1))
+        size[part] = variance + means.mean(axis=0) ** 2
+        slowness[part] = means.var(axis=0) / variance
+    size *= np.sum(posterior.root[int(posterior.intercept) :] ** 2, axis=0)
+    by_size = np.argsort(-size)
+    # Tiny coefficients have wild tails that look slow and do not matter.
+    others = by_size[_LARGEST : 20 * _LARGEST]
+    return np.sort([*by_size[:_LARGEST], *others[np.argsort(-slowness[others])[:_SLOWEST]]])
+
+
+class Convergence(NamedTuple):
+    """The worst values among the parameters that were checked."""
+
+    r_hat: float
+    ess: float
+    problem: str  #: in plain words; empty if there is none
+    checked: int  #: how many coefficients
+
+
+def check_convergence(posterior: Posterior, names: list[str]) -> Convergence:
+    """Check sigma^2, tau and the watched coefficients."""
+    columns = watched_columns(posterior)
+    draws = {names[j]: posterior.params[:, :, j] for j in columns} | scalar_draws(posterior, names)
+    r_hats = {name: _r_hat(each) for name, each in draws.items()}
+    sizes = {name: _bulk(each) for name, each in draws.items()}
+    loosest, scarcest = max(r_hats, key=r_hats.__getitem__), min(sizes, key=sizes.__getitem__)
+    faults = []
+    if not r_hats[loosest] <= MOST_R_HAT:
+        faults.append(
+            f"the chains disagree about {loosest} (R-hat {r_hats[loosest]:.3f}, over {MOST_R_HAT})"
+        )
+    if not sizes[scarcest] >= LEAST_EFFECTIVE_DRAWS:
+        faults.append(
+            f"{scarcest} has {int(sizes[scarcest])} effective draws (under {LEAST_EFFECTIVE_DRAWS})"
+        )
+    problem = ""
+    if faults:
+        more = max(2500, 4 * posterior.params.shape[1])
+        problem = (
+            f"The fit has not converged: {', and '.join(faults)}. Do not report it. Run it "
+            f"longer, with fit(draws={more}, warmup={more // 5}). If that does not help, look "
+            "for nearly identical predictors, and merge or drop them."
+        )
+    return Convergence(r_hats[loosest], sizes[scarcest], problem, len(columns))
+
+
+def leave_one_out(log_likelihood: Array, sigma2: Array) -> Array:
+    """Return (elpd, Pareto k, effective parameters) by row, from (row, chain, draw)."""
+    # The likelihood of a row mixes about as sigma^2 does; this only sets the tail's length.
+    efficiency = min(1.0, _bulk(sigma2) / sigma2.size)
+    return np.array(array_stats.loo(log_likelihood, reff=efficiency))

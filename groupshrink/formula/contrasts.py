@@ -1,0 +1,20 @@
+"""Reads linear contrasts of the coefficients."""
+
+from typing import Any
+
+import patsy
+
+from groupshrink.aliases import Array
+from groupshrink.messages import listing
+
+
+def read_contrasts(contrasts: Any, names: list[str]) -> tuple[Array, Array]:
+    """Return the weights, as (contrast, coefficient), and the value that each is set against."""
+    try:
+        constraint = patsy.DesignInfo(names).linear_constraint(contrasts)
+    except (patsy.PatsyError, ValueError) as error:
+        raise ValueError(
+            f"Cannot read the contrast {contrasts!r}: {error}\nWrite sums of multiples of the "
+            f"names in params, which are {listing(names, 15)}."
+        ) from None
+    return constraint.coefs, constraint.constants[:, 0]

@@ -1,0 +1,219 @@
+"""A factor is one expression of a formula, with all that it learned from the training rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from patsy.contrasts import code_contrast_matrix
+
+from groupshrink.aliases import Array
+from groupshrink.design import check_finite
+from groupshrink.formula.functions import FUNCTIONS, HANDLES_MISSING, OPERATORS
+from groupshrink.formula.levels import (
+    Declared,
+    check_text,
+    find_levels,
+    level_codes,
+    rename,
+    warn_of_spelling,
+)
+from groupshrink.formula.tree import Node, evaluate
+from groupshrink.frames import Column, as_numbers, clean, is_numeric, take
+from groupshrink.messages import listing, plain, quietly
+from groupshrink.resources import check_memory
+
+_ARITHMETIC = {
+    *(name for name, each in FUNCTIONS.items() if isinstance(each, np.ufunc)),
+    *(set(OPERATORS) - {"Subscript"}),
+    *("I", "offset", "log"),
+}
+
+
+@dataclass(frozen=True)
+class Coding:
+    """A contrast matrix, with a row for each level."""
+
+    matrix: Array
+    suffixes: list[str]
+
+    def restricted(self, rows: list[int], beside_intercept: bool) -> "Coding":
+        """Keep some levels, and the columns that they can still tell apart."""
+        matrix, kept = self.matrix[rows], []
+        span = np.ones((len(rows), int(beside_intercept)))
+        for j in range(matrix.shape[1]):
+            wider = np.column_stack([span, matrix[:, j]])
+            if np.linalg.matrix_rank(wider) == wider.shape[1]:
+                span, kept = wider, [*kept, j]
+        return Coding(matrix[:, kept], [self.suffixes[j] for j in kept])
+
+
+@dataclass(frozen=True)
+class Factor:
+    """An expression. Once learned, it is either `width` columns of numbers, or has `levels`."""
+
+    name: str
+    text: str  #: how to write it in a formula
+    subject: str  #: what it is a basis or coding of, for labels
+    node: Node
+    width: int = 1
+    levels: list[Any] | None = None
+    renamed: dict[Any, Any] | None = None
+    shares: Array | None = None  #: of the training rows at each level
+    codings: tuple[Coding, Coding] | None = None  #: beside an intercept, and in its place
+    predicts: bool = True  #: whether a row's value depends on that row alone
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        """The variables that must not be missing."""
+        names = {each.name.split(".")[-1] for each in self.node.walk() if each.kind != "column"}
+        return () if names & HANDLES_MISSING else self.node.columns()
+
+    @property
+    def is_arithmetic(self) -> bool:
+        """Whether it works row by row, and gives NaN only by a fault such as log(-1)."""
+        return all(
+            each.kind in ("column", "constant", "call", "transform")
+            or (each.kind == "function" and each.name in _ARITHMETIC)
+            for each in self.node.walk()
+        )
+
+    def compute(self, variables: Mapping[str, Column], rows: int, learning: bool = False) -> Any:
+        """Evaluate the expression, as a cleaned column or a declared factor."""
+        if self.node.kind == "column":
+            result = variables[self.node.name]
+        else:
+            try:
+                with np.errstate(all="ignore"):
+                    result = evaluate(self.node, variables, rows if learning else None)
+                if isinstance(result, Declared):
+                    find_levels(result)
+                elif np.ndim(result):
+                    result = clean(result, self.name)
+            except Exception as error:
+                for name in self.node.columns():
+                    check_text(variables[name], name)  # the usual cause, and a better message
+                raise ValueError(
+                    f"Cannot evaluate {self.name}: {str(error).rstrip('.')}."
+                ) from error
+        values = result.values if isinstance(result, Declared) else result
+        if not np.ndim(values) or len(values) != rows:
+            raise ValueError(f"{self.name} must give one value for each row. Is a column misspelt?")
+        return result if self.renamed is None else rename(result, self.renamed)
+
+    def learn(self, result: Any) -> "Factor":
+        """Return the factor with the width or levels of its training values."""
+        if self.levels is not None:
+            return self._with_fewer_levels(result)
+        if not isinstance(result, Declared):
+            if is_numeric(result):
+                return replace(self, width=1 if result.ndim == 1 else result.shape[1])
+            check_text(result, self.name)
+            result = Declared(result)
+        levels = find_levels(result)
+        check_memory(32 * len(levels) ** 2, f"Coding the levels of {self.name}", "Merge levels.")
+        warn_of_spelling(levels, self.name)
+        node = self.node
+        while node.kind == "declaration" or node.calls("I"):
+            node = node.args[node.kind == "call"]
+        return replace(
+            self,
+            node=node,
+            levels=levels,
+            renamed=result.renamed,
+            shares=_shares(result.values, levels),
+            codings=self._codings(result, levels),
+        )
+
+    def _codings(self, declared: Declared, levels: list[Any]) -> tuple[Coding, Coding]:
+        if len(levels) == 1:
+            return Coding(np.empty((1, 0)), []), Coding(np.ones((1, 1)), [f"[{levels[0]}]"])
+        codings = []
+        for full in (False, True):
+            try:
+                coded = code_contrast_matrix(full, levels, declared.contrast, patsy.Treatment)
+            except (patsy.PatsyError, AttributeError, TypeError, IndexError) as error:
+                raise ValueError(
+                    f"Cannot code {self.name}, whose levels are {listing(levels)}: {error}."
+                ) from None
+            coding = Coding(np.asarray(coded.matrix, dtype=float), list(coded.column_suffixes))
+            everything = find_levels(declared, observed=False)
+            if len(levels) < len(coding.matrix) == len(everything):
+                coding = coding.restricted([everything.index(each) for each in levels], not full)
+            if len(coding.matrix) != len(levels):
+                raise ValueError(
+                    f"The contrast of {self.name} needs a row for each of {listing(levels)}."
+                )
+            codings.append(coding)
+        return codings[0], codings[1]
+
+    def _with_fewer_levels(self, values: Column) -> "Factor":
+        assert self.levels is not None and self.codings is not None
+        shares = _shares(values, self.levels)
+        if shares.all():
+            return replace(self, shares=shares)
+        rows = np.flatnonzero(shares).tolist()
+        codings = self.codings[0].restricted(rows, True), self.codings[1].restricted(rows, False)
+        return replace(
+            self, levels=[self.levels[j] for j in rows], shares=shares[rows], codings=codings
+        )
+
+    def encode(self, result: Any, index: pd.Index, lenient: bool = False) -> Array:
+        """Return numbers as (row, column), or level numbers; -1 is an unseen level if `lenient`."""
+        values = result.values if isinstance(result, Declared) else result
+        if self.levels is None:
+            numbers = (
+                np.asarray(values, float) if is_numeric(values) else as_numbers(values, self.name)
+            )
+            check_finite(numbers, self.name, index)
+            if numbers.size != len(index) * self.width:
+                raise ValueError(f"{self.name} must give {self.width} columns, as in training.")
+            return numbers.reshape(len(index), self.width)
+        codes = level_codes(values, self.levels)
+        if not lenient and np.any(codes < 0):
+            raise ValueError(
+                f"{self.name} has the level {listing(values[codes < 0].unique())}, first in row "
+                f"{plain(index[np.argmin(codes)])!r}, which the model was not fitted to. "
+                f"It knows {listing(self.levels, 12)}."
+            )
+        return codes
+
+    def checked_for_prediction(self, variables: Mapping[str, Column], result: Any) -> "Factor":
+        """Find out by trial whether rows taken alone give what they gave together."""
+        if self.is_arithmetic:
+            return self
+        whole = result.values if isinstance(result, Declared) else result
+        count = len(whole)
+        singles = np.linspace(0, count - 1, 7).astype(int)[:, None]
+        for rows in (np.arange(count)[:: -max(2, count // 500)], *singles):
+            some = {name: _afresh(take(variables[name], rows)) for name in self.node.columns()}
+            try:
+                with quietly():
+                    alone = self.compute(some, len(rows))
+            except ValueError:
+                return replace(self, predicts=False)
+            if not _same(alone, take(whole, rows)):
+                return replace(self, predicts=False)
+        return self
+
+
+def _afresh(column: Column) -> Column:
+    """Make some rows look as they would in a frame of their own."""
+    return column.cat.remove_unused_categories() if hasattr(column, "cat") else column
+
+
+def _shares(values: Column, levels: list[Any]) -> Array:
+    codes = level_codes(values, levels)
+    return np.bincount(codes[codes >= 0], minlength=len(levels)) / np.sum(codes >= 0)
+
+
+def _same(first: Column, second: Column) -> bool:
+    if first.shape != second.shape:
+        return False
+    if is_numeric(first) and is_numeric(second):
+        size = np.nanmax(np.abs(np.asarray(second)), initial=0)
+        return bool(np.allclose(first, second, rtol=1e-9, atol=1e-12 * size, equal_nan=True))
+    left, right = first.astype(object), second.astype(object)
+    return bool(np.all((left == right) | (pd.isna(left) & pd.isna(right))))

@@ -1,0 +1,152 @@
+"""The fixed list of functions, operators and methods that any formula may use.
+
+A loaded fit can call nothing else, except what its user passes to `load`. So nothing here
+may touch files, import modules, or look up a method by a name given as data.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def _arithmetic(operation: Callable[..., Any]) -> Callable[..., Any]:
+    """Count booleans as 0 and 1, as R does, and keep integers from overflowing."""
+
+    def apply(*operands: Any) -> Any:
+        kinds = [getattr(getattr(each, "dtype", None), "kind", "-") for each in operands]
+        pairs = zip(operands, kinds, strict=True)
+        return operation(*(each.astype(float) if kind in "biu" else each for each, kind in pairs))
+
+    return apply
+
+
+def _whole(values: Any) -> Any:
+    """Undo the reading of integer columns as floats, for use as bits or positions."""
+    if getattr(getattr(values, "dtype", None), "kind", "") == "f" and np.all(values % 1 == 0):
+        return values.astype(np.int64)
+    return values
+
+
+def _logical(operation: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    def apply(*operands: Any) -> Any:
+        if any(np.asarray(each).dtype == bool for each in operands):
+            if not all(np.isin(each, (0, 1)).all() for each in operands):
+                raise ValueError("& and | join a condition with a number; add brackets")
+            return reduce(operation, (each == 1 for each in operands))
+        return reduce(operation, map(_whole, operands))
+
+    return apply
+
+
+def _log(x: Any, base: Any = np.e) -> Any:
+    return np.log(x) / np.log(base)
+
+
+def _cut(
+    x: Any, breaks: Any, labels: Any = None, include_lowest: bool = False, right: bool = True
+) -> Any:
+    labels = labels if labels is None or labels is False else list(labels)
+    result = pd.cut(x, breaks, right=right, labels=labels, include_lowest=include_lowest)
+    return result + 1 if labels is False else result
+
+
+def _as_numeric(x: Any) -> Any:
+    if isinstance(getattr(x, "dtype", None), pd.CategoricalDtype):
+        raise ValueError("R would give the level numbers here; convert the column in the data")
+    return pd.to_numeric(x).astype(float)
+
+
+def _combine(*values: Any) -> Any:
+    return np.concatenate([np.atleast_1d(each) for each in values])
+
+
+def _isin(x: Any, values: Any) -> Any:
+    return pd.Series(x).isin(np.atleast_1d(values))
+
+
+#: By the names of Python's syntax nodes.
+OPERATORS: dict[str, Callable[..., Any]] = {
+    "Add": _arithmetic(operator.add),
+    "Sub": _arithmetic(operator.sub),
+    "Mult": _arithmetic(operator.mul),
+    "Div": _arithmetic(operator.truediv),
+    "FloorDiv": _arithmetic(operator.floordiv),
+    "Mod": _arithmetic(operator.mod),
+    "MatMult": _arithmetic(operator.matmul),
+    "USub": _arithmetic(operator.neg),
+    "UAdd": _arithmetic(operator.pos),
+    "Pow": lambda x, power: (x * 1.0) ** power,
+    "Eq": operator.eq,
+    "NotEq": operator.ne,
+    "Lt": operator.lt,
+    "LtE": operator.le,
+    "Gt": operator.gt,
+    "GtE": operator.ge,
+    "In": _isin,
+    "NotIn": lambda x, values: ~_isin(x, values),
+    "And": _logical(operator.and_),
+    "Or": _logical(operator.or_),
+    "Not": np.logical_not,
+    "Invert": np.logical_not,
+    "Subscript": lambda values, key: values[_whole(key)],
+    "List": lambda *items: list(items),
+    "Tuple": lambda *items: items,
+    "Slice": slice,
+}
+
+#: Usable with no import. They are R's where R has one of that name.
+NAMED: dict[str, Callable[..., Any]] = {
+    "I": lambda x: x,
+    "offset": lambda x: x,
+    "c": _combine,
+    "log": _log,
+    **{
+        name: getattr(np, name)
+        for name in "log2 log10 log1p exp expm1 sqrt abs sign sin cos tan tanh floor mean median".split()
+    },
+    "ceiling": np.ceil,
+    "round": lambda x, digits=0: np.round(x, digits),
+    "pmin": lambda *values: reduce(np.minimum, values),
+    "pmax": lambda *values: reduce(np.maximum, values),
+    "min": lambda *values: np.min(_combine(*values)),
+    "max": lambda *values: np.max(_combine(*values)),
+    "sd": lambda x: np.std(x, ddof=1),
+    "quantile": lambda x, probs: np.quantile(x, probs),
+    "ifelse": np.where,
+    "cut": _cut,
+    "is_na": pd.isna,
+    "as_numeric": _as_numeric,
+    "as_integer": lambda x: np.trunc(_as_numeric(x)),
+    **{each.__name__: each for each in (len, sum, int, float, bool, str)},
+}
+
+_NUMPY = (
+    "where clip round digitize interp isin select nan_to_num column_stack array asarray sinc "
+    "mean median std var min max sum quantile percentile cumsum float64 int64"
+)
+_PANDAS = "cut qcut isna notna to_numeric to_datetime"
+LIBRARY: dict[str, Callable[..., Any]] = {
+    **{f"np.{name}": each for name, each in vars(np).items() if isinstance(each, np.ufunc)},
+    **{f"np.{name}": getattr(np, name) for name in _NUMPY.split()},
+    **{f"pd.{name}": getattr(pd, name) for name in _PANDAS.split()},
+}
+FUNCTIONS = {**OPERATORS, **NAMED, **LIBRARY}
+
+ATTRIBUTES = frozenset(
+    "abs astype between clip eq ne lt le gt ge fillna isin isna isnull notna notnull map replace "
+    "round pow where values to_numpy mean median std var min max sum quantile rank shift diff "
+    "cumsum str lower upper strip startswith endswith contains len cat codes dt year quarter "
+    "month day hour minute weekday dayofweek dayofyear days total_seconds".split()
+)
+
+#: An expression that uses one of these has its own way with missing values.
+HANDLES_MISSING = frozenset("fillna isna isnull notna notnull isnan nan_to_num is_na".split())
+
+CONSTANTS = {
+    **{"TRUE": True, "T": True, "FALSE": False, "F": False},
+    **{"NULL": None, "NA": np.nan, "Inf": np.inf, "pi": np.pi},
+}

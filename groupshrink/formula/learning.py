@@ -1,0 +1,175 @@
+"""Learns a formula's knots, levels and columns from the training rows, and builds their design."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from groupshrink.aliases import Array
+from groupshrink.design import (
+    INTERCEPT,
+    Layout,
+    Sample,
+    Term,
+    check_finite,
+    check_response,
+    is_constant,
+)
+from groupshrink.formula import coding
+from groupshrink.formula.factors import Factor
+from groupshrink.formula.levels import Declared, check_text
+from groupshrink.formula.parser import Formula
+from groupshrink.frames import Column, gaps, is_numeric, take
+from groupshrink.messages import counted, listing, plain, warn
+
+Learned = tuple[Layout, Formula, list[list[coding.Product]], list[Array]]
+
+
+def _values_of(result: Any) -> Column:
+    return result.values if isinstance(result, Declared) else result
+
+
+def _rows_with_values(
+    formula: Formula, results: Mapping[int, Any], index: pd.Index, missing: str
+) -> Array:
+    """Mark the rows for which cut(), shift() and their like gave a value."""
+    alive = np.ones(len(index), dtype=bool)
+    for place, result in results.items():
+        factor = formula.factors[place]
+        absent = gaps([_values_of(result)], len(index))
+        if absent.any() and not factor.is_arithmetic:
+            message = (
+                f"{factor.name} has no value in {counted(int(absent.sum()), 'row')}, first in row "
+                f"{plain(index[absent.argmax()])!r}."
+            )
+            alive &= ~absent
+            if missing == "raise" or not alive.any():
+                raise ValueError(f"{message} Change the term so that it covers every row.")
+            warn(f"{message} Those rows are dropped.")
+    return alive
+
+
+def _check_role(formula: Formula, place: int, result: Any) -> None:
+    """Refuse a response or an offset that is not one column of numbers."""
+    name = formula.factors[place].name
+    values = result.values.astype("category") if isinstance(result, Declared) else result
+    if place == formula.response:
+        if values.dtype == object and len(values.unique()) > 2:
+            try:
+                check_text(values, name)
+            except ValueError as error:
+                if "numbers as text" in str(error):
+                    raise ValueError(str(error).split(" If it is meant")[0]) from None
+        check_response(values, name)
+    elif place in formula.offsets and not (is_numeric(values) and values.ndim == 1):
+        raise ValueError(f"{name} must be one column of numbers.")
+
+
+def learn(
+    formula: Formula,
+    variables: dict[str, Column],
+    rows: Array,
+    index: pd.Index,
+    weights: Array,
+    extra_offset: Array,
+    missing: str,
+) -> tuple[Learned, Sample]:
+    """Learn from `rows` of the variables. The arrays after it have a value for each such row."""
+    everything = len(rows) == len(next(iter(variables.values())))
+
+    def inputs(factor: Factor) -> dict[str, Column]:
+        columns = {name: variables[name] for name in factor.node.columns()}
+        return columns if everything else {name: take(each, rows) for name, each in columns.items()}
+
+    # Plain numeric columns are fetched only as they are needed, so tall data are not held twice.
+    special = {formula.response, *formula.offsets}
+    results = {
+        place: factor.compute(inputs(factor), len(rows), learning=True)
+        for place, factor in enumerate(formula.factors)
+        if place in special or factor.levels or not _is_plain(factor, variables)
+    }
+    alive = _rows_with_values(formula, results, index, missing)
+    index, factors = index[alive], list(formula.factors)
+    values: dict[int, Array] = {}
+    for place in list(results):
+        whole = result = results.pop(place)
+        if not alive.all():
+            kept = take(_values_of(whole), alive)
+            result = replace(whole, values=kept) if isinstance(whole, Declared) else kept
+        _check_role(formula, place, result)
+        factor = factors[place].learn(result)
+        if factor.node.kind != "column":
+            factor = factor.checked_for_prediction(inputs(factor), whole)
+        factors[place], values[place] = factor, factor.encode(result, index)
+
+    def fetch(place: int) -> Array:
+        if place in values:
+            return values[place]
+        column = variables[factors[place].node.name]
+        return factors[place].encode(
+            column if len(column) == len(index) else column.to_numpy()[rows[alive]], index
+        )
+
+    formula = replace(formula, factors=factors)
+    products = coding.choose_products(factors, formula.terms, formula.intercept, len(index))
+    total = formula.intercept + sum(coding.width(factors, each) for each in products)
+    X, filled = np.empty((len(index), total), order="F"), int(formula.intercept)
+    X[:, :filled] = 1
+    y = fetch(formula.response)[:, 0].copy()
+    offset = extra_offset[alive] + sum(fetch(place)[:, 0] for place in formula.offsets)
+    uses, masks = Counter(place for term in formula.terms for place in term), []
+    for term, parts in zip(formula.terms, products, strict=True):
+        with np.errstate(over="ignore"):
+            block = coding.term_columns(factors, parts, {p: fetch(p) for p in term}, len(index))
+        if len(term) > 1:
+            check_finite(block, ":".join(factors[place].name for place in term), index)
+        # Without an intercept, a constant other than zero still tells something.
+        mask = ~is_constant(block) if formula.intercept else block.any(axis=0)
+        X[:, filled : filled + mask.sum()] = block if mask.all() else block[:, mask]
+        filled += int(mask.sum())
+        masks.append(mask)
+        uses.subtract(term)
+        for place in term:
+            if not uses[place]:
+                values.pop(place, None)
+
+    sample = Sample(
+        y, X[:, :filled], weights[alive], offset, extra_offset[alive], index, variables, rows[alive]
+    )
+    return (_layout(formula, products, masks), formula, products, masks), sample
+
+
+def _is_plain(factor: Factor, variables: Mapping[str, Column]) -> bool:
+    if factor.node.kind != "column":
+        return False
+    column = variables[factor.node.name]
+    return is_numeric(column) and column.ndim == 1
+
+
+def _layout(formula: Formula, products: list[list[coding.Product]], masks: list[Array]) -> Layout:
+    factors = formula.factors
+    names, labels = [INTERCEPT] * formula.intercept, [INTERCEPT] * formula.intercept
+    terms, left_out = [], []
+    for term, parts, mask in zip(formula.terms, products, masks, strict=True):
+        start, name = len(names), ":".join(factors[place].name for place in term)
+        for (column, label), kept in zip(coding.term_names(factors, parts), mask, strict=True):
+            if kept:
+                names.append(column or name)
+                labels.append(label or name)
+            elif mask.any():
+                left_out.append(column)
+        if not mask.any():
+            left_out.append(name)
+        variables = dict.fromkeys(each for place in term for each in factors[place].node.columns())
+        text = ":".join(factors[place].text for place in term)
+        reference = coding.reference_level(factors, parts)
+        terms.append(Term(name, np.arange(start, len(names)), tuple(variables), text, reference))
+    if repeated := [name for name, times in Counter(names).items() if times > 1]:
+        raise ValueError(
+            f"More than one coefficient would be named {listing(repeated)}. Rename the column "
+            "or level, or give the levels one type."
+        )
+    return Layout(factors[formula.response].name, formula.intercept, names, labels, terms, left_out)

@@ -1,0 +1,1 @@
+"""Tables, plots and pages. statsmodels and matplotlib are imported only from here."""

@@ -1,0 +1,49 @@
+"""Chooses and orders the coefficients that a table or plot has room for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from groupshrink.aliases import Array
+from groupshrink.posterior import Posterior
+from groupshrink.selected import Selection
+
+
+class Section(NamedTuple):
+    """Coefficients that are shown together. One that is its own group has no heading."""
+
+    heading: str
+    columns: list[int]
+
+
+def spreads(posterior: Posterior) -> Array:
+    """Return each column's standard deviation; zero for the intercept."""
+    return np.linalg.norm(posterior.root[int(posterior.intercept) :], axis=0) / np.sqrt(
+        posterior.nobs
+    )
+
+
+def most_important(selection: Selection, columns: Array, most: int) -> Array:
+    """Keep the unpenalised columns first, then the selected ones, then the largest."""
+    posterior = selection._results._posterior
+    size = np.abs(posterior.mean) * spreads(posterior)
+    keys = (-size[columns], selection._params[columns] == 0, posterior.penalized[columns])
+    return columns[np.lexsort(keys)[:most]]
+
+
+def sections(selection: Selection, columns: Array) -> list[Section]:
+    """Arrange columns under their terms, or under their groups if there is no formula."""
+    layout, waiting = selection._layout, set(columns.tolist())
+    if selection._results.model.formula is None:
+        groups = [(group.name, "", group.columns) for group in selection._groups]
+    else:
+        groups = [(term.name, term.reference, term.columns) for term in layout.terms]
+    result = [Section("", [0])] if layout.intercept and 0 in waiting else []
+    for name, reference, members in groups:
+        shown = [j for j in members.tolist() if j in waiting]
+        waiting.difference_update(shown)
+        if shown:
+            alone = len(members) == 1 and layout.labels[shown[0]] == name
+            heading = name + f", against {reference}" * bool(reference)
+            result.append(Section("" if alone else heading, shown))
+    return result

@@ -1,0 +1,1 @@
+"""The sampler: arrays and random numbers in, posterior draws out."""

@@ -1,0 +1,56 @@
+"""Which scales multiply which columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from groupshrink.aliases import Array
+from groupshrink.sampler.priors import PRIORS, HalfCauchy, Law
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Scales that share no column, and so can be updated together."""
+
+    law: Law
+    owner: Array  #: for each column, the number of its scale, or -1 for none
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    """The prior variance of a column is the product of its squared scales in every layer."""
+
+    local: list[Layer]
+    grouped: list[Layer]
+    overall: Layer  #: tau / global_scale
+    global_scale: float
+
+
+def pack(groups: Sequence[Array], columns: int) -> list[Array]:
+    """Put each group in the first layer where it overlaps no other; return their owners."""
+    owners: list[Array] = []
+    counts: list[int] = []
+    for group in groups:
+        free = (number for number, owner in enumerate(owners) if owner[group].max() < 0)
+        number = next(free, len(owners))
+        if number == len(owners):
+            owners.append(np.full(columns, -1))
+            counts.append(0)
+        owners[number][group] = counts[number]
+        counts[number] += 1
+    return owners
+
+
+def build_hierarchy(
+    columns: int, groups: Sequence[Array], prior: str, local_prior: str | None, global_scale: float
+) -> Hierarchy:
+    """Lay out the scales of a model; `local_prior=None` means no local scales."""
+    # Beside a local scale, the scale of a one-column group would only repeat it.
+    groups = [group for group in groups if len(group) > (1 if local_prior else 0)]
+    return Hierarchy(
+        local=[Layer(law, np.arange(columns)) for law in PRIORS.get(local_prior or "", ())],
+        grouped=[Layer(law, owner) for owner in pack(groups, columns) for law in PRIORS[prior]],
+        overall=Layer(HalfCauchy(), np.zeros(columns, dtype=int)),
+        global_scale=global_scale,
+    )

@@ -1,0 +1,192 @@
+"""Updates of the local, group and global scales, for several chains at once.
+
+The chains lie end to end in flat arrays, because NumPy's overhead per call is what small
+problems pay for, and it is lowest there.
+"""
+
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from groupshrink.aliases import Array
+from groupshrink.sampler.hierarchy import Hierarchy, Layer
+from groupshrink.sampler.streams import stream
+
+_ONE = np.array(1.0)
+
+
+class LayerState:
+    """The precisions of one layer's scales, as a view of the sampler's state."""
+
+    def __init__(self, layer: Layer, state: Array, rng: np.random.Generator) -> None:
+        """`state` has a place for each scale of each chain, and then a spare that stays 1."""
+        count = layer.owner.max() + 1
+        chains = (len(state) - 1) // count
+        shifted = layer.owner + count * np.arange(chains)[:, None]
+        self.law = layer.law
+        self.padded, self.precision = state, state[:-1]
+        #: For each column of each chain, the place of its scale; the spare if it has none.
+        self.owner = np.where(layer.owner < 0, len(state) - 1, shifted).ravel()
+        self.chain = np.repeat(np.arange(chains), count)
+        self._is_local = np.array_equal(layer.owner, np.arange(len(layer.owner)))
+        self._factor = np.ones(len(state))
+        self._conditional = layer.law.conditional(rng, self.total(np.ones(len(self.owner))))
+        self._proposals = stream(lambda shape: layer.law.sample(rng, shape), len(self.precision))
+        self._thresholds = stream(
+            lambda shape: -2 * rng.standard_exponential(shape), len(self.precision)
+        )
+
+    def total(self, by_column: Array) -> Array:
+        """Sum over the columns of each scale."""
+        if self._is_local:
+            return by_column
+        return np.bincount(self.owner, by_column, len(self.padded))[:-1]
+
+    def spread(self, by_scale: Array) -> Array:
+        """Give each column its scale's factor, or 1 if it has no scale here."""
+        if self._is_local:
+            return by_scale
+        self._factor[:-1] = by_scale
+        return self._factor[self.owner]
+
+    def gibbs(self, energy: Array) -> None:
+        """Draw the scales given the coefficients, keeping `energy` up to date."""
+        factor = self._conditional(self.precision, self.total(energy))
+        self.precision *= factor
+        energy *= self.spread(factor)
+
+    def refresh(self, squares: Array, signal: Array, score: Array) -> None:
+        """Propose each scale from its prior, keeping `signal` and `score` up to date."""
+        proposal = next(self._proposals)
+        new_signal = signal * self.spread(self.precision / proposal)
+        new_score = _score(squares, new_signal)
+        accepted = self.total(new_score - score) > next(self._thresholds)
+        np.putmask(self.precision, accepted, proposal)
+        if not self._is_local:
+            accepted = self.spread(accepted) > 0
+        np.putmask(signal, accepted, new_signal)
+        np.putmask(score, accepted, new_score)
+
+
+def _score(squares: Array, signal: Array) -> Array:
+    """Twice the log density of z ~ N(0, 1 + signal), up to a constant, from z^2."""
+    variance = _ONE + signal
+    return -(np.log(variance) + squares / variance)
+
+
+class Exchange:
+    """Multiplies scales by a factor and divides the scales beneath them by it.
+
+    No column's variance changes, so the Metropolis ratio needs the prior alone.
+    """
+
+    def __init__(
+        self, parts: list[tuple[LayerState, Array, int]], count: int, rng: np.random.Generator
+    ) -> None:
+        """Each part is a layer, the move that each of its scales joins, and its direction.
+
+        There are `count` independent moves; scales that join move number `count` stay still.
+        """
+        self._parts, self._count = parts, count
+        information = sum(
+            layer.law.information * np.bincount(move, minlength=count + 1)
+            for layer, move, _ in parts
+        )
+        width = np.append(2.4 / np.sqrt(np.asarray(information)[:-1]), 0)
+        self._factors = stream(lambda shape: np.exp(width * rng.standard_normal(shape)), count + 1)
+        self._thresholds = stream(rng.standard_exponential, count + 1)
+
+    def __call__(self) -> None:
+        factor, gain = next(self._factors), next(self._thresholds)
+        proposals = []
+        for layer, move, direction in self._parts:
+            old = layer.precision
+            new = old * factor[move] if direction > 0 else old / factor[move]
+            change = layer.law.log_density(new) - layer.law.log_density(old)
+            gain = gain + np.bincount(move, change, self._count + 1)
+            proposals.append(new)
+        accepted = gain > 0
+        for (layer, move, _), new in zip(self._parts, proposals, strict=True):
+            np.putmask(layer.precision, accepted[move], new)
+
+
+def _layers(hierarchy: Hierarchy) -> list[Layer]:
+    return [*hierarchy.local, *hierarchy.grouped, hierarchy.overall]
+
+
+def _places(hierarchy: Hierarchy, chains: int) -> list[slice]:
+    sizes = (chains * (layer.owner.max() + 1) + 1 for layer in _layers(hierarchy))
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
+
+
+def starting_state(hierarchy: Hierarchy, chains: int, rng: np.random.Generator) -> Array:
+    """Scatter the scales widely, so that chains that come to agree have forgotten their start."""
+    places = _places(hierarchy, chains)
+    state = np.exp(rng.normal(0, 2 / np.sqrt(len(places)), places[-1].stop))
+    columns = len(hierarchy.overall.owner)
+    state[places[-1]] *= columns * hierarchy.global_scale**2 * 10 ** rng.uniform(-1, 1, chains + 1)
+    state[[place.stop - 1 for place in places]] = 1
+    return state
+
+
+class Scales:
+    """All the scales of several chains. The moves change `state` in place."""
+
+    def __init__(
+        self, hierarchy: Hierarchy, chains: int, state: Array, rng: np.random.Generator
+    ) -> None:
+        self._layers = [
+            LayerState(layer, state[place], rng)
+            for layer, place in zip(_layers(hierarchy), _places(hierarchy, chains), strict=True)
+        ]
+        self.overall = self._layers[-1]
+        self._unit = np.array(hierarchy.global_scale**-2.0)
+        self._exchanges = []
+        local = self._layers[: len(hierarchy.local)]
+        grouped = self._layers[len(local) : -1]
+        for layer in local:
+            self._exchanges += [self._against_local(each, layer, rng) for each in grouped]
+        for layer in grouped or local:
+            parts = [(self.overall, self.overall.chain, 1), (layer, layer.chain, -1)]
+            uncovered = layer.owner == len(layer.precision)
+            if uncovered.any() and not local:
+                continue
+            if uncovered.any():
+                parts.append((local[0], np.where(uncovered, local[0].chain, chains), -1))
+            self._exchanges.append(Exchange(parts, chains, rng))
+        self._turn = int(rng.integers(2**16))
+
+    @staticmethod
+    def _against_local(layer: LayerState, local: LayerState, rng: np.random.Generator) -> Exchange:
+        count = len(layer.precision)
+        return Exchange([(layer, np.arange(count), 1), (local, layer.owner, -1)], count, rng)
+
+    def precision(self) -> Array:
+        """Return 1 / v for each column of each chain."""
+        product = (self.overall.precision * self._unit)[self.overall.owner]
+        for layer in self._layers[:-1]:
+            product *= layer.padded[layer.owner]
+        return product
+
+    def gibbs(self, energy: Array) -> None:
+        """Draw each layer given b^2 / (2 sigma^2 v), which is overwritten."""
+        for layer in self._layers:
+            layer.gibbs(energy)
+
+    def exchange(self) -> None:
+        """Make the next exchange in the rota."""
+        if self._exchanges:
+            self._turn += 1
+            self._exchanges[self._turn % len(self._exchanges)]()
+
+    def refresh(self, isolated: Array, strength: Array, rounds: int) -> None:
+        """Update the scales given independent z ~ N(0, 1 + strength v), with b integrated out.
+
+        Given b, a small scale can only creep, as it must stay near |b|. Here it can jump
+        to any value that the data cannot tell from it.
+        """
+        squares, signal = isolated * isolated, strength / self.precision()
+        score = _score(squares, signal)
+        for _ in range(rounds):
+            for layer in self._layers[:-1]:
+                layer.refresh(squares, signal, score)

@@ -1,0 +1,126 @@
+"""The Markov chain itself: advances a batch of chains by some sweeps."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from groupshrink.aliases import Array
+from groupshrink.resources import one_blas_thread
+from groupshrink.sampler.hierarchy import Hierarchy
+from groupshrink.sampler.likelihood import Likelihood, Regression
+from groupshrink.sampler.narrow import NarrowRegression
+from groupshrink.sampler.scales import LayerState, Scales
+from groupshrink.sampler.streams import stream
+from groupshrink.sampler.wide import WideRegression
+
+import os
+
+_EXCHANGE_EVERY = int(os.environ.get("EX", 2))
+_TARGET_ACCEPTANCE = 0.44
+
+
+class Plan(NamedTuple):
+    """How to sample a problem of a given shape."""
+
+    regression: type[NarrowRegression] | type[WideRegression]
+    global_steps: int  #: Metropolis steps for tau, with b and sigma integrated out
+    refreshes: int
+    seconds: float  #: rough cost of one sweep of one chain
+
+    @classmethod
+    def choose(cls, dof: int, columns: int) -> "Plan":
+        """Choose from the shape alone, never from a clock, so that a seed fixes the draws."""
+        R = int(os.environ.get("RE", 2))
+        if columns > 1.5 * dof + 50:
+            return cls(
+                WideRegression,
+                int(os.environ.get("GS", 2)),
+                R,
+                2e-4 + 5e-7 * columns + 7e-11 * dof**2 * columns,
+            )
+        # Once the columns can soak up the noise, sigma and tau mix only if they move together.
+        steps = int(columns > 0.7 * dof)
+        factorisation = 4e-9 * columns**2 + 1.5e-11 * columns**3
+        return cls(NarrowRegression, steps, R, 4e-5 + 5e-7 * columns + (1 + steps) * factorisation)
+
+
+@dataclass
+class Batch:
+    """All that some chains carry from one sweep to the next."""
+
+    state: Array
+    step: Array  #: for each chain, the width of the Metropolis step in log tau^2
+    rng: np.random.Generator
+
+
+class Segment(NamedTuple):
+    """Consecutive sweeps of a batch; arrays have the sweep first and the chain second."""
+
+    coefficients: Array
+    sigma: Array
+    tau: Array
+    variances: Array  #: v, at every `thin`th sweep
+    mean_sum: Array  #: conditional means of b, summed over sweeps and chains
+    squares_sum: float  #: the same for the sum of squares behind sigma^2
+
+
+def _move_tau(regression: Regression, overall: LayerState, jump: Array, threshold: Array) -> Array:
+    """Make one Metropolis step for tau, and return which chains moved."""
+    factor = np.exp(jump)
+    proposal = overall.precision * factor
+    prior = overall.law.log_density(proposal) - overall.law.log_density(overall.precision)
+    accepted = regression.propose(factor) + prior + threshold > 0
+    regression.accept(accepted)
+    np.putmask(overall.precision, accepted, proposal)
+    return accepted
+
+
+@one_blas_thread()
+def advance(
+    likelihood: Likelihood, hierarchy: Hierarchy, batch: Batch, sweeps: range, thin: int
+) -> tuple[Batch, Segment]:
+    """Run the numbered sweeps, of which the negative ones are warm-up."""
+    batch = deepcopy(batch)
+    chains, columns, rng = len(batch.step), likelihood.root.shape[1], batch.rng
+    plan = Plan.choose(likelihood.dof, columns)
+    regression = plan.regression(likelihood, chains, rng)
+    scales = Scales(hierarchy, chains, batch.state, rng)
+    jumps, thresholds = (
+        stream(rng.standard_normal, chains),
+        stream(rng.standard_exponential, chains),
+    )
+    strength, half = np.array(likelihood.strength), np.array(0.5)
+
+    scaled = np.empty((len(sweeps), chains, columns))
+    sigma, residual, overall = np.empty((3, len(sweeps), chains))
+    mean_sum, precisions = np.zeros((chains, columns)), []
+    for row, sweep in enumerate(sweeps):
+        precision = scales.precision()
+        regression.condition(precision.reshape(chains, columns))
+        for _ in range(plan.global_steps):
+            jump = batch.step * next(jumps)
+            accepted = _move_tau(regression, scales.overall, jump, next(thresholds))
+            if sweep < 0:
+                batch.step *= np.exp(0.05 * (accepted - _TARGET_ACCEPTANCE))
+        if plan.global_steps:
+            precision = scales.precision()
+
+        sigma[row], scaled[row], mean, residual[row] = regression.draw()
+        overall[row] = scales.overall.precision
+        mean_sum += mean
+        if sweep % thin == 0:
+            precisions.append(precision)
+
+        flat = scaled[row].ravel()
+        scales.gibbs(flat * flat * precision * half)
+        if sweep % _EXCHANGE_EVERY == 0:
+            scales.exchange()
+        scales.refresh(regression.isolate().ravel(), strength, plan.refreshes)
+
+    scaled *= sigma[:, :, None]
+    tau = hierarchy.global_scale / np.sqrt(overall)
+    variances = 1 / np.reshape(precisions, (-1, chains, columns))
+    squares = float(np.sum(residual**2))
+    return batch, Segment(scaled, sigma, tau, variances, mean_sum.sum(axis=0), squares)

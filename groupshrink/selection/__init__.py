@@ -1,0 +1,1 @@
+"""Decoupled shrinkage and selection (DSS), as plain functions of arrays."""

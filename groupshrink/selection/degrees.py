@@ -1,0 +1,35 @@
+"""Degrees of freedom of groups and of candidate models."""
+
+import numpy as np
+
+from groupshrink.aliases import Array
+from groupshrink.resources import blocks
+
+ESTIMATORS = ("posterior", "yuan-lin")
+
+# Beyond this signal, an inverse loses the digits that collinear columns need.
+_LARGEST_SIGNAL = 1e9
+
+
+def posterior_df(columns: Array, variances: Array) -> float:
+    """Average trace(X'X (X'X + diag(1 / v))^-1) over draws of v, for one group's columns."""
+    rows, size = columns.shape
+    if size == 1:
+        signal = variances * np.sum(columns**2)
+        return float(np.mean(signal / (1 + signal)))
+    if rows > size:
+        columns = np.linalg.qr(columns, mode="r")
+    identity, total = np.eye(len(columns)), 0.0
+    for part in blocks(len(variances), columns.size):
+        spread = columns * np.sqrt(variances[part])[:, None, :]
+        kernel = spread @ spread.swapaxes(1, 2)
+        large = kernel.trace(axis1=1, axis2=2) > _LARGEST_SIGNAL
+        inverse = np.linalg.inv(kernel[~large] + identity)
+        signal = np.linalg.svd(spread[large], compute_uv=False) ** 2
+        total += np.sum(1 - inverse.diagonal(axis1=1, axis2=2)) + np.sum(signal / (1 + signal))
+    return float(total / len(variances))
+
+
+def yuan_lin_df(d: Array, sizes: Array) -> Array:
+    """Return Yuan and Lin's (2006) estimate for each row of garrotte factors."""
+    return np.maximum(2 * np.count_nonzero(d, axis=1) + np.abs(d) @ (sizes - 2), 0)
