@@ -105,4 +105,4 @@ def leave_one_out(log_likelihood: Array, sigma2: Array) -> Array:
     """Return (elpd, Pareto k, effective parameters) by row, from (row, chain, draw)."""
     # The likelihood of a row mixes about as sigma^2 does; this only sets the tail's length.
     efficiency = min(1.0, _bulk(sigma2) / sigma2.size)
-    return np.array(array_stats.loo(log_likelihood, reff=efficiency))
+    return np.array(array_stats.loo(log_likelihood, r_eff=efficiency))

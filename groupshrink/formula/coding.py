@@ -11,6 +11,7 @@ import patsy
 from groupshrink.aliases import Array
 from groupshrink.formula.algebra import check_width
 from groupshrink.formula.factors import Coding, Factor
+from groupshrink.formula.levels import level_label
 
 #: Columns that are products of factors. Each is given by its place in the formula, and by
 #: whether it is coded with a column for every level.
@@ -99,7 +100,7 @@ def _factor_names(factor: Factor, full: bool) -> list[tuple[str, str]]:
         if levels is None:
             return [(name + suffix, subject + suffix) for suffix in coding.suffixes]
         pairs = zip(coding.suffixes, levels, strict=True)
-        return [(name + suffix, f"{subject}={level}") for suffix, level in pairs]
+        return [(name + suffix, f"{subject}={level_label(level)}") for suffix, level in pairs]
     numbers = range(1, factor.width + 1)
     if (node.kind, node.name) == ("transform", "poly") and node.learned:
         if not node.learned["raw"]:
@@ -138,5 +139,5 @@ def reference_level(factors: Sequence[Factor], products: list[Product]) -> str:
         factor, coding = factors[place], _coding(factors[place], full)
         if coding and factor.levels and _indicated(factor, coding):
             rows = np.flatnonzero(~coding.matrix.any(axis=1))
-            return str(factor.levels[rows[0]]) if len(rows) == 1 else ""
+            return level_label(factor.levels[rows[0]]) if len(rows) == 1 else ""
     return ""

@@ -13,19 +13,19 @@ import numpy as np
 import pandas as pd
 
 
+def in_floats(values: Any, kinds: str) -> Any:
+    """Convert arrays of some NumPy kinds to floats, which do not overflow."""
+    kind = getattr(getattr(values, "dtype", None), "kind", "-")
+    return values.astype(float) if kind in kinds else values
+
+
 def _arithmetic(operation: Callable[..., Any]) -> Callable[..., Any]:
-    """Count booleans as 0 and 1, as R does, and keep integers from overflowing."""
-
-    def apply(*operands: Any) -> Any:
-        kinds = [getattr(getattr(each, "dtype", None), "kind", "-") for each in operands]
-        pairs = zip(operands, kinds, strict=True)
-        return operation(*(each.astype(float) if kind in "biu" else each for each, kind in pairs))
-
-    return apply
+    """Count booleans as 0 and 1, as R does."""
+    return lambda *operands: operation(*(in_floats(each, "b") for each in operands))
 
 
-def _whole(values: Any) -> Any:
-    """Undo the reading of integer columns as floats, for use as bits or positions."""
+def whole(values: Any) -> Any:
+    """Convert floats to integers, if that loses nothing."""
     if getattr(getattr(values, "dtype", None), "kind", "") == "f" and np.all(values % 1 == 0):
         return values.astype(np.int64)
     return values
@@ -37,7 +37,7 @@ def _logical(operation: Callable[[Any, Any], Any]) -> Callable[..., Any]:
             if not all(np.isin(each, (0, 1)).all() for each in operands):
                 raise ValueError("& and | join a condition with a number; add brackets")
             return reduce(operation, (each == 1 for each in operands))
-        return reduce(operation, map(_whole, operands))
+        return reduce(operation, map(whole, operands))
 
     return apply
 
@@ -92,7 +92,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "Or": _logical(operator.or_),
     "Not": np.logical_not,
     "Invert": np.logical_not,
-    "Subscript": lambda values, key: values[_whole(key)],
+    "Subscript": lambda values, key: values[whole(key)],
     "List": lambda *items: list(items),
     "Tuple": lambda *items: items,
     "Slice": slice,
@@ -135,6 +135,11 @@ LIBRARY: dict[str, Callable[..., Any]] = {
     **{f"pd.{name}": getattr(pd, name) for name in _PANDAS.split()},
 }
 FUNCTIONS = {**OPERATORS, **NAMED, **LIBRARY}
+#: All the other functions get integers as floats.
+KEEP_INTEGERS = frozenset(
+    {"I", "Eq", "NotEq", "In", "NotIn", "Subscript", "pd.to_datetime"}
+    | {name for name in LIBRARY if "bitwise" in name or "shift" in name or name in ("np.gcd", "np.lcm")}
+)
 
 ATTRIBUTES = frozenset(
     "abs astype between clip eq ne lt le gt ge fillna isin isna isnull notna notnull map replace "

@@ -59,7 +59,7 @@ def rename(values: Column, renamed: dict[Any, Any]) -> Column:
 def _relevel(data: Any, ref: Any) -> Declared:
     declared = declare(data)
     levels = find_levels(declared)
-    matches = [each for each in levels if each == ref or str(each) == ref]
+    matches = [each for each in levels if each == ref or ref in (str(each), level_label(each))]
     # In R a number is a position, but people also write it for the level of that name.
     if isinstance(ref, int) and not isinstance(ref, bool) and 1 <= ref <= len(levels):
         matches.append(levels[ref - 1])
@@ -83,8 +83,6 @@ def find_levels(declared: Declared, observed: bool = True) -> list[Any]:
     values = declared.values
     seen = [plain(each) for each in values.dropna().unique()]
     seen = [bool(each) if isinstance(each, np.bool_) else each for each in seen]
-    if all(isinstance(each, float) and each.is_integer() for each in seen):
-        seen = [int(each) for each in seen]  # a gap turns a column of codes into floats
     if declared.levels is not None:
         order = declared.levels
         if len(set(order)) < len(order):
@@ -100,6 +98,11 @@ def find_levels(declared: Declared, observed: bool = True) -> list[Any]:
             return sorted(seen, key=str)
     present = set(seen)
     return [each for each in order if each in present or not observed]
+
+
+def level_label(level: Any) -> str:
+    """Write a level for people. A gap turns a column of codes into floats, but 2.0 is still 2."""
+    return str(int(level) if isinstance(level, float) and level.is_integer() and abs(level) < 1e15 else level)
 
 
 def level_codes(values: Column, levels: list[Any]) -> Array:

@@ -64,7 +64,7 @@ def display(tokens: list[str]) -> str:
             text += f"{token} "
         elif token[0].isalnum() and text and (previous[-1].isalnum() or previous in CLOSERS):
             text += f" {token}"
-        elif previous in ("if", "else", "in", "and", "or", "not"):
+        elif previous in ("if", "else", "in", "and", "or", "not") and token not in CLOSERS:
             text += f" {token}"
         else:
             text += token

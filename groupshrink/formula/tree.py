@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.formula.bases import TRANSFORMS
-from groupshrink.formula.functions import ATTRIBUTES, FUNCTIONS
+from groupshrink.formula.functions import ATTRIBUTES, FUNCTIONS, KEEP_INTEGERS, in_floats, whole
 from groupshrink.formula.levels import DECLARATIONS, Declared
 from groupshrink.frames import Column, as_numbers, clean, gaps
 
@@ -78,9 +78,7 @@ def forbidden(node: Node) -> str | None:
 def evaluate(node: Node, variables: Mapping[str, Column], rows: int | None = None) -> Any:
     """Evaluate a tree. Given the number of training `rows`, it learns from them as it goes."""
     if node.kind == "column":
-        column = variables[node.name]
-        # Always a copy, since the user's functions may write to it.
-        return column.astype(float) if column.dtype.kind in "fiu" else column.copy()
+        return _column(node, variables[node.name], learning=rows is not None)
     if node.kind in ("constant", "user"):
         return node.value
     if node.kind == "function":
@@ -95,18 +93,27 @@ def evaluate(node: Node, variables: Mapping[str, Column], rows: int | None = Non
     args = [evaluate(each, variables, rows) for each in node.args]
     keywords = {name: evaluate(each, variables, rows) for name, each in node.keywords.items()}
     if node.kind == "declaration":
-        if node.args[0].kind == "column":
-            args[0] = variables[node.args[0].name]  # long integer codes do not survive as floats
+        if node.args[0].kind == "call":
+            args[0] = whole(args[0])  # the levels of C(age // 10) are integers
         return DECLARATIONS[node.name](*args, **keywords)
     if any(isinstance(each, Declared) for each in args) and not node.calls("I"):
         raise ValueError("C() and factor() must be the outermost call of a term")
     if any(map(node.calls, _COMPARISONS)):
         _check_comparable(node, args[1:], variables)
     if node.kind == "attribute":
-        return getattr(args[0], node.name)
+        return getattr(args[0] * 1.0 if node.name == "pow" else args[0], node.name)
     if node.kind == "python":
         return eval(node.name, keywords)  # only from a formula typed in this process
     return _call(node, args[0], args[1:], keywords, rows)
+
+
+def _column(node: Node, column: Column, learning: bool) -> Column:
+    """Return a copy that the user's functions may write to, of the type it had in training."""
+    if learning and column.dtype.kind in "iu":
+        node.learned = {"integer": True}
+    if node.learned and column.dtype.kind in "fiu":
+        return whole(column).copy() if column.dtype.kind == "f" else column.astype(np.int64)
+    return column.astype(float) if column.dtype.kind in "fiu" else column.copy()
 
 
 def _check_comparable(node: Node, operands: list[Any], variables: Mapping[str, Column]) -> None:
@@ -125,6 +132,8 @@ def _call(node: Node, function: Any, args: list[Any], keywords: Any, rows: int |
             node.learned["object"].memorize_chunk(*args, **keywords)
             node.learned["object"].memorize_finish()
         return node.learned["object"].transform(*args, **keywords)
+    if node.args[0].kind == "function" and node.args[0].name not in KEEP_INTEGERS:
+        args = [in_floats(each, "iu") for each in args]
     result = function(*args, **keywords)
     # A summary of the rows, such as x.mean(), keeps its training value.
     short = isinstance(result, np.ndarray) and result.ndim == 1 and len(result) != rows

@@ -42,6 +42,7 @@ def panels(
     if ax is None:
         columns = min(columns or count, count)
         figure: Any = Plot(figsize=size, dpi=150, layout="constrained")
+        figure.get_layout_engine().set(w_pad=0.08, h_pad=0.08)
         axes = [figure.add_subplot(-(-count // columns), columns, j + 1) for j in range(count)]
     else:
         axes = list(np.ravel(ax))

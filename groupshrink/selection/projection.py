@@ -41,6 +41,9 @@ def project(posterior: Posterior, params: Array, level: float) -> LinearDraws:
     inverse = np.linalg.pinv(root[:, used] / lengths, 1e-11) / lengths[:, None]
     dropped = root * ~used
     slopes, lost = np.empty((len(flat), used.sum())), np.empty(len(flat))
+    # Rounding can leave the centre a little off the columns' means, and the level must follow.
+    remnant = first * posterior.root[0, first:] / np.linalg.norm(posterior.root[:, 0])
+    levels = posterior.level.ravel() + flat @ remnant
     for part in blocks(len(flat), len(params)):
         missing = flat[part] @ dropped.T
         taken_up = missing @ inverse.T
@@ -48,7 +51,7 @@ def project(posterior: Posterior, params: Array, level: float) -> LinearDraws:
         lost[part] = np.sum((missing - taken_up @ root[:, used].T) ** 2, axis=1)
     columns = np.flatnonzero(used) + first
     sigma = np.sqrt(posterior.sigma2.ravel() + lost / posterior.nobs)
-    center, levels = posterior.center[columns], posterior.level.ravel()
+    center, levels = posterior.center[columns], levels - slopes @ remnant[used]
     return LinearDraws(columns, center, level, params[columns], levels, slopes, sigma)
 
 
