@@ -1,9 +1,11 @@
 """Convergence diagnostics and PSIS-LOO for arrays of draws. The only home of arviz-stats."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from arviz_stats.base import array_stats
+from scipy.special import ndtri
 
 from groupshrink.aliases import Array
 from groupshrink.posterior import Posterior
@@ -15,23 +17,37 @@ LEAST_EFFECTIVE_DRAWS = 100
 _LARGEST, _SLOWEST = 10, 10
 
 
-def _r_hat(draws: Array) -> float:
-    if len(draws) == 1:  # compare the halves of a lone chain
-        draws = draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1)
-    return float(array_stats.rhat(draws))
+@lru_cache(maxsize=1)
+def _normal_scores(count: int) -> Array:
+    return ndtri((np.arange(count) + 5 / 8) / (count + 1 / 4))
 
 
-def _bulk(draws: Array) -> float:
-    return float(array_stats.ess(draws, method="bulk"))
+def _by_rank(draws: Array) -> Array:
+    scores = np.empty(draws.size)
+    scores[np.argsort(draws, axis=None)] = _normal_scores(draws.size)
+    return scores.reshape(draws.shape)
+
+
+def _r_hat_and_bulk(draws: Array) -> tuple[float, float]:
+    """Return the rank-normalised R-hat and ESS of Vehtari and others (2021).
+
+    The draws are ranked here, once: left to arviz, that is a tenth of a small fit's time.
+    """
+    half = draws.shape[1] // 2
+    halves = np.vstack([draws[:, :half], draws[:, -half:]])
+    bulk, folded = _by_rank(halves), _by_rank(np.abs(halves - np.median(halves)))
+    r_hat = max(float(array_stats.rhat(each, method="identity")) for each in (bulk, folded))
+    return r_hat, float(array_stats.ess(bulk, method="identity"))
 
 
 def diagnose(draws: Array) -> dict[str, float]:
     """Return the diagnostics of one parameter's draws, given as (chain, draw)."""
     spread = draws.std()
     standard = (draws - draws.mean()) / spread  # arviz takes draws in tiny units for constants
+    r_hat, bulk = _r_hat_and_bulk(draws)
     return {
-        "r_hat": _r_hat(draws),
-        "ess_bulk": _bulk(draws),
+        "r_hat": r_hat,
+        "ess_bulk": bulk,
         "ess_tail": float(array_stats.ess(standard, method="tail", prob=(0.05, 0.95))),
         "mcse_mean": float(array_stats.mcse(standard, method="mean") * spread),
         "mcse_sd": float(array_stats.mcse(standard, method="sd") * spread),
@@ -78,8 +94,9 @@ def check_convergence(posterior: Posterior, names: list[str]) -> Convergence:
     """Check sigma^2, tau and the watched coefficients."""
     columns = watched_columns(posterior)
     draws = {names[j]: posterior.params[:, :, j] for j in columns} | scalar_draws(posterior, names)
-    r_hats = {name: _r_hat(each) for name, each in draws.items()}
-    sizes = {name: _bulk(each) for name, each in draws.items()}
+    r_hats, sizes = {}, {}
+    for name, each in draws.items():
+        r_hats[name], sizes[name] = _r_hat_and_bulk(each)
     loosest, scarcest = max(r_hats, key=r_hats.__getitem__), min(sizes, key=sizes.__getitem__)
     faults = []
     if not r_hats[loosest] <= MOST_R_HAT:
@@ -104,5 +121,5 @@ def check_convergence(posterior: Posterior, names: list[str]) -> Convergence:
 def leave_one_out(log_likelihood: Array, sigma2: Array) -> Array:
     """Return (elpd, Pareto k, effective parameters) by row, from (row, chain, draw)."""
     # The likelihood of a row mixes about as sigma^2 does; this only sets the tail's length.
-    efficiency = min(1.0, _bulk(sigma2) / sigma2.size)
+    efficiency = min(1.0, _r_hat_and_bulk(sigma2)[1] / sigma2.size)
     return np.array(array_stats.loo(log_likelihood, r_eff=efficiency))

@@ -258,7 +258,7 @@ def test_blank_rows_and_a_saved_index(frame):
         model("y ~ x + C(k) + g", frame),
         model("y ~ x + C(k) + g", pd.read_csv(io.StringIO(text))),
     )
-    assert read.exog_names == clean.exog_names
+    assert read._encoder.layout.labels == clean._encoder.layout.labels
     np.testing.assert_allclose(read.exog, clean.exog)
     with pytest.warns(UserWarning, match="Unnamed: 0.*row numbers"):
         model("y ~ .", pd.read_csv(io.StringIO(frame.to_csv())))

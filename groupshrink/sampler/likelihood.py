@@ -66,7 +66,10 @@ class Regression(Protocol):
         """Take the prior precisions 1 / v, a row per chain."""
 
     def propose(self, factor: Array) -> Array:
-        """Return the gain in log marginal likelihood if all precisions were times `factor`."""
+        """Return the gain in log marginal likelihood if the precisions were times `factor`.
+
+        They are always those that `condition` was given.
+        """
 
     def accept(self, accepted: Array) -> None:
         """Move the given chains to the last proposal."""

@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from scipy.linalg.blas import dtrsv
+from scipy.linalg.blas import dtrmv, dtrsv
 from scipy.linalg.lapack import dpotrf
 
 from groupshrink.aliases import Array
@@ -12,6 +12,9 @@ from groupshrink.sampler.streams import stream
 
 # A squared pivot below this share of the Gram matrix has lost too many digits.
 _SMALLEST_PIVOT = 1e-9
+# Each draw of b leans to the far side of its conditional mean from the last (Adler, 1981).
+# That is exact, and stops b and its scales from holding each other in place.
+_OVERRELAXATION = -0.8
 
 
 class _Factors:
@@ -57,13 +60,16 @@ class NarrowRegression:
         self._powers = np.append(np.ones(columns), dof)
         self._isolator = likelihood.strength * np.eye(columns + 1, columns) - gram[:, :-1]
         self._isolator /= np.sqrt(likelihood.strength)
+        self._strength, self._gain = np.array(likelihood.strength), np.array(likelihood.strength**0.5)
+        self._normals = stream(rng.standard_normal, chains, columns)
+        self._isolated: Array | None = None
         self._isolation = stream(partial(likelihood.isolation_noise, rng), chains, columns)
 
         def right_sides(shape: tuple[int, ...]) -> Array:
             # Solving turns the first into (b / sigma, -1 / sigma), and the second into
             # (mean, -1) / residual.
             sides = np.zeros((shape[0], 2, chains, columns + 1))
-            sides[:, 0, :, :-1] = rng.standard_normal(shape)
+            sides[:, 0, :, :-1] = np.sqrt(1 - _OVERRELAXATION**2) * rng.standard_normal(shape)
             sides[:, 0, :, -1] = -np.sqrt(rng.chisquare(dof, shape[:2]))
             sides[:, 1, :, -1] = -1
             return sides
@@ -73,28 +79,38 @@ class NarrowRegression:
     def condition(self, precision: Array) -> None:
         self._precision = precision
         self._current.compute(precision)
+        self._white = next(self._normals)
+        if self._isolated is None:
+            return
+        # The scales moved with b integrated out, so b is drawn afresh given z. Its whitened
+        # distance from the mean is independent of the scales and of sigma, so it outlasts them.
+        total, solution = self._strength + precision, self._solution
+        solution[:, :-1] = (self._gain * self._isolated + np.sqrt(total) * self._white) / total
+        for chain, lower in enumerate(self._current.lower):
+            dtrmv(lower, solution[chain], 0, 1, 1, 1, 0, 1)
+        self._white = solution[:, :-1]
 
     def propose(self, factor: Array) -> Array:
-        self._factor = factor[:, None]
-        self._proposed.compute(self._precision * self._factor)
+        self._proposed.compute(self._precision * factor[:, None])
         change = np.log(self._current.pivots / self._proposed.pivots).dot(self._powers)
         return change + np.log(factor) * (self._precision.shape[1] / 2)
 
     def accept(self, accepted: Array) -> None:
-        self._precision = self._precision.copy()
-        for chain in accepted.nonzero()[0]:
+        for chain in accepted.nonzero()[0].tolist():
             self._current.upper[chain] = self._proposed.upper[chain]
-            self._precision[chain] *= self._factor[chain]
 
     def draw(self) -> Draw:
         sides = next(self._right_sides)
         noisy, central = sides[0], sides[1]
+        scaled = noisy[:, :-1]
+        scaled += _OVERRELAXATION * self._white
         for chain, lower in enumerate(self._current.lower):
             dtrsv(lower, noisy[chain], 1, 0, 1, 1, 0, 1)
             dtrsv(lower, central[chain], 1, 0, 1, 1, 0, 1)
         self._solution = noisy
         residual = self._current.pivots[:, -1:]
-        return Draw(-1 / noisy[:, -1], noisy[:, :-1], central[:, :-1] * residual, residual[:, 0])
+        return Draw(-1 / noisy[:, -1], scaled, central[:, :-1] * residual, residual[:, 0])
 
     def isolate(self) -> Array:
-        return self._solution.dot(self._isolator) + next(self._isolation)
+        self._isolated = self._solution.dot(self._isolator) + next(self._isolation)
+        return self._isolated

@@ -29,11 +29,11 @@ class LayerState:
         self.owner = np.where(layer.owner < 0, len(state) - 1, shifted).ravel()
         self.chain = np.repeat(np.arange(chains), count)
         self._is_local = np.array_equal(layer.owner, np.arange(len(layer.owner)))
-        self._factor = np.ones(len(state))
+        self._factor, self._accepted = np.ones(len(state)), np.zeros(len(state), dtype=bool)
         self._conditional = layer.law.conditional(rng, self.total(np.ones(len(self.owner))))
         self._proposals = stream(lambda shape: layer.law.sample(rng, shape), len(self.precision))
         self._thresholds = stream(
-            lambda shape: -2 * rng.standard_exponential(shape), len(self.precision)
+            lambda shape: 2 * rng.standard_exponential(shape), len(self.precision)
         )
 
     def total(self, by_column: Array) -> Array:
@@ -55,23 +55,24 @@ class LayerState:
         self.precision *= factor
         energy *= self.spread(factor)
 
-    def refresh(self, squares: Array, signal: Array, score: Array) -> None:
-        """Propose each scale from its prior, keeping `signal` and `score` up to date."""
+    def refresh(self, squares: Array, signal: Array, deviance: Array) -> None:
+        """Propose each scale from its prior, keeping `signal` and `deviance` up to date."""
         proposal = next(self._proposals)
         new_signal = signal * self.spread(self.precision / proposal)
-        new_score = _score(squares, new_signal)
-        accepted = self.total(new_score - score) > next(self._thresholds)
+        new_deviance = _deviance(squares, new_signal)
+        accepted = self.total(new_deviance - deviance) < next(self._thresholds)
         np.putmask(self.precision, accepted, proposal)
         if not self._is_local:
-            accepted = self.spread(accepted) > 0
+            self._accepted[:-1] = accepted
+            accepted = self._accepted[self.owner]
         np.putmask(signal, accepted, new_signal)
-        np.putmask(score, accepted, new_score)
+        np.putmask(deviance, accepted, new_deviance)
 
 
-def _score(squares: Array, signal: Array) -> Array:
-    """Twice the log density of z ~ N(0, 1 + signal), up to a constant, from z^2."""
+def _deviance(squares: Array, signal: Array) -> Array:
+    """Minus twice the log density of z ~ N(0, 1 + signal), up to a constant, from z^2."""
     variance = _ONE + signal
-    return -(np.log(variance) + squares / variance)
+    return np.log(variance) + squares / variance
 
 
 class Exchange:
@@ -186,7 +187,7 @@ class Scales:
         to any value that the data cannot tell from it.
         """
         squares, signal = isolated * isolated, strength / self.precision()
-        score = _score(squares, signal)
+        deviance = _deviance(squares, signal)
         for _ in range(rounds):
             for layer in self._layers[:-1]:
-                layer.refresh(squares, signal, score)
+                layer.refresh(squares, signal, deviance)

@@ -15,35 +15,28 @@ from groupshrink.sampler.scales import LayerState, Scales
 from groupshrink.sampler.streams import stream
 from groupshrink.sampler.wide import WideRegression
 
-import os
-
-_EXCHANGE_EVERY = int(os.environ.get("EX", 2))
-_TARGET_ACCEPTANCE = 0.44
+_EXCHANGE_EVERY = 2
+_TARGET_ACCEPTANCE = 0.55
 
 
 class Plan(NamedTuple):
     """How to sample a problem of a given shape."""
 
     regression: type[NarrowRegression] | type[WideRegression]
-    global_steps: int  #: Metropolis steps for tau, with b and sigma integrated out
+    tau_every: int  #: sweeps between Metropolis steps for tau, with b and sigma integrated out
     refreshes: int
     seconds: float  #: rough cost of one sweep of one chain
 
     @classmethod
     def choose(cls, dof: int, columns: int) -> "Plan":
         """Choose from the shape alone, never from a clock, so that a seed fixes the draws."""
-        R = int(os.environ.get("RE", 2))
+        seconds = 5e-5 + 7e-7 * columns
         if columns > 1.5 * dof + 50:
-            return cls(
-                WideRegression,
-                int(os.environ.get("GS", 2)),
-                R,
-                2e-4 + 5e-7 * columns + 7e-11 * dof**2 * columns,
-            )
-        # Once the columns can soak up the noise, sigma and tau mix only if they move together.
-        steps = int(columns > 0.7 * dof)
+            return cls(WideRegression, 1, 2, 4 * seconds + 7e-11 * dof**2 * columns)
+        # The more of the noise that the columns can soak up, the more sigma is tied to tau.
+        every = 1 if columns > 0.7 * dof else 2 if columns > 0.05 * dof else 4
         factorisation = 4e-9 * columns**2 + 1.5e-11 * columns**3
-        return cls(NarrowRegression, steps, R, 4e-5 + 5e-7 * columns + (1 + steps) * factorisation)
+        return cls(NarrowRegression, every, 1 + (columns > 30), seconds + (1 + 1 / every) * factorisation)
 
 
 @dataclass
@@ -51,7 +44,7 @@ class Batch:
     """All that some chains carry from one sweep to the next."""
 
     state: Array
-    step: Array  #: for each chain, the width of the Metropolis step in log tau^2
+    step: Array  #: for each chain, the next Metropolis step in log(1 / tau^2)
     rng: np.random.Generator
 
 
@@ -87,10 +80,8 @@ def advance(
     plan = Plan.choose(likelihood.dof, columns)
     regression = plan.regression(likelihood, chains, rng)
     scales = Scales(hierarchy, chains, batch.state, rng)
-    jumps, thresholds = (
-        stream(rng.standard_normal, chains),
-        stream(rng.standard_exponential, chains),
-    )
+    strides = stream(lambda shape: rng.normal(1, 0.3, shape), chains)
+    thresholds = stream(rng.standard_exponential, chains)
     strength, half = np.array(likelihood.strength), np.array(0.5)
 
     scaled = np.empty((len(sweeps), chains, columns))
@@ -99,12 +90,13 @@ def advance(
     for row, sweep in enumerate(sweeps):
         precision = scales.precision()
         regression.condition(precision.reshape(chains, columns))
-        for _ in range(plan.global_steps):
-            jump = batch.step * next(jumps)
+        if sweep % plan.tau_every == 0:
+            jump = batch.step * next(strides)
             accepted = _move_tau(regression, scales.overall, jump, next(thresholds))
+            # A chain keeps its direction until it is refused (Gustafson, 1998).
+            np.negative(batch.step, out=batch.step, where=~accepted)
             if sweep < 0:
                 batch.step *= np.exp(0.05 * (accepted - _TARGET_ACCEPTANCE))
-        if plan.global_steps:
             precision = scales.precision()
 
         sigma[row], scaled[row], mean, residual[row] = regression.draw()

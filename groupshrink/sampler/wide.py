@@ -68,7 +68,7 @@ class WideRegression:
 
     def propose(self, factor: Array) -> Array:
         self._proposed = [
-            _Marginal(self._likelihood, old.spread, old.kernel, old.factor * each)
+            _Marginal(self._likelihood, old.spread, old.kernel, each)
             for old, each in zip(self._current, factor, strict=True)
         ]
         pairs = zip(self._proposed, self._current, strict=True)

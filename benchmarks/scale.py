@@ -1,0 +1,149 @@
+"""Time and memory on wide and tall problems. About 6 minutes.
+
+python benchmarks/scale.py [wide] [wider] [tall] [selection] [formula] [prediction]
+
+Each part runs in a process of its own. Peak memory is that of the process and its workers.
+"""
+
+import contextlib
+import subprocess
+import sys
+import threading
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+import problems
+import psutil
+from threadpoolctl import threadpool_limits
+
+import groupshrink as gs
+import groupshrink.report.summary  # so that importing statsmodels is not timed as a summary
+
+
+def timed(function, *args, **keywords):
+    start = time.perf_counter()
+    result = function(*args, **keywords)
+    return result, time.perf_counter() - start
+
+
+def resident():
+    total, process = 0, psutil.Process()
+    for each in (process, *process.children(recursive=True)):
+        with contextlib.suppress(psutil.Error):
+            total += each.memory_info().rss
+    return total / 1e9
+
+
+@contextlib.contextmanager
+def peak_memory():
+    """Yield a list of memory readings in GB, which grows until the block ends."""
+    readings, done = [resident()], threading.Event()
+
+    def watch():
+        while not done.wait(0.05):
+            readings.append(resident())
+
+    threading.Thread(target=watch).start()
+    try:
+        yield readings
+    finally:
+        done.set()
+
+
+def sweep_seconds(model, sweeps, chains=1):
+    """The cost of one more sweep, from two fits that differ only in their warm-up."""
+    times = [
+        min(timed(model.fit, 10, warmup, chains, 0, n_jobs=1)[1] for _ in range(2))
+        for warmup in (0, sweeps)
+    ]
+    return (times[1] - times[0]) / sweeps / chains
+
+
+def wide():
+    X, y, labels = problems.wide(200, 2000)
+    model = gs.GroupShrink(y, X, labels)
+    results, seconds = timed(model.fit, seed=0)
+    ess = problems.worst_ess(results.draws["sigma2"][:, :, None])
+    print(f"fit {seconds:.0f} s; ESS of sigma^2 {ess:.0f}; converged {results.converged}")
+    print(f"worst ESS of any coefficient {problems.worst_ess(results.draws['params']):.0f}")
+    print(f"summary / fit {timed(results.summary)[1] / seconds:.2f}")
+    with threadpool_limits(1):
+        product = np.median([timed(np.matmul, X, X.T)[1] for _ in range(200)])
+    sweep = sweep_seconds(model, 300)
+    print(f"sweep {1e3 * sweep:.1f} ms = {sweep / product:.2f} times the symmetric product X X'")
+
+
+def wider(draws=100, warmup=50):
+    X, y, labels = problems.wide(500, 10_000)
+    with peak_memory() as readings:
+        results, seconds = timed(gs.GroupShrink(y, X, labels).fit, draws, warmup, seed=0)
+        summary = timed(results.summary)[1]
+    print(f"4 x {draws} draws: fit {seconds:.0f} s, summary {summary:.1f} s, peak {max(readings):.2f} GB")
+    print(f"converged {results.converged}; selected {results.selected_groups}")
+    sweeps = {p: sweep_seconds(gs.GroupShrink(y, X[:, :p], labels[:p]), 30) for p in (2500, 5000, 10_000)}
+    print("sweep:", ", ".join(f"{1e3 * each:.0f} ms at p = {p}" for p, each in sweeps.items()))
+
+
+def wider_in_full():
+    """At the default draws. It takes 20 minutes, so it runs only when named."""
+    wider(2500, 500)
+
+
+def tall():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({f"x{j}": rng.normal(size=1_000_000) for j in range(100)}, copy=False)
+    data["y"] = data.x0 - data.x1 / 2 + rng.normal(size=len(data))
+    with peak_memory() as readings:
+        model, building = timed(gs.GroupShrink.from_formula, "y ~ .", data)
+        results, fitting = timed(model.fit, seed=0)
+        summary = timed(lambda: str(results.summary()))[1]
+    total, design = building + fitting + summary, model.exog.nbytes / 1e9
+    print(f"{total:.1f} s: design {building:.1f}, fit {fitting:.1f}, summary {summary:.1f}")
+    print(f"peak {max(readings) / design:.2f} times the design, the user's frame included")
+    small = gs.GroupShrink.from_formula("y ~ .", data.head(1000))
+    ratio = sweep_seconds(model, 5000, 4) / sweep_seconds(small, 5000, 4)
+    print(f"a sweep costs {ratio:.2f} times one at n = 1,000")
+
+
+def selection():
+    for problem in (problems.birth_weight, problems.example_1, problems.example_2):
+        X, y, labels = problem()
+        results, seconds = timed(gs.GroupShrink(y, X, labels).fit, seed=0)
+        print(f"{problem.__name__}: summary / fit {timed(results.summary)[1] / seconds:.2f}")
+
+
+def formula():
+    for columns in (500, 1000, 2500, 5000):
+        data = pd.DataFrame(np.random.default_rng(0).normal(size=(200, columns + 1))).add_prefix("v")
+        seconds = min(timed(gs.GroupShrink.from_formula, "v0 ~ .", data)[1] for _ in range(3))
+        print(f"y ~ . on {columns} columns: {seconds:.2f} s, {1e6 * seconds / columns:.0f} µs a column")
+    start = time.perf_counter()
+    with contextlib.suppress(MemoryError):
+        gs.GroupShrink.from_formula("v0 ~ .^3", data.iloc[:, :501])
+    print(f".^3 on 500 columns is refused in {time.perf_counter() - start:.3f} s")
+
+
+def prediction():
+    births = gs.datasets.load_birthwt()
+    results = gs.GroupShrink.from_formula("bwt ~ ns(age, 3) + bs(lwt, 5) + race + ui", births).fit(250, seed=0)
+    new = births.sample(1_000_000, replace=True, random_state=0)
+    with peak_memory() as readings:
+        means = timed(results.predict, new)[1]
+        intervals = timed(lambda: results.get_prediction(new).summary_frame())[1]
+    print(
+        f"a million rows, 1,000 draws: means {means:.1f} s, intervals {intervals:.0f} s, "
+        f"{max(readings) - readings[0]:.2f} GB more memory"
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", gs.ConvergenceWarning)
+    parts = sys.argv[1:] or ["wide", "wider", "tall", "selection", "formula", "prediction"]
+    if len(parts) == 1:
+        print(f"## {parts[0]}", flush=True)
+        globals()[parts[0]]()
+    else:
+        for part in parts:
+            subprocess.run([sys.executable, __file__, part], check=True)
