@@ -45,9 +45,16 @@ def covered(prior, seed):
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 500
-    print("| prior | coefficients | sigma^2 | tau | new rows | converged |\n|---|---|---|---|---|---|")
+    print(
+        "| prior | coefficients | sigma^2 | tau | new rows | converged |\n|---|---|---|---|---|---|"
+    )
     for prior in ("horseshoe", "horseshoe+", "lasso"):
-        shares = 100 * np.array(Parallel(-1)(delayed(covered)(prior, seed) for seed in range(count)))
+        shares = 100 * np.array(
+            Parallel(-1)(delayed(covered)(prior, seed) for seed in range(count))
+        )
         errors = shares.std(axis=0, ddof=1) / np.sqrt(count)
-        cells = [f"{mean:.1f} ± {error:.1f}" for mean, error in zip(shares.mean(axis=0), errors, strict=True)]
+        cells = [
+            f"{mean:.1f} ± {error:.1f}"
+            for mean, error in zip(shares.mean(axis=0), errors, strict=True)
+        ]
         print(f"| {prior} | {' | '.join(cells)} |", flush=True)

@@ -9,7 +9,9 @@ import groupshrink as gs
 def grouped_design(rng, rows, sizes):
     """Each column is N(0, 1) plus half of an N(0, 1) that its group shares."""
     labels = np.repeat(np.arange(len(sizes)), sizes)
-    return rng.normal(size=(rows, len(labels))) + rng.normal(size=(rows, len(sizes)))[:, labels] / 2, labels
+    return rng.normal(size=(rows, len(labels))) + rng.normal(size=(rows, len(sizes)))[
+        :, labels
+    ] / 2, labels
 
 
 def birth_weight():
@@ -46,7 +48,7 @@ def spectra(seed=0):
     rng = np.random.default_rng(seed)
     grid = np.linspace(0, 1, 100)
     peaks = np.exp(-(((grid - np.linspace(0, 1, 15)[:, None]) / 0.1) ** 2) / 2)
-    X = rng.normal(size=(150, 15)) @ peaks + 0.003 * rng.normal(size=(150, 100))
+    X = rng.normal(size=(150, 15)) @ peaks + 1e-4 * rng.normal(size=(150, 100))
     return X, X[:, [20, 50, 75]] @ [2, -3, 2] + 0.05 * rng.normal(size=150), np.arange(100) // 10
 
 

@@ -80,9 +80,13 @@ def wider(draws=100, warmup=50):
     with peak_memory() as readings:
         results, seconds = timed(gs.GroupShrink(y, X, labels).fit, draws, warmup, seed=0)
         summary = timed(results.summary)[1]
-    print(f"4 x {draws} draws: fit {seconds:.0f} s, summary {summary:.1f} s, peak {max(readings):.2f} GB")
+    print(
+        f"4 x {draws} draws: fit {seconds:.0f} s, summary {summary:.1f} s, peak {max(readings):.2f} GB"
+    )
     print(f"converged {results.converged}; selected {results.selected_groups}")
-    sweeps = {p: sweep_seconds(gs.GroupShrink(y, X[:, :p], labels[:p]), 30) for p in (2500, 5000, 10_000)}
+    sweeps = {
+        p: sweep_seconds(gs.GroupShrink(y, X[:, :p], labels[:p]), 30) for p in (2500, 5000, 10_000)
+    }
     print("sweep:", ", ".join(f"{1e3 * each:.0f} ms at p = {p}" for p, each in sweeps.items()))
 
 
@@ -93,7 +97,7 @@ def wider_in_full():
 
 def tall():
     rng = np.random.default_rng(0)
-    data = pd.DataFrame({f"x{j}": rng.normal(size=1_000_000) for j in range(100)}, copy=False)
+    data = pd.DataFrame(rng.normal(size=(100, 1_000_000)).T, copy=False).add_prefix("x")
     data["y"] = data.x0 - data.x1 / 2 + rng.normal(size=len(data))
     with peak_memory() as readings:
         model, building = timed(gs.GroupShrink.from_formula, "y ~ .", data)
@@ -116,9 +120,13 @@ def selection():
 
 def formula():
     for columns in (500, 1000, 2500, 5000):
-        data = pd.DataFrame(np.random.default_rng(0).normal(size=(200, columns + 1))).add_prefix("v")
+        data = pd.DataFrame(np.random.default_rng(0).normal(size=(200, columns + 1))).add_prefix(
+            "v"
+        )
         seconds = min(timed(gs.GroupShrink.from_formula, "v0 ~ .", data)[1] for _ in range(3))
-        print(f"y ~ . on {columns} columns: {seconds:.2f} s, {1e6 * seconds / columns:.0f} µs a column")
+        print(
+            f"y ~ . on {columns} columns: {seconds:.2f} s, {1e6 * seconds / columns:.0f} µs a column"
+        )
     start = time.perf_counter()
     with contextlib.suppress(MemoryError):
         gs.GroupShrink.from_formula("v0 ~ .^3", data.iloc[:, :501])
@@ -127,7 +135,9 @@ def formula():
 
 def prediction():
     births = gs.datasets.load_birthwt()
-    results = gs.GroupShrink.from_formula("bwt ~ ns(age, 3) + bs(lwt, 5) + race + ui", births).fit(250, seed=0)
+    results = gs.GroupShrink.from_formula("bwt ~ ns(age, 3) + bs(lwt, 5) + race + ui", births).fit(
+        250, seed=0
+    )
     new = births.sample(1_000_000, replace=True, random_state=0)
     with peak_memory() as readings:
         means = timed(results.predict, new)[1]

@@ -19,7 +19,7 @@ REFERENCE = read_json("posteriors.json")
 )
 def test_birth_weight_moments(case, births):
     fitted = model(REFERENCE["formula"], births, prior=case["prior"], groups=case["groups"])
-    res = fitted.fit(draws=4000, chains=8, seed=1)
+    res = fitted.fit(draws=3000, chains=24, seed=1)
     assert res.summary_frame()["label"].tolist()[1:] == REFERENCE["columns"]
     draws, effective = res.draws["params"][:, :, 1:], case["effective_draws"]
 

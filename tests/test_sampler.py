@@ -55,8 +55,8 @@ def test_exchanges_leave_the_variances_alone(groups, prior, local):
     rng, hierarchy = np.random.default_rng(0), build_hierarchy(8, groups, prior, local, 0.3)
     scales = Scales(hierarchy, 3, starting_state(hierarchy, 3, rng), rng)
     before = scales.precision()
-    for _ in range(30):
-        scales.exchange()
+    for sweep in range(30):
+        scales.exchange(sweep, 2)
     np.testing.assert_allclose(scales.precision(), before, rtol=1e-12)
 
 

@@ -138,7 +138,11 @@ FUNCTIONS = {**OPERATORS, **NAMED, **LIBRARY}
 #: All the other functions get integers as floats.
 KEEP_INTEGERS = frozenset(
     {"I", "Eq", "NotEq", "In", "NotIn", "Subscript", "pd.to_datetime"}
-    | {name for name in LIBRARY if "bitwise" in name or "shift" in name or name in ("np.gcd", "np.lcm")}
+    | {
+        name
+        for name in LIBRARY
+        if "bitwise" in name or "shift" in name or name in ("np.gcd", "np.lcm")
+    }
 )
 
 ATTRIBUTES = frozenset(

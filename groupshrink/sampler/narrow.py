@@ -60,7 +60,10 @@ class NarrowRegression:
         self._powers = np.append(np.ones(columns), dof)
         self._isolator = likelihood.strength * np.eye(columns + 1, columns) - gram[:, :-1]
         self._isolator /= np.sqrt(likelihood.strength)
-        self._strength, self._gain = np.array(likelihood.strength), np.array(likelihood.strength**0.5)
+        self._strength, self._gain = (
+            np.array(likelihood.strength),
+            np.array(likelihood.strength**0.5),
+        )
         self._normals = stream(rng.standard_normal, chains, columns)
         self._isolated: Array | None = None
         self._isolation = stream(partial(likelihood.isolation_noise, rng), chains, columns)

@@ -155,7 +155,6 @@ class Scales:
             if uncovered.any():
                 parts.append((local[0], np.where(uncovered, local[0].chain, chains), -1))
             self._exchanges.append(Exchange(parts, chains, rng))
-        self._turn = int(rng.integers(2**16))
 
     @staticmethod
     def _against_local(layer: LayerState, local: LayerState, rng: np.random.Generator) -> Exchange:
@@ -174,11 +173,10 @@ class Scales:
         for layer in self._layers:
             layer.gibbs(energy)
 
-    def exchange(self) -> None:
-        """Make the next exchange in the rota."""
-        if self._exchanges:
-            self._turn += 1
-            self._exchanges[self._turn % len(self._exchanges)]()
+    def exchange(self, sweep: int, period: int) -> None:
+        """Make this sweep's share of the exchanges, each of which comes once in `period` sweeps."""
+        for exchange in self._exchanges[sweep % period :: period]:
+            exchange()
 
     def refresh(self, isolated: Array, strength: Array, rounds: int) -> None:
         """Update the scales given independent z ~ N(0, 1 + strength v), with b integrated out.

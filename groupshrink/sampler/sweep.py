@@ -15,7 +15,6 @@ from groupshrink.sampler.scales import LayerState, Scales
 from groupshrink.sampler.streams import stream
 from groupshrink.sampler.wide import WideRegression
 
-_EXCHANGE_EVERY = 2
 _TARGET_ACCEPTANCE = 0.55
 
 
@@ -24,6 +23,7 @@ class Plan(NamedTuple):
 
     regression: type[NarrowRegression] | type[WideRegression]
     tau_every: int  #: sweeps between Metropolis steps for tau, with b and sigma integrated out
+    exchange_every: int
     refreshes: int
     seconds: float  #: rough cost of one sweep of one chain
 
@@ -32,11 +32,13 @@ class Plan(NamedTuple):
         """Choose from the shape alone, never from a clock, so that a seed fixes the draws."""
         seconds = 5e-5 + 7e-7 * columns
         if columns > 1.5 * dof + 50:
-            return cls(WideRegression, 1, 2, 4 * seconds + 7e-11 * dof**2 * columns)
+            return cls(WideRegression, 1, 1, 2, 4 * seconds + 7e-11 * dof**2 * columns)
         # The more of the noise that the columns can soak up, the more sigma is tied to tau.
         every = 1 if columns > 0.7 * dof else 2 if columns > 0.05 * dof else 4
         factorisation = 4e-9 * columns**2 + 1.5e-11 * columns**3
-        return cls(NarrowRegression, every, 1 + (columns > 30), seconds + (1 + 1 / every) * factorisation)
+        return cls(
+            NarrowRegression, every, 4 if columns <= 120 else 1, 1 + (columns > 30), seconds + (1 + 1 / every) * factorisation
+        )
 
 
 @dataclass
@@ -107,8 +109,7 @@ def advance(
 
         flat = scaled[row].ravel()
         scales.gibbs(flat * flat * precision * half)
-        if sweep % _EXCHANGE_EVERY == 0:
-            scales.exchange()
+        scales.exchange(sweep, plan.exchange_every)
         scales.refresh(regression.isolate().ravel(), strength, plan.refreshes)
 
     scaled *= sigma[:, :, None]
