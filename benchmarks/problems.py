@@ -16,7 +16,8 @@ def grouped_design(rng, rows, sizes):
 
 def birth_weight():
     model = gs.GroupShrink.from_formula(
-        "bwt ~ poly(age, 3, raw=True) + poly(lwt, 3, raw=True) + race + smoke + ptl + ht + ui + ftv",
+        "bwt ~ poly(age, 3, raw=True) + poly(lwt, 3, raw=True) "
+        "+ race + smoke + ptl + ht + ui + ftv",
         gs.datasets.load_birthwt(),
     )
     return model.exog[:, 1:], model.endog, np.repeat(np.arange(8), [3, 3, 2, 1, 1, 1, 1, 1])

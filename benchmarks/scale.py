@@ -81,7 +81,8 @@ def wider(draws=100, warmup=50):
         results, seconds = timed(gs.GroupShrink(y, X, labels).fit, draws, warmup, seed=0)
         summary = timed(results.summary)[1]
     print(
-        f"4 x {draws} draws: fit {seconds:.0f} s, summary {summary:.1f} s, peak {max(readings):.2f} GB"
+        f"4 x {draws} draws: fit {seconds:.0f} s, summary {summary:.1f} s, "
+        f"peak {max(readings):.2f} GB"
     )
     print(f"converged {results.converged}; selected {results.selected_groups}")
     sweeps = {
@@ -125,7 +126,8 @@ def formula():
         )
         seconds = min(timed(gs.GroupShrink.from_formula, "v0 ~ .", data)[1] for _ in range(3))
         print(
-            f"y ~ . on {columns} columns: {seconds:.2f} s, {1e6 * seconds / columns:.0f} µs a column"
+            f"y ~ . on {columns} columns: {seconds:.2f} s, "
+            f"{1e6 * seconds / columns:.0f} µs a column"
         )
     start = time.perf_counter()
     with contextlib.suppress(MemoryError):

@@ -50,7 +50,8 @@ def main():
         for name, (seconds, ess, rate, sigma2) in medians.items():
             lead = medians[options.samplers[0]][2] / rate
             print(
-                f"| {problem.__name__} | {name} | {seconds:.2f} | {ess:.0f} | {rate:.0f} | {lead:.1f} | {sigma2:.4f} |",
+                f"| {problem.__name__} | {name} | {seconds:.2f} | {ess:.0f} | "
+                f"{rate:.0f} | {lead:.1f} | {sigma2:.4f} |",
                 flush=True,
             )
 

@@ -40,7 +40,7 @@ def _numbers(table: Table, name: str) -> Array:
 def _matrix(exog: Any) -> Array:
     """Read unnamed predictors as a matrix, without a copy if they are one."""
     if isinstance(exog, np.ma.MaskedArray):
-        exog = exog.astype(float).filled(np.nan)
+        exog = np.ma.filled(exog.astype(float), np.nan)
     try:
         matrix = np.asarray(exog.toarray() if hasattr(exog, "toarray") else exog)
         if matrix.ndim in (1, 2) and matrix.dtype.kind in "fiubO":

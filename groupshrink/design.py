@@ -106,14 +106,17 @@ def usable_rows(
     rows = np.flatnonzero(chosen & ~absent & (weights > 0))
     if absent.any() and (missing == "raise" or not len(rows)):
         named = {**columns, "weights=": weights}
-        counts = {name: np.sum(gaps([each], len(chosen)) & chosen) for name, each in named.items()}
+        counts = {
+            name: int(np.sum(gaps([each], len(chosen)) & chosen)) for name, each in named.items()
+        }
         worst = sorted((name for name in counts if counts[name]), key=lambda name: -counts[name])
         remedy = (
             "pass missing='drop'" if len(rows) else "leave those columns out; no row is complete"
         )
+        where = listing((f"{name!r} ({counts[name]})" for name in worst), quote=False)
         raise ValueError(
-            f"Values are missing in {listing((f'{n!r} ({counts[n]})' for n in worst), quote=False)}, "
-            f"first in row {plain(index[absent.argmax()])!r}. Fill them in, or {remedy}."
+            f"Values are missing in {where}, first in row {plain(index[absent.argmax()])!r}. "
+            f"Fill them in, or {remedy}."
         )
     if not len(rows):
         raise ValueError("There are no rows to fit. Check the data, subset and weights.")

@@ -45,7 +45,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.index)
 
-    def __contains__(self, name: str) -> bool:
+    def __contains__(self, name: object) -> bool:
         return name in self._keys
 
     @property
@@ -138,7 +138,7 @@ def clean(values: Any, name: str) -> Column:
     """Turn nullable, Arrow and object storage into the plain column that it stands for."""
     if not isinstance(values, pd.Series):
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         if np.ndim(values) == 2:
             frame = pd.DataFrame(values)
             columns = [clean(frame.iloc[:, j], name) for j in range(frame.shape[1])]
@@ -174,14 +174,19 @@ def is_numeric(column: Column) -> bool:
     return isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiu"
 
 
+def least_numeric(values: Iterable[Any]) -> str:
+    """List some values, preferring those that cannot be read as numbers."""
+    texts = pd.Series([str(each) for each in values], dtype=object)
+    odd = texts[pd.to_numeric(texts, errors="coerce").isna()]
+    return listing(odd if len(odd) else texts, 4)
+
+
 def as_numbers(column: Column, name: str) -> Array:
     """Return a column of numbers or booleans as floats; refuse any other kind."""
     if is_numeric(column) or types.infer_dtype(column) in ("boolean", "empty"):
         return np.array(column, dtype=float)
-    values = column.dropna().astype(object).unique()
-    odd = [each for each in values if pd.isna(pd.to_numeric(str(each), errors="coerce"))]
     raise ValueError(
-        f"{name!r} must hold numbers, but has {listing(odd or values, 4)}. "
+        f"{name!r} must hold numbers, but has {least_numeric(column.dropna().unique())}. "
         "Convert it, for example with pd.to_numeric."
     )
 

@@ -154,7 +154,8 @@ class _Members:
                 ]
                 if apart:
                     warn(
-                        f"The member {member!r} is that term alone. List {listing(apart)} too, to group it."
+                        f"The member {member!r} is that term alone. "
+                        f"List {listing(apart)} too, to group it."
                     )
 
 

@@ -16,6 +16,11 @@ def read_only(array: Array) -> Array:
     return view
 
 
+def triangular_root(matrix: Array) -> Array:
+    """Return the R of a QR decomposition, which has the same Gram matrix in fewer rows."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def quantiles(draws: Array, probabilities: Sequence[float]) -> Array:
     """Return quantiles over the first axis of a matrix, as (probability, column)."""
     position = np.asarray(probabilities) * (len(draws) - 1)

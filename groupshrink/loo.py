@@ -97,8 +97,8 @@ def psis_loo(posterior: Posterior, sample: Sample) -> LeaveOneOut:
     )
     if len(doubtful := sample.index[~pointwise["reliable"].to_numpy()]):
         warn(
-            f"Pareto k is over {limit:.2f} in {counted(len(doubtful), 'row')} ({listing(doubtful)}). "
-            "Such rows sway the fit too much for loo() to be reliable. Check them for errors, "
-            "or use model.cross_validate()."
+            f"Pareto k is over {limit:.2f} in {counted(len(doubtful), 'row')} "
+            f"({listing(doubtful)}). Such rows sway the fit too much for loo() to be reliable. "
+            "Check them for errors, or use model.cross_validate()."
         )
     return LeaveOneOut(*_total(pointwise["elpd"]), float(parameters.sum()), pointwise, sample.y)

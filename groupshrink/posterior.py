@@ -87,10 +87,10 @@ def check_size(rows: int, columns: int, run: Run) -> None:
 def _check_identified(
     reduction: Reduction, names: Sequence[str], free: int, rows: int, response: Array
 ) -> None:
-    """Refuse data that have no proper posterior, and warn of columns that only a prior separates."""
+    """Refuse data with no proper posterior, and warn of columns that only a prior separates."""
     triangle, floor = reduction.triangle, _DEPENDENT * np.sqrt(rows)
-    dependent = np.flatnonzero(triangle.diagonal()[: len(names)] < floor)
-    if len(dependent) and dependent[0] < free:
+    dependent = np.flatnonzero(triangle.diagonal()[: len(names)] < floor).tolist()
+    if dependent and dependent[0] < free:
         raise ValueError(
             f"The unpenalised column {names[dependent[0]]!r} is a linear combination of the "
             "intercept and the unpenalised columns before it. Remove it, or let it be penalised."
@@ -106,7 +106,7 @@ def _check_identified(
     rounding = 2 * np.finfo(float).eps * np.linalg.norm(response)
     if residual < max(rounding, 10 * NOISE_FLOOR * np.sqrt(rows) * reduction.scale[-1]):
         raise NoNoiseError
-    if tall and len(dependent):
+    if tall and dependent:
         warn(
             f"The design is collinear: earlier columns determine "
             f"{listing(names[j] for j in dependent)} exactly. Predictions are sound, but only "
@@ -116,8 +116,8 @@ def _check_identified(
 
 def _check_units(scale: Array, names: Sequence[str]) -> None:
     """Refuse units so extreme that variances would overflow."""
-    extreme = np.flatnonzero(np.abs(np.log10(scale)) > 60)
-    if len(extreme):
+    extreme = np.flatnonzero(np.abs(np.log10(scale)) > 60).tolist()
+    if extreme:
         name = repr(names[extreme[0]]) if extreme[0] < len(names) else "The response"
         raise ValueError(
             f"{name} varies on a scale of {scale[extreme[0]]:.0e}, too extreme for floating-point "

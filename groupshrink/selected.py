@@ -76,7 +76,8 @@ class Selection:
         self._params, self._level = complete(results._posterior, path.coefficients(step))
 
     def __repr__(self) -> str:
-        return f"<Selection by {self.criterion or 'size'}: {listing(self.selected_groups) or 'no groups'}>"
+        groups = listing(self.selected_groups) or "no groups"
+        return f"<Selection by {self.criterion or 'size'}: {groups}>"
 
     def _groups_at(self, step: int) -> list[str]:
         chosen = set(self._names[self._path.d[step] != 0])

@@ -79,7 +79,7 @@ def read_run(draws: Any, warmup: Any, chains: Any, n_jobs: Any, progress: Any) -
         check_count("warmup", warmup, 0),
         check_count("chains", chains, 1),
     )
-    return Run(*counts, n_jobs, progress)
+    return Run(*counts, None if n_jobs is None else int(n_jobs), progress)
 
 
 def read_seed(seed: Any) -> int:

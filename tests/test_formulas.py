@@ -47,22 +47,24 @@ class demean:
 
 
 STATSMODELS = [
-    "x * g", "g / x", "g:h", "g:h + x:g", "(x + z + g) ** 2 - x:z", "0 + g:h", "g + h - 1", "-1 + x",
-    "1", "x + 0 + 1", "x - 0", "(x + 1) + z", "x * z * g * h", "np.log(x) + np.sqrt(k)",
+    "x * g", "g / x", "g:h", "g:h + x:g", "(x + z + g) ** 2 - x:z", "0 + g:h", "g + h - 1",
+    "-1 + x", "1", "x + 0 + 1", "x - 0", "(x + 1) + z", "x * z * g * h", "np.log(x) + np.sqrt(k)",
     "C(g, Sum) * C(h, Helmert)", "C(k, Poly)", "C(k, Diff)", "C(g, Treatment('b'))",
     "C(g, Treatment(reference='c'))", "C(g, levels=['c', 'a', 'b'])", "C(g, [[1], [2], [4]])",
     "C(k, Poly(scores=[1, 2, 4, 8]))", "C(C(g), Sum(omit='a'))", "C(k // 2)", "I(x > 2)", "x > 2",
     "I((x > 2) & (z < 0))", "I((x > 2) | ~(z < 0))", "I(k & 1)", "I(g == 'a')", "I(g + h)", "I(-x)",
     "center(x) + standardize(z, ddof=1)", "scale(x, rescale=False)", "bs(x, df=5):g",
-    "bs(x, 4, degree=1, include_intercept=True) - 1", "bs(x, knots=knots, lower_bound=0, upper_bound=6)",
-    "bs(x, knots=np.percentile(x, [30, 60]))", "cr(x, df=4, constraints='center')", "0 + cr(x, df=4)",
-    "0 + cc(x, df=5)", "cc(x, knots=knots, constraints='center')", "patsy.bs(x, df=4)",
-    "te(cr(x, df=3), cc(z, df=3), constraints='center')", "Q('x') + Q(\"g\")", "halve(x)", "demean(x)",
-    "I(x * factor)", "x.clip(2, 4)", "k.astype(str) == '1'", "g.isin(['a', 'b'])", "g.str.upper()",
-    "g.map({'a': 1, 'b': 5, 'c': 2})", "x.apply(halve)", "np.array(list(map(halve, x)))", "np.array(list(map(str, k))) == '2'",
-    "np.where(z > 0, x, 0)", "np.column_stack([x, z])", "abs(z)",
-    "pd.cut(x, [0, 2, 3, 9])", "table[k]", "I(x - x.mean())", "I(x / np.max(x))", "I(1e-3 * x ** .5)",
-    "np.power(x, 2)", "I(x if factor else z)", "C(k, levels=sorted(k.unique()))", "x +\n z",
+    "bs(x, 4, degree=1, include_intercept=True) - 1",
+    "bs(x, knots=knots, lower_bound=0, upper_bound=6)", "bs(x, knots=np.percentile(x, [30, 60]))",
+    "cr(x, df=4, constraints='center')", "0 + cr(x, df=4)", "0 + cc(x, df=5)",
+    "cc(x, knots=knots, constraints='center')", "patsy.bs(x, df=4)",
+    "te(cr(x, df=3), cc(z, df=3), constraints='center')", "Q('x') + Q(\"g\")", "halve(x)",
+    "demean(x)", "I(x * factor)", "x.clip(2, 4)", "k.astype(str) == '1'", "g.isin(['a', 'b'])",
+    "g.str.upper()", "g.map({'a': 1, 'b': 5, 'c': 2})", "x.apply(halve)",
+    "np.array(list(map(halve, x)))", "np.array(list(map(str, k))) == '2'", "np.where(z > 0, x, 0)",
+    "np.column_stack([x, z])", "abs(z)", "pd.cut(x, [0, 2, 3, 9])", "table[k]", "I(x - x.mean())",
+    "I(x / np.max(x))", "I(1e-3 * x ** .5)", "np.power(x, 2)", "I(x if factor else z)",
+    "C(k, levels=sorted(k.unique()))", "x +\n z",
 ]  # fmt: skip
 
 
@@ -184,8 +186,8 @@ def test_removing_a_term_that_is_not_there_warns(frame):
 
 @pytest.mark.parametrize(
     "typed",
-    ["Solar.R", "`birth weight`", "µg", "class", "lambda", "Weight..kg.", "größe", "`a+b (%)`", "`2020`",
-     "2020a", "C", "I", "poly", "np", "Q", "T", "c", "log", "in", "x.1"],
+    ["Solar.R", "`birth weight`", "µg", "class", "lambda", "Weight..kg.", "größe",
+     "`a+b (%)`", "`2020`", "2020a", "C", "I", "poly", "np", "Q", "T", "c", "log", "in", "x.1"],
 )  # fmt: skip
 def test_odd_column_names(frame, typed):
     data = frame.rename(columns={"x": typed.strip("`")})
@@ -254,9 +256,11 @@ def test_a_function_cannot_change_the_data(frame):
         ("cbind(y, z) ~ x", "more than one response"),
         ("poly(y, 2) ~ x", "2 columns"),
         ("y ~ y + x", "also a predictor"),
-        ("x + z", "one ~"), ("~ x", "one ~"), ("y ~", "one ~"), ("y ~ x ~ z", "one ~"), ("", "one ~"),
+        ("x + z", "one ~"), ("~ x", "one ~"), ("y ~", "one ~"),
+        ("y ~ x ~ z", "one ~"), ("", "one ~"),
         ("y ~ x +", "Cannot read"), ("y ~ x z", "Cannot read"), ("y ~ 2 * x", r"I\(2 \* x\)"),
-        ("y ~ frame$x", "Cannot read"), ("y ~ (x + z)(g)", "Cannot read"), ("y ~ x^z", "Cannot read"),
+        ("y ~ frame$x", "Cannot read"), ("y ~ (x + z)(g)", "Cannot read"),
+        ("y ~ x^z", "Cannot read"),
         ("y ~ log(x", r"closing \)"), ("y ~ x)", "closes nothing"), ("y ~ `x", "never closed"),
         ("y ~ 0", "no intercept and no predictors"),
         ("y ~ poly(k, 4)", "less than the 4 distinct"),

@@ -183,7 +183,8 @@ def test_latex_compiles(nasty_fit, birth_fit, tmp_path):
 
 def test_public_names():
     assert set(gs.__all__) == {
-        "ConvergenceWarning", "GroupShrink", "GroupShrinkResults", "Selection", "datasets", "load", "__version__",
+        "ConvergenceWarning", "GroupShrink", "GroupShrinkResults", "Selection",
+        "datasets", "load", "__version__",
     }  # fmt: skip
     births = gs.datasets.load_birthwt()
     assert births.shape == (189, 10)

@@ -1,4 +1,5 @@
 import copy
+import hashlib
 import io
 import json
 import pickle
@@ -14,7 +15,8 @@ from helpers import DATA, model, quick, read_json
 import groupshrink as gs
 from groupshrink.storage import archive
 
-RICH = "log(y + 9) ~ bs(x, 4) + ns(z, 2):h + C(g, Sum) + I(x - x.mean()):z + cut(z, c(-Inf, 0, Inf)) + offset(k / 9)"
+RICH = "log(y + 9) ~ bs(x, 4) + ns(z, 2):h + C(g, Sum) + I(x - x.mean()):z"
+RICH += " + cut(z, c(-Inf, 0, Inf)) + offset(k / 9)"
 
 
 def dose(values):
@@ -72,11 +74,14 @@ def test_a_new_process_gets_the_same_results(frame, path, tmp_path):
         " hashlib.md5(res.plot_effects()._repr_png_()).hexdigest(),"
         " res.model.cross_validate(2, draws=20, warmup=5, seed=0).errors.to_csv()])"
     )
-    script = f"import hashlib, pandas, groupshrink; res = groupshrink.load({str(path)!r}); new = pandas.read_pickle('new'); print({show}, end='')"
+    script = (
+        f"import hashlib, pandas, groupshrink; res = groupshrink.load({str(path)!r})\n"
+        f"new = pandas.read_pickle('new'); print({show}, end='')"
+    )
     output = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True, cwd=tmp_path
     )
-    assert output.stdout == eval(show, {"res": res, "new": frame, "hashlib": __import__("hashlib")})
+    assert output.stdout == eval(show, {"res": res, "new": frame, "hashlib": hashlib})
 
 
 LABELS = {

@@ -200,7 +200,11 @@ class Compiler:
         if callable(value) and not (name in _OURS and home in ("patsy", "numpy", "math")):
             return self._wrap(value, name)
         if name in _OURS and name != "Q":
-            kinds = {"transform": TRANSFORMS, "declaration": DECLARATIONS, "function": NAMED}
+            kinds: dict[str, Any] = {
+                "transform": TRANSFORMS,
+                "declaration": DECLARATIONS,
+                "function": NAMED,
+            }
             return Node(next(kind for kind, known in kinds.items() if name in known), name)
         if callable(getattr(builtins, name, None)):
             return Node("user", name, value=getattr(builtins, name))

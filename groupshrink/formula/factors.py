@@ -41,7 +41,7 @@ class Coding:
 
     def restricted(self, rows: list[int], beside_intercept: bool) -> "Coding":
         """Keep some levels, and the columns that they can still tell apart."""
-        matrix, kept = self.matrix[rows], []
+        matrix, kept = self.matrix[rows], list[int]()
         span = np.ones((len(rows), int(beside_intercept)))
         for j in range(matrix.shape[1]):
             wider = np.column_stack([span, matrix[:, j]])

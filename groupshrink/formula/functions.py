@@ -98,16 +98,14 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "Slice": slice,
 }
 
+_AS_IN_NUMPY = "log2 log10 log1p exp expm1 sqrt abs sign sin cos tan tanh floor mean median"
 #: Usable with no import. They are R's where R has one of that name.
 NAMED: dict[str, Callable[..., Any]] = {
     "I": lambda x: x,
     "offset": lambda x: x,
     "c": _combine,
     "log": _log,
-    **{
-        name: getattr(np, name)
-        for name in "log2 log10 log1p exp expm1 sqrt abs sign sin cos tan tanh floor mean median".split()
-    },
+    **{name: getattr(np, name) for name in _AS_IN_NUMPY.split()},
     "ceiling": np.ceil,
     "round": lambda x, digits=0: np.round(x, digits),
     "pmin": lambda *values: reduce(np.minimum, values),

@@ -20,7 +20,7 @@ from groupshrink.design import (
 )
 from groupshrink.formula import coding
 from groupshrink.formula.factors import Factor
-from groupshrink.formula.levels import Declared, check_text
+from groupshrink.formula.levels import Declared, check_numbers_as_text
 from groupshrink.formula.parser import Formula
 from groupshrink.frames import Column, gaps, is_numeric, take
 from groupshrink.messages import counted, listing, plain, warn
@@ -57,12 +57,8 @@ def _check_role(formula: Formula, place: int, result: Any) -> None:
     name = formula.factors[place].name
     values = result.values.astype("category") if isinstance(result, Declared) else result
     if place == formula.response:
-        if values.dtype == object and len(values.unique()) > 2:
-            try:
-                check_text(values, name)
-            except ValueError as error:
-                if "numbers as text" in str(error):
-                    raise ValueError(str(error).split(" If it is meant")[0]) from None
+        if values.dtype == object:
+            check_numbers_as_text(values.value_counts(), name)
         check_response(values, name)
     elif place in formula.offsets and not (is_numeric(values) and values.ndim == 1):
         raise ValueError(f"{name} must be one column of numbers.")
@@ -127,7 +123,7 @@ def learn(
         if len(term) > 1:
             check_finite(block, ":".join(factors[place].name for place in term), index)
         # Without an intercept, a constant other than zero still tells something.
-        mask = ~is_constant(block) if formula.intercept else block.any(axis=0)
+        mask = ~is_constant(block) if formula.intercept else np.asarray(block.any(axis=0))
         X[:, filled : filled + mask.sum()] = block if mask.all() else block[:, mask]
         filled += int(mask.sum())
         masks.append(mask)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.aliases import Array
-from groupshrink.frames import Column, clean
+from groupshrink.frames import Column, clean, least_numeric
 from groupshrink.messages import listing, plain, warn
 
 _NUMBER = re.compile(
@@ -116,38 +116,41 @@ def level_codes(values: Column, levels: list[Any]) -> Array:
     return np.array([*(place.get(each, -1) for each in distinct), -1])[codes]
 
 
+def _mostly(some: list[Any], counts: pd.Series) -> bool:
+    return bool(2 * len(some) > len(counts) or 2 * counts[some].sum() > counts.sum())
+
+
+def check_numbers_as_text(counts: pd.Series, name: str, hint: str = "") -> None:
+    """Refuse values, given with their counts, that are mostly numbers in one unit or none."""
+    found = {each: _NUMBER.fullmatch(str(each).strip()) for each in counts.index}
+    units = {each: match["unit"] for each, match in found.items() if match}
+    unit = next((each for each, _ in Counter(units.values()).most_common(1)), None)
+    numbers = [each for each in units if units[each] in (unit, None)]
+    if unit not in ("st", "nd", "rd", "th") and _mostly(numbers, counts):
+        raise ValueError(
+            f"{name!r} holds numbers as text, with values such as {least_numeric(counts.index)}. "
+            "Convert it with pd.to_numeric, or read the file with decimal=, thousands= or "
+            f"na_values=. {hint}".strip()
+        )
+
+
 def check_text(values: Column, name: str) -> None:
     """Refuse undeclared values that are surely not meant as a factor."""
     if isinstance(values.dtype, pd.CategoricalDtype) or values.dtype.kind in "fiub":
         return
-    counts = values.value_counts()
-    meant = f"If it is meant as a factor, write C({name})."
-
-    def mostly(some: list[Any]) -> bool:
-        return 2 * len(some) > len(counts) or 2 * counts[some].sum() > counts.sum()
-
+    counts, hint = values.value_counts(), f"If it is meant as a factor, write C({name})."
     dates = [each for each in counts.index if _DATE.fullmatch(str(each).strip())]
-    if values.dtype.kind in "mM" or mostly(dates) or isinstance(next(iter(values), 0), pd.Period):
+    periods = any(isinstance(each, pd.Period) for each in counts.index[:1])
+    if values.dtype.kind in "mM" or periods or _mostly(dates, counts):
         raise ValueError(
             f"{name!r} holds dates or times, such as {str(counts.index[0])!r}. Turn them into "
-            f"numbers first, such as days since the start, or a month. {meant}"
+            f"numbers first, such as days since the start, or a month. {hint}"
         )
-    found = {each: _NUMBER.fullmatch(str(each).strip()) for each in counts.index}
-    units = {each: match["unit"] for each, match in found.items() if match}
-    unit = next((each for each, _ in Counter(units.values()).most_common(1)), None)
-    if unit not in ("st", "nd", "rd", "th") and mostly(
-        [v for v in units if units[v] in (unit, None)]
-    ):
-        odd = [each for each in counts.index if pd.isna(pd.to_numeric(str(each), errors="coerce"))]
-        raise ValueError(
-            f"{name!r} holds numbers as text, with values such as {listing(odd or counts.index, 4)}. "
-            "Convert it with pd.to_numeric, or read the file with decimal=, thousands= or "
-            f"na_values=. {meant}"
-        )
+    check_numbers_as_text(counts, name, hint)
     if len(counts) == counts.sum() > 2 or len(counts) > max(20, counts.sum() / 2):
         raise ValueError(
             f"{name!r} has {len(counts):,} different values in {counts.sum():,} rows, like an "
-            f"identifier. Leave it out, as in 'y ~ . - {name}'. {meant}"
+            f"identifier. Leave it out, as in 'y ~ . - {name}'. {hint}"
         )
 
 

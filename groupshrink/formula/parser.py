@@ -72,9 +72,9 @@ def _subject(node: Node, syntax: ast.expr) -> str:
 
 def _centre_smooths(node: Node) -> None:
     """Keep cr, cc and te from spanning the intercept. A te is centred whole, not by margin."""
-    if node.kind == "transform" and node.name in ("cr", "cc", "te"):
-        if node.name == "te" or len(node.args) < 6:
-            node.keywords.setdefault("constraints", Node("constant", value="center"))
+    unconstrained = node.name == "te" or (node.name in ("cr", "cc") and len(node.args) < 6)
+    if node.kind == "transform" and unconstrained:
+        node.keywords.setdefault("constraints", Node("constant", value="center"))
 
 
 def read_expression(text: str, compiler: Compiler) -> Factor:

@@ -62,9 +62,9 @@ def display(tokens: list[str]) -> str:
             text += f" {token} "
         elif token == "," or (token == ":" and brackets[-1] != "["):
             text += f"{token} "
-        elif token[0].isalnum() and text and (previous[-1].isalnum() or previous in CLOSERS):
-            text += f" {token}"
-        elif previous in ("if", "else", "in", "and", "or", "not") and token not in CLOSERS:
+        elif (token[0].isalnum() and text and (previous[-1].isalnum() or previous in CLOSERS)) or (
+            previous in ("if", "else", "in", "and", "or", "not") and token not in CLOSERS
+        ):
             text += f" {token}"
         else:
             text += token
@@ -93,9 +93,7 @@ def to_python(tokens: list[str], columns: Container[str], is_module: Callable[[s
         ends_value = before in CLOSERS or before[-1] in "`'\""
         if token[0] == "`":
             token = reference(token[1:-1])
-        elif after == "=":
-            token = token.replace(".", "_")
-        elif after == "(" and token in _DOTTED_FUNCTIONS:
+        elif after == "=" or (after == "(" and token in _DOTTED_FUNCTIONS):
             token = token.replace(".", "_")
         elif token[0] == "." and ends_value:
             pass  # a method or attribute

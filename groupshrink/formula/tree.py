@@ -65,7 +65,7 @@ def forbidden(node: Node) -> str | None:
     for each in node.walk():
         if each.kind == "attribute" and each.name not in ATTRIBUTES:
             return f"the method .{each.name}"
-        listed = {"function": FUNCTIONS, "transform": TRANSFORMS}
+        listed: dict[str, Any] = {"function": FUNCTIONS, "transform": TRANSFORMS}
         if each.kind in listed and each.name not in listed[each.kind]:
             return f"the function {each.name}"
         if each.kind not in (*listed, "attribute", "column", "constant", "user", "call"):

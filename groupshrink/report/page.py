@@ -59,17 +59,18 @@ def _methods(results: GroupShrinkResults) -> str:
         scales = f"{prior.groups} group scales (for {' and '.join(grouped)}), " * bool(grouped)
         sentences.append(
             f"Coefficients of the standardised predictors had a global-local shrinkage prior with "
-            f"{scales}{local} and a half-Cauchy(0, {prior.global_scale:g}) global scale (Xu et al., "
-            "2017). Groups were selected by decoupled shrinkage and selection, with the "
-            f"{selection.criterion} criterion and posterior expected degrees of freedom."
+            f"{scales}{local} and a half-Cauchy(0, {prior.global_scale:g}) global scale "
+            "(Xu et al., 2017). Groups were selected by decoupled shrinkage and selection, with "
+            f"the {selection.criterion} criterion and posterior expected degrees of freedom."
         )
     if kept := [group.name for group in selection._groups if not group.penalized]:
         sentences.append(f"Flat priors were used for {listing(kept, 30, quote=False)}.")
     sentences.append(
-        f"The noise variance had a prior proportional to its inverse. We ran {counted(chains, 'chain')} "
-        f"of {draws:,} draws after {results._warmup:,} of warm-up, with groupshrink {VERSION} and "
-        f"seed {results.seed}. Over the parameters checked, the largest R-hat was "
-        f"{convergence.r_hat:.3f} and the smallest bulk effective sample size {int(convergence.ess):,}."
+        f"The noise variance had a prior proportional to its inverse. We ran "
+        f"{counted(chains, 'chain')} of {draws:,} draws after {results._warmup:,} of warm-up, with "
+        f"groupshrink {VERSION} and seed {results.seed}. Over the parameters checked, the largest "
+        f"R-hat was {convergence.r_hat:.3f} and the smallest bulk effective sample size "
+        f"{int(convergence.ess):,}."
         + " The chains had not converged." * (not results.converged)
         + " Estimates are posterior means with equal-tailed 95% credible intervals."
     )
@@ -83,7 +84,9 @@ def _diagnostics(results: GroupShrinkResults) -> str:
         for name, r_hat, bulk, tail, error, _ in results._diagnose(columns).itertuples()
     ]
     some = "The largest and the slowest coefficients" * (len(columns) < len(results.params))
-    return Table(rows, ["", "R-hat", "bulk ESS", "tail ESS", "Monte Carlo error"], some).as_html()
+    return Table(
+        [["", "R-hat", "bulk ESS", "tail ESS", "Monte Carlo error"], *rows], True, some
+    ).as_html()
 
 
 def _figure(figure: Figure, caption: str) -> str:
@@ -91,7 +94,8 @@ def _figure(figure: Figure, caption: str) -> str:
     figure.savefig(buffer, format="png", dpi=150)
     source = "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
     width = round(figure.get_figwidth() * 100)
-    return f'<figure><img src="{source}" width="{width}" alt="{caption}"><figcaption>{caption}</figcaption></figure>'
+    image = f'<img src="{source}" width="{width}" alt="{caption}">'
+    return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
 
 
 def write_page(results: GroupShrinkResults, path: str | os.PathLike[str]) -> None:

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.messages import counted, listing, tails
+from groupshrink.report.markup import INDENT
 from groupshrink.report.rows import most_important, sections
-from groupshrink.report.tables import INDENT, SafeSummary, Table, number
+from groupshrink.report.tables import SafeSummary, Table, number
 from groupshrink.results import GroupShrinkResults
 from groupshrink.selected import Selection
 from groupshrink.selection.criteria import CRITERIA
@@ -112,7 +113,7 @@ def _groups(results: GroupShrinkResults, alpha: float, notes: list[str]) -> list
         for name, row in table.iterrows()
     ]
     return (
-        [Table(rows, ["group", "size", "df", "share", *_interval_heads(alpha), *CRITERIA])]
+        [Table([["group", "size", "df", "share", *_interval_heads(alpha), *CRITERIA], *rows], True)]
         if rows
         else []
     )
@@ -138,7 +139,11 @@ def _coefficients(
                 number(row[each], row["sd"]) for each in ("mean", "sd", "lower", "upper", "sparse")
             ]
             rows.append([INDENT * bool(heading) + row["label"], *cells])
-    return [Table(rows, ["", "mean", "sd", *_interval_heads(alpha), "sparse"])] if rows else []
+    return (
+        [Table([["", "mean", "sd", *_interval_heads(alpha), "sparse"], *rows], True)]
+        if rows
+        else []
+    )
 
 
 def _caveats(results: GroupShrinkResults) -> list[str]:
@@ -165,8 +170,8 @@ def results_summary(
     tables += _coefficients(selection, results.summary_frame(alpha), alpha, notes)
     legend = [
         "df: effective degrees of freedom. share: of the response's variance.",
-        f"mean, sd and the {100 * (1 - alpha):g}% credible intervals describe the posterior with all "
-        "groups in. sparse: the estimate in the selected model.",
+        f"mean, sd and the {100 * (1 - alpha):g}% credible intervals describe the posterior with "
+        "all groups in. sparse: the estimate in the selected model.",
     ]
     return SafeSummary(tables, legend * (not slim) + notes + _caveats(results))
 

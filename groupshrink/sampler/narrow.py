@@ -7,6 +7,7 @@ from scipy.linalg.blas import dtrmv, dtrsv
 from scipy.linalg.lapack import dpotrf
 
 from groupshrink.aliases import Array
+from groupshrink.linear import triangular_root
 from groupshrink.sampler.likelihood import Draw, Likelihood
 from groupshrink.sampler.streams import stream
 
@@ -43,7 +44,7 @@ class _Factors:
     def _by_qr(self, precision: Array) -> Array:
         """The same factor, more slowly, with no cancellation on collinear or noiseless data."""
         prior = np.sqrt(precision)[:, None] * np.eye(len(precision), len(precision) + 1)
-        upper = np.linalg.qr(np.vstack([self._rows, prior]), mode="r")
+        upper = triangular_root(np.vstack([self._rows, prior]))
         self._likelihood.check_noise(upper[-1, -1] ** 2)
         return upper * np.sign(upper.diagonal())[:, None]
 

@@ -37,7 +37,11 @@ class Plan(NamedTuple):
         every = 1 if columns > 0.7 * dof else 2 if columns > 0.05 * dof else 4
         factorisation = 4e-9 * columns**2 + 1.5e-11 * columns**3
         return cls(
-            NarrowRegression, every, 4 if columns <= 120 else 1, 1 + (columns > 30), seconds + (1 + 1 / every) * factorisation
+            NarrowRegression,
+            every,
+            4 if columns <= 120 else 1,
+            1 + (columns > 30),
+            seconds + (1 + 1 / every) * factorisation,
         )
 
 

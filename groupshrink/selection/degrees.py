@@ -3,6 +3,7 @@
 import numpy as np
 
 from groupshrink.aliases import Array
+from groupshrink.linear import triangular_root
 from groupshrink.resources import blocks
 
 ESTIMATORS = ("posterior", "yuan-lin")
@@ -18,7 +19,7 @@ def posterior_df(columns: Array, variances: Array) -> float:
         signal = variances * np.sum(columns**2)
         return float(np.mean(signal / (1 + signal)))
     if rows > size:
-        columns = np.linalg.qr(columns, mode="r")
+        columns = triangular_root(columns)
     identity, total = np.eye(len(columns)), 0.0
     for part in blocks(len(variances), columns.size):
         spread = columns * np.sqrt(variances[part])[:, None, :]

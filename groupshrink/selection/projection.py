@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from groupshrink.aliases import Array
-from groupshrink.linear import LinearDraws, quantiles
+from groupshrink.linear import LinearDraws, quantiles, triangular_root
 from groupshrink.posterior import Posterior
 from groupshrink.resources import blocks
 
@@ -65,7 +65,7 @@ def variance_shares(posterior: Posterior, groups: Sequence[Array], tails: list[f
     for part in blocks(len(groups), len(total)):
         shares = np.zeros((part.stop - part.start, len(total)))
         for share, group in zip(shares, groups[part], strict=True):
-            triangle = np.linalg.qr(root[:, group], mode="r")
+            triangle = triangular_root(root[:, group])
             for draws in blocks(len(total), len(group)):
                 values = posterior.flat[draws][:, group] @ triangle.T
                 share[draws] = np.einsum("ij,ij->i", values, values) / total[draws]

@@ -55,8 +55,8 @@ def read_archive(path: str | os.PathLike[str]) -> tuple[Any, list[Array]]:
         claimed = sum(each.file_size for each in members)
         if compressed or claimed > size or archive.getinfo(_MANIFEST).file_size > _LARGEST_MANIFEST:
             raise FileFormatError(
-                f"{path} is compressed or too large in its parts ({claimed:,} bytes), so it was not "
-                "written by groupshrink, or was altered since."
+                f"{path} is compressed or too large in its parts ({claimed:,} bytes), so it was "
+                "not written by groupshrink, or was altered since."
             )
         manifest = json.loads(archive.read(_MANIFEST))
         if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:

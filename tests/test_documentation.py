@@ -1,0 +1,59 @@
+"""The code in the README, the manual, the docstrings and the vignettes runs."""
+
+import doctest
+import inspect
+import re
+import runpy
+from pathlib import Path
+
+import joblib
+import pytest
+
+import groupshrink as gs
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+VIGNETTES = runpy.run_path(ROOT / "vignettes" / "render.py")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_pages_run_and_their_links_lead_somewhere(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
+    text = page.read_text("utf-8")
+    assert text.startswith("# ")
+    for link in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+    if page.name == "README.md":
+        # The last digits depend on the processor.
+        printed, shown = capsys.readouterr().out, blocks(page, "text")[0]
+        assert re.findall("[a-z]{3,}", printed) == re.findall("[a-z]{3,}", shown)
+
+
+@pytest.mark.parametrize("name", VIGNETTES["NAMES"])
+@pytest.mark.filterwarnings("ignore:Pareto k")
+def test_vignettes_run_and_their_pages_are_current(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("GROUPSHRINK_QUICK", "1")
+    with joblib.parallel_config(backend="sequential"):
+        VIGNETTES["render"](name, tmp_path)
+    pages = (tmp_path / f"{name}.md", ROOT / "vignettes" / "pages" / f"{name}.md")
+    new, kept = (re.sub(r"```text\n.*?```\s*", "", p.read_text("utf-8"), flags=re.S) for p in pages)
+    assert new == kept, "run vignettes/render.py"
+
+
+def test_docstring_examples():
+    assert doctest.testmod(gs.model) == (0, 4)
+
+
+@pytest.mark.parametrize("public", [gs.GroupShrink, gs.GroupShrinkResults, gs.Selection])
+def test_every_public_name_is_documented(public):
+    manual = (ROOT / "docs" / "api.md").read_text("utf-8")
+    for name, member in inspect.getmembers(public):
+        if not name.startswith("_"):
+            assert inspect.getdoc(member), name
+            assert re.search(rf"`(GroupShrink\.)?{name}[`(]", manual), name
