@@ -145,6 +145,10 @@ def test_labels_with_digits_are_levels(frame, levels):
         (["Yes", "yes", "yes "], "'Yes', 'yes', 'yes '"),
         ([" b", "a", "c"], "stray spaces"),
         (["a", "b", "?"], "missing value"),
+        (["caf\xe9", "cafe\u0301", "tea"], "differ only in"),
+        (["no", "no.", "yes"], "differ only in"),
+        (["no", "\uff4e\uff4f", "yes"], "differ only in"),
+        (["no", "no\u200b", "yes"], "differ only in"),
     ],
 )
 def test_suspicious_levels_warn(frame, levels, message):
@@ -245,6 +249,7 @@ def test_weights(frame):
         (lambda d: d.rename(columns=str.upper).to_csv(index=False), "Did you mean 'Y'"),
         (lambda d: d.to_csv(index=False, decimal=","), "numbers as text"),
         (lambda d: d.to_csv(index=False) * 2, "numbers as text"),
+        (lambda d: d.to_csv(index=False).replace("\n", "\n(cm),,\n", 1), r"text.*'\(cm\)'"),
     ],
 )
 def test_misread_files_name_the_cause(frame, rewrite, message):

@@ -147,3 +147,15 @@ def test_bad_run_arguments(frame, options, message):
 def test_bad_model_arguments(frame, options):
     with pytest.raises(ValueError, match=next(iter(options))):
         model("y ~ x", frame, **options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_nearly_collinear_columns_mix_or_warn(seed):
+    """The automatic check looks at 20 of the 100 coefficients, and must find the stuck ones."""
+    rng = np.random.default_rng(seed)
+    peaks = np.exp(-50 * (np.linspace(0, 1, 100) - np.linspace(0, 1, 15)[:, None]) ** 2)
+    X = rng.normal(size=(150, 15)) @ peaks + 1e-4 * rng.normal(size=(150, 100))
+    y = X[:, [20, 50, 75]] @ [2, -3, 2] + 0.05 * rng.normal(size=150)
+    with pytest.warns(gs.ConvergenceWarning, match="nearly identical predictors"):
+        res = gs.GroupShrink(y, X, np.arange(100) // 10).fit(draws=300, warmup=200, seed=0)
+    assert res._convergence.ess < 2 * res.diagnostics["ess_bulk"].min()

@@ -57,8 +57,6 @@ def _check_role(formula: Formula, place: int, result: Any) -> None:
     name = formula.factors[place].name
     values = result.values.astype("category") if isinstance(result, Declared) else result
     if place == formula.response:
-        if values.dtype == object:
-            check_numbers_as_text(values.value_counts(), name)
         check_response(values, name)
     elif place in formula.offsets and not (is_numeric(values) and values.ndim == 1):
         raise ValueError(f"{name} must be one column of numbers.")
@@ -87,6 +85,11 @@ def learn(
         for place, factor in enumerate(formula.factors)
         if place in special or factor.levels or not _is_plain(factor, variables)
     }
+    for place, factor in enumerate(formula.factors):
+        # All rows are searched, since the cell that spoilt a column may be in a dropped one.
+        column = variables[factor.node.name] if factor.node.kind == "column" else None
+        if column is not None and column.dtype == object and not factor.levels:
+            check_numbers_as_text(column.value_counts(), factor.name, place not in special)
     alive = _rows_with_values(formula, results, index, missing)
     index, factors = index[alive], list(formula.factors)
     values: dict[int, Array] = {}

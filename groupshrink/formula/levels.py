@@ -1,6 +1,7 @@
 """Categorical values: how a formula declares them, their levels, and what looks like a slip."""
 
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -18,7 +19,8 @@ _NUMBER = re.compile(
     r"\s*(?P<unit>[%€$£]|[^\W\d_][^\W\d]{0,7}(?:/\w{1,4})?|°[CF]?)?"
 )
 _DATE = re.compile(r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/. ])(\d\d?|[A-Za-z]{3})\3\d{2,4})([ T].*)?")
-_MISSING_MARKS = {"", "?", ".", "-", "--", "n/a", "#n/a", "n.a.", "null"}
+_MEANT = " If it is meant as a factor, write C({})."
+_MISSING_MARKS = {"", "?", ".", "-", "--", "n/a", "#n/a", "n.a", "null"}
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,7 @@ def _mostly(some: list[Any], counts: pd.Series) -> bool:
     return bool(2 * len(some) > len(counts) or 2 * counts[some].sum() > counts.sum())
 
 
-def check_numbers_as_text(counts: pd.Series, name: str, hint: str = "") -> None:
+def check_numbers_as_text(counts: pd.Series, name: str, may_be_factor: bool) -> None:
     """Refuse values, given with their counts, that are mostly numbers in one unit or none."""
     found = {each: _NUMBER.fullmatch(str(each).strip()) for each in counts.index}
     units = {each: match["unit"] for each, match in found.items() if match}
@@ -130,7 +132,7 @@ def check_numbers_as_text(counts: pd.Series, name: str, hint: str = "") -> None:
         raise ValueError(
             f"{name!r} holds numbers as text, with values such as {least_numeric(counts.index)}. "
             "Convert it with pd.to_numeric, or read the file with decimal=, thousands= or "
-            f"na_values=. {hint}".strip()
+            f"na_values=.{_MEANT.format(name) * may_be_factor}"
         )
 
 
@@ -138,31 +140,40 @@ def check_text(values: Column, name: str) -> None:
     """Refuse undeclared values that are surely not meant as a factor."""
     if isinstance(values.dtype, pd.CategoricalDtype) or values.dtype.kind in "fiub":
         return
-    counts, hint = values.value_counts(), f"If it is meant as a factor, write C({name})."
+    counts, hint = values.value_counts(), _MEANT.format(name)
     dates = [each for each in counts.index if _DATE.fullmatch(str(each).strip())]
     periods = any(isinstance(each, pd.Period) for each in counts.index[:1])
     if values.dtype.kind in "mM" or periods or _mostly(dates, counts):
         raise ValueError(
             f"{name!r} holds dates or times, such as {str(counts.index[0])!r}. Turn them into "
-            f"numbers first, such as days since the start, or a month. {hint}"
+            f"numbers first, such as days since the start, or a month.{hint}"
         )
-    check_numbers_as_text(counts, name, hint)
+    check_numbers_as_text(counts, name, may_be_factor=True)
     if len(counts) == counts.sum() > 2 or len(counts) > max(20, counts.sum() / 2):
         raise ValueError(
             f"{name!r} has {len(counts):,} different values in {counts.sum():,} rows, like an "
-            f"identifier. Leave it out, as in 'y ~ . - {name}'. {hint}"
+            f"identifier. Leave it out, as in 'y ~ . - {name}'.{hint}"
         )
+
+
+def _spelling(text: str) -> str:
+    """Take out what a reader would not count as a difference."""
+    text = unicodedata.normalize("NFKC", text).casefold()
+    text = "".join(
+        c for c in text if not c.isspace() and unicodedata.category(c) not in ("Cc", "Cf")
+    )
+    return text.rstrip(".,;") or text
 
 
 def warn_of_spelling(levels: list[Any], name: str) -> None:
     """Point out levels that are probably one level, or probably missing values."""
     spellings = defaultdict(list)
     for level in levels:
-        spellings[" ".join(str(level).split()).casefold()].append(level)
+        spellings[_spelling(str(level))].append(level)
     if alike := [each for same in spellings.values() if len(same) > 1 for each in same]:
         warn(
-            f"{name} has levels that differ only in case or spacing, and are fitted apart: "
-            f"{listing(alike, 12)}. Merge them with .str.strip().str.lower() if they are the same."
+            f"{name} has levels that differ only in case, spacing or encoding, and are fitted "
+            f"apart: {listing(alike, 12)}. If they are the same, merge them in the data."
         )
     elif padded := [each for each in levels if isinstance(each, str) and each != each.strip()]:
         warn(f"{name} has levels with stray spaces: {listing(padded)}. Use .str.strip().")

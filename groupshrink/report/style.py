@@ -15,6 +15,7 @@ BLUE, RED = COLOURS[:2]
 GREY, PALE = "#666666", "#E6E6E6"
 MARKERS = "osD^vP"
 FONT = 9
+_MOST_LABELS = 64
 #: For users' text, where a dollar sign is a dollar sign.
 TEXT: dict[str, Any] = {"fontsize": FONT, "parse_math": False, "usetex": False}
 
@@ -67,9 +68,13 @@ def short(label: Any, most: int = 36) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - (most + 1) // 2 :]}"
 
 
-def label_rows(ax: Axes, labels: Sequence[str], bold: Sequence[int] = (), most: int = 48) -> None:
+def label_rows(
+    ax: Axes,
+    labels: Sequence[str],
+    bold: Sequence[int] = (),
+) -> None:
     """Label rows from the top down; if they are too many, label some, the bold ones first."""
-    stride = -(-len(labels) // most)
+    stride = -(-len(labels) // _MOST_LABELS)
     rows = [
         row
         for row in range(len(labels))
@@ -84,7 +89,7 @@ def label_rows(ax: Axes, labels: Sequence[str], bold: Sequence[int] = (), most: 
 
 def height_for(rows: int) -> float:
     """Return the height of a figure with a labelled line for each row."""
-    return 1.3 + min(9.0, max(1.2, rows * (0.27 if rows < 16 else 0.19)))
+    return 1.3 + max(1.2, min(rows * 0.27, 1.7 + 0.14 * min(rows, _MOST_LABELS)))
 
 
 def legend(
