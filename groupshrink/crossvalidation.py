@@ -93,7 +93,13 @@ def _deal(folds: Any, repeats: int, index: pd.Index, rng: np.random.Generator) -
         if check_count("folds", folds, 2) > len(index):
             raise ValueError(f"folds={folds} is more than the {len(index)} rows.")
         return [rng.permutation(len(index)) % folds for _ in range(repeats)]
-    codes = pd.factorize(Table(pd.DataFrame(index=index)).aligned(folds, "folds"))[0]
+    try:
+        codes = pd.factorize(Table(pd.DataFrame(index=index)).aligned(folds, "folds"))[0]
+    except ValueError:
+        raise ValueError(
+            f"folds needs a label for each of the {len(index):,} rows used. Pass a column of the "
+            "data as a Series; if rows were dropped, the data's index must have no repeats."
+        ) from None
     if codes.min() < 0 or codes.max() < 1 or repeats > 1:
         raise ValueError("Labels in folds need two values or more, none missing, and repeats=1.")
     return [codes]

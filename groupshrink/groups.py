@@ -2,7 +2,7 @@
 
 import numbers
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -141,10 +141,10 @@ class _Members:
         members = members if is_list_like(members) else [members]
         return np.unique(np.concatenate([_NONE, *(self._one(each, where) for each in members)]))
 
-    def warn_of_relatives(self, level: Mapping[Any, Any], found: dict[str, Array]) -> None:
-        """Point out where 'x' meant the term x, and I(x^2) or the like was left in no group."""
-        grouped = np.concatenate([_NONE, *found.values()])
-        for members in level.values():
+    def warn_of_relatives(self, lists: Iterable[Any], found: Iterable[Array]) -> None:
+        """Point out where 'x' meant the term x, and I(x^2) or the like was left out."""
+        grouped = np.concatenate([_NONE, *found])
+        for members in lists:
             for member in members if is_list_like(members) else [members]:
                 terms = [] if member in self.earlier else self.own_terms.get(member, [])
                 apart = [
@@ -155,14 +155,16 @@ class _Members:
                 if apart:
                     warn(
                         f"The member {member!r} is that term alone. "
-                        f"List {listing(apart)} too, to group it."
+                        f"List {listing(apart)} too, to include it."
                     )
 
 
 def _from_labels(labels: Any, layout: Layout, positions: list[str] | None) -> dict[Any, list[str]]:
     if positions is None or not is_list_like(labels):
         raise TypeError("groups must be a dict such as {'history': ['ptl', 'ht']}.")
-    if isinstance(labels, pd.Series) and set(map(str, labels.index)) <= set(positions):
+    if isinstance(labels, pd.Series) and not isinstance(labels.index, pd.RangeIndex):
+        if unknown := [name for name in labels.index if str(name) not in positions]:
+            raise ValueError(f"groups labels {listing(unknown)}, which is not a column.")
         positions = list(map(str, labels.index))
     labels = list(labels)
     if len(labels) == len(positions) - 1:  # no label for the column from add_constant
@@ -187,6 +189,10 @@ def read_grouping(
     members = _Members(layout, positions)
     if groups is not None and not isinstance(groups, Mapping):
         groups = _from_labels(groups, layout, positions)
+    elif groups and all(
+        k in (positions or []) and isinstance(v, numbers.Integral) for k, v in groups.items()
+    ):
+        raise ValueError("groups must be {group: members}. For {column: label}, pass a Series.")
     nested = [isinstance(each, Mapping) for each in (groups or {}).values()]
     if any(nested) != all(nested) and nested:
         raise ValueError(
@@ -206,7 +212,7 @@ def read_grouping(
                 f"The group {listing(empty)} is empty, or holds only constant columns. "
                 "Give it members, or remove it."
             )
-        members.warn_of_relatives(named, found)
+        members.warn_of_relatives(named.values(), found.values())
         levels[str(level)] = found
         members.earlier |= found
 
@@ -219,5 +225,7 @@ def read_grouping(
             for name, each in members.earlier.items()
             if name not in taken and not name.isdigit()
         }
-        penalized[members.columns(unpenalized, "unpenalized")] = False
+        free = members.columns(unpenalized, "unpenalized")
+        members.warn_of_relatives([unpenalized], [free])
+        penalized[free] = False
     return Grouping(levels, penalized)

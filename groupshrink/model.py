@@ -116,7 +116,8 @@ class GroupShrink:
         groups : dict, optional
             More groups, as ``{group: members}`` or ``{level: {group: members}}``. A member is
             a term, a data column (its own terms, not its interactions), a coefficient, or a
-            group of an earlier level.
+            group of an earlier level. Selection then defaults to the first of these levels,
+            where each column in none of its groups stands alone; see ``select(level="term")``.
         prior, local_prior, global_scale, unpenalized, missing
             As for `GroupShrink`.
         weights, offset : str or array_like, optional

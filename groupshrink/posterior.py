@@ -39,6 +39,7 @@ class Posterior:
     #: root' root is the weighted Gram matrix about `center`. Its first rows, one for each
     #: unpenalised column, span those columns; the other rows are what they leave.
     root: Array
+    mean_weight: float
     total_squares: float  #: of the response, once the unpenalised columns are projected out
 
     @property
@@ -205,5 +206,6 @@ def sample_posterior(
         level=level.reshape(draws.sigma.shape),
         level_mean=float(level_mean),
         root=np.ascontiguousarray(root * scale_by_column),
+        mean_weight=float(weights.mean()),
         total_squares=float(rows * unit**2),
     )

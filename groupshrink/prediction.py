@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 
 
 def _per_row(values: Any, index: pd.Index, argument: str) -> Array:
-    if np.ndim(values) == 0 and not isinstance(values, str):
+    if isinstance(values, str):
+        raise TypeError(f"Here {argument} must be numbers, such as data[{values!r}].")
+    if np.ndim(values) == 0:
         values = np.full(len(index), values)
     numbers = Table(pd.DataFrame(index=index), "The new data").numbers(values, argument)
     check_finite(np.where(np.isnan(numbers), 0, numbers), argument, index)
@@ -57,7 +59,7 @@ def read_weights(model: "GroupShrink", exog: Any, weights: Any, index: pd.Index)
         weights = column
     if weights is None:
         return None if model._specification.weighted else np.ones(len(index))
-    if isinstance(weights, str):
+    if isinstance(weights, str) and exog is not None:
         weights = Table(exog, "The new data").numbers(weights, "weights")
     weights = _per_row(weights, index, "weights")
     if np.any(weights <= 0):

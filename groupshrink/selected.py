@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.aliases import Array
+from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.groups import Group
 from groupshrink.linear import LinearDraws, deviations, quantiles
 from groupshrink.messages import check_choice, check_count, listing, tails
@@ -111,15 +112,17 @@ class Selection:
 
     @property
     def formula(self) -> str | None:
-        """The formula of the selected terms; None for arrays, or if only part of a term is in."""
-        encoder: Any = self._results.model._encoder
+        """The formula of the selected terms, if one gives just the selected columns.
+
+        It is None for arrays, if only part of a term is in, or if a factor's interaction is in
+        without the main effects that set its coding.
+        """
+        encoder, terms = self._results.model._encoder, self._layout.terms
         used = (self._params != 0) | ~self._results._posterior.penalized
-        terms = [term for term in self._layout.terms if used[term.columns].any()]
-        if self._results.model.formula is None or not all(used[t.columns].all() for t in terms):
+        partial = any(used[term.columns].any() > used[term.columns].all() for term in terms)
+        if partial or not isinstance(encoder, FormulaEncoder):
             return None
-        offsets = [encoder.formula.factors[place].text for place in encoder.formula.offsets]
-        parts = ["0"] * (not self._layout.intercept) + [term.text for term in terms] + offsets
-        return f"{self._layout.response} ~ {' + '.join(parts) or '1'}"
+        return encoder.reduced([used[term.columns].any() for term in terms])
 
     @property
     def path(self) -> pd.DataFrame:

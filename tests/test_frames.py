@@ -37,6 +37,34 @@ def test_terms_that_handle_gaps_keep_their_rows(frame):
         assert fitted.exog[3, 1] == new_design(fitted, frame)[3, 1] == 0
 
 
+@pytest.mark.parametrize(
+    ("right", "expected"),
+    [
+        ("ifelse(!is.na(a) & b > 1, 1, 0)", [0, 1, 0, None, 0, 0]),
+        ("ifelse(a > 1 | b > 1, 1, 0)", [0, 1, 1, 1, None, None]),
+        ("ifelse(a == 1, b, 0)", [1, 0, None, 0, None, None]),
+        ("np.where(b > 1, 1, 0)", [0, 1, 1, None, 0, None]),
+        ("I(a.fillna(b) > 1)", [0, 1, 1, 1, 0, None]),
+        ("I(a.fillna(0) + b.between(2, 9))", [1, 3, 1, None, 0, None]),
+    ],
+)
+def test_unknown_is_never_read_as_false(right, expected):
+    data = {"y": range(6), "a": [1, 2, None, 2, None, None], "b": [1, 2, 2, None, 1, None]}
+    fitted, expected = model(f"y ~ {right}", data), np.array(expected, dtype=float)
+    np.testing.assert_array_equal(fitted.exog[:, 1], expected[~np.isnan(expected)])
+    np.testing.assert_array_equal(new_design(fitted, data)[:, 1], expected)
+    for subset, rows in (("a > 1 | b > 1", [1, 2, 3]), ("!is.na(a) & b != 9", [0, 1])):
+        assert model("y ~ 1", {**data, "y": np.arange(6) + 2}, subset=subset).endog.tolist() == [
+            row + 2 for row in rows
+        ]
+
+
+def test_a_lag_after_dropping_rows_warns(frame):
+    frame.loc[3, "z"] = np.nan
+    with pytest.warns(UserWarning, match="computed after some were dropped"):
+        model("y ~ x.shift(1).fillna(0) + z", frame)
+
+
 def test_terms_that_make_gaps_say_so(frame):
     with pytest.warns(UserWarning, match="has no value in .* dropped"):
         res = quick(model("y ~ cut(x, c(2, 3, 9)) + z", frame))

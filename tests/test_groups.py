@@ -86,6 +86,8 @@ def test_bad_arrays(frame):
     X = frame[["x", "z"]]
     for arguments, message in [
         ((frame.y, X, [1, 2, 3]), "one label for each of the 2 columns"),
+        ((frame.y, X, pd.Series({"z": "a", "w": "b"})), "'w', which is not a column"),
+        ((frame.y, X, {"x": 0, "z": 0}), "pass a Series"),
         ((frame.y, X, {"a": [2]}), "from 0 to 1"),
         ((frame.y, X.set_axis([1, 0], axis=1), {"a": [1]}), "position and another's name"),
         ((frame.y.to_numpy()[1:], X), "endog needs a value for each of 60 rows"),

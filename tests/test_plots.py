@@ -111,6 +111,12 @@ def test_effects_of_other_terms(frame, right):
     assert_readable(quick(model(f"y ~ {right}", frame)).plot_effects())
 
 
+def test_the_forest_is_per_standard_deviation_whatever_the_weights(frame):
+    res = quick(model("y ~ x", frame, weights=np.full(60, 100)))
+    (point,) = res.plot_forest().axes[0].lines[1].get_xdata()
+    assert point == pytest.approx(res.params["x"] * frame.x.std(ddof=0))
+
+
 def test_unknown_names(birth_fit):
     assert len(birth_fit.plot_effects(["lwt", "C(race)"]).axes) == 2
     with pytest.raises(ValueError, match="Did you mean 'lwt'"):

@@ -79,11 +79,9 @@ def by_group(values, groups):
         "np.cumsum(z)",
         "by_group(x, g)",
         "bs(x.rank(), 4)",
-        "c.cat.codes",
     ],
 )
 def test_terms_that_depend_on_other_rows_fit_but_do_not_predict(frame, right):
-    frame["c"] = frame.g.astype("category")
     res = quick(model(f"y ~ {right}", frame))
     assert len(res.fittedvalues) == 60
     with pytest.raises(ValueError, match=r"center\(\)"):
@@ -112,6 +110,21 @@ def test_offsets(frame):
         by_numbers.predict(frame)
     with pytest.raises(ValueError, match="offset= is only for"):
         shifted.predict(frame, offset=frame.z)
+
+
+def test_new_columns_take_their_training_type(frame):
+    ordered = pd.Categorical(frame.g, ["c", "a", "b"], ordered=True)
+    frame = frame.assign(o=ordered, t=pd.to_datetime(frame.k, unit="D"))
+    res = quick(model("y ~ I(o >= 'a') + o.cat.codes + I(t > '1970-01-03') + I(k == 1)", frame))
+    for row in range(3):
+        assert res.predict(frame.iloc[row].to_dict())[0] == pytest.approx(res.fittedvalues[row])
+    for change, message in (
+        ({"t": "1/2/1970"}, "dates"),
+        ({"k": "1"}, "as text"),
+        ({"o": "d"}, "order"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            res.predict(frame.assign(**change))
 
 
 def test_weights_set_the_noise_of_new_rows(frame):

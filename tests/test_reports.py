@@ -124,6 +124,7 @@ def test_contrasts(birth_fit):
     assert table.iloc[0, 1:].tolist() == pytest.approx(expected)
     assert table["mean"].iloc[1] == birth_fit.params.iloc[5]
     np.testing.assert_allclose(birth_fit.contrast(np.eye(14))["sd"], birth_fit.bse)
+    assert birth_fit.contrast(pd.Series({"ui": 1}))["mean"].item() == birth_fit.params["ui"]
     with pytest.raises(ValueError, match="Cannot read the contrast 'smok'"):
         birth_fit.contrast("smok")
 

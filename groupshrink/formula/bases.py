@@ -22,10 +22,10 @@ def _count(argument: str, value: Any, least: int) -> int:
     return check_count(argument, int(value) if whole else value, least)
 
 
-def _learn_poly(x: Array, degree: Any = 1, raw: Any = False) -> State:
-    if np.ndim(degree) or np.ndim(raw):
+def _learn_poly(x: Array, *others: Any, degree: Any = 1, raw: Any = False) -> State:
+    if len(others) > 1 or any(map(np.ndim, others)):
         raise ValueError("poly() takes one variable; write poly(x, 2) * poly(z, 2) for two")
-    degree = _count("degree", degree, 1)
+    degree = _count("degree", others[0] if others else degree, 1)
     if raw:
         return {"degree": degree, "raw": True}
     if degree >= len(np.unique(x)):

@@ -1,30 +1,60 @@
 """The way in: from the arguments of `from_formula` to an encoder and a sample."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pandas.api.types import infer_dtype
 
 from groupshrink.aliases import Array
 from groupshrink.design import Sample, check_finite, usable_rows
 from groupshrink.formula.compiler import Compiler
 from groupshrink.formula.encoder import FormulaEncoder
+from groupshrink.formula.factors import Factor
 from groupshrink.formula.learning import learn
+from groupshrink.formula.levels import values_of
 from groupshrink.formula.parser import read_expression, read_formula
-from groupshrink.frames import Table, gaps, subset_mask, take
+from groupshrink.frames import Column, Table, as_numbers, gaps, subset_mask, take
+from groupshrink.messages import quietly
+
+
+def _trial(factor: Factor, variables: Mapping[str, Column], mask: Array) -> Column:
+    """Evaluate an expression on some rows, learning nothing."""
+    known = {name: take(variables[name], mask) for name in factor.node.columns()}
+    with quietly():
+        return values_of(
+            replace(factor, node=factor.node.fresh()).compute(known, int(mask.sum()), True)
+        )
 
 
 def _condition(text: str, compiler: Compiler) -> Array:
-    """Evaluate a subset written as an expression. A row with a missing value is not in it."""
+    """Evaluate a subset written as an expression. A row where it is unknown is not in it."""
     factor, count = read_expression(text, compiler), len(compiler.table)
     variables = {name: compiler.variable(name) for name in factor.node.columns()}
-    mask = ~gaps((variables[name] for name in factor.required), count)
-    known = {name: take(column, mask) for name, column in variables.items()}
-    result = factor.compute(known, int(mask.sum()), learning=True)
-    if getattr(result, "dtype", None) != np.dtype(bool):
+    mask = ~gaps((variables[name] for name in factor.required if not factor.carries_gaps), count)
+    result = _trial(factor, variables, mask)
+    if infer_dtype(result) != "boolean":
         raise ValueError(f"subset={text!r} must be a condition, such as 'age > 18'.")
-    mask[mask] = result
+    mask[mask] = as_numbers(result, "subset") == 1
     return mask
+
+
+def _needed(
+    factors: list[Factor], variables: dict[str, Column], chosen: Array
+) -> dict[str, Column]:
+    """Return, by name, the columns whose gaps rule a row out."""
+    needed = {name: variables[name] for each in factors for name in each.required}
+    for factor in factors:
+        optional = [
+            variables[name] for name in factor.node.columns() if name not in factor.required
+        ]
+        if optional and (doubtful := chosen & gaps(optional, len(chosen))).any():
+            complete = chosen & ~gaps((variables[name] for name in factor.required), len(chosen))
+            unknown = np.zeros(len(chosen), dtype=bool)
+            unknown[complete] = gaps([_trial(factor, variables, complete)], int(complete.sum()))
+            needed[factor.name] = np.where(unknown & doubtful, np.nan, 0)
+    return needed
 
 
 def design_from_formula(
@@ -51,7 +81,7 @@ def design_from_formula(
     shift = table.numbers(offset, "offset") if given else np.zeros(len(table))
     chosen = _condition(subset, compiler) if isinstance(subset, str) else subset_mask(table, subset)
 
-    required = {name: variables[name] for each in formula.factors for name in each.required}
+    required = _needed(formula.factors, variables, chosen)
     rows = usable_rows({**required, "offset=": shift}, weight, chosen, missing, table.index)
     index = table.index[rows]
     check_finite(shift[rows], "offset", index)

@@ -75,7 +75,7 @@ class Compiler:
                 raise ValueError(f"Put the column name {text!r} in backticks: `{text}`.") from None
             raise ValueError(
                 f"Cannot read {text!r} in the formula. Join terms with +, put odd column names in "
-                "`backticks`, and write columns by their names alone."
+                "`backticks`, name columns without data$, and write 1:3 as c(1, 2, 3)."
             ) from None
 
     def compile(self, syntax: ast.expr) -> Node:
@@ -251,6 +251,10 @@ def _operation(syntax: ast.expr) -> tuple[str, list[ast.expr]] | None:
             operands = syntax.values
         case ast.Compare(ops=[operator]):
             operands = [syntax.left, *syntax.comparators]
+        case ast.Compare():  # 30 < age < 60
+            sides = [syntax.left, *syntax.comparators]
+            pairs = zip(sides, syntax.ops, sides[1:], strict=False)
+            operator, operands = ast.And(), [ast.Compare(a, [op], [b]) for a, op, b in pairs]
         case ast.Subscript():
             operator, operands = syntax, [syntax.value, syntax.slice]
         case ast.List() | ast.Tuple():

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import pandas as pd
 import patsy
 
 from groupshrink.aliases import Array
@@ -10,6 +11,12 @@ from groupshrink.messages import listing
 
 def read_contrasts(contrasts: Any, names: list[str]) -> tuple[Array, Array]:
     """Return the weights, as (contrast, coefficient), and the value that each is set against."""
+    if isinstance(contrasts, (pd.Series, pd.DataFrame)):
+        frame = contrasts.to_frame().T if isinstance(contrasts, pd.Series) else contrasts
+        if not isinstance(frame.columns, pd.RangeIndex):
+            if unknown := [name for name in frame if name not in names]:
+                raise ValueError(f"The contrast names {listing(unknown)}, which params does not.")
+            contrasts = frame.reindex(columns=names, fill_value=0).to_numpy(float)
     try:
         constraint = patsy.DesignInfo(names).linear_constraint(contrasts)
     except (patsy.PatsyError, ValueError) as error:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from groupshrink.aliases import Array
 from groupshrink.design import Block, Layout, Rows, Sample, Term
-from groupshrink.formula.coding import Product, term_columns
+from groupshrink.formula.coding import Product, choose_products, term_columns
 from groupshrink.formula.learning import learn
 from groupshrink.formula.parser import Formula
 from groupshrink.frames import Column, Table, gaps, take
@@ -109,6 +110,20 @@ class FormulaEncoder:
         held_out = {name: take(each, sample.rows[test]) for name, each in sample.variables.items()}
         X, _, unseen = encoder._block(held_out, sample.index[test], lenient=True)
         return encoder, fold, Block(slice(None), X, sample.offset[test]), unseen
+
+    def reduced(self, wanted: list[bool]) -> str | None:
+        """Write the formula of some terms, unless it would code them with other columns."""
+        formula = self.formula
+        terms, products = (
+            list(compress(formula.terms, wanted)),
+            list(compress(self.products, wanted)),
+        )
+        if terms and choose_products(formula.factors, terms, formula.intercept, 1) != products:
+            return None
+        parts = ["0"] * (not formula.intercept)
+        parts += [term.text for term in compress(self.layout.terms, wanted)]
+        parts += [formula.factors[place].text for place in formula.offsets]
+        return f"{self.layout.response} ~ {' + '.join(parts) or '1'}"
 
     def variable(self, sample: Sample, name: str) -> Column:
         return take(sample.variables[name], sample.rows)

@@ -1,5 +1,6 @@
 """A factor is one expression of a formula, with all that it learned from the training rows."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,25 +12,20 @@ from patsy.contrasts import code_contrast_matrix
 
 from groupshrink.aliases import Array
 from groupshrink.design import check_finite
-from groupshrink.formula.functions import FUNCTIONS, HANDLES_MISSING, OPERATORS
+from groupshrink.formula.functions import ARITHMETIC, BRANCHES, HANDLES_MISSING
 from groupshrink.formula.levels import (
     Declared,
     check_text,
     find_levels,
     level_codes,
     rename,
+    values_of,
     warn_of_spelling,
 )
 from groupshrink.formula.tree import Node, evaluate
 from groupshrink.frames import Column, as_numbers, clean, is_numeric, take
 from groupshrink.messages import listing, plain, quietly
 from groupshrink.resources import check_memory
-
-_ARITHMETIC = {
-    *(name for name, each in FUNCTIONS.items() if isinstance(each, np.ufunc)),
-    *(set(OPERATORS) - {"Subscript"}),
-    *("I", "offset", "log"),
-}
 
 
 @dataclass(frozen=True)
@@ -65,20 +61,34 @@ class Factor:
     codings: tuple[Coding, Coding] | None = None  #: beside an intercept, and in its place
     predicts: bool = True  #: whether a row's value depends on that row alone
 
+    def _steps(self) -> set[str]:
+        """Return the names of its functions and methods, with "?" for any that is not ours."""
+        structure = ("column", "constant", "call", "transform", "declaration")
+        steps = (each for each in self.node.walk() if each.kind not in structure)
+        return {each.name if each.kind in ("function", "attribute") else "?" for each in steps}
+
+    @property
+    def carries_gaps(self) -> bool:
+        """Whether its value is missing just where a value that it needs is."""
+        return all(_handles_missing(name) for name in self._steps() - ARITHMETIC - BRANCHES)
+
     @property
     def required(self) -> tuple[str, ...]:
-        """The variables that must not be missing."""
-        names = {each.name.split(".")[-1] for each in self.node.walk() if each.kind != "column"}
-        return () if names & HANDLES_MISSING else self.node.columns()
+        """The variables whose gaps rule a row out, whatever the expression would give."""
+        steps = self._steps()
+        if self.carries_gaps and (steps & BRANCHES or any(map(_handles_missing, steps))):
+            return ()
+        handled = set()
+        for call in (each for each in self.node.walk() if each.kind == "call"):
+            if _handles_missing(call.args[0].name):
+                subject = (call.args[0].args or call.args[1:])[0]
+                handled |= {subject.name} if subject.kind == "column" else set()
+        return tuple(name for name in self.node.columns() if name not in handled)
 
     @property
     def is_arithmetic(self) -> bool:
         """Whether it works row by row, and gives NaN only by a fault such as log(-1)."""
-        return all(
-            each.kind in ("column", "constant", "call", "transform")
-            or (each.kind == "function" and each.name in _ARITHMETIC)
-            for each in self.node.walk()
-        )
+        return self._steps() <= ARITHMETIC and len(self.required) == len(self.node.columns())
 
     def compute(self, variables: Mapping[str, Column], rows: int, learning: bool = False) -> Any:
         """Evaluate the expression, as a cleaned column or a declared factor."""
@@ -95,10 +105,10 @@ class Factor:
             except Exception as error:
                 for name in self.node.columns():
                     check_text(variables[name], name)  # the usual cause, and a better message
-                raise ValueError(
-                    f"Cannot evaluate {self.name}: {str(error).rstrip('.')}."
-                ) from error
-        values = result.values if isinstance(result, Declared) else result
+                # Python's message would name our function, not the one that the user wrote.
+                reason = re.sub(r"^(_|<|declare)[\w.<>]*\(\)", "the call", str(error))
+                raise ValueError(f"Cannot evaluate {self.name}: {reason.rstrip('.')}.") from error
+        values = values_of(result)
         if not np.ndim(values) or len(values) != rows:
             raise ValueError(f"{self.name} must give one value for each row. Is a column misspelt?")
         return result if self.renamed is None else rename(result, self.renamed)
@@ -130,6 +140,11 @@ class Factor:
     def _codings(self, declared: Declared, levels: list[Any]) -> tuple[Coding, Coding]:
         if len(levels) == 1:
             return Coding(np.empty((1, 0)), []), Coding(np.ones((1, 1)), [f"[{levels[0]}]"])
+        chosen = getattr(declared.contrast, "reference", getattr(declared.contrast, "omit", None))
+        numbered = all(isinstance(each, (int, float)) for each in levels)
+        if numbered and isinstance(chosen, int) and chosen > 0 and chosen not in levels:
+            # patsy would take it as a position.
+            raise ValueError(f"{self.name} names the level {chosen}, but has {listing(levels)}.")
         codings = []
         for full in (False, True):
             try:
@@ -162,7 +177,7 @@ class Factor:
 
     def encode(self, result: Any, index: pd.Index, lenient: bool = False) -> Array:
         """Return numbers as (row, column), or level numbers; -1 is an unseen level if `lenient`."""
-        values = result.values if isinstance(result, Declared) else result
+        values = values_of(result)
         if self.levels is None:
             numbers = (
                 np.asarray(values, float) if is_numeric(values) else as_numbers(values, self.name)
@@ -184,11 +199,11 @@ class Factor:
         """Find out by trial whether rows taken alone give what they gave together."""
         if self.is_arithmetic:
             return self
-        whole = result.values if isinstance(result, Declared) else result
+        whole = values_of(result)
         count = len(whole)
         singles = np.linspace(0, count - 1, 7).astype(int)[:, None]
         for rows in (np.arange(count)[:: -max(2, count // 500)], *singles):
-            some = {name: _afresh(take(variables[name], rows)) for name in self.node.columns()}
+            some = {name: take(variables[name], rows) for name in self.node.columns()}
             try:
                 with quietly():
                     alone = self.compute(some, len(rows))
@@ -199,9 +214,8 @@ class Factor:
         return self
 
 
-def _afresh(column: Column) -> Column:
-    """Make some rows look as they would in a frame of their own."""
-    return column.cat.remove_unused_categories() if hasattr(column, "cat") else column
+def _handles_missing(name: str) -> bool:
+    return name.split(".")[-1] in HANDLES_MISSING
 
 
 def _shares(values: Column, levels: list[Any]) -> Array:

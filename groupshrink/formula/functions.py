@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from groupshrink.formula.logic import comparison, connective, if_else, is_in, negation, whole
+
 
 def in_floats(values: Any, kinds: str) -> Any:
     """Convert arrays of some NumPy kinds to floats, which do not overflow."""
@@ -24,24 +26,6 @@ def _arithmetic(operation: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *operands: operation(*(in_floats(each, "b") for each in operands))
 
 
-def whole(values: Any) -> Any:
-    """Convert floats to integers, if that loses nothing."""
-    if getattr(getattr(values, "dtype", None), "kind", "") == "f" and np.all(values % 1 == 0):
-        return values.astype(np.int64)
-    return values
-
-
-def _logical(operation: Callable[[Any, Any], Any]) -> Callable[..., Any]:
-    def apply(*operands: Any) -> Any:
-        if any(np.asarray(each).dtype == bool for each in operands):
-            if not all(np.isin(each, (0, 1)).all() for each in operands):
-                raise ValueError("& and | join a condition with a number; add brackets")
-            return reduce(operation, (each == 1 for each in operands))
-        return reduce(operation, map(whole, operands))
-
-    return apply
-
-
 def _log(x: Any, base: Any = np.e) -> Any:
     return np.log(x) / np.log(base)
 
@@ -50,7 +34,11 @@ def _cut(
     x: Any, breaks: Any, labels: Any = None, include_lowest: bool = False, right: bool = True
 ) -> Any:
     labels = labels if labels is None or labels is False else list(labels)
-    result = pd.cut(x, breaks, right=right, labels=labels, include_lowest=include_lowest)
+    if include_lowest and not right and np.ndim(breaks):  # R then closes the highest interval
+        x = np.where(x == max(breaks), np.nextafter(max(breaks), -np.inf), x)
+    result = pd.cut(pd.Series(x), breaks, right, labels, include_lowest=include_lowest and right)
+    if labels is None:
+        return result.cat.rename_categories(str)
     return result + 1 if labels is False else result
 
 
@@ -62,10 +50,6 @@ def _as_numeric(x: Any) -> Any:
 
 def _combine(*values: Any) -> Any:
     return np.concatenate([np.atleast_1d(each) for each in values])
-
-
-def _isin(x: Any, values: Any) -> Any:
-    return pd.Series(x).isin(np.atleast_1d(values))
 
 
 #: By the names of Python's syntax nodes.
@@ -80,18 +64,18 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "USub": _arithmetic(operator.neg),
     "UAdd": _arithmetic(operator.pos),
     "Pow": lambda x, power: (x * 1.0) ** power,
-    "Eq": operator.eq,
-    "NotEq": operator.ne,
-    "Lt": operator.lt,
-    "LtE": operator.le,
-    "Gt": operator.gt,
-    "GtE": operator.ge,
-    "In": _isin,
-    "NotIn": lambda x, values: ~_isin(x, values),
-    "And": _logical(operator.and_),
-    "Or": _logical(operator.or_),
-    "Not": np.logical_not,
-    "Invert": np.logical_not,
+    "Eq": comparison(operator.eq),
+    "NotEq": comparison(operator.ne),
+    "Lt": comparison(operator.lt),
+    "LtE": comparison(operator.le),
+    "Gt": comparison(operator.gt),
+    "GtE": comparison(operator.ge),
+    "In": is_in,
+    "NotIn": lambda x, values: negation(is_in(x, values)),
+    "And": connective(operator.and_),
+    "Or": connective(operator.or_),
+    "Not": negation,
+    "Invert": negation,
     "Subscript": lambda values, key: values[whole(key)],
     "List": lambda *items: list(items),
     "Tuple": lambda *items: items,
@@ -114,7 +98,7 @@ NAMED: dict[str, Callable[..., Any]] = {
     "max": lambda *values: np.max(_combine(*values)),
     "sd": lambda x: np.std(x, ddof=1),
     "quantile": lambda x, probs: np.quantile(x, probs),
-    "ifelse": np.where,
+    "ifelse": if_else,
     "cut": _cut,
     "is_na": pd.isna,
     "as_numeric": _as_numeric,
@@ -132,7 +116,7 @@ LIBRARY: dict[str, Callable[..., Any]] = {
     **{f"np.{name}": getattr(np, name) for name in _NUMPY.split()},
     **{f"pd.{name}": getattr(pd, name) for name in _PANDAS.split()},
 }
-FUNCTIONS = {**OPERATORS, **NAMED, **LIBRARY}
+FUNCTIONS = {**OPERATORS, **NAMED, **LIBRARY, "np.where": if_else}
 #: All the other functions get integers as floats.
 KEEP_INTEGERS = frozenset(
     {"I", "Eq", "NotEq", "In", "NotIn", "Subscript", "pd.to_datetime"}
@@ -150,8 +134,16 @@ ATTRIBUTES = frozenset(
     "month day hour minute weekday dayofweek dayofyear days total_seconds".split()
 )
 
-#: An expression that uses one of these has its own way with missing values.
+#: These say what to do with a missing value.
 HANDLES_MISSING = frozenset("fillna isna isnull notna notnull isnan nan_to_num is_na".split())
+#: These need a value only in the rows that take its branch.
+BRANCHES = frozenset({"ifelse", "np.where"})
+#: These work row by row, and give a missing value for a missing value.
+ARITHMETIC = frozenset(
+    {name for name, each in FUNCTIONS.items() if isinstance(each, np.ufunc)}
+    | (set(OPERATORS) - {"Subscript"})
+    | {"I", "offset", "log", "c"}
+)
 
 CONSTANTS = {
     **{"TRUE": True, "T": True, "FALSE": False, "F": False},

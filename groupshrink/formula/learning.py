@@ -20,16 +20,12 @@ from groupshrink.design import (
 )
 from groupshrink.formula import coding
 from groupshrink.formula.factors import Factor
-from groupshrink.formula.levels import Declared, check_numbers_as_text
+from groupshrink.formula.levels import Declared, check_numbers_as_text, values_of
 from groupshrink.formula.parser import Formula
 from groupshrink.frames import Column, gaps, is_numeric, take
 from groupshrink.messages import counted, listing, plain, warn
 
 Learned = tuple[Layout, Formula, list[list[coding.Product]], list[Array]]
-
-
-def _values_of(result: Any) -> Column:
-    return result.values if isinstance(result, Declared) else result
 
 
 def _rows_with_values(
@@ -39,7 +35,7 @@ def _rows_with_values(
     alive = np.ones(len(index), dtype=bool)
     for place, result in results.items():
         factor = formula.factors[place]
-        absent = gaps([_values_of(result)], len(index))
+        absent = gaps([values_of(result)], len(index))
         if absent.any() and not factor.is_arithmetic:
             message = (
                 f"{factor.name} has no value in {counted(int(absent.sum()), 'row')}, first in row "
@@ -96,12 +92,17 @@ def learn(
     for place in list(results):
         whole = result = results.pop(place)
         if not alive.all():
-            kept = take(_values_of(whole), alive)
+            kept = take(values_of(whole), alive)
             result = replace(whole, values=kept) if isinstance(whole, Declared) else kept
         _check_role(formula, place, result)
         factor = factors[place].learn(result)
         if factor.node.kind != "column":
             factor = factor.checked_for_prediction(inputs(factor), whole)
+        if not (factor.predicts or everything):
+            warn(
+                f"{factor.name} depends on other rows, and was computed after some were dropped. "
+                "To use all rows, as a lag usually should, compute it as a column of the data."
+            )
         factors[place], values[place] = factor, factor.encode(result, index)
 
     def fetch(place: int) -> Array:

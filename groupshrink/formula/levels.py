@@ -33,6 +33,11 @@ class Declared:
     renamed: dict[Any, Any] | None = None  #: from the data's values to the levels
 
 
+def values_of(result: Any) -> Column:
+    """Return an expression's values, whether or not it declares them categorical."""
+    return result.values if isinstance(result, Declared) else result
+
+
 def declare(data: Any, contrast: Any = None, levels: Any = None) -> Declared:
     """patsy's C()."""
     declared = data if isinstance(data, Declared) else Declared(clean(data, "the factor"))

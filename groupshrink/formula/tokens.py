@@ -86,13 +86,35 @@ def reference(name: str) -> str:
     return name if _is_plain(name) else f"Q({name!r})"
 
 
+def _check_precedence(tokens: list[str]) -> None:
+    """Refuse R's %...% operators where they would bind otherwise than Python's do."""
+    runs: list[list[str]] = [[]]  # for each open bracket, the arithmetic since the last break
+    for token in [*tokens, ","]:
+        run = runs[-1]
+        if token in OPENERS:
+            runs.append([])
+        elif token in ("+", "-", "*", "/", "%%", "%/%", "%in%"):
+            after_product = token in ("%%", "%/%") and run[-1:] in (["*"], ["/"])
+            mixed = "%in%" in run or (token == "%in%" and bool({*run} & {*"+-*/"}))
+            if after_product or mixed:
+                raise ValueError(f"Add brackets to {display(tokens)} to show what comes first.")
+            run.append(token)
+        elif token in CLOSERS:
+            runs.pop()
+        elif token in (",", "=") or token in _BINARY - {"^", "**"}:
+            run.clear()
+
+
 def to_python(tokens: list[str], columns: Container[str], is_module: Callable[[str], bool]) -> str:
     """Translate one expression. `is_module` tells np.abs(x) from a method of a column np."""
+    _check_precedence(tokens)
     words = []
     for before, token, after in zip(["(", *tokens], tokens, [*tokens[1:], ""], strict=False):
         ends_value = before in CLOSERS or before[-1] in "`'\""
         if token[0] == "`":
             token = reference(token[1:-1])
+        elif re.fullmatch(r"\d+L", token) and token not in columns:
+            token = token[:-1]
         elif after == "=" or (after == "(" and token in _DOTTED_FUNCTIONS):
             token = token.replace(".", "_")
         elif token[0] == "." and ends_value:

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.formula.bases import TRANSFORMS
-from groupshrink.formula.functions import ATTRIBUTES, FUNCTIONS, KEEP_INTEGERS, in_floats, whole
+from groupshrink.formula.functions import ATTRIBUTES, FUNCTIONS, KEEP_INTEGERS, in_floats
 from groupshrink.formula.levels import DECLARATIONS, Declared
+from groupshrink.formula.logic import whole
 from groupshrink.frames import Column, as_numbers, clean, gaps
 
 _COMPARISONS = ("Lt", "LtE", "Gt", "GtE", "Eq", "NotEq")
@@ -109,15 +110,29 @@ def evaluate(node: Node, variables: Mapping[str, Column], rows: int | None = Non
 
 def _column(node: Node, column: Column, learning: bool) -> Column:
     """Return a copy that the user's functions may write to, of the type it had in training."""
-    if learning and column.dtype.kind in "iu":
-        node.learned = {"integer": True}
-    if node.learned and column.dtype.kind in "fiu":
+    if learning:
+        categorical = isinstance(column.dtype, pd.CategoricalDtype)
+        node.learned = (
+            {"categories": column.array[:0]} if categorical else {"kind": column.dtype.kind}
+        )
+    learned = node.learned or {}
+    if "categories" in learned:
+        known = learned["categories"]
+        unseen = [each for each in column.dropna().unique() if each not in known.categories]
+        if unseen and known.ordered:
+            raise ValueError(f"{node.name!r} has the level {unseen[0]!r}, which has no order")
+        return column.astype(object).astype(
+            pd.CategoricalDtype([*known.categories, *unseen], known.ordered)
+        )
+    if learned.get("kind") == "M" and column.dtype.kind != "M":
+        raise ValueError(f"{node.name!r} must hold dates, as in training; use pd.to_datetime")
+    if learned.get("kind") in ("i", "u") and column.dtype.kind in "fiu":
         return whole(column).copy() if column.dtype.kind == "f" else column.astype(np.int64)
     return column.astype(float) if column.dtype.kind in "fiu" else column.copy()
 
 
 def _check_comparable(node: Node, operands: list[Any], variables: Mapping[str, Column]) -> None:
-    """Keep a comparison from reading an undefined value, such as log(-1), as False."""
+    """Refuse to compare an undefined value, such as log(-1), as if it were merely missing."""
     for child, values in zip(node.args[1:], operands, strict=True):
         if child.kind == "call" and np.ndim(values) == 1:
             given = gaps((variables[name] for name in child.columns()), len(values))

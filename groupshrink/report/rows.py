@@ -19,7 +19,7 @@ class Section(NamedTuple):
 def spreads(posterior: Posterior) -> Array:
     """Return each column's standard deviation; zero for the intercept."""
     return np.linalg.norm(posterior.root[int(posterior.intercept) :], axis=0) / np.sqrt(
-        posterior.nobs
+        posterior.nobs * posterior.mean_weight
     )
 
 
