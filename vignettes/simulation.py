@@ -3,7 +3,7 @@
 #
 # Xu, Schmidt, Makalic, Qian and Hopper (2017, arXiv:1709.04333) count how often ten selection
 # rules find the active groups. This page repeats their three experiments on 1,000 data sets
-# each, which takes about 20 minutes on two cores. Set `GROUPSHRINK_QUICK=1` for a short run.
+# each, which takes about 30 minutes on two cores. Set `GROUPSHRINK_QUICK=1` for a short run.
 
 # %%
 import os
@@ -152,4 +152,19 @@ study(
 # %% [markdown]
 # ## What agrees, and what does not
 #
-# CONCLUSIONS
+# - **`varexp` and `excerr` agree with the paper** in all three experiments, to within 4 points.
+# - **`mmlu*` and `aicc*` come within 10 points everywhere**, and about match the spike-and-slab
+#   method. In Example 1 the small gaps are more than sampling error: our rules keep fewer groups,
+#   both null and active.
+# - **`aic*` does 20 to 32 points better than published**, because it keeps about half as many null
+#   groups, or fewer.
+# - **`bic*` does 69 points worse in Example 2.** With six active groups, the first few to enter
+#   barely improve a poor fit, and it sometimes prefers the empty model.
+# - **The Yuan-Lin columns do not reproduce.** All but one are far below the published ones, since
+#   they drop large groups with few active columns even more often than the paper reports.
+#
+# We use the paper's formulas, with the misprints corrected that [the method](../../docs/method.md)
+# lists, and have tuned nothing to its tables. We do not know what causes the differences. Its main
+# finding stands: posterior degrees of freedom beat Yuan and Lin's, and `mmlu*` and `aicc*` are the
+# rules to use. The fits here are short, and the few that miss the convergence check are counted
+# like the others.
