@@ -37,7 +37,8 @@ class CrossValidation:
     errors : pandas.DataFrame
         For the posterior mean and each criterion: ``mse``, the mean squared test error
         (times the weights, if any); ``se``, its standard error over rows; ``ratio``, ``mse``
-        over the posterior mean's; and ``groups``, the mean number of groups.
+        over the posterior mean's; and ``groups``, the mean number of groups in the model,
+        unpenalised ones included.
     frequency : pandas.DataFrame
         The share of folds in which each criterion selected each group.
     predictions : pandas.DataFrame

@@ -190,3 +190,15 @@ def test_public_names():
     births = gs.datasets.load_birthwt()
     assert births.shape == (189, 10)
     assert births.race.value_counts(sort=False).to_dict() == {"white": 96, "black": 26, "other": 67}
+
+
+def test_a_shared_column_is_listed_under_the_group_that_is_selected():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(200, 4)), columns=list("abcd"))
+    groups = {"idle": ["a", "b"], "busy": ["b", "c", "d"]}
+    results = quick(gs.GroupShrink(5 * X.c + 5 * X.d + rng.normal(size=200), X, groups))
+    for each, expected in [
+        (results.select(size=1), "Intercept busy b c d"),
+        (results.select(size=2), "Intercept idle a b busy c d"),
+    ]:
+        assert [row[0].strip() for row in each.summary().tables[-1].data[1:]] == expected.split()

@@ -39,8 +39,11 @@ def sections(selection: Selection, columns: Array) -> list[Section]:
     else:
         groups = [(term.name, term.reference, term.columns) for term in layout.terms]
     result = [Section("", [0])] if layout.intercept and 0 in waiting else []
+    # A shared column goes under a group that it was selected with, if there is one.
+    chosen = set(selection.selected_groups)
+    claimed = {j for name, _, members in groups if name in chosen for j in members.tolist()}
     for name, reference, members in groups:
-        shown = [j for j in members.tolist() if j in waiting]
+        shown = [j for j in members.tolist() if j in waiting and (name in chosen) == (j in claimed)]
         waiting.difference_update(shown)
         if shown:
             alone = len(members) == 1 and layout.labels[shown[0]] == name
