@@ -23,25 +23,29 @@ class Plan(NamedTuple):
 
     regression: type[NarrowRegression] | type[WideRegression]
     tau_every: int  #: sweeps between Metropolis steps for tau, with b and sigma integrated out
-    exchange_every: int
-    refreshes: int
+    exchange_every: int  #: sweeps between two turns of the same scale exchange
+    refreshes: int  #: rounds of proposals from the prior in each sweep
     seconds: float  #: rough cost of one sweep of one chain
 
     @classmethod
     def choose(cls, dof: int, columns: int) -> "Plan":
-        """Choose from the shape alone, never from a clock, so that a seed fixes the draws."""
-        seconds = 5e-5 + 7e-7 * columns
+        """Choose from the shape alone, never from a clock, so that a seed fixes the draws.
+
+        The thresholds trade a move's cost against its gain; none affects the posterior.
+        """
+        scale_moves = 5e-5 + 7e-7 * columns
         if columns > 1.5 * dof + 50:
-            return cls(WideRegression, 1, 1, 2, 4 * seconds + 7e-11 * dof**2 * columns)
+            seconds = 4 * scale_moves + 7e-11 * dof**2 * columns
+            return cls(WideRegression, tau_every=1, exchange_every=1, refreshes=2, seconds=seconds)
         # The more of the noise that the columns can soak up, the more sigma is tied to tau.
-        every = 1 if columns > 0.7 * dof else 2 if columns > 0.05 * dof else 4
+        tau_every = 1 if columns > 0.7 * dof else 2 if columns > 0.05 * dof else 4
         factorisation = 4e-9 * columns**2 + 1.5e-11 * columns**3
         return cls(
             NarrowRegression,
-            every,
-            4 if columns <= 120 else 1,
-            1 + (columns > 30),
-            seconds + (1 + 1 / every) * factorisation,
+            tau_every=tau_every,
+            exchange_every=4 if columns <= 120 else 1,
+            refreshes=1 if columns <= 30 else 2,
+            seconds=scale_moves + (1 + 1 / tau_every) * factorisation,
         )
 
 
