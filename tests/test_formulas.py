@@ -255,6 +255,7 @@ def test_a_function_cannot_change_the_data(frame):
         ("y ~ (1 + x || g)", "Random effects"),
         ("y ~ s(x)", r"bs\(x"),
         ("y ~ te(x, z)", r"te\(cr"),
+        ("y ~ cut(x, seq(1, 5))", r"c\(10, 20"),
         ("y + z ~ x", "more than one response"),
         ("cbind(y, z) ~ x", "more than one response"),
         ("poly(y, 2) ~ x", "2 columns"),
@@ -347,3 +348,9 @@ def test_a_huge_interaction_of_factors_is_refused():
     data = pd.DataFrame({"y": np.arange(700.0), "a": np.arange(700), "b": np.arange(700)})
     with pytest.raises(MemoryError, match="489,999 columns"):
         model("y ~ C(a):C(b)", data)
+
+
+@pytest.mark.parametrize("right", ["x + (z - 1)", "(0 + x) * z", "x:(g - 1)"])
+def test_an_intercept_that_r_would_remove_is_warned_of(frame, right):
+    with pytest.warns(UserWarning, match="leaves the intercept in"):
+        assert "Intercept" in model(f"y ~ {right}", frame).exog_names

@@ -82,10 +82,12 @@ class _Algebra(Evaluator):
         super().__init__()
         self._factors, self._rows = factors, rows
         self._known: dict[int, Any] = {}
+        self.saw_intercept_removed = False
 
     def eval(self, tree: Any, require_evalexpr: bool = True) -> Any:
         if id(tree) not in self._known:
             self._known[id(tree)] = self._evaluate(tree)
+            self.saw_intercept_removed |= self._known[id(tree)].intercept_removed
         return self._known[id(tree)]
 
     def _evaluate(self, tree: Any) -> Any:
@@ -139,12 +141,17 @@ def expand(
     `factors` says what an expression stands for: one factor, or many for the dot.
     """
     skeleton, atoms = _skeleton(tokens)
+    algebra = _Algebra(lambda number: factors(atoms[number]), rows)
     try:
-        tree = parse_formula(skeleton).args[0]
-        result = _Algebra(lambda number: factors(atoms[number]), rows).eval(tree)
+        result = algebra.eval(parse_formula(skeleton).args[0])
     except PatsyError as error:
         raise ValueError(
             f"Cannot read the predictors {' '.join(tokens)[:200]!r}: {error.message}. "
             "Join terms with +, and put arithmetic inside I(), as in I(2 * x)."
         ) from None
+    if algebra.saw_intercept_removed and not (result.intercept or result.intercept_removed):
+        warn(
+            "A - 1 or 0 inside brackets leaves the intercept in, as in statsmodels, though R "
+            "would take it out. To fit no intercept, end the formula with - 1."
+        )
     return [term.factors for term in result.terms], not result.intercept_removed

@@ -37,6 +37,8 @@ _HINTS = {
     **dict.fromkeys(("s", "lo", "rcs", "pspline"), _SPLINE_HINT),
     **dict.fromkeys(("ti", "t2"), "Write te(cr(x, df=4), cr(z, df=4))."),
     "ordered": "Write C(x, Poly) for R's contrasts of an ordered factor.",
+    "seq": "Write the values out, as in c(10, 20, 30), or use np.arange.",
+    "interaction": "Write a:b.",
     "Surv": "Only continuous responses are supported.",
 }
 _ABSENT = object()
