@@ -1,4 +1,4 @@
-"""Time and memory on wide and tall problems. About 6 minutes.
+"""Time and memory on wide and tall problems. About 8 minutes.
 
 python benchmarks/scale.py [wide] [wider] [tall] [selection] [formula] [prediction]
 
@@ -56,23 +56,30 @@ def sweep_seconds(model, sweeps, chains=1):
     """The cost of one more sweep, from two fits that differ only in their warm-up."""
     times = [
         min(timed(model.fit, 10, warmup, chains, 0, n_jobs=1)[1] for _ in range(2))
-        for warmup in (0, sweeps)
+        for warmup in (100, 100 + sweeps)
     ]
     return (times[1] - times[0]) / sweeps / chains
 
 
 def wide():
-    X, y, labels = problems.wide(200, 2000)
-    model = gs.GroupShrink(y, X, labels)
-    results, seconds = timed(model.fit, seed=0)
-    ess = problems.worst_ess(results.draws["sigma2"][:, :, None])
-    print(f"fit {seconds:.0f} s; ESS of sigma^2 {ess:.0f}; converged {results.converged}")
-    print(f"worst ESS of any coefficient {problems.worst_ess(results.draws['params']):.0f}")
-    print(f"summary / fit {timed(results.summary)[1] / seconds:.2f}")
+    print("| data set | seconds | ESS of sigma^2 | worst R-hat | warned | summary / fit |")
+    for seed in range(8):
+        X, y, labels = problems.wide(200, 2000, seed)
+        model = gs.GroupShrink(y, X, labels)
+        results, seconds = timed(model.fit, seed=0)
+        share, table = timed(results.summary)[1] / seconds, results.diagnostics
+        print(
+            f"| {seed} | {seconds:.0f} | {table.ess_bulk['sigma2']:.0f} | {table.r_hat.max():.3f} "
+            f"| {not results.converged} | {share:.2f} |",
+            flush=True,
+        )
     with threadpool_limits(1):
-        product = np.median([timed(np.matmul, X, X.T)[1] for _ in range(200)])
-    sweep = sweep_seconds(model, 300)
-    print(f"sweep {1e3 * sweep:.1f} ms = {sweep / product:.2f} times the symmetric product X X'")
+        pairs = [
+            (sweep_seconds(model, 500), np.median([timed(np.dot, X, X.T)[1] for _ in range(200)]))
+            for _ in range(5)
+        ]
+    sweep, ratio = np.median([(each, each / product) for each, product in pairs], axis=0)
+    print(f"sweep {1e3 * sweep:.1f} ms = {ratio:.2f} times the symmetric product X X'")
 
 
 def wider(draws=100, warmup=50):
@@ -86,13 +93,13 @@ def wider(draws=100, warmup=50):
     )
     print(f"converged {results.converged}; selected {results.selected_groups}")
     sweeps = {
-        p: sweep_seconds(gs.GroupShrink(y, X[:, :p], labels[:p]), 30) for p in (2500, 5000, 10_000)
+        p: sweep_seconds(gs.GroupShrink(y, X[:, :p], labels[:p]), 100) for p in (2500, 5000, 10_000)
     }
     print("sweep:", ", ".join(f"{1e3 * each:.0f} ms at p = {p}" for p, each in sweeps.items()))
 
 
 def wider_in_full():
-    """At the default draws. It takes 20 minutes, so it runs only when named."""
+    """At the default draws. It takes minutes, and runs only when named."""
     wider(2500, 500)
 
 

@@ -81,6 +81,19 @@ def watched_columns(posterior: Posterior) -> Array:
     return np.sort([*by_size[:_LARGEST], *others[np.argsort(-slowness[others])[:_SLOWEST]]])
 
 
+def vanishing_noise(posterior: Posterior) -> str:
+    """Say in plain words if some draws put the noise down to the predictors; else nothing."""
+    count = int(posterior.penalized.sum())
+    lowest, highest = np.quantile(posterior.sigma2, [0.005, 0.995])
+    if count < posterior.nobs - posterior.free_count or highest < 100 * lowest:
+        return ""
+    return (
+        "With no more rows than coefficients, some draws fit the data with almost no noise, so "
+        "sigma is poorly determined. If you expect few predictors to matter, say so with a small "
+        f"global_scale, such as {1 / count:.1g}."
+    )
+
+
 class Convergence(NamedTuple):
     """The worst values among the parameters that were checked."""
 
@@ -110,10 +123,12 @@ def check_convergence(posterior: Posterior, names: list[str]) -> Convergence:
     problem = ""
     if faults:
         more = max(2500, 4 * posterior.params.shape[1])
+        cause = vanishing_noise(posterior) or (
+            "If that does not help, look for nearly identical predictors, and merge or drop them."
+        )
         problem = (
             f"The fit has not converged: {', and '.join(faults)}. Do not report it. Run it "
-            f"longer, with fit(draws={more}, warmup={more // 5}). If that does not help, look "
-            "for nearly identical predictors, and merge or drop them."
+            f"longer, with fit(draws={more}, warmup={more // 5}). {cause}"
         )
     return Convergence(r_hats[loosest], sizes[scarcest], problem, len(columns))
 

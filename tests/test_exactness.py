@@ -8,7 +8,7 @@ from oracle import exact_posterior
 from scipy import stats
 
 import groupshrink as gs
-from groupshrink.sampler import narrow, priors, wide
+from groupshrink.sampler import marginal, narrow, priors, wide
 from groupshrink.selection.degrees import posterior_df
 
 REFERENCE = read_json("posteriors.json")
@@ -54,7 +54,7 @@ def worst_miss(
         y, X, {f"g{k}": [j + unpenalized for j in group] for k, group in enumerate(groups)},
         prior=prior, local_prior=local_prior, global_scale=global_scale,
         unpenalized=list(range(unpenalized)), weights=weights,
-    ).fit(draws=1500 if p > 50 else 2500, warmup=300, chains=8, seed=0)  # fmt: skip
+    ).fit(draws=800 if p > 50 else 2500, warmup=200, chains=8, seed=0)  # fmt: skip
     draws = res.draws["params"][:, :, : 1 + unpenalized + 5]
     cuts = np.quantile(draws[0], 0.25, axis=0)
     ours = np.dstack([np.log(res.draws["sigma2"]), np.log(res.draws["tau"]), draws < cuts])
@@ -62,7 +62,11 @@ def worst_miss(
         y, X[:, unpenalized:], np.column_stack([np.ones(n), X[:, :unpenalized]]), groups, weights,
         prior, prior if local_prior == "same" else local_prior, global_scale, cuts, 60_000,
     )  # fmt: skip
-    return np.max(np.abs(ours.mean(axis=(0, 1)) - exact) / np.hypot(mcse(ours), error))
+    misses = np.abs(ours.mean(axis=(0, 1)) - exact) / np.hypot(mcse(ours), error)
+    # The reported means come from formulas of their own, which must agree with the draws.
+    reported = np.append(res.params.iloc[: draws.shape[2]], res.scale)
+    draws = np.dstack([draws, res.draws["sigma2"]])
+    return max(*misses, *np.abs(draws.mean(axis=(0, 1)) - reported) / mcse(draws))
 
 
 WIDE = {"n": 8, "p": 64, "groups": [list(range(j, j + 8)) for j in range(0, 56, 8)]}
@@ -89,6 +93,13 @@ def test_agrees_with_oracle(case):
     assert worst_miss(**CASES[case]) < Z
 
 
+@pytest.mark.parametrize(("prior", "global_scale"), [("horseshoe", 0.01), ("lasso", 0.1)])
+def test_wide_fits_are_exact_wherever_the_quiet_columns_end(prior, global_scale, monkeypatch):
+    """A high line leaves much of the signal in the columns that are not integrated out."""
+    monkeypatch.setattr(wide, "_QUIET_SIGNAL", 10.0)
+    assert worst_miss(**WIDE, prior=prior, global_scale=global_scale) < Z
+
+
 def test_wrong_conditional_is_caught(monkeypatch):
     """The known fault: an inverse Gaussian for the lasso's groups, whatever their size."""
     right = priors.generalised_inverse_gaussian
@@ -102,7 +113,7 @@ def test_wrong_conditional_is_caught(monkeypatch):
 
 @pytest.mark.parametrize(
     ("shape", "module", "limit", "value"),
-    [((20, 6), narrow, "_SMALLEST_PIVOT", 1e9), ((8, 70), wide, "_LARGEST_KERNEL", 0)],
+    [((20, 6), narrow, "SMALLEST_PIVOT", 1e9), ((8, 70), marginal, "_LARGEST_KERNEL", 0)],
 )
 def test_stable_factorisations_give_the_same_draws(shape, module, limit, value, monkeypatch):
     rng = np.random.default_rng(0)

@@ -1,5 +1,7 @@
 """Hard data gives a right answer or a clear error."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import Z, model, quick
@@ -118,3 +120,18 @@ def test_units_change_nothing_else(y_power, x_power, weight_power, prior):
 def test_extreme_units_are_refused(X, noise):
     with pytest.raises(ValueError, match="The response varies on a scale"):
         fit(noise * 1e200, X)
+
+
+def test_a_wide_fit_says_when_its_noise_vanishes():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(30, 200))
+    y = X @ rng.normal(size=200) + rng.normal(size=30)
+    loose = gs.GroupShrink(y, X, prior="lasso")
+    advice = "almost no noise.*global_scale, such as 0.005"
+    with pytest.warns(gs.ConvergenceWarning, match=advice):
+        loose.fit(draws=20, seed=0)
+    results = loose.fit(draws=1000, seed=0)
+    assert results.converged
+    assert re.search(advice, " ".join(str(results.summary()).split()))
+    firm = quick(gs.GroupShrink(rng.normal(size=30), X, prior="lasso", global_scale=1e-4))
+    assert "no noise" not in " ".join(str(firm.summary()).split())

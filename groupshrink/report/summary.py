@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from groupshrink.diagnostics import vanishing_noise
 from groupshrink.messages import counted, listing, tails
 from groupshrink.report.markup import INDENT
 from groupshrink.report.rows import most_important, sections
@@ -153,6 +154,8 @@ def _caveats(results: GroupShrinkResults) -> list[str]:
             f"The convergence check covers sigma^2, tau and {checked} coefficients: the largest, "
             "and the slowest to mix. diagnostics has them all."
         )
+    if results.converged and (noise := vanishing_noise(results._posterior)):
+        notes.append(noise)
     if left_out := model._encoder.layout.left_out:
         notes.append(f"Constant, and so not fitted: {listing(left_out, quote=False)}.")
     if model._specification.weighted:

@@ -68,7 +68,7 @@ def run_chains(
         Batch(starting_state(hierarchy, size, child), np.ones(size), child)
         for child in rng.spawn(run.chains // size)
     ]
-    length, thin = max(5, int(_SEGMENT_SECONDS / (cost * size))), run.thinning(columns)
+    length, thin = max(10, int(_SEGMENT_SECONDS / (cost * size))), run.thinning(columns)
     segments = [
         range(-run.warmup, 0)[start : start + length] for start in range(0, run.warmup, length)
     ]

@@ -9,6 +9,8 @@ from groupshrink.aliases import Array
 
 #: Residuals below this share of the response's spread cannot be told from rounding error.
 NOISE_FLOOR = 1e-12
+#: A squared pivot below this share of the Gram matrix has lost too many digits.
+SMALLEST_PIVOT = 1e-9
 
 
 class NoNoiseError(ValueError):
@@ -37,7 +39,7 @@ class Likelihood:
         values, vectors = np.linalg.eigh(root @ root.T)
         strength = float(values[-1])
         damping = (vectors / (strength * (1 + np.sqrt(1 - values / strength)))) @ vectors.T
-        return cls(np.ascontiguousarray(root), target.copy(), dof, strength, damping)
+        return cls(np.asfortranarray(root), target.copy(), dof, strength, damping)
 
     def isolation_noise(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         """Draw the noise of `Regression.isolate`, with covariance I - root' root / strength."""
@@ -55,8 +57,8 @@ class Draw(NamedTuple):
 
     sigma: Array
     scaled: Array  #: b / sigma
-    mean: Array  #: the conditional mean of b
-    residual: Array  #: sigma^2 is residual^2 over a chi-square with `dof` degrees of freedom
+    mean: Array  #: has the posterior mean of b, and less noise than a draw
+    squares: Array  #: the same for sigma^2 (dof - 2)
 
 
 class Regression(Protocol):

@@ -8,11 +8,9 @@ from scipy.linalg.lapack import dpotrf
 
 from groupshrink.aliases import Array
 from groupshrink.linear import triangular_root
-from groupshrink.sampler.likelihood import Draw, Likelihood
+from groupshrink.sampler.likelihood import SMALLEST_PIVOT, Draw, Likelihood
 from groupshrink.sampler.streams import stream
 
-# A squared pivot below this share of the Gram matrix has lost too many digits.
-_SMALLEST_PIVOT = 1e-9
 # Each draw of b leans to the far side of its conditional mean from the last (Adler, 1981).
 # That is exact, and stops b and its scales from holding each other in place.
 _OVERRELAXATION = -0.8
@@ -26,7 +24,7 @@ class _Factors:
 
     def __init__(self, likelihood: Likelihood, rows: Array, gram: Array, chains: int) -> None:
         self._likelihood, self._rows, self._gram = likelihood, rows, gram
-        self._floor = np.sqrt(_SMALLEST_PIVOT * gram.diagonal().max())
+        self._floor = np.sqrt(SMALLEST_PIVOT * gram.diagonal().max())
         self.upper = np.empty((chains, *gram.shape))
         self.lower = [matrix.T for matrix in self.upper]  # Fortran order: LAPACK works in place
         self.pivots = self.upper.reshape(chains, -1)[:, :: len(gram) + 1]
@@ -113,7 +111,7 @@ class NarrowRegression:
             dtrsv(lower, central[chain], 1, 0, 1, 1, 0, 1)
         self._solution = noisy
         residual = self._current.pivots[:, -1:]
-        return Draw(-1 / noisy[:, -1], scaled, central[:, :-1] * residual, residual[:, 0])
+        return Draw(-1 / noisy[:, -1], scaled, central[:, :-1] * residual, residual[:, 0] ** 2)
 
     def isolate(self) -> Array:
         self._isolated = self._solution.dot(self._isolator) + next(self._isolation)

@@ -35,8 +35,8 @@ class Plan(NamedTuple):
         """
         scale_moves = 5e-5 + 7e-7 * columns
         if columns > 1.5 * dof + 50:
-            seconds = 4 * scale_moves + 7e-11 * dof**2 * columns
-            return cls(WideRegression, tau_every=1, exchange_every=1, refreshes=2, seconds=seconds)
+            seconds = 4 * scale_moves + 4e-11 * dof**2 * columns
+            return cls(WideRegression, tau_every=1, exchange_every=1, refreshes=1, seconds=seconds)
         # The more of the noise that the columns can soak up, the more sigma is tied to tau.
         tau_every = 1 if columns > 0.7 * dof else 2 if columns > 0.05 * dof else 4
         factorisation = 4e-9 * columns**2 + 1.5e-11 * columns**3
@@ -56,6 +56,7 @@ class Batch:
     state: Array
     step: Array  #: for each chain, the next Metropolis step in log(1 / tau^2)
     rng: np.random.Generator
+    sparse: bool = False  #: whether warm-up found the draws cheap enough to make more of them
 
 
 class Segment(NamedTuple):
@@ -65,8 +66,8 @@ class Segment(NamedTuple):
     sigma: Array
     tau: Array
     variances: Array  #: v, at every `thin`th sweep
-    mean_sum: Array  #: conditional means of b, summed over sweeps and chains
-    squares_sum: float  #: the same for the sum of squares behind sigma^2
+    mean_sum: Array  #: `Draw.mean`, summed over sweeps and chains
+    squares_sum: float  #: the same for `Draw.squares`
 
 
 def _move_tau(regression: Regression, overall: LayerState, jump: Array, threshold: Array) -> Array:
@@ -89,39 +90,48 @@ def advance(
     chains, columns, rng = len(batch.step), likelihood.root.shape[1], batch.rng
     plan = Plan.choose(likelihood.dof, columns)
     regression = plan.regression(likelihood, chains, rng)
+    wide = regression if isinstance(regression, WideRegression) else None
     scales = Scales(hierarchy, chains, batch.state, rng)
     strides = stream(lambda shape: rng.normal(1, 0.3, shape), chains)
     thresholds = stream(rng.standard_exponential, chains)
     strength, half = np.array(likelihood.strength), np.array(0.5)
 
     scaled = np.empty((len(sweeps), chains, columns))
-    sigma, residual, overall = np.empty((3, len(sweeps), chains))
+    sigma, squares, overall = np.empty((3, len(sweeps), chains))
     mean_sum, precisions = np.zeros((chains, columns)), []
-    for row, sweep in enumerate(sweeps):
-        precision = scales.precision()
-        regression.condition(precision.reshape(chains, columns))
-        if sweep % plan.tau_every == 0:
-            jump = batch.step * next(strides)
-            accepted = _move_tau(regression, scales.overall, jump, next(thresholds))
-            # A chain keeps its direction until it is refused (Gustafson, 1998).
-            np.negative(batch.step, out=batch.step, where=~accepted)
-            if sweep < 0:
-                batch.step *= np.exp(0.05 * (accepted - _TARGET_ACCEPTANCE))
-            precision = scales.precision()
 
-        sigma[row], scaled[row], mean, residual[row] = regression.draw()
-        overall[row] = scales.overall.precision
+    def update_scales(drawn: Array, precision: Array, sweep: int) -> None:
+        flat = drawn.ravel()
+        scales.gibbs(flat * flat * precision * half)
+        scales.exchange(sweep, plan.exchange_every)
+
+    for row, sweep in enumerate(sweeps):
+        for _ in range(2 if batch.sparse else 1):
+            precision = scales.precision()
+            regression.condition(precision.reshape(chains, columns))
+            if sweep % plan.tau_every == 0:
+                jump = batch.step * next(strides)
+                accepted = _move_tau(regression, scales.overall, jump, next(thresholds))
+                # A chain keeps its direction until it is refused (Gustafson, 1998).
+                np.negative(batch.step, out=batch.step, where=~accepted)
+                if sweep < 0:
+                    batch.step *= np.exp(0.05 * (accepted - _TARGET_ACCEPTANCE))
+                precision = scales.precision()
+
+            sigma[row], scaled[row], mean, squares[row] = regression.draw()
+            overall[row] = scales.overall.precision
+            update_scales(scaled[row], precision, sweep)
+            if wide and batch.sparse:
+                moved = scales.precision()
+                update_scales(wide.redraw(moved.reshape(chains, columns)), moved, sweep)
+            scales.refresh(regression.isolate().ravel(), strength, plan.refreshes)
         mean_sum += mean
         if sweep % thin == 0:
             precisions.append(precision)
-
-        flat = scaled[row].ravel()
-        scales.gibbs(flat * flat * precision * half)
-        scales.exchange(sweep, plan.exchange_every)
-        scales.refresh(regression.isolate().ravel(), strength, plan.refreshes)
+        if wide and sweep < 0:
+            batch.sparse = wide.sparse
 
     scaled *= sigma[:, :, None]
     tau = hierarchy.global_scale / np.sqrt(overall)
     variances = 1 / np.reshape(precisions, (-1, chains, columns))
-    squares = float(np.sum(residual**2))
-    return batch, Segment(scaled, sigma, tau, variances, mean_sum.sum(axis=0), squares)
+    return batch, Segment(scaled, sigma, tau, variances, mean_sum.sum(axis=0), float(squares.sum()))

@@ -1,101 +1,189 @@
-"""The coefficient draw from an n x n factorisation, which is linear in p.
+"""The coefficient draw for designs with many more columns than rows.
 
-The method is that of Bhattacharya, Chakraborty and Mallick (2016).
+Most columns of such a design are shrunk so hard that the data barely touch them. These
+*quiet* ones are drawn given z (see `Regression.isolate`), at no cost in matrix products.
+Only the *loud* ones are integrated out, while each quiet b / (sigma sqrt(v)) is held fixed.
+The split depends on the scales alone, so it affects the speed and not the posterior.
 """
 
 from functools import partial
 
 import numpy as np
-from scipy.linalg import qr
 from scipy.linalg.blas import dtrsv
 from scipy.linalg.lapack import dpotrf
+from scipy.special import log_ndtr
 
 from groupshrink.aliases import Array
-from groupshrink.sampler.likelihood import Draw, Likelihood
+from groupshrink.sampler.likelihood import SMALLEST_PIVOT, Draw, Likelihood
+from groupshrink.sampler.marginal import Marginal
 from groupshrink.sampler.streams import stream
 
-# Beyond this, adding the identity to X V X' loses too many digits.
-_LARGEST_KERNEL = 1e9
+# The strength v below which a column is quiet: a draw given z then soon forgets the last.
+_QUIET_SIGNAL = 2.0
+_BLUR = 1.5
 
 
-class _Marginal:
-    """The factor of I + X V X' / factor, the covariance of y / sigma in one chain."""
+class _Split:
+    """The loud columns: all of them, unless most are quiet.
 
-    def __init__(self, likelihood: Likelihood, spread: Array, kernel: Array, factor: float) -> None:
-        """`spread` is X sqrt(V), and `kernel` is X V X'."""
-        self.spread, self.kernel, self.factor = spread, kernel, factor
-        rows = len(kernel)
-        self._basis = None
-        if kernel.diagonal().max() < _LARGEST_KERNEL * factor:
-            covariance = kernel / factor
-            covariance.flat[:: rows + 1] += 1
-            self._lower = dpotrf(covariance.T, 1, 0, 1)[0]
-        else:
-            stacked = np.hstack([spread / np.sqrt(factor), np.eye(rows)]).T
-            basis, upper = qr(stacked, mode="economic", overwrite_a=True, check_finite=False)
-            self._basis, self._lower = basis[:-rows], np.asfortranarray(upper.T)
-        self.white = self.whiten(likelihood.target)
+    The line is blurred by a log-normal factor. A move of tau can then keep the split, and
+    pay in its Metropolis ratio for making that split less likely.
+    """
+
+    def __init__(self, signal: Array, rng: np.random.Generator, allowed: bool) -> None:
+        middle = np.partition(signal, len(signal) // 2)[len(signal) // 2]
+        self._blur = rng.normal(0, _BLUR)
+        self._least_blur = np.log(middle / _QUIET_SIGNAL) if allowed else np.inf
+        self.sparse = bool(self._blur > self._least_blur)
+        self.loud = np.flatnonzero(signal >= self.sparse * _QUIET_SIGNAL * np.exp(self._blur))
+
+    def log_odds(self, factor: float) -> float:
+        """Return how much likelier the split would be if the precisions were times `factor`."""
+        shift = np.log(factor)
+        if self.sparse:
+            return (self._blur**2 - (self._blur - shift) ** 2) / (2 * _BLUR**2)
+        return log_ndtr((self._least_blur - shift) / _BLUR) - log_ndtr(self._least_blur / _BLUR)
+
+
+class _Evidence:
+    """What y says of sigma and tau, given the quiet columns' part of X b / sigma.
+
+    With chi = sqrt(squares) / sigma, the density is that of a chi variable times exp(tilt chi).
+    """
+
+    def __init__(self, likelihood: Likelihood, marginal: Marginal, quiet_part: Array) -> None:
+        self.marginal = marginal
+        self.white = marginal.whiten(likelihood.target)
+        self.quiet_white = marginal.whiten(quiet_part * marginal.shrink)
         self.squares = float(self.white @ self.white)
         likelihood.check_noise(self.squares)
-        half_log_determinant = np.log(np.abs(self._lower.diagonal())).sum()
-        self.log_evidence = -half_log_determinant - likelihood.dof / 2 * np.log(self.squares)
+        self.tilt = self.white @ self.quiet_white / np.sqrt(self.squares)
+        self._log_height = (
+            -marginal.half_log_determinant
+            - likelihood.dof / 2 * np.log(self.squares)
+            - self.quiet_white @ self.quiet_white / 2
+        )
 
-    def whiten(self, vector: Array) -> Array:
-        return dtrsv(self._lower, vector, lower=1)
+    def log_density(self, chi: float) -> float:
+        """Return the terms that change with tau."""
+        return self._log_height + self.tilt * chi
 
-    def explain(self, white: Array) -> Array:
-        """Return the b / sqrt(v) that best accounts for a whitened response."""
-        if self._basis is not None:
-            return self._basis @ white
-        return dtrsv(self._lower, white, lower=1, trans=1) / np.sqrt(self.factor) @ self.spread
+
+class _Chain:
+    """One chain's sigma and b. Its methods are those of `Regression`."""
+
+    def __init__(self, likelihood: Likelihood, rng: np.random.Generator) -> None:
+        self._likelihood, self._rng = likelihood, rng
+        self._columns = likelihood.root.T
+        self._gain = np.sqrt(likelihood.strength)
+        self._isolated: Array | None = None
+        self._sigma = 1.0
+
+    def condition(self, precision: Array) -> None:
+        strength, rng = self._likelihood.strength, self._rng
+        self._deviation, self._scaled = 1 / np.sqrt(precision), np.zeros(len(precision))
+        self.split = _Split(strength / precision, rng, self._isolated is not None)
+        loud = self.split.loud
+        if self._isolated is not None:
+            total = strength + precision
+            noise = np.sqrt(total) * rng.standard_normal(len(total))
+            self._scaled = (self._gain * self._isolated + noise) / total
+            self._scaled[loud] = 0
+        self._quiet_part = self._scaled @ self._columns
+        spread = self._columns[loud]
+        spread *= self._deviation[loud, None]
+        marginal = Marginal(spread, spread.T @ spread, 1.0)
+        self._current = _Evidence(self._likelihood, marginal, self._quiet_part)
+        self._chi = np.sqrt(self._current.squares) / self._sigma
+
+    def propose(self, factor: float) -> float:
+        old = self._current.marginal
+        marginal = Marginal(old.spread, old.kernel, factor)
+        self._proposed = _Evidence(self._likelihood, marginal, self._quiet_part)
+        gain = self._proposed.log_density(self._chi) - self._current.log_density(self._chi)
+        return gain + self.split.log_odds(factor)
+
+    def accept(self) -> None:
+        self._current = self._proposed
+
+    def draw(self) -> tuple[float, Array, Array, float]:
+        evidence, marginal = self._current, self._current.marginal
+        rng, loud = self._rng, self.split.loud
+        chi = np.sqrt(rng.chisquare(self._likelihood.dof))
+        if evidence.tilt * (self._chi - chi) > rng.standard_exponential():
+            chi = self._chi
+        self._sigma = np.sqrt(evidence.squares) / chi
+        white = evidence.white / self._sigma - evidence.quiet_white
+        deviation = self._deviation * marginal.shrink
+
+        # These have the means of b and of sigma^2 (dof - 2), by integration by parts.
+        mean = deviation**2 * (self._columns @ marginal.leave(white))
+        mean[loud] = deviation[loud] * marginal.explain(white)
+        squares = evidence.squares * (1 - evidence.tilt / chi)
+
+        prior, noise = rng.standard_normal(len(loud)), rng.standard_normal(len(white))
+        white -= marginal.whiten(prior @ marginal.spread * marginal.shrink + noise)
+        self._scaled *= marginal.shrink
+        self._scaled[loud] = deviation[loud] * (prior + marginal.explain(white))
+        self._misfit = noise + marginal.leave(white)  # (y - X b) / sigma
+        return self._sigma, self._scaled, mean * self._sigma, squares
+
+    def redraw(self, precision: Array) -> Array:
+        count = 1 + len(self._misfit) // 3
+        chosen = np.argpartition(precision, count)[:count]
+        columns, prior = self._columns[chosen], precision[chosen]
+        gram = columns @ columns.T
+        floor = SMALLEST_PIVOT * gram.diagonal().max()
+        gram.flat[:: count + 1] += prior
+        lower, failed = dpotrf(gram.T, 1, 0, 1)
+        # Whether to skip the step depends on the scales alone, so skipping it is exact.
+        if not failed and lower.diagonal().min() ** 2 > floor:
+            white = dtrsv(lower, columns @ self._misfit - prior * self._scaled[chosen], lower=1)
+            change = dtrsv(lower, white + self._rng.standard_normal(count), lower=1, trans=1)
+            self._scaled[chosen] += change
+            self._misfit -= change @ columns
+        return self._scaled
+
+    def isolate(self, noise: Array) -> Array:
+        pull = self._columns @ (self._misfit / self._gain)
+        self._isolated = self._gain * self._scaled + pull + noise
+        return self._isolated
 
 
 class WideRegression:
-    """A `Regression` for designs with many more columns than rows."""
+    """A `Regression` that takes its chains one by one."""
 
     def __init__(self, likelihood: Likelihood, chains: int, rng: np.random.Generator) -> None:
-        self._likelihood, self._rng = likelihood, rng
-        self._spread = np.empty((chains, *likelihood.root.shape))
+        self._chains = [_Chain(likelihood, rng) for _ in range(chains)]
         columns = likelihood.root.shape[1]
         self._isolation = stream(partial(likelihood.isolation_noise, rng), chains, columns)
 
+    @property
+    def sparse(self) -> bool:
+        """Whether most columns were quiet in the last draw, which made it cheap."""
+        return all(chain.split.sparse for chain in self._chains)
+
     def condition(self, precision: Array) -> None:
-        self._deviation = 1 / np.sqrt(precision)
-        np.multiply(self._likelihood.root, self._deviation[:, None, :], out=self._spread)
-        self._current = [
-            _Marginal(self._likelihood, spread, spread @ spread.T, 1.0) for spread in self._spread
-        ]
+        for chain, each in zip(self._chains, precision, strict=True):
+            chain.condition(each)
 
     def propose(self, factor: Array) -> Array:
-        self._proposed = [
-            _Marginal(self._likelihood, old.spread, old.kernel, each)
-            for old, each in zip(self._current, factor, strict=True)
-        ]
-        pairs = zip(self._proposed, self._current, strict=True)
-        return np.array([new.log_evidence - old.log_evidence for new, old in pairs])
+        return np.array(list(map(_Chain.propose, self._chains, factor)))
 
     def accept(self, accepted: Array) -> None:
-        for chain in accepted.nonzero()[0]:
-            self._current[chain] = self._proposed[chain]
+        for number in accepted.nonzero()[0]:
+            self._chains[number].accept()
 
     def draw(self) -> Draw:
-        residual = np.sqrt([marginal.squares for marginal in self._current])
-        sigma = residual / np.sqrt(self._rng.chisquare(self._likelihood.dof, len(residual)))
-        scaled = self._rng.standard_normal(self._deviation.shape)
-        mean = np.empty_like(scaled)
-        for chain, marginal in enumerate(self._current):
-            shrink = marginal.factor**-0.5
-            imagined = marginal.spread @ scaled[chain] * shrink
-            imagined += self._rng.standard_normal(len(imagined))
-            central = marginal.explain(marginal.white)
-            scaled[chain] += central / sigma[chain] - marginal.explain(marginal.whiten(imagined))
-            scaled[chain] *= self._deviation[chain] * shrink
-            mean[chain] = central * self._deviation[chain] * shrink
-        self._last = Draw(sigma, scaled, mean, residual)
-        return self._last
+        return Draw(*map(np.array, zip(*map(_Chain.draw, self._chains), strict=True)))
+
+    def redraw(self, precision: Array) -> Array:
+        """Draw the least shrunk coefficients again, given the rest; return all b / sigma.
+
+        A column that has caught some noise lets go only when its b is drawn near zero, and
+        this offers that chance at a small part of a full draw's cost.
+        """
+        return np.array(list(map(_Chain.redraw, self._chains, precision)))
 
     def isolate(self) -> Array:
-        root, gain = self._likelihood.root, np.sqrt(self._likelihood.strength)
-        scaled = self._last.scaled
-        misfit = self._likelihood.target / self._last.sigma[:, None] - scaled @ root.T
-        return gain * scaled + misfit / gain @ root + next(self._isolation)
+        return np.array(list(map(_Chain.isolate, self._chains, next(self._isolation))))
