@@ -59,8 +59,10 @@ for name, selection, truth in [
     print(f"{name}: {len(truth) - len(missed)} of {len(truth)} found; false: {false or 'none'}")
 
 # %% [markdown]
-# The pathways and genes are found exactly. Single variants are harder, since a neighbour can
-# stand in for a true one, and looking only within the selected genes gives fewer false ones.
+# Every true pathway and gene is found. The null `gene45`, a neighbour of a true gene, is a toss-up:
+# the summary calls it close, and another seed may drop it. Single variants are harder, since a
+# neighbour can stand in for a true one; looking only within the selected genes gives fewer false
+# ones.
 
 # %%
 res.select(level="pathway").plot_dss()
