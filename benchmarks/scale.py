@@ -1,4 +1,4 @@
-"""Time and memory on wide and tall problems. About 8 minutes.
+"""Time and memory on wide and tall problems. About 10 minutes.
 
 python benchmarks/scale.py [wide] [wider] [tall] [selection] [formula] [prediction]
 
@@ -73,6 +73,9 @@ def wide():
             f"| {not results.converged} | {share:.2f} |",
             flush=True,
         )
+        if not results.converged:
+            firmer = gs.GroupShrink(y, X, labels, global_scale=1 / 2000).fit(seed=0)
+            print(f"with global_scale = 1 / p, converged {firmer.converged}")
     with threadpool_limits(1):
         pairs = [
             (sweep_seconds(model, 500), np.median([timed(np.dot, X, X.T)[1] for _ in range(200)]))

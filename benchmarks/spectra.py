@@ -1,9 +1,11 @@
-"""The hard case: 100 nearly collinear columns. Does the warning fire when it should?
+"""The hard case: 100 nearly collinear columns. Is a fit that does not warn right? 2 minutes.
 
 python benchmarks/spectra.py
+
+The miss is the largest gap between a coefficient's mean and its mean in a run ten times as
+long, in posterior standard deviations.
 """
 
-import time
 import warnings
 
 import problems
@@ -12,13 +14,14 @@ import groupshrink as gs
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gs.ConvergenceWarning)
-    print("| data set | seconds | worst ESS | worst R-hat | warned |\n|---|---|---|---|---|")
+    print("| data set | worst ESS | worst R-hat | warned | miss |\n|---|---|---|---|---|")
     for seed in range(8):
         X, y, labels = problems.spectra(seed)
-        start = time.perf_counter()
-        results = gs.GroupShrink(y, X, labels).fit(seed=seed)
-        seconds, table = time.perf_counter() - start, results.diagnostics
+        model = gs.GroupShrink(y, X, labels)
+        results, long = model.fit(seed=0), model.fit(draws=25_000, seed=1)
+        table, miss = results.diagnostics, abs(results.params - long.params) / long.bse
         print(
-            f"| {seed} | {seconds:.1f} | {table.ess_bulk.min():.0f} | {table.r_hat.max():.2f} "
-            f"| {not results.converged} |"
+            f"| {seed} | {table.ess_bulk.min():.0f} | {table.r_hat.max():.3f} "
+            f"| {not results.converged} | {miss.max():.2f} |",
+            flush=True,
         )

@@ -1,4 +1,4 @@
-"""Worst effective draws per second, beside three other samplers. About 15 minutes.
+"""Worst effective draws per second, beside three other samplers. About 7 minutes.
 
 pip install ".[benchmark]" && python benchmarks/speed.py
 """
