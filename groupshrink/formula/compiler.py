@@ -41,6 +41,13 @@ _HINTS = {
     "interaction": "Write a:b.",
     "Surv": "Only continuous responses are supported.",
 }
+_DOTTED_HINTS = {
+    "as.character": "Write C(x) to make a factor.",
+    **dict.fromkeys(
+        ("contr.sum", "contr.helmert", "contr.poly", "contr.treatment"),
+        "Write C(x, Sum), C(x, Helmert), C(x, Poly) or C(x, Treatment).",
+    ),
+}
 _ABSENT = object()
 
 
@@ -90,6 +97,11 @@ class Compiler:
                 return names[name]
         return _ABSENT
 
+    def _unknown(self, name: str) -> ValueError:
+        if name in _DOTTED_HINTS:
+            return ValueError(f"R's {name} is not defined here. {_DOTTED_HINTS[name]}")
+        return self.table.unknown(name)
+
     def _visit(self, syntax: ast.expr) -> Node:
         if isinstance(syntax, ast.Constant):
             return Node("constant", value=syntax.value)
@@ -104,7 +116,7 @@ class Compiler:
                 and root.id not in self.table
                 and self._look_up(root.id) is _ABSENT
             ):
-                raise self.table.unknown(ast.unparse(syntax))
+                raise self._unknown(ast.unparse(syntax))
             else:
                 owner = self._visit(root)
             return self._fold(Node("attribute", syntax.attr, [owner]), syntax)
@@ -125,7 +137,7 @@ class Compiler:
         if value is _ABSENT and name in ("int", "float", "bool", "str"):
             return Node("function", name)
         if value is _ABSENT:
-            raise self.table.unknown(name)
+            raise self._unknown(name)
         return self._as_variable(self._wrap(value, name), syntax)
 
     def _wrap(self, value: Any, name: str) -> Node:
@@ -174,6 +186,8 @@ class Compiler:
         function = self._function(syntax.func)
         args = [self.compile(each) for each in syntax.args]
         keywords = {str(each.arg): self.compile(each.value) for each in syntax.keywords}
+        if function.kind == "function" and "na_rm" in keywords:
+            raise ValueError(f"Take na.rm out of {function.name}(): incomplete rows go first.")
         if (
             function.kind == "attribute"
             and function.name == "apply"
