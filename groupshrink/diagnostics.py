@@ -89,8 +89,9 @@ def vanishing_noise(posterior: Posterior) -> str:
         return ""
     return (
         "With no more rows than coefficients, some draws fit the data with almost no noise, so "
-        "sigma is poorly determined. If you expect few predictors to matter, say so with a small "
-        f"global_scale, such as {1 / count:.1g}."
+        "sigma is poorly determined. If you expect few predictors to matter, use a horseshoe prior "
+        f"with a small global_scale, such as {1 / count:.1g}. If this remains, do not report sigma "
+        "or R-squared without saying so."
     )
 
 
