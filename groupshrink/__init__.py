@@ -4,12 +4,11 @@ The names exported here, and the public attributes of what they return, are the 
 """
 
 from groupshrink import datasets
-from groupshrink.messages import ConvergenceWarning
-from groupshrink.model import GroupShrink
-from groupshrink.results import GroupShrinkResults
-from groupshrink.selected import Selection
-from groupshrink.storage.fits import load
-from groupshrink.version import VERSION as __version__
+from groupshrink.api.model import GroupShrink, load
+from groupshrink.api.results import GroupShrinkResults
+from groupshrink.api.selection import Selection
+from groupshrink.support.messages import ConvergenceWarning
+from groupshrink.support.version import VERSION as __version__
 
 __all__ = [
     "ConvergenceWarning",

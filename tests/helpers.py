@@ -35,7 +35,7 @@ def mcse(draws):
 
 
 def new_design(model, new):
-    return np.vstack([block.X for block in model._encoder.encode(new).blocks()])
+    return np.vstack([block.X for block in model._record.encoder.encode(new).blocks()])
 
 
 def same_span(first, second):

@@ -47,7 +47,7 @@ def test_vignettes_run_and_their_pages_are_current(name, tmp_path, monkeypatch):
 
 
 def test_docstring_examples():
-    assert doctest.testmod(gs.model) == (0, 4)
+    assert doctest.testmod(gs.api.model) == (0, 4)
 
 
 @pytest.mark.parametrize("public", [gs.GroupShrink, gs.GroupShrinkResults, gs.Selection])

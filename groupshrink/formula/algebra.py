@@ -9,8 +9,8 @@ from patsy.desc import Evaluator, IntermediateExpr
 from patsy.parse_formula import parse_formula
 
 from groupshrink.formula.tokens import CLOSERS, OPENERS, depths, display
-from groupshrink.messages import warn
-from groupshrink.resources import check_memory
+from groupshrink.support.messages import warn
+from groupshrink.support.resources import check_memory
 
 _OPERATORS = {"+", "-", "*", "/", ":", "**", "^", "%in%"}
 _AS_PATSY = {"^": "**", "%in%": ":"}

@@ -11,8 +11,8 @@ import patsy
 from scipy.interpolate import BSpline
 from scipy.linalg import khatri_rao
 
-from groupshrink.aliases import Array
-from groupshrink.messages import check_count, warn
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import check_count, warn
 
 State = dict[str, Any]
 

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from pandas.api.types import infer_dtype
 
-from groupshrink.aliases import Array
-from groupshrink.design import Sample, check_finite, usable_rows
+from groupshrink.design.frames import Column, Table, as_numbers, gaps, subset_mask, take
+from groupshrink.design.records import Sample, check_finite, usable_rows
 from groupshrink.formula.compiler import Compiler
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Factor
 from groupshrink.formula.learning import learn
 from groupshrink.formula.levels import values_of
 from groupshrink.formula.parser import read_expression, read_formula
-from groupshrink.frames import Column, Table, as_numbers, gaps, subset_mask, take
-from groupshrink.messages import quietly
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import quietly
 
 
 def _trial(factor: Factor, variables: Mapping[str, Column], mask: Array) -> Column:

@@ -15,13 +15,13 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from groupshrink.design.frames import Column, Table
 from groupshrink.formula.bases import TRANSFORMS
 from groupshrink.formula.functions import CONSTANTS, LIBRARY, NAMED, OPERATORS
 from groupshrink.formula.levels import DECLARATIONS
 from groupshrink.formula.tokens import display, to_python
 from groupshrink.formula.tree import Node, evaluate
-from groupshrink.frames import Column, Table
-from groupshrink.messages import suggestion
+from groupshrink.support.messages import suggestion
 
 _CONTRASTS = ("Treatment", "Sum", "Helmert", "Diff", "Poly", "ContrastMatrix")
 _DEFAULTS = {

@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 import patsy
 
-from groupshrink.aliases import Array
-from groupshrink.messages import listing
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import listing
 
 
 def read_contrasts(contrasts: Any, names: list[str]) -> tuple[Array, Array]:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from groupshrink.aliases import Array
-from groupshrink.design import Block, Layout, Rows, Sample, Term
+from groupshrink.design.frames import Column, Table, gaps, take
+from groupshrink.design.records import Block, Layout, Rows, Sample, Term
 from groupshrink.formula.coding import Product, choose_products, term_columns
 from groupshrink.formula.learning import learn
 from groupshrink.formula.parser import Formula
-from groupshrink.frames import Column, Table, gaps, take
-from groupshrink.resources import blocks
+from groupshrink.support.aliases import Array
+from groupshrink.support.resources import blocks
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import pandas as pd
 import patsy
 from patsy.contrasts import code_contrast_matrix
 
-from groupshrink.aliases import Array
-from groupshrink.design import check_finite
+from groupshrink.design.frames import Column, as_numbers, clean, is_numeric, take
+from groupshrink.design.records import check_finite
 from groupshrink.formula.functions import ARITHMETIC, BRANCHES, HANDLES_MISSING
 from groupshrink.formula.levels import (
     Declared,
@@ -23,9 +23,9 @@ from groupshrink.formula.levels import (
     warn_of_spelling,
 )
 from groupshrink.formula.tree import Node, evaluate
-from groupshrink.frames import Column, as_numbers, clean, is_numeric, take
-from groupshrink.messages import listing, plain, quietly
-from groupshrink.resources import check_memory
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import listing, plain, quietly
+from groupshrink.support.resources import check_memory
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from groupshrink.aliases import Array
-from groupshrink.design import (
+from groupshrink.design.frames import Column, gaps, is_numeric, take
+from groupshrink.design.records import (
     INTERCEPT,
     Layout,
     Sample,
@@ -22,8 +22,8 @@ from groupshrink.formula import coding
 from groupshrink.formula.factors import Factor
 from groupshrink.formula.levels import Declared, check_numbers_as_text, values_of
 from groupshrink.formula.parser import Formula
-from groupshrink.frames import Column, gaps, is_numeric, take
-from groupshrink.messages import counted, listing, plain, warn
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import counted, listing, plain, warn
 
 Learned = tuple[Layout, Formula, list[list[coding.Product]], list[Array]]
 

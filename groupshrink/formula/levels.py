@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from groupshrink.aliases import Array
-from groupshrink.frames import Column, clean, least_numeric
-from groupshrink.messages import listing, plain, warn
+from groupshrink.design.frames import Column, clean, least_numeric
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import listing, plain, warn
 
 _NUMBER = re.compile(
     r"[<>≤≥~$€£(]?\s*[-+−]?\s*[$€£]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[-)]?"

@@ -8,7 +8,7 @@ from groupshrink.formula.compiler import Compiler, column_name
 from groupshrink.formula.factors import Factor
 from groupshrink.formula.tokens import display, reference, tokenize
 from groupshrink.formula.tree import Node
-from groupshrink.messages import listing, warn
+from groupshrink.support.messages import listing, warn
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from groupshrink.design.frames import Column, as_numbers, clean, gaps
 from groupshrink.formula.bases import TRANSFORMS
 from groupshrink.formula.functions import ATTRIBUTES, FUNCTIONS, KEEP_INTEGERS, in_floats
 from groupshrink.formula.levels import DECLARATIONS, Declared
 from groupshrink.formula.logic import whole
-from groupshrink.frames import Column, as_numbers, clean, gaps
 
 _COMPARISONS = ("Lt", "LtE", "Gt", "GtE", "Eq", "NotEq")
 

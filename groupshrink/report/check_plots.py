@@ -6,18 +6,18 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from groupshrink.diagnostics import scalar_draws
-from groupshrink.messages import suggestion
+from groupshrink.fit.records import Fit
+from groupshrink.inference.diagnostics import scalar_draws
 from groupshrink.report import style
 from groupshrink.report.rows import spreads
-from groupshrink.results import GroupShrinkResults
+from groupshrink.support.messages import suggestion
 
 _MOST_ROWS, _REPLICATES = 5000, 50
 
 
-def plot_trace(results: GroupShrinkResults, params: Any, ax: Any) -> Figure:
+def plot_trace(fit: Fit, params: Any, ax: Any) -> Figure:
     """Draw each chain of some parameters."""
-    posterior, names = results._posterior, results.model.exog_names
+    posterior, names = fit.posterior, fit.model.layout.names
     scalars = scalar_draws(posterior, names)
     draws = dict(zip(names, np.moveaxis(posterior.params, 2, 0), strict=True)) | scalars
     if params is None:
@@ -44,9 +44,9 @@ def plot_trace(results: GroupShrinkResults, params: Any, ax: Any) -> Figure:
     return figure
 
 
-def plot_residuals(results: GroupShrinkResults, ax: Any) -> Figure:
+def plot_residuals(fit: Fit, ax: Any) -> Figure:
     """Draw residuals, and the responses beside some that the model simulates."""
-    sample, posterior = results.model._training("plot_residuals()"), results._posterior
+    sample, posterior = fit.model.training("plot_residuals()"), fit.posterior
     figure, (scatter, normal, check) = style.panels(ax, 3, (9.5, 3.3))
     rng = np.random.default_rng(0)
     rows = np.sort(rng.permutation(len(sample.y))[:_MOST_ROWS])
@@ -57,7 +57,7 @@ def plot_residuals(results: GroupShrinkResults, ax: Any) -> Figure:
         np.sqrt(sample.weights[rows]),
     )
     fitted = posterior.linear.mean(X) + offset
-    residuals = (y - fitted) * root_weight / np.sqrt(results.scale)
+    residuals = (y - fitted) * root_weight / np.sqrt(fit.posterior.sigma2_mean)
     dots: dict[str, Any] = {"s": 9, "color": style.BLUE, "alpha": 0.6, "linewidths": 0}
 
     scatter.axhline(0, color=style.GREY, linewidth=0.8)
@@ -67,7 +67,9 @@ def plot_residuals(results: GroupShrinkResults, ax: Any) -> Figure:
     normal.scatter(ndtri(shares), np.sort(residuals), **dots)
 
     linear = posterior.linear.subset(rng.integers(posterior.sigma2.size, size=_REPLICATES))
-    simulated = rng.normal(linear.draws(X) + offset, linear.sigma_draws[:, None] / root_weight)
+    simulated = fit.model.family.simulate(
+        rng, linear.draws(X) + offset, sample.weights[rows], linear.sigma_draws[:, None]
+    )
     faint = check.plot(
         np.sort(simulated).T, shares, color=style.COLOURS[5], linewidth=0.5, alpha=0.5
     )
@@ -76,7 +78,7 @@ def plot_residuals(results: GroupShrinkResults, ax: Any) -> Figure:
         check, [observed, faint[0]], ["observed", "simulated"], loc="upper left", handlelength=1
     )
 
-    response = style.short(results.model.endog_names, 24)
+    response = style.short(fit.model.layout.response, 24)
     some = f" ({len(y):,} random rows)" * (len(y) < len(sample.y))
     texts = (
         (f"Residuals{some}", f"Fitted {response}", "Residual / sigma"),

@@ -4,20 +4,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from groupshrink.linear import quantiles
-from groupshrink.messages import tails
+from groupshrink.fit.records import Fit
 from groupshrink.report import style
 from groupshrink.report.rows import most_important, sections, spreads
-from groupshrink.results import GroupShrinkResults
+from groupshrink.selection.sparse import select
+from groupshrink.support.messages import tails
+from groupshrink.support.numerics import quantiles
 
 _MOST_COEFFICIENTS = 24
 
 
-def plot_forest(
-    results: GroupShrinkResults, alpha: float, standardized: bool, ax: Axes | None
-) -> Figure:
+def plot_forest(fit: Fit, alpha: float, standardized: bool, ax: Axes | None) -> Figure:
     """Draw each coefficient and its interval, under its group."""
-    selection, posterior = results.select(), results._posterior
+    selection, posterior = select(fit), fit.posterior
     every = posterior.linear.columns
     if not len(every):
         raise ValueError("The model has only an intercept, so there are no coefficients to plot.")
@@ -30,7 +29,7 @@ def plot_forest(
         labels += [style.short(heading, 40)] * bool(heading)
         for j in columns:
             places[j] = len(labels)
-            labels.append(style.short(selection._layout.labels[j], 40))
+            labels.append(style.short(selection.fit.model.layout.labels[j], 40))
         bands.append((start - 0.5, len(labels) - 0.5))
 
     figure, (panel,) = style.panels(ax, 1, (7.0, style.height_for(len(labels))))
@@ -40,7 +39,7 @@ def plot_forest(
     columns, rows = list(places), np.array(list(places.values()))
     unit = spreads(posterior)[columns] if standardized else 1.0
     lower, upper = quantiles(posterior.flat[:, columns], tails(alpha)) * unit
-    mean, chosen = posterior.mean[columns] * unit, selection._params[columns] != 0
+    mean, chosen = posterior.mean[columns] * unit, selection.params[columns] != 0
     handles = []
     for mask, colour, face in ((chosen, style.BLUE, style.BLUE), (~chosen, style.GREY, "white")):
         panel.hlines(rows[mask], lower[mask], upper[mask], colour, linewidth=1.4)
@@ -49,7 +48,7 @@ def plot_forest(
         )
     style.label_rows(panel, labels, bold=headings)
     per = "standard deviation" if standardized else "unit"
-    response = style.short(selection._layout.response, 20)
+    response = style.short(selection.fit.model.layout.response, 20)
     panel.set_xlabel(
         f"Change in {response} per {per}, with {100 * (1 - alpha):g}% interval", **style.TEXT
     )

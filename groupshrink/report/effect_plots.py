@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from groupshrink.aliases import Array
-from groupshrink.effects import Effect, compute_effect, shown
+from groupshrink.fit.records import Fit
 from groupshrink.formula.levels import level_codes
-from groupshrink.messages import listing, suggestion, tails, warn
+from groupshrink.inference.effects import Effect, compute_effect, shown
 from groupshrink.report import style
-from groupshrink.results import GroupShrinkResults
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import listing, suggestion, tails, warn
 
 _MOST_PANELS, _MOST_POINTS, _MOST_TICKS = 12, 2000, 14
 
@@ -20,10 +20,10 @@ class NothingToPlotError(ValueError):
     """No term has a variable that can be put on an axis."""
 
 
-def _choose(results: GroupShrinkResults, names: Any) -> tuple[list[tuple[str, ...]], int]:
+def _choose(fit: Fit, names: Any) -> tuple[list[tuple[str, ...]], int]:
     """Return the variables of each panel, and how many panels there could have been."""
-    posterior = results._posterior
-    terms = [term for term in results.model._encoder.layout.terms if len(term.columns)]
+    posterior = fit.posterior
+    terms = [term for term in fit.model.layout.terms if len(term.columns)]
     if names is not None:
         known = {term.name: term.variables for term in terms}
         known |= {
@@ -46,25 +46,14 @@ def _choose(results: GroupShrinkResults, names: Any) -> tuple[list[tuple[str, ..
     return [each for each in size if each in largest], len(size)
 
 
-def _effects(
-    results: GroupShrinkResults, chosen: list[tuple[str, ...]], alpha: float
-) -> list[Effect]:
-    model, bounds, effects, skipped = results.model, tails(alpha), [], []
+def _effects(fit: Fit, chosen: list[tuple[str, ...]], alpha: float) -> list[Effect]:
+    bounds, effects, skipped = tails(alpha), [], []
     for variables in chosen:
-        if not set(variables) <= set(results._profiles):
+        if not set(variables) <= set(fit.profiles):
             skipped.append(f"{':'.join(variables)} has no single axis of numbers or levels.")
             continue
         try:
-            effects.append(
-                compute_effect(
-                    variables,
-                    model._encoder,
-                    results._profiles,
-                    results._posterior,
-                    model._sample,
-                    bounds,
-                )
-            )
+            effects.append(compute_effect(fit, variables, bounds))
         except ValueError as error:
             skipped.append(str(error))
     if not effects:
@@ -126,20 +115,18 @@ def _draw(ax: Axes, effect: Effect, response: str) -> None:
     ax.set_title(style.short(effect.note, 40), **{**style.TEXT, "fontsize": style.FONT - 1})
 
 
-def plot_effects(
-    results: GroupShrinkResults, terms: Any, alpha: float, partial_residuals: bool, ax: Any
-) -> Figure:
+def plot_effects(fit: Fit, terms: Any, alpha: float, partial_residuals: bool, ax: Any) -> Figure:
     """Draw a panel for each variable, or set of variables, that has a term."""
     if partial_residuals:
-        results.model._training("partial_residuals=True")
-    chosen, possible = _choose(results, terms)
-    effects = _effects(results, chosen, alpha)
+        fit.model.training("partial_residuals=True")
+    chosen, possible = _choose(fit, terms)
+    effects = _effects(fit, chosen, alpha)
     columns = 2 if len(effects) == 4 else min(3, len(effects))
     size = (max(4.5, 3.0 * columns), 0.5 + 2.4 * -(-len(effects) // columns))
     figure, axes = style.panels(ax, len(effects), size, columns)
     for panel, effect in zip(axes, effects, strict=True):
         _draw_rows(panel, effect, partial_residuals)
-        _draw(panel, effect, results.model.endog_names)
+        _draw(panel, effect, fit.model.layout.response)
     if ax is None:
         some = f": the {len(chosen)} largest of {possible:,} effects" * (len(chosen) < possible)
         figure.suptitle(

@@ -8,13 +8,18 @@ from contextlib import suppress
 
 from matplotlib.figure import Figure
 
-from groupshrink.diagnostics import watched_columns
-from groupshrink.files import replacing
-from groupshrink.messages import counted, listing
-from groupshrink.report.effect_plots import NothingToPlotError
+from groupshrink.fit.records import Fit
+from groupshrink.inference.diagnostics import check_convergence, diagnostic_frame, watched_columns
+from groupshrink.report.check_plots import plot_residuals, plot_trace
+from groupshrink.report.coefficient_plots import plot_forest
+from groupshrink.report.effect_plots import NothingToPlotError, plot_effects
+from groupshrink.report.selection_plots import plot_criteria, plot_dss, plot_path
+from groupshrink.report.summary import results_summary
 from groupshrink.report.tables import Table, number
-from groupshrink.results import GroupShrinkResults
-from groupshrink.version import VERSION
+from groupshrink.selection.sparse import select
+from groupshrink.support.files import replacing
+from groupshrink.support.messages import counted, listing
+from groupshrink.support.version import VERSION
 
 _CITATION = (
     "Xu, Z., Schmidt, D. F., Makalic, E., Qian, G. and Hopper, J. L. (2017). Bayesian sparse "
@@ -37,23 +42,24 @@ img { max-width: 100% }
 """
 
 
-def _methods(results: GroupShrinkResults) -> str:
-    model, convergence = results.model, results._convergence
-    specification, selection = model._specification, results.select()
-    prior, (chains, draws) = specification.prior, results._posterior.sigma2.shape
-    kind = "weighted " * specification.weighted + "linear regression"
-    described = f"the model {model.formula}" if model.formula else model.endog_names
+def _methods(fit: Fit) -> str:
+    model, convergence = fit.model, check_convergence(fit)
+    selection = select(fit)
+    prior, (chains, draws) = model.prior, fit.posterior.sigma2.shape
+    kind = "weighted " * model.weighted + "linear regression"
+    described = f"the model {model.formula}" if model.formula else model.layout.response
     sentences = [
-        f"We fitted a Bayesian {kind} for {described} to {counted(results.nobs, 'observation')}"
-        + f", after dropping {specification.dropped:,} with missing values or no weight"
-        * bool(specification.dropped)
-        + " and with a known offset" * specification.offset_given
+        f"We fitted a Bayesian {kind} for {described} to "
+        + counted(fit.posterior.nobs, "observation")
+        + f", after dropping {model.dropped:,} with missing values or no weight"
+        * bool(model.dropped)
+        + " and with a known offset" * model.offset_given
         + "."
     ]
-    if results._posterior.penalized.any():
-        grouped = ["each term"] * specification.has_terms + [
+    if fit.posterior.penalized.any():
+        grouped = ["each term"] * bool(model.formula) + [
             f"{counted(len(groups), 'group')} at the level '{level}'"
-            for level, groups in specification.grouping.levels.items()
+            for level, groups in model.grouping.levels.items()
         ]
         local = f"{prior.local} local scales" if prior.local else "no local scales"
         scales = f"{prior.groups} group scales (for {' and '.join(grouped)}), " * bool(grouped)
@@ -63,27 +69,27 @@ def _methods(results: GroupShrinkResults) -> str:
             "(Xu et al., 2017). Groups were selected by decoupled shrinkage and selection, with "
             f"the {selection.criterion} criterion and posterior expected degrees of freedom."
         )
-    if kept := [group.name for group in selection._groups if not group.penalized]:
+    if kept := [group.name for group in selection.groups if not group.penalized]:
         sentences.append(f"Flat priors were used for {listing(kept, 30, quote=False)}.")
     sentences.append(
         f"The noise variance had a prior proportional to its inverse. We ran "
-        f"{counted(chains, 'chain')} of {draws:,} draws after {results._warmup:,} of warm-up, with "
-        f"groupshrink {VERSION} and seed {results.seed}. Over the parameters checked, the largest "
+        f"{counted(chains, 'chain')} of {draws:,} draws after {fit.warmup:,} of warm-up, with "
+        f"groupshrink {VERSION} and seed {fit.seed}. Over the parameters checked, the largest "
         f"R-hat was {convergence.r_hat:.3f} and the smallest bulk effective sample size "
         f"{int(convergence.ess):,}."
-        + " The chains had not converged." * (not results.converged)
+        + " The chains had not converged." * (bool(check_convergence(fit).problem))
         + " Estimates are posterior means with equal-tailed 95% credible intervals."
     )
     return " ".join(sentences)
 
 
-def _diagnostics(results: GroupShrinkResults) -> str:
-    columns = watched_columns(results._posterior)
+def _diagnostics(fit: Fit) -> str:
+    columns = watched_columns(fit.posterior)
     rows = [
         [str(name), f"{r_hat:.3f}", f"{bulk:,.0f}", f"{tail:,.0f}", number(error)]
-        for name, r_hat, bulk, tail, error, _ in results._diagnose(columns).itertuples()
+        for name, r_hat, bulk, tail, error, _ in diagnostic_frame(fit, columns).itertuples()
     ]
-    some = "The largest and the slowest coefficients" * (len(columns) < len(results.params))
+    some = "The largest and the slowest coefficients" * (len(columns) < len(fit.posterior.mean))
     return Table(
         [["", "R-hat", "bulk ESS", "tail ESS", "Monte Carlo error"], *rows], True, some
     ).as_html()
@@ -98,31 +104,41 @@ def _figure(figure: Figure, caption: str) -> str:
     return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
 
 
-def write_page(results: GroupShrinkResults, path: str | os.PathLike[str]) -> None:
+def write_page(fit: Fit, path: str | os.PathLike[str]) -> None:
     """Write the report."""
+    chosen = select(fit)
     selection = [
-        _figure(results.plot_dss(), "Fit of each sparse model, as groups enter from the top."),
-        _figure(results.plot_criteria(), "The information criteria. Small gaps are close calls."),
-        _figure(results.plot_path(), "How much of each posterior mean the sparse models keep."),
+        _figure(plot_dss(chosen, None), "Fit of each sparse model, as groups enter from the top."),
+        _figure(
+            plot_criteria(chosen, None), "The information criteria. Small gaps are close calls."
+        ),
+        _figure(plot_path(chosen, None), "How much of each posterior mean the sparse models keep."),
     ]
     effects = []
     with suppress(NothingToPlotError):
-        effects.append(_figure(results.plot_effects(), "Effects, with the other terms held fixed."))
-    if len(results._posterior.linear.columns):
-        effects.append(_figure(results.plot_forest(), "Coefficients of the standardised columns."))
-    checks = [_diagnostics(results), _figure(results.plot_trace(), "The chains should overlap.")]
-    if results.model._sample is not None:
-        checks.append(_figure(results.plot_residuals(), "Residuals should show no pattern."))
+        effects.append(
+            _figure(
+                plot_effects(fit, None, 0.05, False, None),
+                "Effects, with the other terms held fixed.",
+            )
+        )
+    if len(fit.posterior.linear.columns):
+        effects.append(
+            _figure(plot_forest(fit, 0.05, True, None), "Coefficients of the standardised columns.")
+        )
+    checks = [_diagnostics(fit), _figure(plot_trace(fit, None, None), "The chains should overlap.")]
+    if fit.model.sample is not None:
+        checks.append(_figure(plot_residuals(fit, None), "Residuals should show no pattern."))
     sections = {
-        "Summary": [results.summary().as_html()],
+        "Summary": [results_summary(fit, 0.05, None, None, False).as_html()],
         "Selection": selection,
         "Effects": effects,
         "Diagnostics": checks,
-        "Methods": [f"<p>{html.escape(_methods(results))}</p>", f"<p>{_CITATION}</p>"],
+        "Methods": [f"<p>{html.escape(_methods(fit))}</p>", f"<p>{_CITATION}</p>"],
     }
     title, problem = (
-        html.escape(f"Predictors of {results.model.endog_names}"),
-        results._convergence.problem,
+        html.escape(f"Predictors of {fit.model.layout.response}"),
+        check_convergence(fit).problem,
     )
     lines = [
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from groupshrink.aliases import Array
-from groupshrink.posterior import Posterior
-from groupshrink.selected import Selection
+from groupshrink.fit.posterior import Posterior
+from groupshrink.selection.sparse import Sparse
+from groupshrink.support.aliases import Array
 
 
 class Section(NamedTuple):
@@ -23,24 +23,24 @@ def spreads(posterior: Posterior) -> Array:
     )
 
 
-def most_important(selection: Selection, columns: Array, most: int) -> Array:
+def most_important(selection: Sparse, columns: Array, most: int) -> Array:
     """Keep the unpenalised columns first, then the selected ones, then the largest."""
-    posterior = selection._results._posterior
+    posterior = selection.fit.posterior
     size = np.abs(posterior.mean) * spreads(posterior)
-    keys = (-size[columns], selection._params[columns] == 0, posterior.penalized[columns])
+    keys = (-size[columns], selection.params[columns] == 0, posterior.penalized[columns])
     return columns[np.lexsort(keys)[:most]]
 
 
-def sections(selection: Selection, columns: Array) -> list[Section]:
+def sections(selection: Sparse, columns: Array) -> list[Section]:
     """Arrange columns under their terms, or under their groups if there is no formula."""
-    layout, waiting = selection._layout, set(columns.tolist())
-    if selection._results.model.formula is None:
-        groups = [(group.name, "", group.columns) for group in selection._groups]
+    layout, waiting = selection.fit.model.layout, set(columns.tolist())
+    if selection.fit.model.formula is None:
+        groups = [(group.name, "", group.columns) for group in selection.groups]
     else:
         groups = [(term.name, term.reference, term.columns) for term in layout.terms]
     result = [Section("", [0])] if layout.intercept and 0 in waiting else []
     # A shared column goes under a group that it was selected with, if there is one.
-    chosen = set(selection.selected_groups)
+    chosen = set(selection.selected)
     claimed = {j for name, _, members in groups if name in chosen for j in members.tolist()}
     for name, reference, members in groups:
         shown = [j for j in members.tolist() if j in waiting and (name in chosen) == (j in claimed)]

@@ -7,14 +7,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from groupshrink.inference.tables import (
+    path_frame,
+)
 from groupshrink.report import style
-from groupshrink.selected import Selection
 from groupshrink.selection.criteria import INFORMATION
+from groupshrink.selection.sparse import Sparse
 
 
-def _early_steps(selection: Selection, last_needed: int) -> tuple[pd.DataFrame, str]:
+def _early_steps(selection: Sparse, last_needed: int) -> tuple[pd.DataFrame, str]:
     """Return the path, without a long tail that nothing chooses, and a title for its axis."""
-    path = selection.path
+    path = path_frame(selection)
     count = len(path) if len(path) <= 30 else min(len(path), max(20, last_needed + 9))
     cut = f" (first {count - 1} of {len(path) - 1} steps)" * (count < len(path))
     return path.iloc[
@@ -22,32 +25,32 @@ def _early_steps(selection: Selection, last_needed: int) -> tuple[pd.DataFrame, 
     ], f"{'Coefficient' if selection.level == 'coef' else 'Group'} that enters{cut}"
 
 
-def _label_steps(ax: Axes, selection: Selection, path: pd.DataFrame, title: str) -> None:
+def _label_steps(ax: Axes, selection: Sparse, path: pd.DataFrame, title: str) -> None:
     labels = [
         style.short(
             " ".join(f"{sign} {names}" for sign, names in zip("+−", row, strict=True) if names), 40
         )
         for row in zip(path["enters"], path["leaves"], strict=True)
     ]
-    kept = any(not group.penalized for group in selection._groups)
+    kept = any(not group.penalized for group in selection.groups)
     labels[0] = "unpenalised only" if kept else "empty model"
     style.label_rows(ax, labels, bold=[selection.step])
     ax.set_ylabel(title, **style.TEXT)
 
 
-def _chosen_label(selection: Selection) -> str:
+def _chosen_label(selection: Sparse) -> str:
     return f"chosen by {selection.criterion or 'size'}"
 
 
-def plot_dss(selection: Selection, ax: Any) -> Figure:
+def plot_dss(selection: Sparse, ax: Any) -> Figure:
     """Draw variance explained and excess error."""
     path, title = _early_steps(selection, selection.step)
     count = 1 if isinstance(ax, Axes) else 2
     figure, axes = style.panels(ax, count, (7.5, style.height_for(len(path))))
-    response = style.short(selection._layout.response, 18)
+    response = style.short(selection.fit.model.layout.response, 18)
     titles = {"varexp": "Variance explained", "excerr": f"Excess error ({response})"}
     for panel, (name, label) in zip(axes, titles.items(), strict=False):
-        band = selection._path.bands[name]
+        band = selection.path.bands[name]
         colours = [style.RED if chosen else style.BLUE for chosen in path["chosen"]]
         panel.axhspan(selection.step - 0.5, selection.step + 0.5, color=style.PALE, linewidth=0)
         line = panel.axvline(band.reference, color=style.GREY, linestyle="--", linewidth=1)
@@ -66,9 +69,9 @@ def plot_dss(selection: Selection, ax: Any) -> Figure:
     return figure
 
 
-def plot_criteria(selection: Selection, ax: Axes | None) -> Figure:
+def plot_criteria(selection: Sparse, ax: Axes | None) -> Figure:
     """Draw each information criterion's distance from its minimum."""
-    best = {name: selection._path.choose(name, selection.df) for name in INFORMATION}
+    best = {name: selection.path.choose(name, selection.df) for name in INFORMATION}
     path, title = _early_steps(selection, max(selection.step, *best.values()))
     figure, (panel,) = style.panels(ax, 1, (7.0, style.height_for(len(path))))
     panel.axhspan(selection.step - 0.5, selection.step + 0.5, color=style.PALE, linewidth=0)
@@ -89,10 +92,10 @@ def plot_criteria(selection: Selection, ax: Axes | None) -> Figure:
     return figure
 
 
-def plot_path(selection: Selection, ax: Axes | None) -> Figure:
+def plot_path(selection: Sparse, ax: Axes | None) -> Figure:
     """Draw the garrotte factors as a grid, which stays readable however many groups there are."""
     path, _ = _early_steps(selection, selection.step)
-    d = selection._path.d[: len(path)]
+    d = selection.path.d[: len(path)]
     entered = np.flatnonzero(d.any(axis=0))
     entered = entered[np.argsort((d[:, entered] != 0).argmax(axis=0), kind="stable")]
     figure, (panel,) = style.panels(ax, 1, (7.0, style.height_for(len(entered))))
@@ -120,10 +123,10 @@ def plot_path(selection: Selection, ax: Axes | None) -> Figure:
         zorder=5,
     )
     style.label_rows(
-        panel, [style.short(name) for name in selection._names[entered]] or ["no groups"]
+        panel, [style.short(name) for name in selection.candidates[entered]] or ["no groups"]
     )
     panel.set_xticks(range(0, len(path), -(-len(path) // 15)))
-    total = len(selection._path.d) - 1
+    total = len(selection.path.d) - 1
     panel.set_xlabel(
         "Step" + f" (first {len(path) - 1} of {total})" * (len(path) <= total), **style.TEXT
     )

@@ -3,14 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from groupshrink.diagnostics import vanishing_noise
-from groupshrink.messages import counted, listing, tails
+from groupshrink.fit.records import Fit
+from groupshrink.inference.diagnostics import check_convergence, vanishing_noise
+from groupshrink.inference.tables import (
+    coefficient_frame,
+    group_frame,
+    projection_frame,
+)
 from groupshrink.report.markup import INDENT
 from groupshrink.report.rows import most_important, sections
 from groupshrink.report.tables import SafeSummary, Table, number
-from groupshrink.results import GroupShrinkResults
-from groupshrink.selected import Selection
 from groupshrink.selection.criteria import CRITERIA
+from groupshrink.selection.sparse import Sparse, select
+from groupshrink.support.messages import counted, listing, tails
 
 # A table is whole up to the first length, and beyond it is cut to the second.
 _GROUP_ROWS, _COEFFICIENT_ROWS = (25, 12), (50, 15)
@@ -26,22 +31,22 @@ def _interval_heads(alpha: float) -> list[str]:
     return [f"[{lower:g}", f"{upper:g}]"]
 
 
-def _header(results: GroupShrinkResults, yname: str | None, title: str) -> Table:
-    specification, convergence = results.model._specification, results._convergence
-    prior, (chains, draws) = specification.prior, results._posterior.sigma2.shape
+def _header(fit: Fit, yname: str | None, title: str) -> Table:
+    model, convergence = fit.model, check_convergence(fit)
+    prior, (chains, draws) = model.prior, fit.posterior.sigma2.shape
     left = {
-        "Dep. Variable": results.model.endog_names if yname is None else str(yname),
-        "Prior": prior.groups if results._posterior.penalized.any() else "flat",
-        "No. Observations": f"{results.nobs:,}",
-        "Rows dropped": f"{specification.dropped:,}",
+        "Dep. Variable": fit.model.layout.response if yname is None else str(yname),
+        "Prior": prior.groups if fit.posterior.penalized.any() else "flat",
+        "No. Observations": f"{fit.posterior.nobs:,}",
+        "Rows dropped": f"{model.dropped:,}",
         "Draws": f"{chains} x {draws:,}",
     }
     right = {
-        "Sigma": number(np.sqrt(results.scale)),
-        "Bayesian R-squared": f"{results.rsquared:.3f}",
+        "Sigma": number(np.sqrt(fit.posterior.sigma2_mean)),
+        "Bayesian R-squared": f"{fit.posterior.rsquared:.3f}",
         "Worst R-hat": f"{convergence.r_hat:.3f}",
         "Least effective draws": f"{int(convergence.ess):,}",
-        "Converged": "yes" if results.converged else "NO",
+        "Converged": "yes" if not check_convergence(fit).problem else "NO",
     }
     if prior.local != prior.groups or prior.global_scale != 1:
         left["Local prior"], right["Global scale"] = (
@@ -52,11 +57,11 @@ def _header(results: GroupShrinkResults, yname: str | None, title: str) -> Table
     return Table([[f"{a}:", b, f"{c}:", d] for (a, b), (c, d) in pairs], title=title, left=(0, 2))
 
 
-def verdict(selection: Selection) -> list[str]:
+def verdict(selection: Sparse) -> list[str]:
     """Say in plain words what was selected, and how close the call was."""
-    kept = [each.name for each in selection._groups if not each.penalized]
-    chosen = [name for name in selection.selected_groups if name not in kept]
-    total, noun = len(selection._names), "coefficient" if selection.level == "coef" else "group"
+    kept = [each.name for each in selection.groups if not each.penalized]
+    chosen = [name for name in selection.selected if name not in kept]
+    total, noun = len(selection.candidates), "coefficient" if selection.level == "coef" else "group"
     rule = selection.criterion or "size"
     if selection.criterion and selection.df != "posterior":
         rule += f" with {selection.df} df"
@@ -71,8 +76,8 @@ def verdict(selection: Selection) -> list[str]:
         lines = [f"Selected by {rule}: none of {counted(total, noun)}. None earns its place."]
     if kept:
         lines.append(f"Always kept, as unpenalised: {listing(kept, 12, quote=False)}.")
-    if selection.runner_up is not None and selection.margin is not None:
-        ours, theirs = selection.selected_groups, selection.runner_up
+    if selection.runner_up:
+        ours, (theirs, margin) = selection.selected, selection.runner_up
         changes = {
             "adds": [n for n in theirs if n not in ours],
             "drops": [n for n in ours if n not in theirs],
@@ -80,19 +85,19 @@ def verdict(selection: Selection) -> list[str]:
         change = " and ".join(
             f"{verb} {listing(names, 4, False)}" for verb, names in changes.items() if names
         )
-        close = ", a close call" * (selection.margin < _CLOSE_CALL)
-        lines.append(f"The runner-up {change}, and is {selection.margin:.2f} behind{close}.")
+        close = ", a close call" * (margin < _CLOSE_CALL)
+        lines.append(f"The runner-up {change}, and is {margin:.2f} behind{close}.")
     return lines
 
 
-def _opening(selection: Selection, yname: str | None, title: str) -> list[Table]:
-    problem = selection._results._convergence.problem
+def _opening(selection: Sparse, yname: str | None, title: str) -> list[Table]:
+    problem = check_convergence(selection.fit).problem
     lines = [f"WARNING: {problem}"] * bool(problem) + verdict(selection)
-    return [_header(selection._results, yname, title), Table([[line] for line in lines])]
+    return [_header(selection.fit, yname, title), Table([[line] for line in lines])]
 
 
-def _groups(results: GroupShrinkResults, alpha: float, notes: list[str]) -> list[Table]:
-    table = results.group_frame(alpha)
+def _groups(fit: Fit, alpha: float, notes: list[str]) -> list[Table]:
+    table = group_frame(fit, alpha, None)
     most = _rows_to_show(len(table), _GROUP_ROWS)
     if most < len(table):
         first = table.sort_values(["unpenalized", "selected", "share"], ascending=False).index[
@@ -121,9 +126,9 @@ def _groups(results: GroupShrinkResults, alpha: float, notes: list[str]) -> list
 
 
 def _coefficients(
-    selection: Selection, frame: pd.DataFrame, alpha: float, notes: list[str]
+    selection: Sparse, frame: pd.DataFrame, alpha: float, notes: list[str]
 ) -> list[Table]:
-    names = selection._layout.names
+    names = selection.fit.model.layout.names
     columns = pd.Index(names).get_indexer(frame.index)
     most = _rows_to_show(len(columns), _COEFFICIENT_ROWS)
     if most < len(columns):
@@ -147,40 +152,40 @@ def _coefficients(
     )
 
 
-def _caveats(results: GroupShrinkResults) -> list[str]:
-    model, checked, notes = results.model, results._convergence.checked, []
-    if checked < len(model.exog_names):
+def _caveats(fit: Fit) -> list[str]:
+    model, checked, notes = fit.model, check_convergence(fit).checked, []
+    if checked < len(model.layout.names):
         notes.append(
             f"The convergence check covers sigma^2, tau and {checked} coefficients: the largest, "
             "and the slowest to mix. diagnostics has them all."
         )
-    if results.converged and (noise := vanishing_noise(results._posterior)):
+    if not check_convergence(fit).problem and (noise := vanishing_noise(fit.posterior)):
         notes.append(noise)
-    if left_out := model._encoder.layout.left_out:
+    if left_out := model.layout.left_out:
         notes.append(f"Constant, and so not fitted: {listing(left_out, quote=False)}.")
-    if model._specification.weighted:
+    if model.weighted:
         notes.append("The fit is weighted. Sigma is the noise of a row of weight 1.")
     return notes
 
 
 def results_summary(
-    results: GroupShrinkResults, alpha: float, yname: str | None, title: str | None, slim: bool
+    fit: Fit, alpha: float, yname: str | None, title: str | None, slim: bool
 ) -> SafeSummary:
     """Summarise a fit."""
-    selection, notes = results.select(), list[str]()
+    selection, notes = select(fit), list[str]()
     tables = _opening(selection, yname, title or "Grouped Shrinkage Regression Results")
-    tables += [] if slim else _groups(results, alpha, notes)
-    tables += _coefficients(selection, results.summary_frame(alpha), alpha, notes)
+    tables += [] if slim else _groups(fit, alpha, notes)
+    tables += _coefficients(selection, coefficient_frame(selection, alpha), alpha, notes)
     legend = [
         "df: effective degrees of freedom. share: of the response's variance.",
         f"mean, sd and the {100 * (1 - alpha):g}% credible intervals describe the posterior with "
         "all groups in. sparse: the estimate in the selected model.",
     ]
-    return SafeSummary(tables, legend * (not slim) + notes + _caveats(results))
+    return SafeSummary(tables, legend * (not slim) + notes + _caveats(fit))
 
 
 def selection_summary(
-    selection: Selection, alpha: float, yname: str | None, title: str | None
+    selection: Sparse, alpha: float, yname: str | None, title: str | None
 ) -> SafeSummary:
     """Summarise a sparse model."""
     notes = [
@@ -192,5 +197,5 @@ def selection_summary(
     if formula and len(formula) < 300:
         notes.insert(0, f"Formula: {formula}")
     tables = _opening(selection, yname, title or "Selected Model")
-    tables += _coefficients(selection, selection.summary_frame(alpha), alpha, notes)
-    return SafeSummary(tables, notes + _caveats(selection._results))
+    tables += _coefficients(selection, projection_frame(selection, alpha), alpha, notes)
+    return SafeSummary(tables, notes + _caveats(selection.fit))

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from joblib import delayed
 
-from groupshrink.aliases import Array
-from groupshrink.resources import progress_bar, workers
+from groupshrink.sampler.gaussian.likelihood import Likelihood
+from groupshrink.sampler.gaussian.sweep import Batch, Plan, advance
 from groupshrink.sampler.hierarchy import Hierarchy
-from groupshrink.sampler.likelihood import Likelihood
 from groupshrink.sampler.scales import starting_state
-from groupshrink.sampler.sweep import Batch, Plan, advance
+from groupshrink.support.aliases import Array
+from groupshrink.support.resources import progress_bar, workers
 
 # Below this cost per sweep, sharing NumPy calls between chains gains more than workers do.
 _SHARED_BATCH_SECONDS = 6e-4

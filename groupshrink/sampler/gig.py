@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from groupshrink.aliases import Array
+from groupshrink.support.aliases import Array
 
 _TRIES = 4
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from groupshrink.aliases import Array
 from groupshrink.sampler.priors import PRIORS, HalfCauchy, Law
+from groupshrink.support.aliases import Array
 
 
 @dataclass(frozen=True)

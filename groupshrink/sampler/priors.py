@@ -8,9 +8,9 @@ from typing import Protocol
 
 import numpy as np
 
-from groupshrink.aliases import Array
 from groupshrink.sampler.gig import generalised_inverse_gaussian, inverse_gaussian
 from groupshrink.sampler.streams import stream
+from groupshrink.support.aliases import Array
 
 # Takes the precisions and, for each, the sum of b^2 / (2 sigma^2 v) over its columns.
 # Returns the factors that turn the precisions into draws from their full conditionals.

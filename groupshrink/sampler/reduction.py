@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.linalg.lapack import dpotrf
 
-from groupshrink.aliases import Array
-from groupshrink.resources import blocks
+from groupshrink.support.aliases import Array
+from groupshrink.support.resources import blocks
 
 # The Gram matrix squares the condition number, so it serves only well-conditioned data.
 _LARGEST_CONDITION = 1e4

@@ -8,9 +8,9 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from groupshrink.aliases import Array
 from groupshrink.sampler.hierarchy import Hierarchy, Layer
 from groupshrink.sampler.streams import stream
+from groupshrink.support.aliases import Array
 
 _ONE = np.array(1.0)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from groupshrink.aliases import Array
+from groupshrink.support.aliases import Array
 
 Stream = Iterator[Array]
 

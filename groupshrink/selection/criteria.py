@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from groupshrink.aliases import Array
-from groupshrink.linear import quantiles
-from groupshrink.resources import blocks
+from groupshrink.support.aliases import Array
+from groupshrink.support.numerics import quantiles
+from groupshrink.support.resources import blocks
 
 
 class Candidates(NamedTuple):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from groupshrink.aliases import Array
-from groupshrink.linear import triangular_root
-from groupshrink.resources import blocks
+from groupshrink.support.aliases import Array
+from groupshrink.support.numerics import triangular_root
+from groupshrink.support.resources import blocks
 
 ESTIMATORS = ("posterior", "yuan-lin")
 

@@ -6,9 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from groupshrink.aliases import Array
-from groupshrink.posterior import Posterior
-from groupshrink.resources import blocks
+from groupshrink.fit.posterior import Posterior
 from groupshrink.selection.criteria import (
     HEURISTICS,
     INFORMATION,
@@ -18,6 +16,8 @@ from groupshrink.selection.criteria import (
 )
 from groupshrink.selection.degrees import posterior_df, yuan_lin_df
 from groupshrink.selection.path import garrotte_path
+from groupshrink.support.aliases import Array
+from groupshrink.support.resources import blocks
 
 
 class Path:

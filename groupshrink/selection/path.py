@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import qr_delete, qr_insert, solve_triangular
 
-from groupshrink.aliases import Array
+from groupshrink.support.aliases import Array
 
 # Relative size below which a correlation, or the gap between two knots, is rounding error.
 _ROUNDING = 1e-11

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from groupshrink.aliases import Array
-from groupshrink.linear import LinearDraws, quantiles, triangular_root
-from groupshrink.posterior import Posterior
-from groupshrink.resources import blocks
+from groupshrink.fit.linear import LinearDraws
+from groupshrink.fit.posterior import Posterior
+from groupshrink.support.aliases import Array
+from groupshrink.support.numerics import quantiles, triangular_root
+from groupshrink.support.resources import blocks
 
 
 def complete(posterior: Posterior, sparse: Array) -> tuple[Array, float]:

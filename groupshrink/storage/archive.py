@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from groupshrink.aliases import Array
-from groupshrink.files import replacing
-from groupshrink.resources import check_memory
-from groupshrink.version import VERSION
+from groupshrink.support.aliases import Array
+from groupshrink.support.files import replacing
+from groupshrink.support.resources import check_memory
+from groupshrink.support.version import VERSION
 
 FORMAT, FORMAT_VERSION = "groupshrink", 1
 _MANIFEST = "manifest.json"

@@ -3,14 +3,13 @@
 import datetime
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import fields
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from groupshrink.aliases import Array
+from groupshrink.support.aliases import Array
 
 _LARGEST_INLINE = 32
 
@@ -94,12 +93,22 @@ def _distinct(array: Array) -> tuple[Array, list[Any]]:
     return codes, list(values)
 
 
+class Record(NamedTuple):
+    """How one kind of record in a file corresponds to a class in memory."""
+
+    kind: type
+    #: The names in the file, each with the attribute that gives its value, or a function.
+    fields: Mapping[str, str | Callable[[Any], Any]]
+    #: Takes the fields by their names in the file. By default the attributes are passed to `kind`.
+    build: Callable[..., Any] | None = None
+
+
 class Writer:
     """Encodes values, setting large arrays aside in `arrays`."""
 
-    def __init__(self, records: Mapping[str, type]) -> None:
+    def __init__(self, records: Mapping[str, Record]) -> None:
         self.arrays: list[Array] = []
-        self._tags = {record: tag for tag, record in records.items()}
+        self._tags = {record.kind: (tag, record) for tag, record in records.items()}
 
     def encode(self, value: Any) -> Any:
         if isinstance(value, np.generic):
@@ -111,8 +120,12 @@ class Writer:
         if isinstance(value, list):
             return [self.encode(each) for each in value]
         if type(value) in self._tags:
-            content = {each.name: self.encode(getattr(value, each.name)) for each in fields(value)}
-            return {"record": self._tags[type(value)], "fields": content}
+            tag, record = self._tags[type(value)]
+            content = {
+                name: self.encode(getattr(value, get) if isinstance(get, str) else get(value))
+                for name, get in record.fields.items()
+            }
+            return {"record": tag, "fields": content}
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             if value.ndim == 1 and value.size <= _LARGEST_INLINE and value.dtype.name in _INLINE:
                 return {"vector": self.encode(value.tolist()), "dtype": value.dtype.name}
@@ -130,7 +143,7 @@ class Writer:
 _INLINE = {"float64": np.float64, "int64": np.int64, "bool": np.bool_}
 
 
-def decode(value: Any, arrays: list[Array], records: Mapping[str, type]) -> Any:
+def decode(value: Any, arrays: list[Array], records: Mapping[str, Record]) -> Any:
     """Rebuild what a `Writer` encoded."""
     if isinstance(value, list):
         return [decode(each, arrays, records) for each in value]
@@ -142,5 +155,8 @@ def decode(value: Any, arrays: list[Array], records: Mapping[str, type]) -> Any:
         return np.array(decode(value["vector"], arrays, records), dtype=_INLINE[value["dtype"]])
     if "record" in value:
         content = {name: decode(each, arrays, records) for name, each in value["fields"].items()}
-        return records[value["record"]](**content)
+        record = records[value["record"]]
+        if record.build:
+            return record.build(**content)
+        return record.kind(**{str(record.fields[name]): each for name, each in content.items()})
     return _VALUES[value["type"]][2](*decode(value["parts"], arrays, records))

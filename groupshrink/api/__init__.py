@@ -1,0 +1,1 @@
+"""The public classes: documentation, argument checks, and one call down."""

@@ -1,0 +1,274 @@
+"""The ways in: a model made from data, and a fit opened from a file."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from groupshrink.api.results import GroupShrinkResults
+from groupshrink.design.arrays import design_from_arrays
+from groupshrink.fit.assembly import assemble
+from groupshrink.fit.estimation import fit_model
+from groupshrink.fit.records import Model
+from groupshrink.fit.settings import Prior, read_run, read_seed
+from groupshrink.formula.builder import design_from_formula
+from groupshrink.formula.compiler import callers_names
+from groupshrink.inference.crossvalidation import CrossValidation, cross_validate
+from groupshrink.inference.diagnostics import check_convergence
+from groupshrink.storage.fits import read_fit
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import ConvergenceWarning, counted, warn
+from groupshrink.support.numerics import read_only
+
+
+class GroupShrink:
+    """Bayesian linear regression that shrinks groups of predictors.
+
+    Use `from_formula` for a DataFrame. This constructor takes numbers, and always fits an
+    intercept; a column of ones from ``add_constant`` is taken to be it.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response.
+    exog : array_like or DataFrame
+        The predictors, a column each.
+    groups : sequence or dict, optional
+        A label for each column (None for no group); ``{group: members}``; or levels, as
+        ``{level: {group: members}}``. A member is a column's name or position, or a group of
+        an earlier level. Groups may overlap.
+    prior : {"horseshoe", "horseshoe+", "lasso"}
+        The prior of the group scales.
+    local_prior : {"same", "horseshoe", "horseshoe+", "lasso", None}
+        The prior of each coefficient's own scale. None switches those scales off, so that a
+        group's coefficients are shrunk alike.
+    global_scale : float
+        The scale of the half-Cauchy prior of the global scale tau. Smaller is sparser.
+    unpenalized : list, optional
+        Members that are never shrunk or dropped.
+    weights : array_like, optional
+        Precision weights: a row's noise has variance sigma^2 / weight. Rows of weight zero
+        are dropped.
+    offset : array_like, optional
+        A known part of the mean.
+    subset : array_like, optional
+        A boolean mask, or index labels, of the rows to use.
+    missing : {"drop", "raise"}
+        What to do with rows that have a missing value.
+
+    Examples
+    --------
+    >>> import groupshrink as gs
+    >>> births = gs.datasets.load_birthwt()
+    >>> model = gs.GroupShrink(
+    ...     births["bwt"], births[["lwt", "ht", "ui"]], groups=["size", "history", "history"]
+    ... )
+    >>> model.fit(seed=0).selected_groups
+    ['size', 'history']
+    """
+
+    _record: Model
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        groups: Any = None,
+        *,
+        prior: str = "horseshoe",
+        local_prior: str | None = "same",
+        global_scale: float = 1.0,
+        unpenalized: Any = None,
+        weights: Any = None,
+        offset: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+    ) -> None:
+        laws = Prior.read(prior, local_prior, global_scale)
+        design = design_from_arrays(endog, exog, weights, offset, subset, missing)
+        self._record = assemble(*design, laws, groups, unpenalized, weights, offset)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        groups: Any = None,
+        prior: str = "horseshoe",
+        local_prior: str | None = "same",
+        global_scale: float = 1.0,
+        unpenalized: Any = None,
+        weights: Any = None,
+        offset: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+        eval_env: Any = 0,
+    ) -> "GroupShrink":
+        """Build a model from an R-style formula. Every term is a group.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"y ~ ns(age, 4) + sex * treatment"``. A formula is code, so do not take
+            one from a stranger.
+        data : DataFrame or dict
+            A pandas or polars frame, or a dict of columns.
+        groups : dict, optional
+            More groups, as ``{group: members}`` or ``{level: {group: members}}``. A member is
+            a term, a data column (its own terms, not its interactions), a coefficient, or a
+            group of an earlier level. Selection then defaults to the first of these levels,
+            where each column in none of its groups stands alone; see ``select(level="term")``.
+        prior, local_prior, global_scale, unpenalized, missing
+            As for `GroupShrink`.
+        weights, offset : str or array_like, optional
+            As for `GroupShrink`, or the name of a column.
+        subset : str or array_like, optional
+            As for `GroupShrink`, or a condition such as ``"age > 18"``.
+        eval_env : int or dict
+            Where to find names that are not columns: that many calls above the caller, or
+            in a dict.
+
+        Returns
+        -------
+        GroupShrink
+        """
+        laws = Prior.read(prior, local_prior, global_scale)
+        names = callers_names(eval_env, depth=1)
+        design = design_from_formula(formula, data, names, weights, offset, subset, missing)
+        return cls._from_record(assemble(*design, laws, groups, unpenalized, weights, offset))
+
+    @classmethod
+    def _from_record(cls, record: Model) -> "GroupShrink":
+        model = cls.__new__(cls)
+        model._record = record
+        return model
+
+    def __repr__(self) -> str:
+        size = counted(len(self.exog_names), "coefficient")
+        return f"<GroupShrink: {self.endog_names}, {size}, {self._record.prior.groups} prior>"
+
+    @property
+    def formula(self) -> str | None:
+        """The formula as it was typed, or None for a model made from arrays."""
+        return self._record.formula
+
+    @property
+    def endog_names(self) -> str:
+        """The name of the response."""
+        return self._record.layout.response
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of the coefficients."""
+        return list(self._record.layout.names)
+
+    @property
+    def endog(self) -> Array:
+        """The response in the rows that are used."""
+        return read_only(self._record.training("endog").y)
+
+    @property
+    def exog(self) -> Array:
+        """The design matrix of the rows that are used, with the intercept's column."""
+        return read_only(self._record.training("exog").X)
+
+    def fit(
+        self,
+        draws: int = 2500,
+        warmup: int = 500,
+        chains: int = 4,
+        seed: int | np.random.Generator | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> GroupShrinkResults:
+        """Draw from the posterior.
+
+        Parameters
+        ----------
+        draws : int
+            Draws to keep from each chain.
+        warmup : int
+            Draws to discard at the start of each chain.
+        chains : int
+            Independent chains, which are compared to check convergence.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same draws, whatever `n_jobs` is.
+        n_jobs : int, optional
+            The most worker processes to use; -1 is all cores. By default long fits use all
+            cores. Small models never use workers, as they gain nothing from them.
+        progress : bool, optional
+            Whether to show a progress bar. By default long fits do, in terminals and notebooks.
+
+        Returns
+        -------
+        GroupShrinkResults
+
+        Warns
+        -----
+        ConvergenceWarning
+            If an R-hat is over 1.05, or a parameter has under 100 effective draws.
+        """
+        run, seed = read_run(draws, warmup, chains, n_jobs, progress), read_seed(seed)
+        fit = fit_model(self._record, run, seed)
+        if problem := check_convergence(fit).problem:
+            warn(problem, ConvergenceWarning)
+        return GroupShrinkResults(self, fit)
+
+    def cross_validate(
+        self,
+        folds: Any = 10,
+        *,
+        repeats: int = 1,
+        df: str = "posterior",
+        level: str | None = None,
+        draws: int = 2500,
+        warmup: int = 500,
+        chains: int = 4,
+        seed: int | np.random.Generator | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> CrossValidation:
+        """Estimate test error, learning knots, posterior and selection afresh in each fold.
+
+        Parameters
+        ----------
+        folds : int or array_like
+            The number of random folds, or a label for each row, such as its clinic. Labels
+            in a Series are matched to the rows by index.
+        repeats : int
+            How many times to deal the rows into random folds.
+        df, level
+            As for `GroupShrinkResults.select`.
+        draws, warmup, chains, seed, n_jobs, progress
+            As for `fit`. The workers share out the folds.
+
+        Returns
+        -------
+        CrossValidation
+        """
+        run = read_run(draws, warmup, chains, n_jobs, progress)
+        return cross_validate(self._record, folds, repeats, df, level, run, read_seed(seed))
+
+
+def load(
+    path: str | os.PathLike[str], functions: Mapping[str, Callable[..., Any]] | None = None
+) -> GroupShrinkResults:
+    """Open a fit written by `GroupShrinkResults.save`. No code in the file is run.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    functions : dict, optional
+        Your own functions that the formula calls, by the names that it calls them.
+
+    Returns
+    -------
+    GroupShrinkResults
+    """
+    if functions is not None and not isinstance(functions, Mapping):
+        raise TypeError("functions must be a dict such as {'dose': dose}.")
+    fit = read_fit(path, functions)
+    return GroupShrinkResults(GroupShrink._from_record(fit.model), fit)

@@ -1,0 +1,288 @@
+"""A fitted model: selection, reports, plots and saving, on top of its estimates."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from groupshrink.api.estimates import Estimates
+from groupshrink.api.selection import Selection
+from groupshrink.inference.loo import LeaveOneOut, psis_loo
+from groupshrink.inference.tables import coefficient_frame, group_frame
+from groupshrink.selection.criteria import DEFAULT_CRITERION
+from groupshrink.selection.sparse import select
+from groupshrink.storage.fits import write_fit
+from groupshrink.support.messages import counted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
+
+
+class GroupShrinkResults(Estimates):
+    """A fitted model, as returned by `GroupShrink.fit` and `load`.
+
+    Attributes
+    ----------
+    model : GroupShrink
+        The model that was fitted.
+    seed : int
+        The seed that reproduces the fit, also when none was given.
+    """
+
+    def __repr__(self) -> str:
+        rows, size = counted(self.nobs, "row"), counted(len(self._posterior.mean), "coefficient")
+        return f"<GroupShrinkResults: {self.model.endog_names}, {rows}, {size}; see .summary()>"
+
+    def select(
+        self,
+        criterion: str = DEFAULT_CRITERION,
+        df: str = "posterior",
+        level: str | None = None,
+        *,
+        size: int | None = None,
+    ) -> Selection:
+        """Choose a sparse set of groups, with no new sampling.
+
+        Parameters
+        ----------
+        criterion : {"mmlu", "bic", "aic", "aicc", "varexp", "excerr"}
+            An information criterion, or the rule of variance explained or of excess error.
+        df : {"posterior", "yuan-lin"}
+            How the information criteria count degrees of freedom.
+        level : str, optional
+            ``"term"``, ``"coef"`` or a level of ``groups=``. The default is the first level of
+            ``groups=``, else ``"term"``. Columns in no group of the level stand alone.
+        size : int, optional
+            Ask for this many penalised groups, instead of using a criterion.
+
+        Returns
+        -------
+        Selection
+        """
+        return Selection(select(self._fit, criterion, df, level, size))
+
+    @property
+    def selected_groups(self) -> list[str]:
+        """The groups that the default criterion selects, including any unpenalised ones."""
+        return self.select().selected_groups
+
+    def group_frame(self, alpha: float = 0.05, level: str | None = None) -> pd.DataFrame:
+        """Tabulate how much each group matters, and which criteria select it.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals hold ``1 - alpha`` of the posterior probability.
+        level : str, optional
+            As for `select`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``size``; ``df``, the effective degrees of freedom; ``share``, the variance of the
+            group's contribution over that of the response, with ``share_lower`` and
+            ``share_upper``; ``selected``, by the default criterion; a column for each
+            criterion; and ``unpenalized``. Correlated groups' shares do not add up to R-squared.
+        """
+        return group_frame(self._fit, alpha, level)
+
+    @property
+    def group_table(self) -> pd.DataFrame:
+        """`group_frame` at the default level, with 95% intervals."""
+        return self.group_frame()
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the summary's table of coefficients, with no row left out.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals hold ``1 - alpha`` of the posterior probability.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``label``; the posterior ``mean``, ``sd``, ``lower`` and ``upper``; and ``sparse``,
+            the estimate of the default selection.
+        """
+        return coefficient_frame(select(self._fit), alpha)
+
+    def summary(
+        self,
+        alpha: float = 0.05,
+        yname: str | None = None,
+        title: str | None = None,
+        slim: bool = False,
+    ) -> "Summary":
+        """Summarise the fit, its selection, its groups and its coefficients.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals hold ``1 - alpha`` of the posterior probability.
+        yname, title : str, optional
+            Replace the name of the response, and the title.
+        slim : bool
+            Leave out the table of groups, and the notes that explain the columns.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or export it with ``as_html``, ``as_latex`` or ``as_csv``. A large fit is
+            cut to about a page; `group_frame` and `summary_frame` have every row.
+        """
+        from groupshrink.report.summary import results_summary
+
+        return results_summary(self._fit, alpha, yname, title, slim)
+
+    def loo(self) -> LeaveOneOut:
+        """Estimate leave-one-out predictive accuracy by Pareto-smoothed importance sampling.
+
+        Returns
+        -------
+        LeaveOneOut
+            It warns of any rows for which the estimate is unreliable.
+        """
+        return psis_loo(self._fit)
+
+    def plot_dss(self, ax: Any = None) -> "Figure":
+        """Plot the fit along the selection path. See `Selection.plot_dss`."""
+        return self.select().plot_dss(ax)
+
+    def plot_path(self, ax: "Axes | None" = None) -> "Figure":
+        """Plot how the groups enter the model. See `Selection.plot_path`."""
+        return self.select().plot_path(ax)
+
+    def plot_criteria(self, ax: "Axes | None" = None) -> "Figure":
+        """Plot the information criteria along the path. See `Selection.plot_criteria`."""
+        return self.select().plot_criteria(ax)
+
+    def plot_forest(
+        self, alpha: float = 0.05, standardized: bool = True, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Plot the coefficients by group, with credible intervals. Large fits show the largest.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals hold ``1 - alpha`` of the posterior probability.
+        standardized : bool
+            Show each coefficient per standard deviation of its column, so that they can share
+            an axis. False shows them in their own units.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from groupshrink.report.coefficient_plots import plot_forest
+
+        return plot_forest(self._fit, alpha, standardized, ax)
+
+    def plot_effects(
+        self,
+        terms: str | list[str] | None = None,
+        alpha: float = 0.05,
+        partial_residuals: bool = False,
+        ax: Any = None,
+    ) -> "Figure":
+        """Plot each term's effect on its variable's own scale.
+
+        Terms of the same variables, such as ``x + I(x^2)``, are added up in one panel. An
+        interaction's panel includes its main effects.
+
+        Parameters
+        ----------
+        terms : str or list of str, optional
+            Terms or variables. The default is all of them, or the twelve that vary most.
+        alpha : float
+            The bands hold ``1 - alpha`` of the posterior probability at each point.
+        partial_residuals : bool
+            Add the effect plus the residual of each row, in panels of one variable.
+        ax : matplotlib Axes, or one for each panel, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from groupshrink.report.effect_plots import plot_effects
+
+        return plot_effects(self._fit, terms, alpha, partial_residuals, ax)
+
+    def plot_trace(self, params: str | list[str] | None = None, ax: Any = None) -> "Figure":
+        """Plot the chains. They should overlap and look like noise.
+
+        Parameters
+        ----------
+        params : str or list of str, optional
+            Rows of `diagnostics`. The default is sigma2, tau and the four largest coefficients.
+        ax : matplotlib Axes, or one for each parameter, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from groupshrink.report.check_plots import plot_trace
+
+        return plot_trace(self._fit, params, ax)
+
+    def plot_residuals(self, ax: Any = None) -> "Figure":
+        """Plot residuals against the fit and against normal quantiles, and a predictive check.
+
+        Parameters
+        ----------
+        ax : three matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from groupshrink.report.check_plots import plot_residuals
+
+        return plot_residuals(self._fit, ax)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page: summary, plots, diagnostics and methods.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write or replace.
+        """
+        from groupshrink.report.page import write_page
+
+        write_page(self._fit, path)
+
+    def to_arviz(self, log_likelihood: bool = False) -> Any:
+        """Hand the draws to ArviZ, which the ``arviz`` extra installs.
+
+        Parameters
+        ----------
+        log_likelihood : bool
+            Include each row's log likelihood under each draw, which ``arviz.loo`` needs.
+
+        Returns
+        -------
+        arviz.InferenceData, or xarray.DataTree from ArviZ 1.0
+        """
+        from groupshrink.report.handover import to_arviz
+
+        return to_arviz(self._fit, log_likelihood)
+
+    def save(self, path: str | os.PathLike[str], remove_data: bool = False) -> None:
+        """Save the fit to one file, which `load` opens. A failed save leaves an old file whole.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write or replace.
+        remove_data : bool
+            Leave the training rows out of the file. This object keeps them.
+        """
+        write_fit(self._fit, path, remove_data)

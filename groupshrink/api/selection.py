@@ -1,0 +1,213 @@
+"""A sparse model chosen from the posterior."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from groupshrink.inference.prediction import Prediction, predict_mean, read_rows, read_weights
+from groupshrink.inference.tables import over_projection, path_frame, projection_frame
+from groupshrink.selection.sparse import Sparse, refine
+from groupshrink.support.messages import listing, tails
+from groupshrink.support.numerics import deviations, quantiles
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
+
+
+class Selection:
+    """A sparse model, as returned by `GroupShrinkResults.select`.
+
+    Its point estimates are the posterior means, each group's shrunk by one factor. Its
+    intervals come from projecting each posterior draw onto the selected columns, so they are
+    centred on the projection's mean, not on `params`.
+
+    Attributes
+    ----------
+    criterion : str or None
+        The rule that chose it; None if it was asked for by size.
+    df : str
+        The estimate of degrees of freedom.
+    level : str
+        The level of its groups.
+    step : int
+        Its row in `path`.
+    """
+
+    def __init__(self, sparse: Sparse) -> None:
+        self._sparse, self._model = sparse, sparse.fit.model
+        self.criterion, self.df = sparse.criterion, sparse.df
+        self.level, self.step = sparse.level, sparse.step
+
+    def __repr__(self) -> str:
+        groups = listing(self.selected_groups) or "no groups"
+        return f"<Selection by {self.criterion or 'size'}: {groups}>"
+
+    @property
+    def selected_groups(self) -> list[str]:
+        """The names of the groups in the model, including any unpenalised ones."""
+        return self._sparse.selected
+
+    @property
+    def params(self) -> pd.Series:
+        """The sparse estimate of every coefficient; zero outside the selected groups."""
+        return pd.Series(self._sparse.params + 0.0, self._model.layout.names)
+
+    @property
+    def runner_up(self) -> list[str] | None:
+        """The groups of the next best model; None if there is none, or no score to rank by."""
+        return list(self._sparse.runner_up[0]) if self._sparse.runner_up else None
+
+    @property
+    def margin(self) -> float | None:
+        """How far the runner-up is behind, in units of log likelihood. Under 1 is a close call."""
+        return self._sparse.runner_up[1] if self._sparse.runner_up else None
+
+    @property
+    def formula(self) -> str | None:
+        """The formula of the selected terms, if one gives just the selected columns.
+
+        It is None for arrays, if only part of a term is in, or if a factor's interaction is in
+        without the main effects that set its coding.
+        """
+        return self._sparse.formula
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """Every candidate, from the empty model to the posterior mean.
+
+        The columns are ``kappa`` (the penalty), ``groups`` (how many penalised ones), the
+        groups that ``enters`` and ``leaves`` at that step, ``df``, each information criterion
+        (NaN where it does not apply), ``varexp`` and ``excerr`` with 90% intervals, and
+        ``chosen``.
+        """
+        return path_frame(self._sparse)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard deviation of each coefficient over the projected draws."""
+        return pd.Series(over_projection(self._sparse, deviations), self._model.layout.names)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return credible intervals from the projected draws.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals hold ``1 - alpha`` of the posterior probability.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Lower and upper ends in columns 0 and 1; both zero outside the selected groups.
+        """
+        bounds = tails(alpha)
+        return pd.DataFrame(
+            over_projection(self._sparse, lambda draws: quantiles(draws, bounds)).T,
+            self._model.layout.names,
+        )
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the selected coefficients as a table.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals hold ``1 - alpha`` of the posterior probability.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``label``; the projection's ``mean``, ``sd``, ``lower`` and ``upper``; ``sparse``.
+        """
+        return projection_frame(self._sparse, alpha)
+
+    def refine(self, criterion: str | None = None, *, size: int | None = None) -> "Selection":
+        """Select single coefficients from within the selected groups.
+
+        Parameters
+        ----------
+        criterion : str, optional
+            As for `GroupShrinkResults.select`. The default is this selection's own.
+        size : int, optional
+            Ask for this many coefficients instead.
+
+        Returns
+        -------
+        Selection
+        """
+        return Selection(refine(self._sparse, criterion, size))
+
+    def predict(self, exog: Any = None, *, offset: Any = None) -> pd.Series:
+        """Predict from the sparse estimate. See `GroupShrinkResults.predict`."""
+        return predict_mean(self._sparse.point, read_rows(self._model, exog, offset))
+
+    def get_prediction(
+        self, exog: Any = None, *, offset: Any = None, weights: Any = None
+    ) -> Prediction:
+        """Predict with intervals from the projection. See `GroupShrinkResults.get_prediction`."""
+        model = self._model
+        rows = read_rows(model, exog, offset)
+        return Prediction(
+            model.family,
+            self._sparse.projection,
+            rows,
+            read_weights(model, exog, weights, rows.labels),
+        )
+
+    def summary(
+        self, alpha: float = 0.05, yname: str | None = None, title: str | None = None
+    ) -> "Summary":
+        """Summarise the sparse model. See `GroupShrinkResults.summary`."""
+        from groupshrink.report.summary import selection_summary
+
+        return selection_summary(self._sparse, alpha, yname, title)
+
+    def plot_dss(self, ax: Any = None) -> "Figure":
+        """Plot variance explained and excess error along the path.
+
+        Parameters
+        ----------
+        ax : pair of matplotlib Axes, or one, optional
+            Where to draw. A single one gets variance explained alone.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from groupshrink.report.selection_plots import plot_dss
+
+        return plot_dss(self._sparse, ax)
+
+    def plot_path(self, ax: "Axes | None" = None) -> "Figure":
+        """Plot each group's share of its posterior mean, step by step along the path.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from groupshrink.report.selection_plots import plot_path
+
+        return plot_path(self._sparse, ax)
+
+    def plot_criteria(self, ax: "Axes | None" = None) -> "Figure":
+        """Plot the four information criteria along the path, each from its own minimum.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from groupshrink.report.selection_plots import plot_criteria
+
+        return plot_criteria(self._sparse, ax)

@@ -1,0 +1,1 @@
+"""Reads frames and arrays into a named design, and its groups."""

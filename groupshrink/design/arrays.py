@@ -1,0 +1,187 @@
+"""Builds a design from arrays or frames of numbers, with no formula."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from groupshrink.design.frames import Column, Table, as_numbers, subset_mask
+from groupshrink.design.records import (
+    INTERCEPT,
+    Block,
+    Layout,
+    Rows,
+    Sample,
+    Term,
+    check_finite,
+    check_response,
+    is_constant,
+    usable_rows,
+)
+from groupshrink.support.aliases import Array
+from groupshrink.support.resources import blocks
+
+
+def _is_named(exog: Any) -> bool:
+    return isinstance(exog, Mapping) or hasattr(exog, "columns")
+
+
+def _numbers(table: Table, name: str) -> Array:
+    try:
+        return as_numbers(table.column(name), name)
+    except ValueError as error:
+        if name not in table:
+            raise
+        raise ValueError(f"{error} For factors, use GroupShrink.from_formula.") from None
+
+
+def _matrix(exog: Any) -> Array:
+    """Read unnamed predictors as a matrix, without a copy if they are one."""
+    if isinstance(exog, np.ma.MaskedArray):
+        exog = np.ma.filled(exog.astype(float), np.nan)
+    try:
+        matrix = np.asarray(exog.toarray() if hasattr(exog, "toarray") else exog)
+        if matrix.ndim in (1, 2) and matrix.dtype.kind in "fiubO":
+            return matrix.astype(float, copy=False)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError("exog must be a matrix of real numbers, with a row for each observation.")
+
+
+@dataclass(frozen=True)
+class ArrayEncoder:
+    """An `Encoder` that picks columns by name or position and puts an intercept first."""
+
+    layout: Layout
+    given: list[str]  #: the names of all the columns that the user gave, in their order
+    named: bool
+
+    def _sources(self) -> list[int]:
+        place = {name: j for j, name in enumerate(self.given)}
+        return [place[name] for name in self.layout.names[1:]]
+
+    def encode(self, new: Any) -> Rows:
+        if isinstance(new, pd.Series) and len(self.given) == 1 and self.given[0] not in new.index:
+            new = new.to_frame(self.given[0])
+        if self.named and (_is_named(new) or isinstance(new, pd.Series)):
+            table = Table(new, "The new data")
+            matrix = np.empty((len(table), len(self.layout.names) - 1), order="F")
+            for j, name in enumerate(self.layout.names[1:]):
+                matrix[:, j] = _numbers(table, name)
+            index, sources = table.index, list(range(matrix.shape[1]))
+        else:
+            matrix, sources = _matrix(new), self._sources()
+            if matrix.ndim == 1:
+                matrix = matrix[:, None] if len(self.given) == 1 else matrix[None]
+            if matrix.shape[1] != len(self.given):
+                raise ValueError(
+                    f"The new data have {matrix.shape[1]} columns, but the model was given "
+                    f"{len(self.given)}. Pass the same columns in the same order."
+                )
+            index = new.index if isinstance(new, pd.DataFrame) else pd.RangeIndex(len(matrix))
+
+        def generate() -> Iterator[Block]:
+            for part in blocks(len(matrix), len(self.given)):
+                X = np.insert(matrix[part][:, sources], 0, 1.0, axis=1)
+                for j in np.flatnonzero(np.isinf(X).any(axis=0)):
+                    check_finite(
+                        np.where(np.isnan(X[:, j]), 0, X[:, j]), self.layout.names[j], index[part]
+                    )
+                X[np.isnan(X).any(axis=1)] = np.nan
+                yield Block(part, X, np.zeros(len(X)))
+
+        return Rows(index, generate)
+
+    def split(self, sample: Sample, test: Array) -> tuple["ArrayEncoder", Sample, Block, int]:
+        train = ~test
+        names = self.layout.names[1:]
+        layout, kept = _layout(self.layout.response, names, is_constant(sample.X[train, 1:]))
+        columns = np.append(0, kept + 1)
+        offset = sample.offset[train]
+        fold = Sample(
+            sample.y[train], sample.X[np.ix_(train, columns)], sample.weights[train],
+            offset, offset, sample.index[train], {}, sample.rows[train],
+        )  # fmt: skip
+        held_out = Block(slice(None), sample.X[np.ix_(test, columns)], sample.offset[test])
+        return ArrayEncoder(layout, self.given, self.named), fold, held_out, 0
+
+    def variable(self, sample: Sample, name: str) -> Column:
+        return pd.Series(sample.X[:, self.layout.names.index(name)], copy=False)
+
+    def levels(self) -> dict[str, list[Any]]:
+        return {}
+
+    def term_matrix(self, term: Term, variables: Mapping[str, Column]) -> Array:
+        return np.asarray(variables[term.name], dtype=float)[:, None]
+
+
+def _layout(
+    response: str, names: list[str], constant: Array, intercept_name: str | None = None
+) -> tuple[Layout, Array]:
+    kept, place = np.flatnonzero(~constant), np.cumsum(~constant)
+    terms = [
+        Term(name, place[j : j + (not constant[j])], (name,), name) for j, name in enumerate(names)
+    ]
+    used = [INTERCEPT, *(names[j] for j in kept)]
+    left_out = [names[j] for j in np.flatnonzero(constant) if names[j] != intercept_name]
+    if INTERCEPT in used[1:]:
+        raise ValueError(f"A predictor that is not constant is named {INTERCEPT!r}. Rename it.")
+    return Layout(response, True, used, used, terms, left_out), kept
+
+
+def design_from_arrays(
+    endog: Any, exog: Any, weights: Any, offset: Any, subset: Any, missing: str
+) -> tuple[ArrayEncoder, Sample, int]:
+    """Return the encoder, the sample, and the number of rows dropped."""
+    if isinstance(endog, str):
+        raise TypeError("endog must be the response's values. For a formula, use from_formula.")
+    if any(isinstance(each, str) for each in (weights, offset, subset)):
+        raise TypeError("Without a formula, weights, offset and subset must be values, not text.")
+    if isinstance(exog, pd.Series):
+        exog = exog.to_frame("x1" if exog.name is None else exog.name)
+    if named := _is_named(exog):
+        table = Table(exog, "exog")
+        columns = {name: _numbers(table, name) for name in table.names}
+    else:
+        matrix = _matrix(exog)
+        matrix = matrix[:, None] if matrix.ndim == 1 else matrix
+        # As in statsmodels, a column of ones is "const" and takes no number.
+        ones = np.flatnonzero((matrix == 1).all(axis=0))[:1]
+        labels = [f"x{j + 1}" for j in range(matrix.shape[1] - len(ones))]
+        labels[sum(ones) : sum(ones)] = ["const"] * len(ones)
+        columns = dict(zip(labels, matrix.T, strict=True))
+        labelled = isinstance(endog, (pd.Series, pd.DataFrame)) and len(endog) == len(matrix)
+        table = Table(pd.DataFrame(index=endog.index) if labelled else {"": range(len(matrix))})
+
+    label = endog.columns[0] if hasattr(endog, "columns") else getattr(endog, "name", None)
+    response = "y" if label in (None, "") else str(label)
+    y = table.aligned(endog, "endog")
+    check_response(y, response)
+    weight = np.ones(len(table)) if weights is None else table.numbers(weights, "weights")
+    shift = np.zeros(len(table)) if offset is None else table.numbers(offset, "offset")
+    chosen = subset_mask(table, subset)
+    rows = usable_rows(
+        {**columns, "endog": y, "offset=": shift}, weight, chosen, missing, table.index
+    )
+
+    index, names = table.index[rows], list(columns)
+    X = np.ones((len(rows), 1 + len(names)), order="F")
+    for j, name in enumerate(names, start=1):
+        X[:, j] = columns.pop(name)[rows]
+        check_finite(X[:, j], name, index)
+    y, shift = as_numbers(y, response)[rows], shift[rows]
+    check_finite(y, f"The response {response}", index)
+    check_finite(shift, "offset", index)
+    constant = is_constant(X[:, 1:])
+    ones = np.flatnonzero(constant & (X[0, 1:] == 1))
+    # The column from add_constant is the intercept, and goes without a warning.
+    known = [names[j] for j in ones if not named or names[j].lower() in ("const", "intercept")]
+    layout, kept = _layout(response, names, constant, known[0] if known else None)
+    if len(kept) < len(names):
+        for place, j in enumerate(kept, start=1):
+            X[:, place] = X[:, j + 1]
+        X = X[:, : len(kept) + 1]
+    sample = Sample(y, X, weight[rows], shift, shift, index, {}, rows)
+    return ArrayEncoder(layout, names, named), sample, int(chosen.sum()) - len(rows)

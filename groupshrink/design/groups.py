@@ -1,0 +1,231 @@
+"""Named levels of groups, as positions of the design's columns."""
+
+import numbers
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_list_like
+
+from groupshrink.design.records import INTERCEPT, Layout
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import check_choice, listing, suggestion, warn
+
+_NONE = np.empty(0, dtype=int)
+
+
+class Group(NamedTuple):
+    """A unit of selection. Its columns are all penalised, or all unpenalised."""
+
+    name: str
+    columns: Array
+    penalized: bool
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """The user's levels of groups, and which columns are penalised."""
+
+    levels: dict[str, dict[str, Array]]
+    penalized: Array
+
+    def level_name(self, level: str | None) -> str:
+        """Check a level's name, or give the default."""
+        choices = [*self.levels, "term", "coef"]
+        check_choice("level", choices[0] if level is None else level, choices)
+        return level or choices[0]
+
+    def groups(self, level: str, layout: Layout) -> list[Group]:
+        """Return a level's groups, followed by each remaining column as a group of one."""
+        named = self.levels.get(level, {})
+        if level == "term":
+            named = {term.name: term.columns for term in layout.terms if len(term.columns)}
+        groups, covered = [], np.arange(len(layout.names)) < layout.intercept
+        for name, columns in named.items():
+            shrunk = columns[self.penalized[columns]]
+            groups.append(Group(name, shrunk if len(shrunk) else columns, bool(len(shrunk))))
+            covered[groups[-1].columns] = True
+        for j in np.flatnonzero(~covered):
+            name = layout.names[j] + " (alone)" * (layout.names[j] in named)
+            groups.append(Group(name, np.array([j]), bool(self.penalized[j])))
+        return groups
+
+    def shrunk_together(self, term_columns: Sequence[Array]) -> list[Array]:
+        """Return every group of the prior, as positions among the penalised columns."""
+        place = np.cumsum(self.penalized) - 1
+        every = [
+            *term_columns,
+            *(each for level in self.levels.values() for each in level.values()),
+        ]
+        return [place[each[self.penalized[each]]] for each in every]
+
+    def moved(self, old: Layout, new: Layout) -> "Grouping":
+        """Return the same grouping for a design that may have lost some columns."""
+        place = {name: j for j, name in enumerate(new.names)}
+        target = np.array([place.get(name, -1) for name in old.names])
+        penalized = np.ones(len(new.names), dtype=bool)
+        penalized[target[~self.penalized & (target >= 0)]] = False
+        levels = {
+            level: {
+                name: kept
+                for name, each in groups.items()
+                if len(kept := target[each][target[each] >= 0])
+            }
+            for level, groups in self.levels.items()
+        }
+        return Grouping(levels, penalized)
+
+
+def _squeezed(name: str) -> str:
+    return "".join(name.split()).replace('"', "'")
+
+
+class _Members:
+    """Finds the columns that a member stands for."""
+
+    def __init__(self, layout: Layout, positions: list[str] | None) -> None:
+        self.positions, self.earlier = positions, dict[str, Array]()
+        self.own_terms = defaultdict(list)
+        for term in layout.terms:
+            if len(term.variables) == 1:
+                self.own_terms[term.variables[0]].append(term)
+        # Later entries win: a term, then a data column, then a coefficient.
+        self._known = dict.fromkeys(layout.left_out, _NONE)
+        self._known |= {name: np.array([j]) for j, name in enumerate(layout.names)}
+        for name, terms in self.own_terms.items():
+            self._known[name] = np.concatenate([term.columns for term in terms])
+        self._known |= {term.name: term.columns for term in layout.terms}
+        if layout.intercept:
+            self._known[INTERCEPT] = _NONE
+        self._loose = {_squeezed(name): columns for name, columns in self._known.items()}
+        self._interacting = {name for term in layout.terms for name in term.variables}
+
+    def _named_by_position(self, member: int, where: str) -> str:
+        if self.positions is None or not 0 <= member < len(self.positions):
+            valid = f"Positions run from 0 to {len(self.positions or []) - 1}."
+            hint = valid if self.positions else "With a formula, members are names."
+            raise ValueError(f"{where} has the member {member}. {hint}")
+        if str(member) in self._known and self.positions[member] != str(member):
+            raise ValueError(
+                f"{where} has the member {member}, which is one column's position and another's "
+                f"name. Write '{member}' for the name, or rename the columns."
+            )
+        return self.positions[member]
+
+    def _one(self, member: Any, where: str) -> Array:
+        if isinstance(member, numbers.Integral) and not isinstance(member, bool):
+            if str(member) in self.earlier:
+                raise ValueError(
+                    f"{where} has the member {member}, which could be a position or an earlier "
+                    f"group. Write '{member}' for the group, or the column's name."
+                )
+            return self._known[self._named_by_position(int(member), where)]
+        if not isinstance(member, str):
+            raise TypeError(f"{where} has the member {member!r}, which is no name or position.")
+        for known, key in (
+            (self.earlier, member),
+            (self._known, member),
+            (self._loose, _squeezed(member)),
+        ):
+            if key in known:
+                return known[key]
+        hint = suggestion(member, [*self.earlier, *self._known])
+        if member in self._interacting:
+            hint = "It appears only together with other variables, so name those terms."
+        raise ValueError(f"{where} has the member {member!r}, which is not in the model. {hint}")
+
+    def columns(self, members: Any, where: str) -> Array:
+        members = members if is_list_like(members) else [members]
+        return np.unique(np.concatenate([_NONE, *(self._one(each, where) for each in members)]))
+
+    def warn_of_relatives(self, lists: Iterable[Any], found: Iterable[Array]) -> None:
+        """Point out where 'x' meant the term x, and I(x^2) or the like was left out."""
+        grouped = np.concatenate([_NONE, *found])
+        for members in lists:
+            for member in members if is_list_like(members) else [members]:
+                terms = [] if member in self.earlier else self.own_terms.get(member, [])
+                apart = [
+                    t.name
+                    for t in terms
+                    if len(terms) > 1 and not np.isin(t.columns, grouped).all()
+                ]
+                if apart:
+                    warn(
+                        f"The member {member!r} is that term alone. "
+                        f"List {listing(apart)} too, to include it."
+                    )
+
+
+def _from_labels(labels: Any, layout: Layout, positions: list[str] | None) -> dict[Any, list[str]]:
+    if positions is None or not is_list_like(labels):
+        raise TypeError("groups must be a dict such as {'history': ['ptl', 'ht']}.")
+    if isinstance(labels, pd.Series) and not isinstance(labels.index, pd.RangeIndex):
+        if unknown := [name for name in labels.index if str(name) not in positions]:
+            raise ValueError(f"groups labels {listing(unknown)}, which is not a column.")
+        positions = list(map(str, labels.index))
+    labels = list(labels)
+    if len(labels) == len(positions) - 1:  # no label for the column from add_constant
+        positions = [name for name in positions if name.lower() not in ("const", "intercept")]
+    if len(labels) != len(positions) or any(map(is_list_like, labels)):
+        raise ValueError(
+            f"groups needs one label for each of the {len(positions)} columns, but has "
+            f"{len(labels)} entries. To list each group's members, use a dict."
+        )
+    members = defaultdict(list)
+    used = set(layout.names[1:])
+    for name, label in zip(positions, labels, strict=True):
+        if name in used and not pd.isna(label):
+            members[label].append(name)
+    return members
+
+
+def read_grouping(
+    groups: Any, unpenalized: Any, layout: Layout, positions: list[str] | None
+) -> Grouping:
+    """Read `groups=` and `unpenalized=`. `positions` names the columns of an array design."""
+    members = _Members(layout, positions)
+    if groups is not None and not isinstance(groups, Mapping):
+        groups = _from_labels(groups, layout, positions)
+    elif groups and all(
+        k in (positions or []) and isinstance(v, numbers.Integral) for k, v in groups.items()
+    ):
+        raise ValueError("groups must be {group: members}. For {column: label}, pass a Series.")
+    nested = [isinstance(each, Mapping) for each in (groups or {}).values()]
+    if any(nested) != all(nested) and nested:
+        raise ValueError(
+            "groups mixes groups with levels. Write {group: members}, or {level: {group: members}}."
+        )
+    levels: dict[str, dict[str, Array]] = {}
+    for level, named in (groups if any(nested) else {"group": groups} if groups else {}).items():
+        if level in ("term", "coef"):
+            raise ValueError(f"The level name {level!r} is taken. Choose another.")
+        found = {
+            str(name): members.columns(each, f"The group {name!r}") for name, each in named.items()
+        }
+        if len(found) < len(named) or not found:
+            raise ValueError(f"The level {level!r} needs groups, each with a name of its own.")
+        if empty := [name for name, columns in found.items() if not len(columns)]:
+            raise ValueError(
+                f"The group {listing(empty)} is empty, or holds only constant columns. "
+                "Give it members, or remove it."
+            )
+        members.warn_of_relatives(named.values(), found.values())
+        levels[str(level)] = found
+        members.earlier |= found
+
+    penalized = np.arange(len(layout.names)) >= layout.intercept
+    if unpenalized is not None:
+        # A group's name is allowed here, but does not hide a term of the same name.
+        taken = {term.name for term in layout.terms}
+        members.earlier = {
+            name: each
+            for name, each in members.earlier.items()
+            if name not in taken and not name.isdigit()
+        }
+        free = members.columns(unpenalized, "unpenalized")
+        members.warn_of_relatives([unpenalized], [free])
+        penalized[free] = False
+    return Grouping(levels, penalized)

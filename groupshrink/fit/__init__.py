@@ -1,0 +1,1 @@
+"""The records of a model and of its fit, and the step from one to the other."""

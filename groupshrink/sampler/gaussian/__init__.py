@@ -1,0 +1,1 @@
+"""The kernel for normal noise, whose sweeps cost nothing in the number of rows."""

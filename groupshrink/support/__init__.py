@@ -1,0 +1,1 @@
+"""Messages, resources, files and array helpers, for every other layer."""

@@ -1,0 +1,89 @@
+"""Warnings, and the phrases and checks that error messages share."""
+
+import difflib
+import numbers
+import os
+import sys
+import warnings
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_quiet = ContextVar("quiet", default=False)
+
+
+class ConvergenceWarning(UserWarning):
+    """The chains disagree or are too short, so the estimates are not yet reliable."""
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back the package's own warnings, in this thread alone."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the user's own line, however deep in the package the cause was found."""
+    if _quiet.get():
+        return
+    frame, level = sys._getframe(), 1
+    while frame.f_back and (
+        frame.f_code.co_filename.startswith(_PACKAGE)
+        or frame.f_globals.get("__name__") in ("functools", "contextlib")
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def plain(value: Any) -> Any:
+    """Turn a NumPy scalar into the Python value, which prints without its type."""
+    return value.item() if isinstance(value, numbers.Number) and hasattr(value, "item") else value
+
+
+def listing(items: Iterable[Any], most: int = 6, quote: bool = True) -> str:
+    """Name the first few items, and count the rest."""
+    items = list(items)
+    shown = [repr(plain(item)) if quote else str(item) for item in items[:most]]
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(shown) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    """Write '1 row' or '2 rows'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def suggestion(name: Any, known: Iterable[str]) -> str:
+    """Point to the nearest known name, or list them if none is near."""
+    known = list(known)
+    folded = {each.strip().casefold(): each for each in known}
+    near = difflib.get_close_matches(str(name).strip().casefold(), folded, n=1)
+    return f"Did you mean {folded[near[0]]!r}?" if near else f"Choose from {listing(known, 12)}."
+
+
+def check_choice(argument: str, value: Any, choices: Collection[str]) -> None:
+    """Refuse a value that is not one of the named choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{argument} must be one of {listing(choices, 12)}, not {value!r}.")
+
+
+def check_count(argument: str, value: Any, least: int) -> int:
+    """Return a whole number of at least `least`, or refuse it."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ValueError(f"{argument} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def tails(alpha: Any) -> list[float]:
+    """Return the two quantiles that bound a central interval."""
+    if not isinstance(alpha, numbers.Real) or not 0 < float(alpha) < 1:
+        raise ValueError(f"alpha must lie between 0 and 1 (0.05 for 95%), not {alpha!r}.")
+    if float(alpha) > 0.75:
+        warn(f"alpha={alpha} gives a {1 - float(alpha):.0%} interval; alpha=0.05 gives 95%.")
+    return [float(alpha) / 2, 1 - float(alpha) / 2]

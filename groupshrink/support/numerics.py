@@ -1,0 +1,40 @@
+"""Array helpers, and summaries of draws that keep memory bounded."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from groupshrink.support.aliases import Array
+from groupshrink.support.resources import blocks
+
+
+def read_only(array: Array) -> Array:
+    """Return a view through which the array cannot be changed."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def triangular_root(matrix: Array) -> Array:
+    """Return the R of a QR decomposition, which has the same Gram matrix in fewer rows."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
+def quantiles(draws: Array, probabilities: Sequence[float]) -> Array:
+    """Return quantiles over the first axis of a matrix, as (probability, column)."""
+    position = np.asarray(probabilities) * (len(draws) - 1)
+    below = np.minimum(position.astype(int), len(draws) - 2)
+    result = np.empty((len(position), draws.shape[1]))
+    for part in blocks(draws.shape[1], len(draws)):
+        # NumPy's vectorised sort is several times faster than `np.quantile`'s selection.
+        ordered = np.array(draws[:, part].T, order="C")
+        ordered.sort(axis=1)
+        low, high = ordered[:, below], ordered[:, below + 1]
+        result[:, part] = (low + (position - below) * (high - low)).T
+    return result
+
+
+def deviations(draws: Array) -> Array:
+    """Return the standard deviation of each column of a matrix."""
+    parts = blocks(draws.shape[1], len(draws))
+    return np.concatenate([np.empty(0), *(draws[:, part].std(axis=0, ddof=1) for part in parts)])
