@@ -9,6 +9,7 @@ from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.records import Fit, Model
 from groupshrink.sampler.chains import Draws, Run, run_chains
 from groupshrink.sampler.gaussian.likelihood import NOISE_FLOOR, Likelihood, NoNoiseError
+from groupshrink.sampler.gaussian.sweep import GaussianKernel
 from groupshrink.sampler.hierarchy import build_hierarchy
 from groupshrink.sampler.reduction import Reduction, reduce_rows
 from groupshrink.support.aliases import Array
@@ -74,7 +75,10 @@ def _least_squares(target: Array, dof: int, run: Run, rng: np.random.Generator) 
     """With nothing to shrink, sigma has a closed form and no chain is needed."""
     shape, squares = (run.chains, run.draws), float(target @ target)
     sigma = np.sqrt(squares / rng.chisquare(dof, shape))
-    return Draws(sigma, np.full(shape, np.nan), np.empty((1, 0)), np.empty(0), squares / (dof - 2))
+    traces = {"sigma": sigma, "tau": np.full(shape, np.nan)}
+    return Draws(
+        traces, np.empty((1, 0)), {"coefficients": np.empty(0), "sigma2": squares / (dof - 2)}
+    )
 
 
 @one_blas_thread()
@@ -108,18 +112,18 @@ def _sample_posterior(model: Model, run: Run, rng: np.random.Generator) -> Poste
     params = np.empty((run.chains, run.draws, columns))
     if len(shrunk):
         likelihood = Likelihood.build(triangle[free:, free:-1], triangle[free:, -1], rows - free)
-        draws = run_chains(likelihood, hierarchy, run, rng, params, shrunk)
+        draws = run_chains(GaussianKernel(likelihood, hierarchy), run, rng, params, shrunk)
     else:
         draws = _least_squares(triangle[free:, -1], rows - free, run, rng)
 
     back = np.argsort(order)
     root, center_by_column = triangle[:, back], center[back]
     flat, mean = params.reshape(-1, columns), np.zeros(columns)
-    mean[shrunk] = draws.mean
+    mean[shrunk] = draws.means["coefficients"]
     if free:
         # Given the rest, the unpenalised coefficients are those of an ordinary regression.
         flat[:, kept] = 0
-        noise = rng.standard_normal((len(flat), free)) * draws.sigma.reshape(-1, 1)
+        noise = rng.standard_normal((len(flat), free)) * draws.traces["sigma"].reshape(-1, 1)
         for values, extra in ((flat, noise), (mean[None], 0)):
             target = triangle[:free, -1] - values @ root[:free].T + extra
             values[:, kept] = solve_triangular(triangle[:free, :free], target.T).T
@@ -138,12 +142,12 @@ def _sample_posterior(model: Model, run: Run, rng: np.random.Generator) -> Poste
         penalized=penalized,
         params=params,
         mean=mean,
-        sigma2=(draws.sigma * unit) ** 2,
-        sigma2_mean=float(draws.sigma2_mean * unit**2),
-        tau=draws.tau,
+        sigma2=(draws.traces["sigma"] * unit) ** 2,
+        sigma2_mean=float(draws.means["sigma2"] * unit**2),
+        tau=draws.traces["tau"],
         variances=draws.variances / scale_by_column[shrunk] ** 2,
         center=center_by_column,
-        level=level.reshape(draws.sigma.shape),
+        level=level.reshape(draws.traces["sigma"].shape),
         level_mean=float(level_mean),
         root=np.ascontiguousarray(root * scale_by_column),
         mean_weight=float(weights.mean()),

@@ -5,15 +5,13 @@ Their lengths, and which chains share a batch, depend only on the problem's shap
 draws are the same however many workers there are.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import delayed
 
-from groupshrink.sampler.gaussian.likelihood import Likelihood
-from groupshrink.sampler.gaussian.sweep import Batch, Plan, advance
-from groupshrink.sampler.hierarchy import Hierarchy
-from groupshrink.sampler.scales import starting_state
+from groupshrink.sampler.gaussian.sweep import Plan
+from groupshrink.sampler.kernel import Kernel
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import progress_bar, workers
 
@@ -45,46 +43,32 @@ class Run(NamedTuple):
 class Draws(NamedTuple):
     """What the chains give besides the coefficients, on the standardised scale."""
 
-    sigma: Array
-    tau: Array
+    traces: dict[str, Array]  #: (chain, draw, ...)
     variances: Array
-    mean: Array
-    sigma2_mean: float
+    means: dict[str, Any]
 
 
 def run_chains(
-    likelihood: Likelihood,
-    hierarchy: Hierarchy,
-    run: Run,
-    rng: np.random.Generator,
-    out: Array,
-    places: Array,
+    kernel: Kernel, run: Run, rng: np.random.Generator, out: Array, places: Array
 ) -> Draws:
     """Sample, writing the coefficients to `out[chain, draw, places]` so they are held once."""
-    columns = len(places)
-    cost = Plan.choose(likelihood.dof, columns).seconds
+    cost = kernel.seconds
     size = run.chains if cost < _SHARED_BATCH_SECONDS else 1
-    batches = [
-        Batch(starting_state(hierarchy, size, child), np.ones(size), child)
-        for child in rng.spawn(run.chains // size)
-    ]
-    length, thin = max(10, int(_SEGMENT_SECONDS / (cost * size))), run.thinning(columns)
+    batches = [kernel.start(size, child) for child in rng.spawn(run.chains // size)]
+    length, thin = max(10, int(_SEGMENT_SECONDS / (cost * size))), run.thinning(len(places))
     segments = [
         range(-run.warmup, 0)[start : start + length] for start in range(0, run.warmup, length)
     ]
     segments += [range(run.draws)[start : start + length] for start in range(0, run.draws, length)]
 
-    sigma, tau = np.empty((2, run.chains, run.draws))
-    variances, mean_sum, squares_sum = [], np.zeros(columns), 0.0
+    traces, sums, variances = dict[str, Array](), dict[str, Any](), []
     total = run.chains * (run.warmup + run.draws)
     with (
         workers(run.n_jobs, len(batches), cost * total) as parallel,
         progress_bar(run.progress, total, "Sampling", " draws") as bar,
     ):
         for sweeps in segments:
-            tasks = [
-                delayed(advance)(likelihood, hierarchy, each, sweeps, thin) for each in batches
-            ]
+            tasks = [delayed(kernel.advance)(each, sweeps, thin) for each in batches]
             for number, (batch, segment) in enumerate(parallel(tasks)):
                 batches[number] = batch
                 bar.update(size * len(sweeps))
@@ -92,9 +76,11 @@ def run_chains(
                     continue
                 where = np.s_[number * size : (number + 1) * size, sweeps.start : sweeps.stop]
                 out[where][:, :, places] = segment.coefficients.swapaxes(0, 1)
-                sigma[where], tau[where] = segment.sigma.T, segment.tau.T
-                variances.append(segment.variances.reshape(-1, columns))
-                mean_sum += segment.mean_sum
-                squares_sum += segment.squares_sum
-    sigma2_mean = squares_sum / sigma.size / (likelihood.dof - 2)
-    return Draws(sigma, tau, np.concatenate(variances), mean_sum / sigma.size, sigma2_mean)
+                for name, values in segment.traces.items():
+                    if name not in traces:
+                        traces[name] = np.empty((run.chains, run.draws, *values.shape[2:]))
+                    traces[name][where] = values.swapaxes(0, 1)
+                variances += list(segment.variances)
+                sums = {name: sums.get(name, 0) + each for name, each in segment.sums.items()}
+    means = {name: each / (run.chains * run.draws) for name, each in sums.items()}
+    return Draws(traces, np.concatenate(variances), means)

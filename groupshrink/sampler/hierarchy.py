@@ -43,14 +43,26 @@ def pack(groups: Sequence[Array], columns: int) -> list[Array]:
 
 
 def build_hierarchy(
-    columns: int, groups: Sequence[Array], prior: str, local_prior: str | None, global_scale: float
+    columns: int,
+    groups: Sequence[Array],
+    prior: str,
+    local_prior: str | None,
+    global_scale: float,
+    curves: Array | None = None,
 ) -> Hierarchy:
-    """Lay out the scales of a model; `local_prior=None` means no local scales."""
+    """Lay out the scales of a model.
+
+    `local_prior=None` means no local scales. The columns marked in `curves` never have one.
+    """
+    local = np.full(columns, local_prior is not None)
+    if curves is not None:
+        local &= ~curves
     # Beside a local scale, the scale of a one-column group would only repeat it.
-    groups = [group for group in groups if len(group) > (1 if local_prior else 0)]
+    groups = [group for group in groups if len(group) > local[group].any()]
+    owner = np.where(local, local.cumsum() - 1, -1)
     return Hierarchy(
-        local=[Layer(law, np.arange(columns)) for law in PRIORS.get(local_prior or "", ())],
-        grouped=[Layer(law, owner) for owner in pack(groups, columns) for law in PRIORS[prior]],
+        local=[Layer(law, owner) for law in PRIORS.get(local_prior or "", ()) if local.any()],
+        grouped=[Layer(law, each) for each in pack(groups, columns) for law in PRIORS[prior]],
         overall=Layer(HalfCauchy(), np.zeros(columns, dtype=int)),
         global_scale=global_scale,
     )

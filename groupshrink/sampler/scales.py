@@ -27,6 +27,8 @@ class LayerState:
         self.padded, self.precision = state, state[:-1]
         #: For each column of each chain, the place of its scale; the spare if it has none.
         self.owner = np.where(layer.owner < 0, len(state) - 1, shifted).ravel()
+        #: For each column of each chain, whether it has a scale here.
+        self.covers = self.owner < len(self.precision)
         self.chain = np.repeat(np.arange(chains), count)
         self._is_local = np.array_equal(layer.owner, np.arange(len(layer.owner)))
         self._factor, self._accepted = np.ones(len(state)), np.zeros(len(state), dtype=bool)
@@ -93,7 +95,7 @@ class Exchange:
             layer.law.information * np.bincount(move, minlength=count + 1)
             for layer, move, _ in parts
         )
-        width = np.append(2.4 / np.sqrt(np.asarray(information)[:-1]), 0)
+        width = np.append(2.4 / np.sqrt(np.maximum(information, 1e-2)[:-1]), 0)
         self._factors = stream(lambda shape: np.exp(width * rng.standard_normal(shape)), count + 1)
         self._thresholds = stream(rng.standard_exponential, count + 1)
 
@@ -130,6 +132,12 @@ def starting_state(hierarchy: Hierarchy, chains: int, rng: np.random.Generator) 
     return state
 
 
+def chain_of_state(hierarchy: Hierarchy, chains: int) -> Array:
+    """Return the chain that each place in the state belongs to; any chain for a spare."""
+    counts = (layer.owner.max() + 1 for layer in _layers(hierarchy))
+    return np.concatenate([np.append(np.repeat(np.arange(chains), each), 0) for each in counts])
+
+
 class Scales:
     """All the scales of several chains. The moves change `state` in place."""
 
@@ -149,17 +157,20 @@ class Scales:
             self._exchanges += [self._against_local(each, layer, rng) for each in grouped]
         for layer in grouped or local:
             parts = [(self.overall, self.overall.chain, 1), (layer, layer.chain, -1)]
-            uncovered = layer.owner == len(layer.precision)
-            if uncovered.any() and not local:
-                continue
-            if uncovered.any():
+            if not layer.covers.all():
+                if not local or not local[0].covers[~layer.covers].all():
+                    continue
+                uncovered = ~layer.covers[local[0].covers]
                 parts.append((local[0], np.where(uncovered, local[0].chain, chains), -1))
             self._exchanges.append(Exchange(parts, chains, rng))
 
     @staticmethod
     def _against_local(layer: LayerState, local: LayerState, rng: np.random.Generator) -> Exchange:
         count = len(layer.precision)
-        return Exchange([(layer, np.arange(count), 1), (local, layer.owner, -1)], count, rng)
+        move = np.arange(count + 1)
+        move[layer.owner[~local.covers]] = count  # such a column could not make up for the change
+        parts = [(layer, move[:-1], 1), (local, move[layer.owner[local.covers]], -1)]
+        return Exchange(parts, count, rng)
 
     def precision(self) -> Array:
         """Return 1 / v for each column of each chain."""
@@ -178,14 +189,17 @@ class Scales:
         for exchange in self._exchanges[sweep % period :: period]:
             exchange()
 
-    def refresh(self, isolated: Array, strength: Array, rounds: int) -> None:
+    def refresh(
+        self, isolated: Array, strength: Array, rounds: int, backwards: bool = False
+    ) -> None:
         """Update the scales given independent z ~ N(0, 1 + strength v), with b integrated out.
 
         Given b, a small scale can only creep, as it must stay near |b|. Here it can jump
-        to any value that the data cannot tell from it.
+        to any value that the data cannot tell from it. If a coin decides `backwards`,
+        the whole is reversible, and so can serve as a Metropolis proposal.
         """
         squares, signal = isolated * isolated, strength / self.precision()
         deviance = _deviance(squares, signal)
         for _ in range(rounds):
-            for layer in self._layers[:-1]:
+            for layer in self._layers[-2::-1] if backwards else self._layers[:-1]:
                 layer.refresh(squares, signal, deviance)

@@ -10,7 +10,8 @@ from groupshrink.sampler.gaussian.likelihood import Likelihood, Regression
 from groupshrink.sampler.gaussian.narrow import NarrowRegression
 from groupshrink.sampler.gaussian.wide import WideRegression
 from groupshrink.sampler.hierarchy import Hierarchy
-from groupshrink.sampler.scales import LayerState, Scales
+from groupshrink.sampler.kernel import Segment
+from groupshrink.sampler.scales import LayerState, Scales, starting_state
 from groupshrink.sampler.streams import stream
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import one_blas_thread
@@ -59,17 +60,6 @@ class Batch:
     sparse: bool = False  #: whether warm-up found the draws cheap enough to make more of them
 
 
-class Segment(NamedTuple):
-    """Consecutive sweeps of a batch; arrays have the sweep first and the chain second."""
-
-    coefficients: Array
-    sigma: Array
-    tau: Array
-    variances: Array  #: v, at every `thin`th sweep
-    mean_sum: Array  #: `Draw.mean`, summed over sweeps and chains
-    squares_sum: float  #: the same for `Draw.squares`
-
-
 def _move_tau(regression: Regression, overall: LayerState, jump: Array, threshold: Array) -> Array:
     """Make one Metropolis step for tau, and return which chains moved."""
     factor = np.exp(jump)
@@ -82,10 +72,9 @@ def _move_tau(regression: Regression, overall: LayerState, jump: Array, threshol
 
 
 @one_blas_thread()
-def advance(
+def _advance(
     likelihood: Likelihood, hierarchy: Hierarchy, batch: Batch, sweeps: range, thin: int
 ) -> tuple[Batch, Segment]:
-    """Run the numbered sweeps, of which the negative ones are warm-up."""
     batch = deepcopy(batch)
     chains, columns, rng = len(batch.step), likelihood.root.shape[1], batch.rng
     plan = Plan.choose(likelihood.dof, columns)
@@ -134,4 +123,23 @@ def advance(
     scaled *= sigma[:, :, None]
     tau = hierarchy.global_scale / np.sqrt(overall)
     variances = 1 / np.reshape(precisions, (-1, chains, columns))
-    return batch, Segment(scaled, sigma, tau, variances, mean_sum.sum(axis=0), float(squares.sum()))
+    sums = {"coefficients": mean_sum.sum(axis=0), "sigma2": squares.sum() / (likelihood.dof - 2)}
+    return batch, Segment(scaled, {"sigma": sigma, "tau": tau}, variances, sums)
+
+
+@dataclass(frozen=True)
+class GaussianKernel:
+    """The `Kernel` of a linear model with normal noise."""
+
+    likelihood: Likelihood
+    hierarchy: Hierarchy
+
+    @property
+    def seconds(self) -> float:
+        return Plan.choose(self.likelihood.dof, self.likelihood.root.shape[1]).seconds
+
+    def start(self, chains: int, rng: np.random.Generator) -> Batch:
+        return Batch(starting_state(self.hierarchy, chains, rng), np.ones(chains), rng)
+
+    def advance(self, batch: Batch, sweeps: range, thin: int) -> tuple[Batch, Segment]:
+        return _advance(self.likelihood, self.hierarchy, batch, sweeps, thin)
