@@ -134,6 +134,12 @@ ATTRIBUTES = frozenset(
     "month day hour minute weekday dayofweek dayofyear days total_seconds".split()
 )
 
+#: The attributes that are values, not methods.
+PROPERTIES = frozenset(
+    "values str cat codes dt year quarter month day hour minute weekday dayofweek dayofyear "
+    "days".split()
+)
+
 #: These say what to do with a missing value.
 HANDLES_MISSING = frozenset("fillna isna isnull notna notnull isnan nan_to_num is_na".split())
 #: These need a value only in the rows that take its branch.

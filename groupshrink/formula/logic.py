@@ -47,6 +47,9 @@ def comparison(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any
 
 def is_in(x: Any, values: Any) -> Any:
     """R's %in%, but missing where x is."""
+    if isinstance(values, range):  # which may be too long to write out
+        seen = pd.to_numeric(pd.Series(x), errors="coerce").dropna().unique()
+        values = [each for each in seen if each % 1 == 0 and int(each) in values] or [values.stop]
     values = list(values) if pd.api.types.is_list_like(values) else [values]
     _check_kinds(x, values)
     return _unknown_where(pd.Series(x).isin(values), pd.isna(x))

@@ -2,7 +2,8 @@
 
 import importlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ import pandas as pd
 
 from groupshrink.design.frames import Column, as_numbers, clean, gaps
 from groupshrink.formula.bases import TRANSFORMS
-from groupshrink.formula.functions import ATTRIBUTES, FUNCTIONS, KEEP_INTEGERS, in_floats
+from groupshrink.formula.functions import FUNCTIONS, KEEP_INTEGERS, in_floats
 from groupshrink.formula.levels import DECLARATIONS, Declared
+from groupshrink.formula.limits import check_count, check_size, check_step
 from groupshrink.formula.logic import whole
 
 _COMPARISONS = ("Lt", "LtE", "Gt", "GtE", "Eq", "NotEq")
@@ -38,6 +40,7 @@ class Node:
     keywords: dict[str, "Node"] = field(default_factory=dict)
     value: Any = None
     learned: dict[str, Any] | None = None
+    format1: bool = False  #: whether it keeps the meaning that it had in file format 1
 
     def walk(self) -> Iterator["Node"]:
         """Yield this node and all beneath it."""
@@ -48,9 +51,8 @@ class Node:
     def fresh(self) -> "Node":
         """Return a copy that has learned nothing."""
         keywords = {name: each.fresh() for name, each in self.keywords.items()}
-        return Node(
-            self.kind, self.name, [each.fresh() for each in self.args], keywords, self.value
-        )
+        args = [each.fresh() for each in self.args]
+        return replace(self, args=args, keywords=keywords, learned=None)
 
     def calls(self, name: str) -> bool:
         """Say whether this is a call of the listed function `name`."""
@@ -59,21 +61,6 @@ class Node:
     def columns(self) -> tuple[str, ...]:
         """Return the variables that the expression reads."""
         return tuple(dict.fromkeys(each.name for each in self.walk() if each.kind == "column"))
-
-
-def forbidden(node: Node) -> str | None:
-    """Describe the first step that a saved fit may not take, if there is one."""
-    for each in node.walk():
-        if each.kind == "attribute" and each.name not in ATTRIBUTES:
-            return f"the method .{each.name}"
-        listed: dict[str, Any] = {"function": FUNCTIONS, "transform": TRANSFORMS}
-        if each.kind in listed and each.name not in listed[each.kind]:
-            return f"the function {each.name}"
-        if each.kind not in (*listed, "attribute", "column", "constant", "user", "call"):
-            return f"the code {each.name}"
-        if each.kind == "user" and hasattr(each.value, "__patsy_stateful_transform__"):
-            return f"the stateful transform {each.name}"
-    return None
 
 
 def evaluate(node: Node, variables: Mapping[str, Column], rows: int | None = None) -> Any:
@@ -105,6 +92,11 @@ def evaluate(node: Node, variables: Mapping[str, Column], rows: int | None = Non
         return getattr(args[0] * 1.0 if node.name == "pow" else args[0], node.name)
     if node.kind == "python":
         return eval(node.name, keywords)  # only from a formula typed in this process
+    if node.args[0].kind in ("function", "attribute"):
+        count = len(next(iter(variables.values()), ()))
+        subject = getattr(args[0], "__self__", None)
+        if count:
+            check_step(node.args[0].name, subject, args[1:], keywords, count)
     return _call(node, args[0], args[1:], keywords, rows)
 
 
@@ -141,7 +133,7 @@ def _check_comparable(node: Node, operands: list[Any], variables: Mapping[str, C
 
 
 def _call(node: Node, function: Any, args: list[Any], keywords: Any, rows: int | None) -> Any:
-    if hasattr(function, "__patsy_stateful_transform__"):
+    if node.args[0].kind == "user" and hasattr(function, "__patsy_stateful_transform__"):
         if node.learned is None:
             node.learned = {"object": function.__patsy_stateful_transform__()}
             node.learned["object"].memorize_chunk(*args, **keywords)
@@ -166,12 +158,18 @@ def _transform(node: Node, variables: Mapping[str, Column], rows: int | None) ->
         data.append(as_numbers(clean(evaluate(child, variables, rows), name), name))
     if transform.vector and data[0].ndim > 1:
         raise ValueError(f"{node.name}() takes a single column")
+    if len(data) > 1:
+        check_size(prod(each[0].size for each in data) * len(data[0]), 10 * len(data[0]))
     defined = np.isfinite(np.column_stack(data)).all(axis=1)
     if not defined.all():
         data = [each[defined] for each in data]
     if node.learned is None:
         options = [evaluate(each, variables, rows) for each in node.args[count:]]
         keywords = {name: evaluate(each, variables, rows) for name, each in node.keywords.items()}
+        if transform.vector:
+            positional = [] if node.name not in ("poly", "bs") else options[2:3]
+            for each in (*options[:1], *positional, keywords.get("df"), keywords.get("degree")):
+                check_count(each, len(defined), "the degree or df")
         node.learned = transform.learn(*data, *options, **keywords)
     if not defined.any():
         return np.full(len(defined), np.inf)

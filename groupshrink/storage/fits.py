@@ -1,5 +1,6 @@
 """Writes and opens fits."""
 
+import json
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,9 +13,20 @@ from groupshrink.design.records import Encoder
 from groupshrink.fit.records import Fit
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Factor
-from groupshrink.formula.tree import Node, forbidden
-from groupshrink.storage.archive import FileFormatError, read_archive, write_archive
-from groupshrink.storage.codec import Writer, decode
+from groupshrink.formula.tree import Node
+from groupshrink.storage.archive import (
+    FORMAT_VERSION,
+    Content,
+    FileFormatError,
+    check_array,
+    open_archive,
+    read_archive,
+    write_archive,
+)
+from groupshrink.storage.codec import Reader, Writer
+from groupshrink.storage.consistency import check_fit
+from groupshrink.storage.expressions import forbidden, upgrade
+from groupshrink.storage.fields import require
 from groupshrink.storage.schema import SCHEMA
 from groupshrink.support.messages import listing
 
@@ -30,6 +42,13 @@ def _without_functions(node: Node) -> Node:
         keywords={name: _without_functions(each) for name, each in node.keywords.items()},
         value=None if node.kind == "user" else node.value,
     )
+
+
+def _decode(content: Content) -> Fit:
+    fit = Reader(SCHEMA, content.arrays, content.version).decode(content.fit)
+    require(isinstance(fit, Fit), "it holds no fit")
+    check_fit(fit)
+    return fit
 
 
 def write_fit(fit: Fit, path: str | os.PathLike[str], remove_data: bool) -> None:
@@ -52,43 +71,40 @@ def write_fit(fit: Fit, path: str | os.PathLike[str], remove_data: bool) -> None
         fit, model=replace(model, encoder=encoder, sample=sample), saved_profiles=fit.profiles
     )
     writer = Writer(SCHEMA)
-    write_archive(path, writer.encode(fit), writer.arrays)
-
-
-def _check(fit: Fit) -> None:
-    """Refuse parts that do not belong together, and steps that no saved formula may take."""
-    posterior, layout = fit.posterior, fit.model.encoder.layout
-    chains, draws, count = posterior.params.shape
-    by_column = (layout.names, layout.labels, posterior.mean, posterior.center, posterior.root.T)
-    by_draw = (posterior.sigma2, posterior.tau, posterior.level)
-    if (
-        any(len(each) != count for each in by_column)
-        or any(each.shape != (chains, draws) for each in by_draw)
-        or not np.array_equal(posterior.penalized, fit.model.grouping.penalized)
-        or (fit.model.sample is not None and fit.model.sample.X.shape != (posterior.nobs, count))
-    ):
-        raise ValueError("its parts differ in size")
-    for factor in _factors(fit.model.encoder):
-        if step := forbidden(factor.node):
-            raise ValueError(f"its formula uses {step}, which is not allowed")
+    encoded = writer.encode(fit)
+    try:  # what load() would refuse must be found now, while the fit still exists
+        for array in writer.arrays:
+            check_array(array.shape, array.dtype)
+        _decode(Content(json.loads(json.dumps(encoded)), writer.arrays, FORMAT_VERSION))
+    except (ValueError, TypeError, OverflowError, RecursionError) as error:
+        raise ValueError(
+            f"The fit cannot be saved, because the file would not open again ({error}). Use "
+            "numbers, text or dates for levels and row labels, and move any unusual step of the "
+            "formula into a named function of your own."
+        ) from error
+    write_archive(path, encoded, writer.arrays)
 
 
 def read_fit(path: str | os.PathLike[str], functions: Mapping[str, Any] | None) -> Fit:
     """Open a fit, and put the user's own functions back into its formula."""
-    try:
-        fit = decode(*read_archive(path), SCHEMA)
-        _check(fit)
-    except (FileFormatError, FileNotFoundError, IsADirectoryError, PermissionError, MemoryError):
-        raise
-    except Exception as error:
-        raise FileFormatError(
-            f"{path} is truncated or damaged ({error}). Restore a copy, or fit and save again."
-        ) from error
+    with open_archive(path) as file:
+        try:
+            content = read_archive(file, path)
+            fit = _decode(content)
+        except (FileFormatError, MemoryError):
+            raise
+        except Exception as error:
+            raise FileFormatError(
+                f"{path} is truncated or damaged ({error}). Restore a copy, or fit and save again."
+            ) from error
+    if content.version == 1:
+        encoder, sample = upgrade(fit.model.encoder, fit.model.sample)
+        fit = replace(fit, model=replace(fit.model, encoder=encoder, sample=sample))
 
     own = [n for each in _factors(fit.model.encoder) for n in each.node.walk() if n.kind == "user"]
     for node in own:
         node.value = (functions or {}).get(node.name)
-    if absent := list(dict.fromkeys(node.name for node in own if not callable(node.value))):
+    if absent := list(dict.fromkeys(n.name for n in own if not callable(n.value) or forbidden(n))):
         raise ValueError(
             f"The formula calls {listing(absent)}, which a file cannot hold. Pass the same "
             f"function again: load(path, functions={{{absent[0]!r}: {absent[0]}}})."

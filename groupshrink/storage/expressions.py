@@ -1,0 +1,183 @@
+"""What a saved expression may hold: its kinds of node, what each has learned, and its callees.
+
+These checks bound all that a tree states outright. Sizes that depend on the rows are bounded
+as it is evaluated, by `formula.limits`.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from groupshrink.design.records import Encoder, Sample
+from groupshrink.formula.functions import ATTRIBUTES, FUNCTIONS, LIBRARY, PROPERTIES
+from groupshrink.formula.limits import MOST_PIECES
+from groupshrink.formula.tree import Node
+from groupshrink.storage.fields import (
+    FLAG,
+    NUMBER,
+    TEXT,
+    Check,
+    Field,
+    Record,
+    dict_of,
+    either,
+    floats,
+    instance,
+    is_count,
+    is_plain,
+    keyed,
+    list_of,
+    one_of,
+    optional,
+    require,
+)
+
+_LONGEST_RANGE = 100_000
+_SPLINE = {"knots": floats(1), "low": NUMBER, "high": NUMBER}
+_B_SPLINE = {**_SPLINE, "degree": is_count, "intercept": FLAG}
+_CUBIC = keyed(**_SPLINE, cyclic=FLAG, constraints=optional(floats(2)))
+_SCALING = keyed(shift=either(NUMBER, floats(0, 1, 2)), spread=either(NUMBER, floats(0, 1, 2)))
+#: What each transform learns.
+_STATES: dict[str, Check] = {
+    "poly": either(
+        keyed(raw=lambda raw: raw is True, degree=is_count),
+        keyed(raw=lambda raw: raw is False, origin=NUMBER, shifts=floats(1), norms=floats(1)),
+    ),
+    "bs": keyed(**_B_SPLINE),
+    "ns": keyed(**_B_SPLINE, natural=floats(2)),
+    "cr": _CUBIC,
+    "cc": _CUBIC,
+    "te": keyed(constraints=optional(floats(2))),
+    "scale": _SCALING,
+    "standardize": _SCALING,
+    "center": _SCALING,
+}
+#: What the other kinds of node may learn. No further kind can be saved.
+_LEARNED: dict[str, Check] = {
+    "column": optional(
+        either(keyed(kind=one_of(*"fiubmMO")), keyed(categories=instance(pd.Categorical)))
+    ),
+    "call": optional(keyed(summary=is_plain)),
+    **dict.fromkeys(("constant", "function", "user", "attribute"), lambda state: state is None),
+}
+#: The functions that may be handed to another, as in x.map(np.log) or x.astype(float).
+_PASSED = frozenset({*LIBRARY, "int", "float", "bool", "str"})
+
+NODE = Record(
+    Node,
+    {
+        "kind": TEXT,
+        "name": TEXT,
+        "args": list_of(instance(Node)),
+        "keywords": dict_of(TEXT, instance(Node)),
+        "value": is_plain,
+        "learned": optional(dict_of(TEXT, is_plain)),
+        "format1": Field(FLAG, version1=True),
+    },
+)
+
+
+def forbidden(root: Node) -> str | None:
+    """Describe the first step that a saved fit may not take, if there is one."""
+    for node in root.walk():
+        if node.kind == "attribute" and node.name not in ATTRIBUTES:
+            return f"the method .{node.name}"
+        listed: dict[str, Any] = {"function": FUNCTIONS, "transform": _STATES}
+        if node.kind in listed and node.name not in listed[node.kind]:
+            return f"the function {node.name}"
+        if node.kind not in (*_LEARNED, "transform"):
+            return f"the code {node.name}"
+        if node.kind == "user" and hasattr(node.value, "__patsy_stateful_transform__"):
+            return f"the stateful transform {node.name}"
+    return None
+
+
+def check_expression(root: Node, coefficients: int) -> None:
+    """Refuse a tree that no formula could have given, in a model of so many coefficients."""
+    step = forbidden(root)
+    require(not step, f"its formula uses {step}, which is not allowed")
+    require(root.columns(), "an expression reads no column")
+    _check_operand(root, None)
+    for node in root.walk():
+        _check_shape(node)
+        if node.kind == "transform":
+            _check_state(node, max(MOST_PIECES, 2 * coefficients))
+        else:
+            require(_LEARNED[node.kind](node.learned), f"a {node.kind} has learned the wrong thing")
+        if node.kind == "call":
+            _check_callee(node)
+        for child in (*node.args[node.kind == "call" :], *node.keywords.values()):
+            _check_operand(child, node)
+    _check_ranges(root)
+
+
+def _check_shape(node: Node) -> None:
+    if node.kind in ("call", "transform", "attribute"):
+        # Steps that read no column were worked out when the formula was read.
+        sound = bool(node.args and node.columns())
+        if node.kind == "attribute":
+            sound = sound and len(node.args) == 1 and not node.keywords
+    else:
+        sound = not node.args and not node.keywords
+    require(
+        sound and (node.value is None or node.kind == "constant"), f"a {node.kind} is malformed"
+    )
+
+
+def _check_callee(call: Node) -> None:
+    callee = call.args[0]
+    method = callee.kind == "attribute" and callee.name not in PROPERTIES - {"weekday"}
+    made_by_user = callee.kind == "call" and callee.learned is None and _is_own(callee)
+    require(
+        method or made_by_user or callee.kind in ("function", "user"),
+        "its formula calls something that is not a listed function",
+    )
+    if callee.name == "map" and not any(each.kind == "user" for each in call.args[1:2]):
+        # Other keywords would reach the mapped function unchecked.
+        require(call.keywords.keys() <= {"arg", "func", "na_action"}, "map has unknown options")
+
+
+def _is_own(call: Node) -> bool:
+    return any(each.kind == "user" for each in call.args[:1])
+
+
+def _check_operand(node: Node, parent: Node | None) -> None:
+    """Refuse a function or method that is passed on, where its arguments would go unchecked."""
+    own = parent is not None and parent.kind == "call" and _is_own(parent)
+    if node.kind == "attribute":
+        require(node.name in PROPERTIES or own, f"the method .{node.name} is never called")
+    if node.kind == "function":
+        require(node.name in _PASSED or own, f"the function {node.name} is never called")
+
+
+def _check_ranges(root: Node) -> None:
+    """A range takes no room in a file, and may be written out by any step but a search."""
+    searches = (node.args[-1] for node in root.walk() if node.calls("In") or node.calls("NotIn"))
+    searched = {id(node) for node in searches if isinstance(node.value, range)}
+    held = [[node.value, node.learned] for node in root.walk() if id(node) not in searched]
+    length = sum(map(len, _ranges(held)))
+    require(length <= _LONGEST_RANGE, f"a range has more than {_LONGEST_RANGE:,} values")
+
+
+def _ranges(value: Any) -> Iterator[range]:
+    if isinstance(value, range):
+        yield value
+    elif isinstance(value, (list, tuple, dict)):
+        for each in value.values() if isinstance(value, dict) else value:
+            yield from _ranges(each)
+
+
+def _check_state(node: Node, most: int) -> None:
+    state = node.learned or {}
+    require(_STATES[node.name](state), f"{node.name}() has learned the wrong thing")
+    pieces = state.get("degree", 0) + len(state.get("knots", state.get("shifts", ())))
+    require(pieces <= most, f"{node.name}() has more columns than the model")
+    if state.get("constraints") is not None:
+        require(np.shape(state["constraints"])[1] <= 2 * most, "a constraint is too wide")
+
+
+def upgrade(encoder: Encoder, sample: Sample | None) -> tuple[Encoder, Sample | None]:
+    """Bring the expressions of a version 1 file, and the variables that they read, up to date."""
+    return encoder, sample
