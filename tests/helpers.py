@@ -35,7 +35,8 @@ def mcse(draws):
 
 
 def new_design(model, new):
-    return np.vstack([block.X for block in model._record.encoder.encode(new).blocks()])
+    blocks = model._record.encoder.encode(new).blocks()
+    return np.vstack([block.X + 0 * block.offset[:, None] for block in blocks])
 
 
 def same_span(first, second):

@@ -8,6 +8,7 @@ import numpy as np
 
 from groupshrink.api.results import GroupShrinkResults
 from groupshrink.design.arrays import design_from_arrays
+from groupshrink.design.records import RowOptions
 from groupshrink.fit.assembly import assemble
 from groupshrink.fit.estimation import fit_model
 from groupshrink.fit.records import Model
@@ -86,7 +87,7 @@ class GroupShrink:
         missing: str = "drop",
     ) -> None:
         laws = Prior.read(prior, local_prior, global_scale)
-        design = design_from_arrays(endog, exog, weights, offset, subset, missing)
+        design = design_from_arrays(endog, exog, RowOptions(weights, None, offset, subset, missing))
         self._record = assemble(*design, laws, groups, unpenalized, weights, offset)
 
     @classmethod
@@ -136,7 +137,9 @@ class GroupShrink:
         """
         laws = Prior.read(prior, local_prior, global_scale)
         names = callers_names(eval_env, depth=1)
-        design = design_from_formula(formula, data, names, weights, offset, subset, missing)
+        design = design_from_formula(
+            formula, data, names, RowOptions(weights, None, offset, subset, missing)
+        )
         return cls._from_record(assemble(*design, laws, groups, unpenalized, weights, offset))
 
     @classmethod

@@ -1,25 +1,29 @@
 """Builds a design from arrays or frames of numbers, with no formula."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from groupshrink.design.frames import Column, Table, as_numbers, subset_mask
+from groupshrink.design.frames import Column, Table, as_numbers, subset_mask, take
 from groupshrink.design.records import (
     INTERCEPT,
     Block,
     Layout,
+    Outcome,
+    RowOptions,
     Rows,
     Sample,
     Term,
     check_finite,
-    check_response,
     is_constant,
+    read_frequencies,
     usable_rows,
 )
+from groupshrink.design.responses import response_numbers
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import blocks
 
@@ -58,21 +62,20 @@ class ArrayEncoder:
     given: list[str]  #: the names of all the columns that the user gave, in their order
     named: bool
 
-    def _sources(self) -> list[int]:
-        place = {name: j for j, name in enumerate(self.given)}
-        return [place[name] for name in self.layout.names[1:]]
-
-    def encode(self, new: Any) -> Rows:
+    def encode(
+        self, new: Any, columns: Array | None = None, clusters: bool = True, strata: bool = False
+    ) -> Rows:
+        first, every = int(self.layout.intercept), self.layout.names
+        wanted = [j for j in range(first, len(every)) if columns is None or columns[j]]
         if isinstance(new, pd.Series) and len(self.given) == 1 and self.given[0] not in new.index:
             new = new.to_frame(self.given[0])
         if self.named and (_is_named(new) or isinstance(new, pd.Series)):
             table = Table(new, "The new data")
-            matrix = np.empty((len(table), len(self.layout.names) - 1), order="F")
-            for j, name in enumerate(self.layout.names[1:]):
-                matrix[:, j] = _numbers(table, name)
-            index, sources = table.index, list(range(matrix.shape[1]))
+            matrix, index = np.empty((len(table), len(wanted)), order="F"), table.index
+            for place, j in enumerate(wanted):
+                matrix[:, place] = _numbers(table, every[j])
         else:
-            matrix, sources = _matrix(new), self._sources()
+            matrix = _matrix(new)
             if matrix.ndim == 1:
                 matrix = matrix[:, None] if len(self.given) == 1 else matrix[None]
             if matrix.shape[1] != len(self.given):
@@ -81,31 +84,37 @@ class ArrayEncoder:
                     f"{len(self.given)}. Pass the same columns in the same order."
                 )
             index = new.index if isinstance(new, pd.DataFrame) else pd.RangeIndex(len(matrix))
+            source = {name: j for j, name in enumerate(self.given)}
+            matrix = matrix[:, [source[every[j]] for j in wanted]]  # a copy, safe from the caller
+        return Rows(index, partial(self._blocks, matrix, wanted, index))
 
-        def generate() -> Iterator[Block]:
-            for part in blocks(len(matrix), len(self.given)):
-                X = np.insert(matrix[part][:, sources], 0, 1.0, axis=1)
-                for j in np.flatnonzero(np.isinf(X).any(axis=0)):
-                    check_finite(
-                        np.where(np.isnan(X[:, j]), 0, X[:, j]), self.layout.names[j], index[part]
-                    )
-                X[np.isnan(X).any(axis=1)] = np.nan
-                yield Block(part, X, np.zeros(len(X)))
+    def _blocks(self, matrix: Array, wanted: list[int], index: pd.Index) -> Iterator[Block]:
+        names = self.layout.names
+        for part in blocks(len(matrix), len(names)):
+            X = np.zeros((part.stop - part.start, len(names)))
+            X[:, : int(self.layout.intercept)], X[:, wanted] = 1, matrix[part]
+            for j in np.flatnonzero(np.isinf(X).any(axis=0)):
+                check_finite(np.where(np.isnan(X[:, j]), 0, X[:, j]), names[j], index[part])
+            yield Block(part, X, np.where(np.isnan(X).any(axis=1), np.nan, 0))
 
-        return Rows(index, generate)
+    def varied(self, sample: Sample, values: Mapping[str, Any]) -> Block:
+        X = sample.X.copy()
+        for name, value in values.items():
+            X[:, self.layout.names.index(name)] = value
+        return sample.block()._replace(X=X)
+
+    def margins(self) -> list[list[int]]:
+        return [[] for _ in self.layout.terms]
+
+    def keeping(self, kept: Array) -> "ArrayEncoder":
+        return replace(self, layout=self.layout.keeping(kept))
 
     def split(self, sample: Sample, test: Array) -> tuple["ArrayEncoder", Sample, Block, int]:
-        train = ~test
-        names = self.layout.names[1:]
-        layout, kept = _layout(self.layout.response, names, is_constant(sample.X[train, 1:]))
-        columns = np.append(0, kept + 1)
-        offset = sample.offset[train]
-        fold = Sample(
-            sample.y[train], sample.X[np.ix_(train, columns)], sample.weights[train],
-            offset, offset, sample.index[train], {}, sample.rows[train],
-        )  # fmt: skip
-        held_out = Block(slice(None), sample.X[np.ix_(test, columns)], sample.offset[test])
-        return ArrayEncoder(layout, self.given, self.named), fold, held_out, 0
+        fold, held_out = sample.take(~test), sample.block(test)
+        kept = ~is_constant(fold.X)
+        kept[: int(self.layout.intercept)] = True
+        fold, held_out = replace(fold, X=fold.X[:, kept]), held_out._replace(X=held_out.X[:, kept])
+        return self.keeping(kept), fold, held_out, 0
 
     def variable(self, sample: Sample, name: str) -> Column:
         return pd.Series(sample.X[:, self.layout.names.index(name)], copy=False)
@@ -132,12 +141,13 @@ def _layout(
 
 
 def design_from_arrays(
-    endog: Any, exog: Any, weights: Any, offset: Any, subset: Any, missing: str
+    endog: Any, exog: Any, options: RowOptions
 ) -> tuple[ArrayEncoder, Sample, int]:
     """Return the encoder, the sample, and the number of rows dropped."""
+    weights, freq_weights, offset, subset, missing = options
     if isinstance(endog, str):
         raise TypeError("endog must be the response's values. For a formula, use from_formula.")
-    if any(isinstance(each, str) for each in (weights, offset, subset)):
+    if any(isinstance(each, str) for each in (weights, freq_weights, offset, subset)):
         raise TypeError("Without a formula, weights, offset and subset must be values, not text.")
     if isinstance(exog, pd.Series):
         exog = exog.to_frame("x1" if exog.name is None else exog.name)
@@ -155,15 +165,17 @@ def design_from_arrays(
         labelled = isinstance(endog, (pd.Series, pd.DataFrame)) and len(endog) == len(matrix)
         table = Table(pd.DataFrame(index=endog.index) if labelled else {"": range(len(matrix))})
 
-    label = endog.columns[0] if hasattr(endog, "columns") else getattr(endog, "name", None)
+    label = getattr(endog, "name", None)
+    if hasattr(endog, "columns"):
+        label = ", ".join(map(str, endog.columns))
     response = "y" if label in (None, "") else str(label)
     y = table.aligned(endog, "endog")
-    check_response(y, response)
+    frequencies = read_frequencies(table, freq_weights)
     weight = np.ones(len(table)) if weights is None else table.numbers(weights, "weights")
     shift = np.zeros(len(table)) if offset is None else table.numbers(offset, "offset")
     chosen = subset_mask(table, subset)
     rows = usable_rows(
-        {**columns, "endog": y, "offset=": shift}, weight, chosen, missing, table.index
+        {**columns, "endog": y, "offset=": shift}, weight, frequencies, chosen, missing, table.index
     )
 
     index, names = table.index[rows], list(columns)
@@ -171,8 +183,8 @@ def design_from_arrays(
     for j, name in enumerate(names, start=1):
         X[:, j] = columns.pop(name)[rows]
         check_finite(X[:, j], name, index)
-    y, shift = as_numbers(y, response)[rows], shift[rows]
-    check_finite(y, f"The response {response}", index)
+    (y, levels), shift = response_numbers(take(y, rows), response, index), shift[rows]
+    parts = [f"column {j + 1} of endog" for j in range(y.shape[1])] if y.ndim > 1 else []
     check_finite(shift, "offset", index)
     constant = is_constant(X[:, 1:])
     ones = np.flatnonzero(constant & (X[0, 1:] == 1))
@@ -183,5 +195,7 @@ def design_from_arrays(
         for place, j in enumerate(kept, start=1):
             X[:, place] = X[:, j + 1]
         X = X[:, : len(kept) + 1]
-    sample = Sample(y, X, weight[rows], shift, shift, index, {}, rows)
+    counts = None if frequencies is None else frequencies[rows]
+    sample = Sample(y, X, weight[rows], shift, shift, index, {}, rows, counts)
+    layout = replace(layout, outcome=Outcome("", parts, levels))
     return ArrayEncoder(layout, names, named), sample, int(chosen.sum()) - len(rows)

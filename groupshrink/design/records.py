@@ -1,15 +1,15 @@
 """What the formula and array interfaces both produce: a named design and its training rows."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
-from groupshrink.design.frames import Column, gaps
+from groupshrink.design.frames import Column, Table, gaps
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import check_choice, counted, listing, plain
+from groupshrink.support.messages import check_choice, counted, listing, note, plain
 
 INTERCEPT = "Intercept"
 
@@ -23,6 +23,28 @@ class Term:
     variables: tuple[str, ...]
     text: str  #: how to write it in a formula
     reference: str = ""  #: the level that a factor's coefficients are differences from
+    discrete: bool = False  #: whether it has a factor
+    curve: bool = False  #: whether it has the curve of an s()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How the response was given. A family decides what it means."""
+
+    form: str = ""  #: "Surv" or "cbind", if it was written so
+    parts: list[str] = field(default_factory=list)  #: the names of its columns, if it has several
+    levels: list[Any] | None = None  #: what 0, 1, ... stand for in its last column
+
+
+@dataclass(frozen=True)
+class RandomTerm:
+    """The random effects of one grouping factor."""
+
+    name: str
+    levels: list[tuple[Any, ...]]  #: with a value for each variable of a factor such as a:b
+    columns: list[str]  #: such as "Intercept" and "week"
+    #: For each column, the bracket that it was typed in. Columns of one bracket are correlated.
+    brackets: list[int]
 
 
 @dataclass(frozen=True)
@@ -35,6 +57,47 @@ class Layout:
     labels: list[str]  #: of the coefficients, for people
     terms: list[Term]
     left_out: list[str]  #: names of the constant columns
+    outcome: Outcome = field(default_factory=Outcome)
+    random: list[RandomTerm] = field(default_factory=list)
+    strata: list[tuple[Any, ...]] = field(default_factory=list)
+
+    def keeping(self, kept: Array) -> "Layout":
+        """Return the layout of the marked columns."""
+        place, numbers = np.cumsum(kept) - 1, np.flatnonzero(kept)
+        return replace(
+            self,
+            intercept=self.intercept and bool(kept[0]),
+            names=[self.names[j] for j in numbers],
+            labels=[self.labels[j] for j in numbers],
+            terms=[replace(t, columns=place[t.columns[kept[t.columns]]]) for t in self.terms],
+        )
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """Where some rows stand in one `RandomTerm`."""
+
+    codes: Array  #: each row's level. Numbers beyond the term's levels stand for unseen ones
+    values: Array  #: (row, column): what the level's effects are multiplied by
+
+    def __getitem__(self, rows: Any) -> "Clusters":
+        return Clusters(self.codes[rows], self.values[rows])
+
+
+class Block(NamedTuple):
+    """Part of a design. A row with a missing value has a NaN offset."""
+
+    rows: slice
+    X: Array
+    offset: Array
+    clusters: Sequence[Clusters] = ()
+    strata: Array | None = None
+
+    def take(self, rows: Any) -> "Block":
+        """Return some of the rows."""
+        strata = None if self.strata is None else self.strata[rows]
+        clusters = [each[rows] for each in self.clusters]
+        return Block(self.rows, self.X[rows], self.offset[rows], clusters, strata)
 
 
 @dataclass(frozen=True)
@@ -49,14 +112,37 @@ class Sample:
     index: pd.Index
     variables: dict[str, Column]  #: what a formula reads, with any dropped rows still there
     rows: Array  #: the places of the sample's rows in `variables`
+    frequencies: Array | None = None  #: how many observations each row stands for
+    clusters: list[Clusters] = field(default_factory=list)
+    strata: Array | None = None
+
+    @property
+    def counts(self) -> Array:
+        """The frequencies, or ones."""
+        return np.ones(len(self.y)) if self.frequencies is None else self.frequencies
+
+    def block(self, rows: Any = slice(None)) -> Block:
+        """Return the design of some rows."""
+        return Block(rows, self.X, self.offset, self.clusters, self.strata).take(rows)
+
+    def take(self, rows: Array) -> "Sample":
+        """Return the sample of some rows."""
+        _, X, offset, clusters, strata = self.block(rows)
+        return Sample(
+            self.y[rows], X, self.weights[rows], offset, self.extra_offset[rows], self.index[rows],
+            self.variables, self.rows[rows],
+            None if self.frequencies is None else self.frequencies[rows], list(clusters), strata,
+        )  # fmt: skip
 
 
-class Block(NamedTuple):
-    """Part of a design for new rows. A row with a missing value is all NaN."""
+class RowOptions(NamedTuple):
+    """The arguments that say which rows count, and how much."""
 
-    rows: slice
-    X: Array
-    offset: Array
+    weights: Any = None
+    freq_weights: Any = None
+    offset: Any = None
+    subset: Any = None
+    missing: str = "drop"
 
 
 class Rows(NamedTuple):
@@ -72,8 +158,19 @@ class Encoder(Protocol):
     @property
     def layout(self) -> Layout: ...
 
-    def encode(self, new: Any) -> Rows:
-        """Read new rows."""
+    def encode(
+        self, new: Any, columns: Array | None = None, clusters: bool = True, strata: bool = False
+    ) -> Rows:
+        """Read new rows. Only the marked `columns` are needed, and the others may be zero."""
+
+    def varied(self, sample: Sample, values: Mapping[str, Any]) -> Block:
+        """Encode the sample's rows as if some variables had these values in all of them."""
+
+    def margins(self) -> list[list[int]]:
+        """Return, for each term, the numbers of the terms that it is an interaction of."""
+
+    def keeping(self, kept: Array) -> "Encoder":
+        """Return an encoder of the marked columns alone."""
 
     def split(self, sample: Sample, test: Array) -> tuple["Encoder", Sample, Block, int]:
         """Learn afresh without the rows marked `test`, and encode those.
@@ -91,8 +188,28 @@ class Encoder(Protocol):
         """Return one term's columns for any values of its variables."""
 
 
+def read_frequencies(table: Table, freq_weights: Any) -> Array | None:
+    """Read `freq_weights=`, which must be counts."""
+    if freq_weights is None:
+        return None
+    counts = table.numbers(freq_weights, "freq_weights")
+    bad = np.flatnonzero((counts < 0) | np.isinf(counts) | (np.floor(counts) < counts))
+    if len(bad):
+        raise ValueError(
+            "freq_weights must be whole numbers, as they count repeats of a row, but row "
+            f"{plain(table.index[bad[0]])!r} has {counts[bad[0]]:g}. Survey weights are not "
+            "supported; for precisions, use weights=."
+        )
+    return counts
+
+
 def usable_rows(
-    columns: Mapping[str, Column], weights: Array, chosen: Array, missing: str, index: pd.Index
+    columns: Mapping[str, Column],
+    weights: Array,
+    frequencies: Array | None,
+    chosen: Array,
+    missing: str,
+    index: pd.Index,
 ) -> Array:
     """Return the places of the chosen rows that are complete and have some weight."""
     check_choice("missing", missing, ("drop", "raise"))
@@ -102,22 +219,30 @@ def usable_rows(
             f"weights must be finite and not negative, but row {plain(index[bad[0]])!r} has "
             f"{weights[bad[0]]}."
         )
-    absent = chosen & (gaps(columns.values(), len(chosen)) | np.isnan(weights))
-    rows = np.flatnonzero(chosen & ~absent & (weights > 0))
-    if absent.any() and (missing == "raise" or not len(rows)):
-        named = {**columns, "weights=": weights}
+    named, weightless = {**columns, "weights=": weights}, weights == 0
+    if frequencies is not None:
+        named["freq_weights="], weightless = frequencies, weightless | (frequencies == 0)
+    absent = chosen & gaps(named.values(), len(chosen))
+    rows = np.flatnonzero(chosen & ~absent & ~weightless)
+    if absent.any():
         counts = {
             name: int(np.sum(gaps([each], len(chosen)) & chosen)) for name, each in named.items()
         }
         worst = sorted((name for name in counts if counts[name]), key=lambda name: -counts[name])
-        remedy = (
-            "pass missing='drop'" if len(rows) else "leave those columns out; no row is complete"
+        where = [f"{name!r} ({counts[name]:,})" for name in worst]
+        if missing == "raise" or not len(rows):
+            remedy = "leave those columns out; no row is complete"
+            raise ValueError(
+                f"Values are missing in {listing(where, quote=False)}, first in row "
+                f"{plain(index[absent.argmax()])!r}. Fill them in, or "
+                + ("pass missing='drop'." if len(rows) else f"{remedy}.")
+            )
+        note(
+            f"Dropped {counted(int(absent.sum()), 'row')} with missing values, in "
+            f"{listing(where, 30, quote=False)}."
         )
-        where = listing((f"{name!r} ({counts[name]})" for name in worst), quote=False)
-        raise ValueError(
-            f"Values are missing in {where}, first in row {plain(index[absent.argmax()])!r}. "
-            f"Fill them in, or {remedy}."
-        )
+    if count := int(np.sum(chosen & ~absent & weightless)):
+        note(f"Dropped {counted(count, 'row')} of weight zero.")
     if not len(rows):
         raise ValueError("There are no rows to fit. Check the data, subset and weights.")
     return rows
@@ -139,15 +264,3 @@ def is_constant(values: Array) -> Array:
     """Say of each column whether it varies by no more than rounding error."""
     low, high = values.min(axis=0), values.max(axis=0)
     return high - low <= 4 * np.finfo(float).eps * np.maximum(np.abs(low), np.abs(high))
-
-
-def check_response(column: Column, name: str) -> None:
-    """Refuse a response that is not one column of numbers."""
-    if column.ndim > 1:
-        raise ValueError(f"The response {name} has {column.shape[1]} columns. Fit one at a time.")
-    if column.dtype.kind not in "fiu":
-        raise ValueError(
-            f"The response {name} must be a continuous measurement, but it holds "
-            f"{listing(column.dropna().unique(), 4)}. If these are numbers, convert them with "
-            "pd.to_numeric; binary and categorical responses are not supported."
-        )

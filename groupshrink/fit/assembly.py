@@ -23,6 +23,8 @@ def assemble(
 ) -> Model:
     """Check the parts, and report what was left out."""
     layout, family = encoder.layout, Gaussian()
+    if layout.outcome.parts or layout.outcome.levels or layout.random or layout.strata:
+        raise ValueError(f"The response {layout.response} must be a continuous measurement.")
     family.check(sample, layout.response)
     if layout.left_out:
         warn(f"Left out, as constant or of one level in the rows used: {listing(layout.left_out)}.")

@@ -41,12 +41,28 @@ def split_sides(tokens: list[str]) -> tuple[list[str], list[str]]:
             f"not {' '.join(tokens)!r}."
         )
     left = tokens[: tildes[0]]
-    if any(token in ("+", ",", "|") for j, token in outer if j < len(left)) or left[0] == "cbind":
+    if any(token in ("+", ",", "|") for j, token in outer if j < len(left)):
         raise ValueError(
             f"The formula has more than one response, {display(left)}. Fit one at a time, "
             "or write I(y1 + y2) to model a sum."
         )
     return left, tokens[tildes[0] + 1 :]
+
+
+def split_random(tokens: list[str]) -> tuple[list[str], list[tuple[list[str], str, list[str]]]]:
+    """Take out each (effects | factors), and return the other tokens and those three parts."""
+    depth, fixed, random = depths(tokens), list(tokens), []
+    outer = [j for j, token in enumerate(tokens) if not depth[j] and token in ("(", ")")]
+    for start, stop in reversed(list(zip(outer[::2], outer[1::2], strict=True))):
+        bars = [j for j in range(start, stop) if depth[j] == 1 and tokens[j] in ("|", "||")]
+        added = tokens[start - 1 : start] in ([], ["+"])
+        if len(bars) == 1 and added and tokens[stop + 1 : stop + 2] in ([], ["+"], ["-"]):
+            bar = bars[0]
+            random.append((tokens[start + 1 : bar], tokens[bar], tokens[bar + 1 : stop]))
+            del fixed[max(start - 1, 0) : stop + 1]
+    if random and fixed[:1] in ([], ["+"], ["-"]):
+        fixed.insert(0, "1")
+    return fixed, random[::-1]
 
 
 def _skeleton(tokens: list[str]) -> tuple[str, list[list[str]]]:
@@ -58,8 +74,8 @@ def _skeleton(tokens: list[str]) -> tuple[str, list[list[str]]]:
     for token in [*tokens, "+"]:
         if not depth and token in ("|", "||"):
             raise ValueError(
-                "Random effects such as (1 | site) are not supported. Write C(site) instead: its "
-                "levels are shrunk together as one group. For a logical or, use I(a | b)."
+                "Add each random effect in brackets of its own, as in y ~ x + (1 | site). "
+                "For a logical or, use I(a | b)."
             )
         if depth or not (token in _OPERATORS or token == ")" or (token == "(" and not atom)):
             atom.append(token)
@@ -78,7 +94,7 @@ def _skeleton(tokens: list[str]) -> tuple[str, list[list[str]]]:
 class _Algebra(Evaluator):
     """patsy's evaluator, with sums in linear time and products sized before they are made."""
 
-    def __init__(self, factors: Callable[[int], Sequence[Hashable]], rows: int) -> None:
+    def __init__(self, factors: Callable[[int], Sequence[Sequence[Hashable]]], rows: int) -> None:
         super().__init__()
         self._factors, self._rows = factors, rows
         self._known: dict[int, Any] = {}
@@ -95,7 +111,7 @@ class _Algebra(Evaluator):
             if not tree.token.extra[4:].isdigit():
                 raise PatsyError("an operator such as + is missing")
             factors = self._factors(int(tree.token.extra[4:]))
-            return IntermediateExpr(False, None, False, [Term([each]) for each in factors])
+            return IntermediateExpr(False, None, False, [Term(each) for each in factors])
         if tree.type in ("+", "-") and len(tree.args) == 2:
             return self._sum(tree)
         if tree.type in ("*", ":"):
@@ -138,7 +154,8 @@ def expand(
 ) -> tuple[list[tuple[Any, ...]], bool]:
     """Return the terms in the order typed, and whether there is an intercept.
 
-    `factors` says what an expression stands for: one factor, or many for the dot.
+    `factors` gives the terms that an expression stands for, each as its factors. The dot and s()
+    stand for several.
     """
     skeleton, atoms = _skeleton(tokens)
     algebra = _Algebra(lambda number: factors(atoms[number]), rows)

@@ -11,6 +11,7 @@ import patsy
 from scipy.interpolate import BSpline
 from scipy.linalg import khatri_rao
 
+from groupshrink.formula.smooths import apply_smooth, learn_smooth
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import check_count, warn
 
@@ -210,6 +211,7 @@ TRANSFORMS = {
     "poly": Transform(_learn_poly, _apply_poly),
     "bs": Transform(_learn_bs, _apply_bs),
     "ns": Transform(_learn_ns, _apply_ns),
+    "s": Transform(learn_smooth, apply_smooth),
     "cr": Transform(_cubic_learner(False), _apply_cubic),
     "cc": Transform(_cubic_learner(True), _apply_cubic),
     "te": Transform(_learn_te, _apply_te, vector=False),

@@ -8,7 +8,13 @@ import numpy as np
 from pandas.api.types import infer_dtype
 
 from groupshrink.design.frames import Column, Table, as_numbers, gaps, subset_mask, take
-from groupshrink.design.records import Sample, check_finite, usable_rows
+from groupshrink.design.records import (
+    RowOptions,
+    Sample,
+    check_finite,
+    read_frequencies,
+    usable_rows,
+)
 from groupshrink.formula.compiler import Compiler
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Factor
@@ -61,29 +67,34 @@ def design_from_formula(
     text: str,
     data: Any,
     names: Mapping[str, Any],
-    weights: Any,
-    offset: Any,
-    subset: Any,
-    missing: str,
+    options: RowOptions,
 ) -> tuple[FormulaEncoder, Sample, int]:
     """Return the encoder, the sample, and the number of rows dropped."""
     if not isinstance(text, str):
         raise TypeError(f"formula must be text such as 'y ~ x + z', not a {type(text).__name__}.")
+    weights, freq_weights, offset, subset, missing = options
     table = Table(data)
     compiler = Compiler(table, names)
-    formula = read_formula(text, compiler, offset if isinstance(offset, str) else None)
+    reserved = [freq_weights] if isinstance(freq_weights, str) else []
+    formula = read_formula(text, compiler, offset if isinstance(offset, str) else None, reserved)
     variables = {
         name: compiler.variable(name)
         for name in dict.fromkeys(name for each in formula.factors for name in each.node.columns())
     }
     weight = np.ones(len(table)) if weights is None else table.numbers(weights, "weights")
+    frequencies = read_frequencies(table, freq_weights)
     given = offset is not None and not isinstance(offset, str)
     shift = table.numbers(offset, "offset") if given else np.zeros(len(table))
     chosen = _condition(subset, compiler) if isinstance(subset, str) else subset_mask(table, subset)
 
     required = _needed(formula.factors, variables, chosen)
-    rows = usable_rows({**required, "offset=": shift}, weight, chosen, missing, table.index)
+    rows = usable_rows(
+        {**required, "offset=": shift}, weight, frequencies, chosen, missing, table.index
+    )
     index = table.index[rows]
     check_finite(shift[rows], "offset", index)
-    parts, sample = learn(formula, variables, rows, index, weight[rows], shift[rows], missing)
+    counts = None if frequencies is None else frequencies[rows]
+    parts, sample = learn(
+        formula, variables, rows, index, weight[rows], counts, shift[rows], missing
+    )
     return FormulaEncoder(*parts), sample, int(chosen.sum()) - len(sample.y)

@@ -32,14 +32,17 @@ _DEFAULTS = {
 }
 _LISTED = {id(function): name for name, function in LIBRARY.items()}
 _OURS = {**TRANSFORMS, **DECLARATIONS, **NAMED, "Q": None}
-_SPLINE_HINT = "Write bs(x, df=5) or ns(x, df=4): the prior does the smoothing."
+_SPLINE_HINT = "Write s(x) for a smooth curve."
 _HINTS = {
-    **dict.fromkeys(("s", "lo", "rcs", "pspline"), _SPLINE_HINT),
+    **dict.fromkeys(("lo", "rcs", "pspline"), _SPLINE_HINT),
     **dict.fromkeys(("ti", "t2"), "Write te(cr(x, df=4), cr(z, df=4))."),
     "ordered": "Write C(x, Poly) for R's contrasts of an ordered factor.",
     "seq": "Write the values out, as in c(10, 20, 30), or use np.arange.",
     "interaction": "Write a:b.",
-    "Surv": "Only continuous responses are supported.",
+    "Surv": "It belongs on the left of ~, as the whole response.",
+    "strata": "Add it as a term of its own, as in Surv(time, event) ~ x + strata(site).",
+    **dict.fromkeys(("cluster", "frailty"), "Write (1 | site) for a random effect of each site."),
+    "tt": "Split the follow-up into Surv(start, stop, event) rows, and make it a column.",
 }
 _DOTTED_HINTS = {
     "as.character": "Write C(x) to make a factor.",
@@ -90,6 +93,10 @@ class Compiler:
     def compile(self, syntax: ast.expr) -> Node:
         """Return the tree of a whole factor."""
         return self._as_variable(self._visit(syntax), syntax, frames=True)
+
+    def is_users(self, name: str) -> bool:
+        """Say whether the caller has a function of this name, which then comes before ours."""
+        return callable(self._look_up(name))
 
     def _look_up(self, name: str) -> Any:
         for names in (self._names, _DEFAULTS):

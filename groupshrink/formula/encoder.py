@@ -2,18 +2,22 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from groupshrink.design.frames import Column, Table, gaps, take
-from groupshrink.design.records import Block, Layout, Rows, Sample, Term
+from groupshrink.design.frames import Column, Table, clean, gaps, take
+from groupshrink.design.records import Block, Clusters, Layout, Rows, Sample, Term
+from groupshrink.formula.clusters import Numbering, bracket_text, encode_random, label_text
 from groupshrink.formula.coding import Product, choose_products, term_columns
 from groupshrink.formula.learning import learn
-from groupshrink.formula.parser import Formula
+from groupshrink.formula.levels import values_of
+from groupshrink.formula.structure import Formula
 from groupshrink.support.aliases import Array
+from groupshrink.support.messages import listing
 from groupshrink.support.resources import blocks
 
 
@@ -26,15 +30,28 @@ class FormulaEncoder:
     products: list[list[Product]]  #: for each term
     kept: list[Array]  #: for each term, which of its columns are in the design
 
-    def _places(self) -> list[int]:
-        """Return the factors that prediction needs."""
-        pairs = zip(self.formula.terms, self.kept, strict=True)
-        places = (place for term, kept in pairs if kept.any() for place in term)
-        return list(dict.fromkeys([*places, *self.formula.offsets]))
+    def _places(self, terms: Iterable[int], clusters: bool, strata: bool) -> list[int]:
+        """Return the factors that are needed for some terms."""
+        formula = self.formula
+        places = [*(place for term in terms for place in formula.terms[term]), *formula.offsets]
+        for bracket in formula.brackets:
+            # The population's mean depends on the slopes' variables, but not on the level.
+            places += [place for term in bracket.terms for place in term]
+            places += bracket.grouping * clusters
+        return list(dict.fromkeys([*places, *formula.strata * strata]))
+
+    def _terms(self, columns: Array | None = None) -> list[int]:
+        every = enumerate(self.layout.terms)
+        return [
+            j for j, t in every if len(t.columns) and (columns is None or columns[t.columns].any())
+        ]
+
+    def _numberings(self) -> list[Numbering]:
+        return [Numbering(each.name, each.levels) for each in self.layout.random]
 
     def _values(
         self, places: Iterable[int], variables: Mapping[str, Column], index: pd.Index, lenient: bool
-    ) -> tuple[dict[int, Array], Array]:
+    ) -> tuple[dict[int, Any], Array]:
         """Encode factors, and mark the rows that survive: an expression may itself leave gaps."""
         factors = {place: self.formula.factors[place] for place in places}
         for factor in factors.values():
@@ -50,66 +67,157 @@ class FormulaEncoder:
         if not alive.all():
             results = {place: take(result, alive) for place, result in results.items()}
             index = index[alive]
-        return {p: each.encode(results[p], index, lenient) for p, each in factors.items()}, alive
+        labels = self.formula.labels
+        return {
+            p: values_of(results[p]) if p in labels else each.encode(results[p], index, lenient)
+            for p, each in factors.items()
+        }, alive
 
     def _matrix(self, number: int, values: Mapping[int, Array], rows: int) -> Array:
         columns = term_columns(self.formula.factors, self.products[number], values, rows)
         return columns[:, self.kept[number]]
 
     def _block(
-        self, variables: Mapping[str, Column], index: pd.Index, lenient: bool = False
-    ) -> tuple[Array, Array, int]:
-        """Return the design and offset of some rows, and how many have an unseen level."""
-        places, factors = self._places(), self.formula.factors
-        X = np.full((len(index), len(self.layout.names)), np.nan, order="F")
-        offset = np.full(len(index), np.nan)
+        self,
+        variables: Mapping[str, Column],
+        index: pd.Index,
+        terms: list[int],
+        numberings: list[Numbering] | None,
+        strata: bool = False,
+        lenient: bool = False,
+    ) -> tuple[Block, int]:
+        """Encode some rows, and count those with an unseen level of a fixed factor.
+
+        With no `numberings`, every row is in an unseen cluster of its own.
+        """
+        formula, layout, count = self.formula, self.layout, len(index)
+        places, factors = self._places(terms, numberings is not None, strata), formula.factors
+        block = Block(
+            slice(None),
+            np.zeros((count, len(layout.names)), order="F"),
+            np.full(count, np.nan),
+            [
+                Clusters(len(each.levels) + np.arange(count), np.zeros((count, len(each.columns))))
+                for each in layout.random
+            ],
+            np.zeros(count, dtype=int) if strata and formula.strata else None,
+        )
         required = {name for place in places for name in factors[place].required}
-        rows = np.flatnonzero(~gaps((variables[name] for name in required), len(index)))
+        rows = np.flatnonzero(~gaps((variables[name] for name in required), count))
         if not len(rows):
-            return X, offset, 0
-        if len(rows) < len(index):
+            return block, 0
+        if len(rows) < count:
             variables = {name: take(column, rows) for name, column in variables.items()}
         values, alive = self._values(places, variables, index[rows], lenient)
         rows = rows[alive]
-        X[rows, : int(self.layout.intercept)] = 1
-        for number, term in enumerate(self.layout.terms):
-            if len(term.columns):
-                X[rows, term.columns[0] : term.columns[-1] + 1] = self._matrix(
-                    number, values, len(rows)
-                )
-        offset[rows] = sum(values[place][:, 0] for place in self.formula.offsets)
+        block.X[rows, : int(layout.intercept)] = 1
+        for number in terms:
+            columns = layout.terms[number].columns
+            block.X[rows, columns[0] : columns[-1] + 1] = self._matrix(number, values, len(rows))
+        block.offset[rows] = sum(values[place][:, 0] for place in formula.offsets)
+        found = encode_random(formula, numberings, values, len(rows))
+        for whole, (codes, slopes) in zip(block.clusters, found, strict=True):
+            whole.values[rows] = slopes
+            if codes is not None:
+                whole.codes[rows] = codes
+        if block.strata is not None:
+            block.strata[rows] = self._strata([values[place] for place in formula.strata])
         unseen = [values[place] < 0 for place in places if factors[place].levels]
-        return X, offset, int(np.any(unseen, axis=0).sum())
+        return block, int(np.any(unseen, axis=0).sum())
 
-    def encode(self, new: Any) -> Rows:
-        table = Table(new, "The new data")
-        names = (name for p in self._places() for name in self.formula.factors[p].node.columns())
-        variables = {name: table.column(name) for name in dict.fromkeys(names)}
+    def _strata(self, columns: list[Column]) -> Array:
+        known = self.layout.strata
+        codes = Numbering("strata()", known)(columns)
+        if codes.max() >= len(known):
+            level = tuple(each.iloc[codes.argmax()] for each in columns)
+            raise ValueError(
+                f"The stratum {label_text(level)!r} was not in the fit, so it has no baseline "
+                f"hazard. The strata are {listing(map(label_text, known), 12)}."
+            )
+        return codes
 
-        def generate() -> Iterator[Block]:
-            for part in blocks(len(table), len(self.layout.names)):
-                some = {name: take(column, part) for name, column in variables.items()}
-                yield Block(part, *self._block(some, table.index[part])[:2])
+    def _variables(self, places: list[int]) -> list[str]:
+        return list(
+            dict.fromkeys(n for p in places for n in self.formula.factors[p].node.columns())
+        )
 
-        return Rows(table.index, generate)
+    def encode(
+        self, new: Any, columns: Array | None = None, clusters: bool = True, strata: bool = False
+    ) -> Rows:
+        table, terms = Table(new, "The new data"), self._terms(columns)
+        essential = self._variables(self._places(terms, False, strata))
+        names = self._variables(self._places(terms, clusters, strata))
+        if absent := [name for name in names if name not in table and name not in essential]:
+            raise ValueError(
+                f"The new data have no column {absent[0]!r}, which names each row's cluster. Add "
+                "it, or pass population=True for the mean over all clusters."
+            )
+        variables = {name: table.column(name) for name in names}
+        return Rows(
+            table.index, partial(self._blocks, variables, table.index, terms, clusters, strata)
+        )
+
+    def _blocks(
+        self,
+        variables: Mapping[str, Column],
+        index: pd.Index,
+        terms: list[int],
+        clusters: bool,
+        strata: bool,
+    ) -> Iterator[Block]:
+        numberings = self._numberings() if clusters else None
+        for part in blocks(len(index), len(self.layout.names)):
+            some = {name: take(column, part) for name, column in variables.items()}
+            yield self._block(some, index[part], terms, numberings, strata)[0]._replace(rows=part)
+
+    def _resampled(
+        self, sample: Sample, values: Mapping[str, Any], lenient: bool
+    ) -> tuple[Block, int]:
+        """Encode a sample's own variables, with some of them set to one value."""
+        terms = self._terms()
+        variables = {
+            name: clean(pd.Series([values[name]] * len(sample.y), dtype=object), name)
+            if name in values
+            else self.variable(sample, name)
+            for name in self._variables(self._places(terms, True, False))
+        }
+        return self._block(variables, sample.index, terms, self._numberings(), lenient=lenient)
+
+    def varied(self, sample: Sample, values: Mapping[str, Any]) -> Block:
+        block = self._resampled(sample, values, lenient=False)[0]
+        return block._replace(offset=block.offset + sample.extra_offset, strata=sample.strata)
+
+    def margins(self) -> list[list[int]]:
+        return self.formula.margins()
+
+    def keeping(self, kept: Array) -> "FormulaEncoder":
+        masks = [mask.copy() for mask in self.kept]
+        for mask, term in zip(masks, self.layout.terms, strict=True):
+            mask[np.flatnonzero(mask)] = kept[term.columns]
+        return replace(self, layout=self.layout.keeping(kept), kept=masks)
 
     def split(self, sample: Sample, test: Array) -> tuple["FormulaEncoder", Sample, Block, int]:
-        train, old = ~test, self.formula
-        # The response keeps its scale, so that errors are comparable between folds.
+        train, old = np.flatnonzero(~test), self.formula
         factors = [
-            replace(each, node=each.node.fresh())
-            if place != old.response and place not in old.offsets
-            else each
+            each
+            if place in (*old.responses, *old.offsets)
+            else replace(each, node=each.node.fresh())
             for place, each in enumerate(old.factors)
         ]
-        parts, fold = learn(
+        (layout, formula, products, kept), fold = learn(
             replace(old, factors=factors), sample.variables, sample.rows[train],
-            sample.index[train], sample.weights[train], sample.extra_offset[train], "drop",
+            sample.index[train], sample.weights[train],
+            None if sample.frequencies is None else sample.frequencies[train],
+            sample.extra_offset[train], "drop",
         )  # fmt: skip
-        encoder = FormulaEncoder(*parts)
-        held_out = {name: take(each, sample.rows[test]) for name, each in sample.variables.items()}
-        X, _, unseen = encoder._block(held_out, sample.index[test], lenient=True)
-        return encoder, fold, Block(slice(None), X, sample.offset[test]), unseen
+        # The response keeps its scale and meaning, so that errors are comparable between folds.
+        fold = replace(fold, y=sample.y[np.searchsorted(sample.rows, fold.rows)])
+        encoder = FormulaEncoder(
+            replace(layout, outcome=self.layout.outcome), formula, products, kept
+        )
+        held_out, unseen = encoder._resampled(sample.take(test), {}, lenient=True)
+        offset = sample.offset[test] + 0 * held_out.offset
+        return encoder, fold, held_out._replace(offset=offset), unseen
 
     def reduced(self, wanted: list[bool]) -> str | None:
         """Write the formula of some terms, unless it would code them with other columns."""
@@ -123,6 +231,9 @@ class FormulaEncoder:
         parts = ["0"] * (not formula.intercept)
         parts += [term.text for term in compress(self.layout.terms, wanted)]
         parts += [formula.factors[place].text for place in formula.offsets]
+        parts += [bracket_text(formula, each) for each in formula.brackets]
+        if formula.strata:
+            parts.append(f"strata({', '.join(formula.factors[p].text for p in formula.strata)})")
         return f"{self.layout.response} ~ {' + '.join(parts) or '1'}"
 
     def variable(self, sample: Sample, name: str) -> Column:

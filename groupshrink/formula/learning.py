@@ -11,19 +11,23 @@ import pandas as pd
 from groupshrink.design.frames import Column, gaps, is_numeric, take
 from groupshrink.design.records import (
     INTERCEPT,
+    Clusters,
     Layout,
+    Outcome,
     Sample,
     Term,
     check_finite,
-    check_response,
     is_constant,
 )
+from groupshrink.design.responses import response_numbers
 from groupshrink.formula import coding
+from groupshrink.formula.clusters import Numbering, describe_random, encode_random, find_labels
 from groupshrink.formula.factors import Factor
-from groupshrink.formula.levels import Declared, check_numbers_as_text, values_of
-from groupshrink.formula.parser import Formula
+from groupshrink.formula.levels import Declared, check_numbers_as_text, find_levels, values_of
+from groupshrink.formula.structure import Formula
+from groupshrink.formula.tree import Node
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import counted, listing, plain, warn
+from groupshrink.support.messages import counted, listing, note, plain, warn
 
 Learned = tuple[Layout, Formula, list[list[coding.Product]], list[Array]]
 
@@ -48,14 +52,31 @@ def _rows_with_values(
     return alive
 
 
-def _check_role(formula: Formula, place: int, result: Any) -> None:
-    """Refuse a response or an offset that is not one column of numbers."""
-    name = formula.factors[place].name
-    values = result.values.astype("category") if isinstance(result, Declared) else result
-    if place == formula.response:
-        check_response(values, name)
-    elif place in formula.offsets and not (is_numeric(values) and values.ndim == 1):
-        raise ValueError(f"{name} must be one column of numbers.")
+def _response(
+    formula: Formula, results: Mapping[int, Any], index: pd.Index
+) -> tuple[Array, Outcome]:
+    """Read the response as numbers, with a column for each of its parts."""
+    columns, levels = list[Array](), None
+    for place in formula.responses:
+        name, values = formula.factors[place].name, results[place]
+        if isinstance(values, Declared):
+            values = values.values.astype(pd.CategoricalDtype(find_levels(values, observed=False)))
+        if values.ndim > 1:
+            raise ValueError(
+                f"The response {name} has {values.shape[1]} columns. Fit one at a time."
+            )
+        numbers, levels = response_numbers(values, name, index)
+        is_event = formula.form == "Surv" and len(columns) == len(formula.other_responses) > 0
+        if formula.form and levels not in (None, [False, True]) and not is_event:
+            raise ValueError(
+                f"{name} in {formula.response_text} must hold numbers, but has "
+                f"{listing(levels or [], 3)}. Convert it; for dates, subtract the start."
+            )
+        columns.append(numbers)
+    if not formula.form:
+        return columns[0], Outcome(levels=levels)
+    parts = [formula.factors[place].name for place in formula.responses]
+    return np.column_stack(columns), Outcome(formula.form, parts, levels)
 
 
 def learn(
@@ -64,6 +85,7 @@ def learn(
     rows: Array,
     index: pd.Index,
     weights: Array,
+    frequencies: Array | None,
     extra_offset: Array,
     missing: str,
 ) -> tuple[Learned, Sample]:
@@ -75,7 +97,8 @@ def learn(
         return columns if everything else {name: take(each, rows) for name, each in columns.items()}
 
     # Plain numeric columns are fetched only as they are needed, so tall data are not held twice.
-    special = {formula.response, *formula.offsets}
+    labels = formula.labels
+    special = {*formula.responses, *formula.offsets, *labels}
     results = {
         place: factor.compute(inputs(factor), len(rows), learning=True)
         for place, factor in enumerate(formula.factors)
@@ -84,17 +107,34 @@ def learn(
     for place, factor in enumerate(formula.factors):
         # All rows are searched, since the cell that spoilt a column may be in a dropped one.
         column = variables[factor.node.name] if factor.node.kind == "column" else None
-        if column is not None and column.dtype == object and not factor.levels:
+        if column is not None and column.dtype == object and not (factor.levels or place in labels):
             check_numbers_as_text(column.value_counts(), factor.name, place not in special)
     alive = _rows_with_values(formula, results, index, missing)
+    if formula.form == "cbind" and all(is_numeric(results[p]) for p in formula.responses):
+        empty = alive & np.all([results[place] == 0 for place in formula.responses], axis=0)
+        if empty.any() and (alive & ~empty).any():
+            note(f"Dropped {counted(int(empty.sum()), 'row')} with no trials.")
+            alive &= ~empty
     index, factors = index[alive], list(formula.factors)
-    values: dict[int, Array] = {}
+    values: dict[int, Any] = {}
+    responses, predictors = {}, formula.predictors
     for place in list(results):
         whole = result = results.pop(place)
         if not alive.all():
             kept = take(values_of(whole), alive)
             result = replace(whole, values=kept) if isinstance(whole, Declared) else kept
-        _check_role(formula, place, result)
+        if place in formula.responses:
+            responses[place] = result
+            if place not in predictors:
+                factors[place] = replace(factors[place], node=_undeclared(factors[place].node))
+                continue
+        if place in labels:
+            values[place] = _as_labels(result, factors[place].name)
+            continue
+        if place in formula.offsets and not (
+            is_numeric(values_of(result)) and np.ndim(result) == 1
+        ):
+            raise ValueError(f"{factors[place].name} must be one column of numbers.")
         factor = factors[place].learn(result)
         if factor.node.kind != "column":
             factor = factor.checked_for_prediction(inputs(factor), whole)
@@ -118,7 +158,14 @@ def learn(
     total = formula.intercept + sum(coding.width(factors, each) for each in products)
     X, filled = np.empty((len(index), total), order="F"), int(formula.intercept)
     X[:, :filled] = 1
-    y = fetch(formula.response)[:, 0].copy()
+    y, outcome = _response(formula, responses, index)
+    random = describe_random(formula, values)
+    slopes = {p: fetch(p) for each in formula.brackets for term in each.terms for p in term}
+    numberings = [Numbering(each.name, each.levels) for each in random]
+    found = encode_random(formula, numberings, values | slopes, len(index))
+    clusters = [Clusters(*each) for each in found]
+    stratifiers = [values[place] for place in formula.strata]
+    strata = find_labels(stratifiers) if stratifiers else []
     offset = extra_offset[alive] + sum(fetch(place)[:, 0] for place in formula.offsets)
     uses, masks = Counter(place for term in formula.terms for place in term), []
     for term, parts in zip(formula.terms, products, strict=True):
@@ -137,9 +184,39 @@ def learn(
                 values.pop(place, None)
 
     sample = Sample(
-        y, X[:, :filled], weights[alive], offset, extra_offset[alive], index, variables, rows[alive]
+        y,
+        X[:, :filled],
+        weights[alive],
+        offset,
+        extra_offset[alive],
+        index,
+        variables,
+        rows[alive],
+        None if frequencies is None else frequencies[alive],
+        clusters,
+        Numbering("strata", strata)(stratifiers) if strata else None,
     )
-    return (_layout(formula, products, masks), formula, products, masks), sample
+    layout = replace(
+        _layout(formula, products, masks), outcome=outcome, random=random, strata=strata
+    )
+    return (layout, formula, products, masks), sample
+
+
+def _undeclared(node: Node) -> Node:
+    while node.kind == "declaration":
+        node = node.args[0]
+    return node
+
+
+def _as_labels(result: Any, name: str) -> Column:
+    values = values_of(result)
+    if values.ndim > 1:
+        raise ValueError(f"{name} must be one column of labels.")
+    return values
+
+
+def _is_curve(node: Node) -> bool:
+    return (node.kind, node.name) == ("transform", "s")
 
 
 def _is_plain(factor: Factor, variables: Mapping[str, Column]) -> bool:
@@ -166,10 +243,14 @@ def _layout(formula: Formula, products: list[list[coding.Product]], masks: list[
         variables = dict.fromkeys(each for place in term for each in factors[place].node.columns())
         text = ":".join(factors[place].text for place in term)
         reference = coding.reference_level(factors, parts)
-        terms.append(Term(name, np.arange(start, len(names)), tuple(variables), text, reference))
+        discrete = any(factors[place].levels for place in term)
+        curve = any(_is_curve(factors[place].node) for place in term)
+        columns = np.arange(start, len(names))
+        terms.append(Term(name, columns, tuple(variables), text, reference, discrete, curve))
     if repeated := [name for name, times in Counter(names).items() if times > 1]:
         raise ValueError(
             f"More than one coefficient would be named {listing(repeated)}. Rename the column "
             "or level, or give the levels one type."
         )
-    return Layout(factors[formula.response].name, formula.intercept, names, labels, terms, left_out)
+    response = formula.response_text or factors[formula.response].name
+    return Layout(response, formula.intercept, names, labels, terms, left_out)

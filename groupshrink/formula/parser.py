@@ -1,26 +1,17 @@
 """Reads a formula into its response, offsets and terms, before anything is learned."""
 
 import ast
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
-from groupshrink.formula.algebra import expand, split_sides
+from groupshrink.formula.algebra import expand, split_random, split_sides
 from groupshrink.formula.compiler import Compiler, column_name
 from groupshrink.formula.factors import Factor
-from groupshrink.formula.tokens import display, reference, tokenize
+from groupshrink.formula.specials import read_response, read_smooth
+from groupshrink.formula.structure import Bracket, Formula
+from groupshrink.formula.tokens import call_arguments, display, reference, tokenize
 from groupshrink.formula.tree import Node
 from groupshrink.support.messages import listing, warn
-
-
-@dataclass(frozen=True)
-class Formula:
-    """A formula's structure. The response, offsets and terms are places in `factors`."""
-
-    text: str
-    factors: list[Factor]
-    response: int
-    offsets: list[int]
-    terms: list[tuple[int, ...]]
-    intercept: bool
 
 
 @dataclass(eq=False)
@@ -39,6 +30,8 @@ class _Reader:
     def __init__(self, compiler: Compiler) -> None:
         self._compiler = compiler
         self._handles: dict[str, _Handle] = {}
+        self._labels: dict[_Handle, _Handle] = {}
+        self.lines: dict[_Handle, _Handle] = {}
 
     def column(self, name: str) -> _Handle:
         factor = Factor(name, reference(name), name, Node("column", name))
@@ -56,6 +49,32 @@ class _Reader:
             subject = _subject(node, syntax) if wrapper else column or text
             self._handles[key] = _Handle(Factor(text, text, subject, node))
         return self._handles[key]
+
+    def label(self, tokens: list[str]) -> _Handle:
+        """Read an expression that only names clusters or strata."""
+        for name in ("C", "factor", "as.factor"):
+            if arguments := call_arguments(tokens, name):
+                return self.label(arguments[0][1])
+        handle = self.expression(tokens)
+        copy = replace(handle.factor, node=handle.factor.node.fresh())
+        return self._labels.setdefault(handle, _Handle(copy))
+
+    def terms(self, tokens: list[str]) -> list[tuple[_Handle, ...]]:
+        """Return the terms that one expression stands for. s(x, by=g) is g * (x + s(x))."""
+        smooth = None if self._compiler.is_users("s") else read_smooth(tokens)
+        if smooth is None:
+            handle = self.expression(tokens)
+            if any((n.kind, n.name) == ("transform", "s") for n in handle.factor.node.walk()):
+                raise ValueError(
+                    f"s() cannot be inside {handle.name()}. Make it a term of its own."
+                )
+            return [(handle,)]
+        line, curve = self.expression(smooth[0]), self.expression(smooth[1])
+        self.lines[curve] = line
+        if smooth[2] is None:
+            return [(line,), (curve,)]
+        by = self.expression(smooth[2])
+        return [(by,), (line,), (curve,), (line, by), (curve, by)]
 
 
 def _subject(node: Node, syntax: ast.expr) -> str:
@@ -82,34 +101,75 @@ def read_expression(text: str, compiler: Compiler) -> Factor:
     return _Reader(compiler).expression(tokenize(text)).factor
 
 
-def read_formula(text: str, compiler: Compiler, offset_column: str | None) -> Formula:
-    """Read a formula, and add the column named by `offset=` to its offsets."""
-    left, right = split_sides(tokenize(text))
-    reader = _Reader(compiler)
-    response = reader.expression(left)
-    taken = response.factor.node.columns()
+def _read_brackets(
+    random: list[tuple[list[str], str, list[str]]], reader: _Reader, rows: int
+) -> list[tuple[bool, list[tuple[_Handle, ...]], bool, tuple[_Handle, ...]]]:
+    """Return the fields of each `Bracket`, with handles for places. (1 | a/b) makes two."""
+    brackets = []
+    for effects, bar, factors in random:
+        text = f"({display(effects)} {bar} {display(factors)})"
+        if not effects or not factors or "." in (*effects, *factors):
+            raise ValueError(f"Cannot read {text}. Write (1 | site), or (x | site) for slopes.")
+        terms, intercept = expand(effects, reader.terms, rows)
+        groupings = expand(factors, lambda tokens: [(reader.label(tokens),)], rows)[0]
+        handles = [each for term in terms for each in term]
+        odd = any(each in reader.lines or each.factor.node.calls("offset") for each in handles)
+        if odd or not groupings or not (terms or intercept):
+            raise ValueError(
+                f"Cannot fit {text}. It needs an intercept or slopes before the bar, with no s() "
+                "or offset(), and a factor after it."
+            )
+        brackets += [(intercept, terms, bar == "|", each) for each in groupings]
+    return brackets
 
-    def factors(tokens: list[str]) -> list[_Handle]:
+
+def read_formula(
+    text: str, compiler: Compiler, offset_column: str | None, reserved: Collection[str] = ()
+) -> Formula:
+    """Read a formula, adding the column named by `offset=`. The dot skips `reserved` columns."""
+    left, right = split_sides(tokenize(text))
+    (right, random), reader = split_random(right), _Reader(compiler)
+    form, parts = ("", [left]) if compiler.is_users(left[0]) else read_response(left)
+    responses = [reader.expression(each) for each in parts]
+    brackets = _read_brackets(random, reader, len(compiler.table))
+    labels = [each for *_, grouping in brackets for each in grouping]
+    stratifiers: dict[_Handle, list[_Handle]] = {}
+
+    def factors(tokens: list[str]) -> list[tuple[_Handle, ...]]:
+        if not compiler.is_users("strata") and (arguments := call_arguments(tokens, "strata")):
+            found = [reader.label(each) for _, each in arguments]
+            mark = _Handle(replace(found[0].factor, name=display(tokens)))
+            stratifiers[mark] = found
+            return [(mark,)]
         if tokens != ["."]:
-            return [reader.expression(tokens)]
-        return [reader.column(name) for name in compiler.table.names if name not in taken]
+            return reader.terms(tokens)
+        taken = {*reserved, *(n for each in responses + labels for n in each.factor.node.columns())}
+        return [(reader.column(name),) for name in compiler.table.names if name not in taken]
+
+    def is_apart(handle: _Handle) -> bool:
+        return handle in stratifiers or handle.factor.node.calls("offset")
 
     terms, intercept = expand(right, factors, len(compiler.table))
-    offsets = []
     for term in terms:
-        if found := [each for each in term if each.factor.node.calls("offset")]:
-            if len(term) > 1:
-                raise ValueError(
-                    f"{found[0].name()} cannot be part of an interaction. Add it alone."
-                )
-            offsets += found
-    terms = [term for term in terms if not term[0].factor.node.calls("offset")]
+        if len(term) > 1 and (found := list(filter(is_apart, term))):
+            raise ValueError(f"{found[0].name()} cannot be part of an interaction. Add it alone.")
+    strata = list(dict.fromkeys(each for term in terms for each in stratifiers.get(term[0], [])))
+    offsets = [term[0] for term in terms if is_apart(term[0]) and term[0] not in stratifiers]
+    # A stratum's own effect cannot be estimated, so the dot does not ask for it.
+    implied = {(reader.column(e.name()),) for e in strata if "." in right}
+    terms = [term for term in terms if not is_apart(term[0]) and term not in implied]
     if offset_column is not None:
         offsets.append(reader.expression(["offset", "(", *tokenize(reference(offset_column)), ")"]))
-    if (response,) in terms:
-        raise ValueError(f"The response {response.name()} is also a predictor. Remove it there.")
+    for response in responses:
+        # The start of follow-up, such as the age at entry, is a fair predictor.
+        if (response,) in terms and (len(responses) < 3 or response is not responses[0]):
+            raise ValueError(
+                f"The response {response.name()} is also a predictor. Remove it there."
+            )
 
-    used = list(dict.fromkeys([response, *offsets, *(each for term in terms for each in term)]))
+    every = [*terms, *(term for _, slopes, *_ in brackets for term in slopes)]
+    predictors = (each for term in every for each in term)
+    used = list(dict.fromkeys([*responses, *offsets, *predictors, *labels, *strata]))
     if "." in right and (unnamed := [e.name() for e in used if e.name().startswith("Unnamed: ")]):
         warn(
             f"The dot takes in {listing(unnamed)}, which had no header and may be row numbers. "
@@ -118,11 +178,21 @@ def read_formula(text: str, compiler: Compiler, offset_column: str | None) -> Fo
     for handle in used if intercept else []:
         _centre_smooths(handle.factor.node)
     place = {handle: number for number, handle in enumerate(used)}
+
+    def places(handles: Collection[_Handle]) -> tuple[int, ...]:
+        return tuple(place[each] for each in handles)
+
     return Formula(
         text,
         [handle.factor for handle in used],
-        place[response],
-        [place[each] for each in offsets],
-        [tuple(place[each] for each in term) for term in terms],
-        intercept,
+        place[responses[0]],
+        list(places(offsets)),
+        list(map(places, terms)),
+        intercept or form == "Surv",  # the baseline hazard stands in for one
+        form,
+        display(left) if form else "",
+        list(places(responses[1:])),
+        {place[a]: place[b] for a, b in reader.lines.items() if a in place and b in place},
+        [Bracket(a, list(map(places, b)), c, places(d)) for a, b, c, d in brackets],
+        places(strata),
     )

@@ -3,9 +3,10 @@
 import keyword
 import re
 from collections.abc import Callable, Container
+from itertools import pairwise
 
 _TOKEN = re.compile(
-    r"""\s+ | \#[^\n]* | (?:splines|stats|base)::
+    r"""\s+ | \#[^\n]* | (?:splines|stats|base|survival|mgcv)::
     | (?P<token>
         [rbu]?"(?:\\.|[^"\\])*" | [rbu]?'(?:\\.|[^'\\])*' | `[^`]*`
       | (?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?!\w)
@@ -51,6 +52,16 @@ def depths(tokens: list[str]) -> list[int]:
         result.append(depth)
         depth += token in OPENERS
     return result
+
+
+def call_arguments(tokens: list[str], name: str) -> list[tuple[str, list[str]]] | None:
+    """Return each argument's keyword, or "", and its tokens, if the whole is one call of `name`."""
+    inner = depths(tokens)[2:-1]
+    if tokens[:2] != [name, "("] or tokens[-1] != ")" or 0 in inner:
+        return None
+    ends = [-1, *(j for j, d in enumerate(inner) if d == 1 and tokens[j + 2] == ","), len(inner)]
+    parts = [tokens[start + 3 : stop + 2] for start, stop in pairwise(ends)]
+    return [(p[0], p[2:]) if p[1:2] == ["="] else ("", p) for p in parts if p]
 
 
 def display(tokens: list[str]) -> str:

@@ -71,7 +71,7 @@ def predict_mean(linear: LinearDraws, rows: Rows) -> pd.Series:
     """Return the point prediction for each row."""
     mean = np.empty(len(rows.labels))
     for block in rows.blocks():
-        mean[block.rows] = linear.mean(block.X) + block.offset + 0 * block.X.sum(axis=1)
+        mean[block.rows] = linear.mean(block.X) + block.offset
     return pd.Series(mean, rows.labels)
 
 

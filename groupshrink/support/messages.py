@@ -12,6 +12,7 @@ from typing import Any
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _quiet = ContextVar("quiet", default=False)
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 class ConvergenceWarning(UserWarning):
@@ -28,10 +29,29 @@ def quietly() -> Iterator[None]:
         _quiet.reset(token)
 
 
+@contextmanager
+def noting() -> Iterator[list[str]]:
+    """Collect the package's warnings and notes, so that they can stay with a fit."""
+    notes: list[str] = []
+    token = _notes.set(notes)
+    try:
+        yield notes
+    finally:
+        _notes.reset(token)
+
+
+def note(message: str) -> None:
+    """Record something that a reader of the results should know, with no warning."""
+    notes = _notes.get()
+    if notes is not None and not _quiet.get() and message not in notes:
+        notes.append(message)
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
     if _quiet.get():
         return
+    note(message)
     frame, level = sys._getframe(), 1
     while frame.f_back and (
         frame.f_code.co_filename.startswith(_PACKAGE)

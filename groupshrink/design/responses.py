@@ -1,0 +1,26 @@
+"""Reads a response as numbers, whatever family it will have."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from groupshrink.design.frames import Column, is_numeric
+from groupshrink.design.records import check_finite
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import plain
+
+
+def response_numbers(column: Column, name: str, index: pd.Index) -> tuple[Array, list[Any] | None]:
+    """Return numbers as they are. Anything else is numbered by its levels, which come too."""
+    if is_numeric(column):
+        numbers = np.array(column, dtype=float)
+        check_finite(numbers, f"The response {name}", index)
+        return numbers, None
+    if pd.api.types.infer_dtype(column) == "boolean":
+        return np.array(column, dtype=float), [False, True]
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(pd.CategoricalDtype(sorted(column.unique(), key=str)))
+    if len(column.cat.categories) > 2:
+        column = column.cat.remove_unused_categories()
+    return column.cat.codes.to_numpy(float), [plain(each) for each in column.cat.categories]
