@@ -47,6 +47,7 @@ _STATES: dict[str, Check] = {
     ),
     "bs": keyed(**_B_SPLINE),
     "ns": keyed(**_B_SPLINE, natural=floats(2)),
+    "s": keyed(knots=floats(1), curvature=floats(2), straight=floats(2)),
     "cr": _CUBIC,
     "cc": _CUBIC,
     "te": keyed(constraints=optional(floats(2))),
