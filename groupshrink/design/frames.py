@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from groupshrink.design.holders import decode_column, to_pandas
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import counted, listing, suggestion
 
@@ -53,7 +54,7 @@ class Table:
         return list(self._keys)
 
     def column(self, name: str) -> Column:
-        """Return a cleaned column that later changes to the data do not reach."""
+        """Return a cleaned column. It may share memory with the data, so copy it to keep it."""
         if name not in self:
             raise self.unknown(name)
         values = self._data[self._keys[name]]
@@ -107,20 +108,16 @@ def _as_frame_or_mapping(data: Any, argument: str) -> Any:
         return data
     if isinstance(data, pd.Series):  # one row
         return data.to_frame().T.infer_objects()
-    if hasattr(data, "get_columns"):  # polars, which needs pyarrow for to_pandas
-        return {each.name: _from_polars(each) for each in data.get_columns()}
+    if hasattr(data, "get_columns"):  # polars, whose columns are converted as they are used
+        return {each.name: each for each in data.get_columns()}
+    if hasattr(data, "collect"):
+        raise TypeError(f"{argument} is a lazy frame. Call its .collect() first.")
     if hasattr(data, "to_pandas"):
         return data.to_pandas()
     records = isinstance(data, list) and all(isinstance(each, Mapping) for each in data)
     if records or getattr(getattr(data, "dtype", None), "names", None):
         return pd.DataFrame(data)
     raise TypeError(f"{argument} must be a DataFrame or a dict, not a {type(data).__name__}.")
-
-
-def _from_polars(series: Any) -> Any:
-    if type(series.dtype).__name__ == "Enum":
-        return pd.Categorical(series.to_list(), categories=series.dtype.categories.to_list())
-    return series.to_numpy()
 
 
 def _by_label(values: Any, index: pd.Index, name: str) -> Any:
@@ -136,6 +133,7 @@ def _by_label(values: Any, index: pd.Index, name: str) -> Any:
 
 def clean(values: Any, name: str) -> Column:
     """Turn nullable, Arrow and object storage into the plain column that it stands for."""
+    values = to_pandas(values)
     if not isinstance(values, pd.Series):
         if isinstance(values, np.ma.MaskedArray):
             values = np.ma.filled(values.astype(float), np.nan)
@@ -152,8 +150,13 @@ def clean(values: Any, name: str) -> Column:
     dtype = series.dtype
     if types.is_complex_dtype(dtype):
         raise ValueError(f"{name!r} holds complex numbers. Use their real part or modulus.")
+    if isinstance(dtype, pd.CategoricalDtype) and dtype.categories.dtype == object:
+        levels = decode_column(dtype.categories.to_numpy(), name)
+        return series.cat.rename_categories(pd.Index(levels, object, tupleize_cols=False))
     if isinstance(dtype, (pd.CategoricalDtype, pd.DatetimeTZDtype)):
         return series
+    if dtype.kind == "f" and getattr(dtype, "numpy_dtype", None) == np.float32:
+        return pd.Series(series.to_numpy(np.float32, na_value=np.nan))
     if isinstance(dtype, np.dtype) and dtype.kind in "fiubmM":
         return series
     missing = series.isna().to_numpy()
@@ -166,8 +169,28 @@ def clean(values: Any, name: str) -> Column:
     if kind == "boolean" and not missing.any():
         return pd.Series(objects.astype(bool))
     if kind in ("date", "datetime", "datetime64"):
+        return _dates(objects, name)
+    if kind in ("timedelta", "timedelta64"):
+        return pd.to_timedelta(pd.Series(objects))
+    result = pd.Series(objects if kind == "string" else decode_column(objects, name), dtype=object)
+    result.attrs = series.attrs
+    return result
+
+
+def _dates(objects: Array, name: str) -> Column:
+    try:
         return pd.to_datetime(pd.Series(objects))
-    return pd.Series(objects, dtype=object)
+    except ValueError as error:
+        raise ValueError(
+            f"{name!r} holds dates that cannot share a column ({error}). If their time zones "
+            "differ, use pd.to_datetime(..., utc=True) and then .dt.tz_convert()."
+        ) from None
+
+
+def plain_values(column: Column, name: str) -> Column:
+    """Return the values that a factor stands for, and any other column as it is."""
+    is_factor = isinstance(column.dtype, pd.CategoricalDtype)
+    return clean(column.astype(object), name) if is_factor else column
 
 
 def is_numeric(column: Column) -> bool:
@@ -197,6 +220,8 @@ def take(column: Column, rows: Array | slice) -> Column:
         return column[rows]
     part = column.iloc[rows].reset_index(drop=True)
     # Booleans with gaps are held as objects until the gaps are gone.
+    if isinstance(part.dtype, pd.BooleanDtype) and not part.hasnans:
+        return part.astype(bool)
     if part.dtype == object and types.infer_dtype(part, skipna=False) == "boolean":
         return part.astype(bool)
     return part

@@ -110,7 +110,7 @@ class Sample:
     offset: Array  #: the sum of all offsets
     extra_offset: Array  #: the part that came through `offset=` as numbers
     index: pd.Index
-    variables: dict[str, Column]  #: what a formula reads, with any dropped rows still there
+    variables: Mapping[str, Column]  #: what a formula reads, with any dropped rows still there
     rows: Array  #: the places of the sample's rows in `variables`
     frequencies: Array | None = None  #: how many observations each row stands for
     clusters: list[Clusters] = field(default_factory=list)
