@@ -6,14 +6,18 @@ from typing import Any
 
 from patsy import PatsyError, Term
 from patsy.desc import Evaluator, IntermediateExpr
+from patsy.infix_parser import Operator
 from patsy.parse_formula import parse_formula
 
-from groupshrink.formula.tokens import CLOSERS, OPENERS, depths, display
+from groupshrink.formula.precedence import CLOSERS, OPENERS
+from groupshrink.formula.tokens import depths, display
 from groupshrink.support.messages import warn
 from groupshrink.support.resources import check_memory
 
 _OPERATORS = {"+", "-", "*", "/", ":", "**", "^", "%in%"}
-_AS_PATSY = {"^": "**", "%in%": ":"}
+_AS_PATSY = {"^": "**", "%in%": "%"}
+# In R, %in% binds less tightly than : and more tightly than *.
+_WITHIN = Operator("%", 2, 250)
 MOST_COLUMNS = 250_000
 
 
@@ -114,6 +118,8 @@ class _Algebra(Evaluator):
             return IntermediateExpr(False, None, False, [Term(each) for each in factors])
         if tree.type in ("+", "-") and len(tree.args) == 2:
             return self._sum(tree)
+        if tree.type == "%":
+            return self._within(*map(self.eval, tree.args))
         if tree.type in ("*", ":"):
             left, right = (len(self.eval(each).terms) for each in tree.args)
             check_width(left * right, self._rows)
@@ -128,6 +134,14 @@ class _Algebra(Evaluator):
                     f"I({name}^{power}), or poly({name}, {power}) for a whole polynomial."
                 )
         return super().eval(tree)
+
+    def _within(self, inner: Any, outer: Any) -> Any:
+        """Nest each term in all the factors on the right together, as a / does."""
+        if inner.intercept or outer.intercept or not (inner.terms and outer.terms):
+            raise PatsyError("%in% needs terms on both sides")
+        factors = [factor for term in outer.terms for factor in term.factors]
+        terms = [Term([*term.factors, *factors]) for term in inner.terms]
+        return IntermediateExpr(False, None, False, terms)
 
     def _sum(self, tree: Any) -> Any:
         steps = []
@@ -160,7 +174,7 @@ def expand(
     skeleton, atoms = _skeleton(tokens)
     algebra = _Algebra(lambda number: factors(atoms[number]), rows)
     try:
-        result = algebra.eval(parse_formula(skeleton).args[0])
+        result = algebra.eval(parse_formula(skeleton, [_WITHIN]).args[0])
     except PatsyError as error:
         raise ValueError(
             f"Cannot read the predictors {' '.join(tokens)[:200]!r}: {error.message}. "

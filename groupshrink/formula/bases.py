@@ -4,6 +4,7 @@ Each has a function that learns a state of plain values, and one that applies th
 """
 
 from collections.abc import Callable
+from math import comb
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import patsy
 from scipy.interpolate import BSpline
 from scipy.linalg import khatri_rao
 
+from groupshrink.formula.limits import check_pieces
 from groupshrink.formula.smooths import apply_smooth, learn_smooth
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import check_count, warn
@@ -25,7 +27,7 @@ def _count(argument: str, value: Any, least: int) -> int:
 
 def _learn_poly(x: Array, *others: Any, degree: Any = 1, raw: Any = False) -> State:
     if len(others) > 1 or any(map(np.ndim, others)):
-        raise ValueError("poly() takes one variable; write poly(x, 2) * poly(z, 2) for two")
+        raise ValueError("poly() takes one variable and a degree, or several variables and degree=")
     degree = _count("degree", others[0] if others else degree, 1)
     if raw:
         return {"degree": degree, "raw": True}
@@ -53,8 +55,29 @@ def _apply_poly(state: State, x: Array) -> Array:
     return np.column_stack(columns[2:])
 
 
+def _learn_polym(*columns: Array, degree: Any = 1, raw: Any = False) -> State:
+    degree = _count("degree", degree, 1)
+    check_pieces(comb(len(columns) + degree, degree), len(columns[0]), "the width")
+    powers: list[tuple[int, ...]] = [()]
+    for _ in columns:  # as in R, the first variable's power changes fastest
+        powers = [
+            (*each, k) for k in range(degree + 1) for each in powers if sum(each) + k <= degree
+        ]
+    margins = [_learn_poly(each, degree=degree, raw=raw) for each in columns]
+    return {"margins": margins, "powers": np.array(powers[1:])}
+
+
+def _apply_polym(state: State, *columns: Array) -> Array:
+    result = np.ones((len(columns[0]), len(state["powers"])))
+    for margin, x, powers in zip(state["margins"], columns, state["powers"].T, strict=True):
+        result *= np.insert(_apply_poly(margin, x), 0, 1, axis=1)[:, powers]
+    return result
+
+
 def _knots(x: Array, df: Any, knots: Any, fixed: int, bounds: Any) -> tuple[Array, float, float]:
     """Return the inner knots and the bounds. `fixed` is the df that needs no inner knot."""
+    if len(bounds) != 2:
+        raise ValueError("Boundary.knots takes two values, as in c(0, 10) or range(x)")
     low = x.min() if bounds[0] is None else float(bounds[0])
     high = x.max() if bounds[1] is None else float(bounds[1])
     if not low < high:
@@ -209,6 +232,7 @@ class Transform(NamedTuple):
 
 TRANSFORMS = {
     "poly": Transform(_learn_poly, _apply_poly),
+    "polym": Transform(_learn_polym, _apply_polym),
     "bs": Transform(_learn_bs, _apply_bs),
     "ns": Transform(_learn_ns, _apply_ns),
     "s": Transform(learn_smooth, apply_smooth),

@@ -15,12 +15,15 @@ from groupshrink.design.records import (
     read_frequencies,
     usable_rows,
 )
+from groupshrink.design.variables import Variables
 from groupshrink.formula.compiler import Compiler
 from groupshrink.formula.encoder import FormulaEncoder
+from groupshrink.formula.evaluation import evaluate
 from groupshrink.formula.factors import Factor
 from groupshrink.formula.learning import learn
-from groupshrink.formula.levels import values_of
+from groupshrink.formula.levels import Level, values_of
 from groupshrink.formula.parser import read_expression, read_formula
+from groupshrink.formula.tree import Node
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import quietly
 
@@ -38,12 +41,10 @@ def _condition(text: str, compiler: Compiler) -> Array:
     """Evaluate a subset written as an expression. A row where it is unknown is not in it."""
     factor, count = read_expression(text, compiler), len(compiler.table)
     variables = {name: compiler.variable(name) for name in factor.node.columns()}
-    mask = ~gaps((variables[name] for name in factor.required if not factor.carries_gaps), count)
-    result = _trial(factor, variables, mask)
-    if infer_dtype(result) != "boolean":
+    result = _trial(factor, variables, np.ones(count, dtype=bool))
+    if infer_dtype(result) != "boolean" and not gaps([result], count).all():
         raise ValueError(f"subset={text!r} must be a condition, such as 'age > 18'.")
-    mask[mask] = as_numbers(result, "subset") == 1
-    return mask
+    return as_numbers(result, "subset") == 1
 
 
 def _needed(
@@ -58,9 +59,36 @@ def _needed(
         if optional and (doubtful := chosen & gaps(optional, len(chosen))).any():
             complete = chosen & ~gaps((variables[name] for name in factor.required), len(chosen))
             unknown = np.zeros(len(chosen), dtype=bool)
-            unknown[complete] = gaps([_trial(factor, variables, complete)], int(complete.sum()))
+            if complete.any():
+                unknown[complete] = gaps([_trial(factor, variables, complete)], int(complete.sum()))
             needed[factor.name] = np.where(unknown & doubtful, np.nan, 0)
     return needed
+
+
+def _name_references(root: Node, variables: Mapping[str, Column]) -> None:
+    """Find the level that relevel(g, 2) means. As in R, rows that will be dropped count too."""
+    for node in root.walk():
+        if (node.kind, node.name) != ("declaration", "relevel"):
+            continue
+        for reference in (*node.args[1:], *node.keywords.values()):
+            if type(reference.value) in (int, float):
+                try:
+                    with quietly(), np.errstate(all="ignore"):
+                        declared = evaluate(node.fresh(), variables, learning=True)
+                except (ValueError, TypeError):
+                    continue  # it is reported, or mended, when the rows have been chosen
+                reference.value = Level(declared.levels[0])
+
+
+def _in_design(encoder: FormulaEncoder) -> dict[str, int]:
+    """Return the column of the design for each variable that is a term as it stands."""
+    places = {}
+    for term, own in zip(encoder.layout.terms, encoder.formula.terms, strict=True):
+        factor = encoder.formula.factors[own[0]]
+        is_column = factor.node.kind == "column" and factor.levels is None
+        if is_column and len(own) == len(term.columns) == factor.width == 1:
+            places[factor.node.name] = int(term.columns[0])
+    return places
 
 
 def design_from_formula(
@@ -87,6 +115,8 @@ def design_from_formula(
     shift = table.numbers(offset, "offset") if given else np.zeros(len(table))
     chosen = _condition(subset, compiler) if isinstance(subset, str) else subset_mask(table, subset)
 
+    for factor in formula.factors:
+        _name_references(factor.node, variables)
     required = _needed(formula.factors, variables, chosen)
     rows = usable_rows(
         {**required, "offset=": shift}, weight, frequencies, chosen, missing, table.index
@@ -97,4 +127,6 @@ def design_from_formula(
     parts, sample = learn(
         formula, variables, rows, index, weight[rows], counts, shift[rows], missing
     )
-    return FormulaEncoder(*parts), sample, int(chosen.sum()) - len(sample.y)
+    encoder = FormulaEncoder(*parts)
+    kept = Variables(variables, sample.X, sample.rows, _in_design(encoder))
+    return encoder, replace(sample, variables=kept), int(chosen.sum()) - len(sample.y)

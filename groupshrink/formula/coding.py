@@ -107,6 +107,10 @@ def _factor_names(factor: Factor, full: bool) -> list[tuple[str, str]]:
             return [(f"{name}[^{k}]", f"{subject}, degree {k}") for k in numbers]
         base = subject if subject in node.columns() or subject.endswith(")") else f"({subject})"
         return [(f"{name}[^{k}]", f"{base}^{k}" if k > 1 else subject) for k in numbers]
+    if (node.kind, node.name) == ("transform", "polym") and node.learned:
+        powers = [".".join(map(str, each)) for each in node.learned["powers"]]
+        subject = " by ".join(node.columns())
+        return [(f"{name}[^{each}]", f"{subject}, degrees {each}") for each in powers]
     if factor.width == 1:
         return [(name, name)]
     if node.kind == "transform":

@@ -16,11 +16,16 @@ import pandas as pd
 import patsy
 
 from groupshrink.design.frames import Column, Table
+from groupshrink.design.holders import decoded
 from groupshrink.formula.bases import TRANSFORMS
+from groupshrink.formula.dependence import required
+from groupshrink.formula.evaluation import evaluate
 from groupshrink.formula.functions import CONSTANTS, LIBRARY, NAMED, OPERATORS
+from groupshrink.formula.inputs import as_typed
 from groupshrink.formula.levels import DECLARATIONS
+from groupshrink.formula.schemes import SCHEMES, Scheme
 from groupshrink.formula.tokens import display, to_python
-from groupshrink.formula.tree import Node, evaluate
+from groupshrink.formula.tree import Node
 from groupshrink.support.messages import suggestion
 
 _CONTRASTS = ("Treatment", "Sum", "Helmert", "Diff", "Poly", "ContrastMatrix")
@@ -29,6 +34,7 @@ _DEFAULTS = {
     "pd": pd,
     **CONSTANTS,
     **{name: getattr(patsy.builtins, name) for name in _CONTRASTS},
+    **{f"contr_{name}": Scheme(name) for name in SCHEMES},
 }
 _LISTED = {id(function): name for name, function in LIBRARY.items()}
 _OURS = {**TRANSFORMS, **DECLARATIONS, **NAMED, "Q": None}
@@ -36,20 +42,11 @@ _SPLINE_HINT = "Write s(x) for a smooth curve."
 _HINTS = {
     **dict.fromkeys(("lo", "rcs", "pspline"), _SPLINE_HINT),
     **dict.fromkeys(("ti", "t2"), "Write te(cr(x, df=4), cr(z, df=4))."),
-    "ordered": "Write C(x, Poly) for R's contrasts of an ordered factor.",
-    "seq": "Write the values out, as in c(10, 20, 30), or use np.arange.",
     "interaction": "Write a:b.",
     "Surv": "It belongs on the left of ~, as the whole response.",
     "strata": "Add it as a term of its own, as in Surv(time, event) ~ x + strata(site).",
     **dict.fromkeys(("cluster", "frailty"), "Write (1 | site) for a random effect of each site."),
     "tt": "Split the follow-up into Surv(start, stop, event) rows, and make it a column.",
-}
-_DOTTED_HINTS = {
-    "as.character": "Write C(x) to make a factor.",
-    **dict.fromkeys(
-        ("contr.sum", "contr.helmert", "contr.poly", "contr.treatment"),
-        "Write C(x, Sum), C(x, Helmert), C(x, Poly) or C(x, Treatment).",
-    ),
 }
 _ABSENT = object()
 
@@ -87,7 +84,7 @@ class Compiler:
                 raise ValueError(f"Put the column name {text!r} in backticks: `{text}`.") from None
             raise ValueError(
                 f"Cannot read {text!r} in the formula. Join terms with +, put odd column names in "
-                "`backticks`, name columns without data$, and write 1:3 as c(1, 2, 3)."
+                "`backticks`, and name columns without data$."
             ) from None
 
     def compile(self, syntax: ast.expr) -> Node:
@@ -104,14 +101,9 @@ class Compiler:
                 return names[name]
         return _ABSENT
 
-    def _unknown(self, name: str) -> ValueError:
-        if name in _DOTTED_HINTS:
-            return ValueError(f"R's {name} is not defined here. {_DOTTED_HINTS[name]}")
-        return self.table.unknown(name)
-
     def _visit(self, syntax: ast.expr) -> Node:
         if isinstance(syntax, ast.Constant):
-            return Node("constant", value=syntax.value)
+            return Node("constant", value=decoded(syntax.value))
         if (name := column_name(syntax)) is not None:
             return self._name(name, syntax)
         if isinstance(syntax, ast.Attribute):
@@ -123,7 +115,7 @@ class Compiler:
                 and root.id not in self.table
                 and self._look_up(root.id) is _ABSENT
             ):
-                raise self._unknown(ast.unparse(syntax))
+                raise self.table.unknown(ast.unparse(syntax))
             else:
                 owner = self._visit(root)
             return self._fold(Node("attribute", syntax.attr, [owner]), syntax)
@@ -132,9 +124,15 @@ class Compiler:
         if operation := _operation(syntax):
             name, operands = operation
             visit = self._visit if name == "Subscript" else self.compile
-            return self._fold(
-                Node("call", "", [Node("function", name), *map(visit, operands)]), syntax
-            )
+            nodes = [visit(each) for each in operands]
+            if (
+                name in ("In", "NotIn")
+                and nodes[1].kind == "column"
+                and nodes[1].name in self._outside
+            ):
+                # A set of values is no column, even if it has as many as there are rows.
+                nodes[1] = Node("constant", value=self._outside[nodes[1].name].to_numpy(copy=True))
+            return self._fold(Node("call", "", [Node("function", name), *nodes]), syntax)
         return self._python(syntax)
 
     def _name(self, name: str, syntax: ast.expr) -> Node:
@@ -144,7 +142,7 @@ class Compiler:
         if value is _ABSENT and name in ("int", "float", "bool", "str"):
             return Node("function", name)
         if value is _ABSENT:
-            raise self._unknown(name)
+            raise self.table.unknown(name)
         return self._as_variable(self._wrap(value, name), syntax)
 
     def _wrap(self, value: Any, name: str) -> Node:
@@ -152,8 +150,10 @@ class Compiler:
             return Node("function", _LISTED[id(value)])
         if callable(value):
             return Node("user", name, value=value)
-        copied = isinstance(value, (list, dict, set, np.ndarray, pd.Series))
-        return Node("constant", value=deepcopy(value) if copied else value)
+        if isinstance(value, np.float32):
+            value = as_typed(value)
+        copied = isinstance(value, (list, tuple, dict, set, np.ndarray, pd.Series))
+        return Node("constant", value=decoded(deepcopy(value) if copied else value))
 
     def _as_variable(self, node: Node, syntax: ast.expr, frames: bool = False) -> Node:
         """Treat the caller's array as a column, if it has a value for each row."""
@@ -163,7 +163,7 @@ class Compiler:
         if not is_array or not np.ndim(value) or len(value) != len(self.table):
             return node
         if isinstance(syntax, ast.List) or (
-            isinstance(syntax, ast.Call) and ast.unparse(syntax.func) == "c"
+            isinstance(syntax, ast.Call) and ast.unparse(syntax.func) in ("c", "seq")
         ):
             return node
         name = ast.unparse(syntax)
@@ -191,10 +191,23 @@ class Compiler:
         ):
             return self._python(syntax)
         function = self._function(syntax.func)
-        args = [self.compile(each) for each in syntax.args]
+        args = [self._argument(function, each, j) for j, each in enumerate(syntax.args)]
         keywords = {str(each.arg): self.compile(each.value) for each in syntax.keywords}
-        if function.kind == "function" and "na_rm" in keywords:
-            raise ValueError(f"Take na.rm out of {function.name}(): incomplete rows go first.")
+        if (
+            function.kind == "transform"
+            and function.name == "poly"
+            and any(map(required, args[1:]))
+        ):
+            function.name = "polym"
+        if (
+            function.kind == "transform"
+            and function.name == "polym"
+            and not all(e.columns() for e in args)
+        ):
+            raise ValueError(
+                f"Cannot read {ast.unparse(syntax)}. With more than one variable, name the degree, "
+                "as in poly(x, z, degree=2)."
+            )
         if (
             function.kind == "attribute"
             and function.name == "apply"
@@ -209,6 +222,13 @@ class Compiler:
             raise ValueError(f"The first argument of {ast.unparse(syntax)} must be a column.")
         return Node(function.kind, function.name, args, keywords)
 
+    def _argument(self, function: Node, syntax: ast.expr, place: int) -> Node:
+        name = syntax.id if isinstance(syntax, ast.Name) else ""
+        is_contrast = (function.kind, function.name, place) == ("declaration", "C", 1)
+        if is_contrast and name in SCHEMES and self._look_up(name) is _ABSENT:
+            return Node("constant", value=Scheme(name))
+        return self.compile(syntax)
+
     def _function(self, syntax: ast.expr) -> Node:
         """Find what is called. Only functions count, so a column named C hides nothing."""
         if isinstance(syntax, ast.Name):
@@ -218,9 +238,11 @@ class Compiler:
             name, value = getattr(syntax, "attr", ""), node.value
             if not str(getattr(value, "__module__", "")).startswith("patsy") or name not in _OURS:
                 return node
-        # `from patsy import bs` and `from numpy import *` do not replace the formula's own.
+        # `from patsy import bs` and `from numpy import *` do not replace the formula's own,
+        # except that NumPy's var, which divides by n, is kept for those who import it.
         home = str(getattr(value, "__module__", None) or "numpy").split(".")[0]
-        if callable(value) and not (name in _OURS and home in ("patsy", "numpy", "math")):
+        replaced = name in _OURS and name != "var" and home in ("patsy", "numpy", "math")
+        if callable(value) and not replaced:
             return self._wrap(value, name)
         if name in _OURS and name != "Q":
             kinds: dict[str, Any] = {

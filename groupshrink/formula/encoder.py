@@ -152,7 +152,7 @@ class FormulaEncoder:
                 f"The new data have no column {absent[0]!r}, which names each row's cluster. Add "
                 "it, or pass population=True for the mean over all clusters."
             )
-        variables = {name: table.column(name) for name in names}
+        variables = {name: table.column(name).copy() for name in names}  # they are read later
         return Rows(
             table.index, partial(self._blocks, variables, table.index, terms, clusters, strata)
         )

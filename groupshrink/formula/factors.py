@@ -10,21 +10,22 @@ import pandas as pd
 import patsy
 from patsy.contrasts import code_contrast_matrix
 
-from groupshrink.design.frames import Column, as_numbers, clean, is_numeric, take
+from groupshrink.design.frames import Column, as_numbers, clean, is_numeric, plain_values
 from groupshrink.design.records import check_finite
-from groupshrink.formula.functions import ARITHMETIC, BRANCHES, HANDLES_MISSING
+from groupshrink.formula import dependence
+from groupshrink.formula.evaluation import evaluate
 from groupshrink.formula.levels import (
     Declared,
-    check_text,
     find_levels,
     level_codes,
     rename,
     values_of,
-    warn_of_spelling,
 )
-from groupshrink.formula.tree import Node, evaluate
+from groupshrink.formula.slips import check_text, warn_of_spelling
+from groupshrink.formula.tree import Node
+from groupshrink.formula.trial import works_row_by_row
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing, plain, quietly
+from groupshrink.support.messages import listing, plain
 from groupshrink.support.resources import check_memory
 
 
@@ -61,57 +62,48 @@ class Factor:
     codings: tuple[Coding, Coding] | None = None  #: beside an intercept, and in its place
     predicts: bool = True  #: whether a row's value depends on that row alone
 
-    def _steps(self) -> set[str]:
-        """Return the names of its functions and methods, with "?" for any that is not ours."""
-        structure = ("column", "constant", "call", "transform", "declaration")
-        steps = (each for each in self.node.walk() if each.kind not in structure)
-        return {each.name if each.kind in ("function", "attribute") else "?" for each in steps}
-
-    @property
-    def carries_gaps(self) -> bool:
-        """Whether its value is missing just where a value that it needs is."""
-        return all(_handles_missing(name) for name in self._steps() - ARITHMETIC - BRANCHES)
-
     @property
     def required(self) -> tuple[str, ...]:
         """The variables whose gaps rule a row out, whatever the expression would give."""
-        steps = self._steps()
-        if self.carries_gaps and (steps & BRANCHES or any(map(_handles_missing, steps))):
-            return ()
-        handled = set()
-        for call in (each for each in self.node.walk() if each.kind == "call"):
-            if _handles_missing(call.args[0].name):
-                subject = (call.args[0].args or call.args[1:])[0]
-                handled |= {subject.name} if subject.kind == "column" else set()
-        return tuple(name for name in self.node.columns() if name not in handled)
+        return dependence.required(self.node)
 
     @property
     def is_arithmetic(self) -> bool:
         """Whether it works row by row, and gives NaN only by a fault such as log(-1)."""
-        return self._steps() <= ARITHMETIC and len(self.required) == len(self.node.columns())
+        return dependence.is_arithmetic(self.node)
 
     def compute(self, variables: Mapping[str, Column], rows: int, learning: bool = False) -> Any:
         """Evaluate the expression, as a cleaned column or a declared factor."""
-        if self.node.kind == "column":
+        if self.node.kind == "column" and variables[self.node.name].dtype.kind not in "mM":
             result = variables[self.node.name]
         else:
             try:
                 with np.errstate(all="ignore"):
-                    result = evaluate(self.node, variables, rows if learning else None)
+                    result = evaluate(self.node, variables, learning)
                 if isinstance(result, Declared):
                     find_levels(result)
                 elif np.ndim(result):
                     result = clean(result, self.name)
             except Exception as error:
                 for name in self.node.columns():
-                    check_text(variables[name], name)  # the usual cause, and a better message
+                    if variables[name].dtype.kind not in "mM" or not self._reads_times():
+                        check_text(variables[name], name)  # the usual cause, and a better message
                 # Python's message would name our function, not the one that the user wrote.
-                reason = re.sub(r"^(_|<|declare)[\w.<>]*\(\)", "the call", str(error))
+                reason = re.sub(
+                    r"^(_|<|declare|parallel|round_)[\w.<>]*\(\)", "the call", str(error)
+                )
                 raise ValueError(f"Cannot evaluate {self.name}: {reason.rstrip('.')}.") from error
         values = values_of(result)
         if not np.ndim(values) or len(values) != rows:
             raise ValueError(f"{self.name} must give one value for each row. Is a column misspelt?")
         return result if self.renamed is None else rename(result, self.renamed)
+
+    def _reads_times(self) -> bool:
+        """Say whether the expression shows that its author knows a variable to hold dates."""
+        steps = ("as_numeric", "as_integer", "as_Date", "difftime", "dt", "In", "Lt", "Gt", "Eq")
+        return self.levels is not None or any(
+            e.name.startswith(steps) for e in self.node.walk() if e.kind != "column"
+        )
 
     def learn(self, result: Any) -> "Factor":
         """Return the factor with the width or levels of its training values."""
@@ -120,11 +112,13 @@ class Factor:
         if not isinstance(result, Declared):
             if is_numeric(result):
                 return replace(self, width=1 if result.ndim == 1 else result.shape[1])
-            check_text(result, self.name)
+            if not self.node.calls("as_character"):
+                check_text(result, self.name)
             result = Declared(result)
         levels = find_levels(result)
         check_memory(32 * len(levels) ** 2, f"Coding the levels of {self.name}", "Merge levels.")
-        warn_of_spelling(levels, self.name)
+        shares = _shares(result.values, levels)
+        warn_of_spelling(levels, shares * len(result.values), self.name)
         node = self.node
         while node.kind == "declaration" or node.calls("I"):
             node = node.args[node.kind == "call"]
@@ -133,7 +127,7 @@ class Factor:
             node=node,
             levels=levels,
             renamed=result.renamed,
-            shares=_shares(result.values, levels),
+            shares=shares,
             codings=self._codings(result, levels),
         )
 
@@ -154,7 +148,7 @@ class Factor:
                     f"Cannot code {self.name}, whose levels are {listing(levels)}: {error}."
                 ) from None
             coding = Coding(np.asarray(coded.matrix, dtype=float), list(coded.column_suffixes))
-            everything = find_levels(declared, observed=False)
+            everything = declared.given or find_levels(declared, observed=False)
             if len(levels) < len(coding.matrix) == len(everything):
                 coding = coding.restricted([everything.index(each) for each in levels], not full)
             if len(coding.matrix) != len(levels):
@@ -179,6 +173,7 @@ class Factor:
         """Return numbers as (row, column), or level numbers; -1 is an unseen level if `lenient`."""
         values = values_of(result)
         if self.levels is None:
+            values = plain_values(values, self.name)
             numbers = (
                 np.asarray(values, float) if is_numeric(values) else as_numbers(values, self.name)
             )
@@ -197,37 +192,11 @@ class Factor:
 
     def checked_for_prediction(self, variables: Mapping[str, Column], result: Any) -> "Factor":
         """Find out by trial whether rows taken alone give what they gave together."""
-        if self.is_arithmetic:
+        if works_row_by_row(self.node, self.compute, variables, values_of(result)):
             return self
-        whole = values_of(result)
-        count = len(whole)
-        singles = np.linspace(0, count - 1, 7).astype(int)[:, None]
-        for rows in (np.arange(count)[:: -max(2, count // 500)], *singles):
-            some = {name: take(variables[name], rows) for name in self.node.columns()}
-            try:
-                with quietly():
-                    alone = self.compute(some, len(rows))
-            except ValueError:
-                return replace(self, predicts=False)
-            if not _same(alone, take(whole, rows)):
-                return replace(self, predicts=False)
-        return self
-
-
-def _handles_missing(name: str) -> bool:
-    return name.split(".")[-1] in HANDLES_MISSING
+        return replace(self, predicts=False)
 
 
 def _shares(values: Column, levels: list[Any]) -> Array:
     codes = level_codes(values, levels)
     return np.bincount(codes[codes >= 0], minlength=len(levels)) / np.sum(codes >= 0)
-
-
-def _same(first: Column, second: Column) -> bool:
-    if first.shape != second.shape:
-        return False
-    if is_numeric(first) and is_numeric(second):
-        size = np.nanmax(np.abs(np.asarray(second)), initial=0)
-        return bool(np.allclose(first, second, rtol=1e-9, atol=1e-12 * size, equal_nan=True))
-    left, right = first.astype(object), second.astype(object)
-    return bool(np.all((left == right) | (pd.isna(left) & pd.isna(right))))

@@ -4,21 +4,27 @@ A loaded fit can call nothing else, except what its user passes to `load`. So no
 may touch files, import modules, or look up a method by a name given as data.
 """
 
+import datetime
 import operator
 from collections.abc import Callable
-from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from groupshrink.formula.logic import comparison, connective, if_else, is_in, negation, whole
-
-
-def in_floats(values: Any, kinds: str) -> Any:
-    """Convert arrays of some NumPy kinds to floats, which do not overflow."""
-    kind = getattr(getattr(values, "dtype", None), "kind", "-")
-    return values.astype(float) if kind in kinds else values
+from groupshrink.formula import vectors
+from groupshrink.formula.dates import as_date, difftime, like_dates
+from groupshrink.formula.logic import (
+    comparison,
+    connective,
+    if_else,
+    is_in,
+    negation,
+    select,
+    whole,
+)
+from groupshrink.formula.summaries import SUMMARIES
+from groupshrink.formula.vectors import in_floats
 
 
 def _arithmetic(operation: Callable[..., Any]) -> Callable[..., Any]:
@@ -26,36 +32,15 @@ def _arithmetic(operation: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *operands: operation(*(in_floats(each, "b") for each in operands))
 
 
-def _log(x: Any, base: Any = np.e) -> Any:
-    return np.log(x) / np.log(base)
-
-
-def _cut(
-    x: Any, breaks: Any, labels: Any = None, include_lowest: bool = False, right: bool = True
-) -> Any:
-    labels = labels if labels is None or labels is False else list(labels)
-    if include_lowest and not right and np.ndim(breaks):  # R then closes the highest interval
-        x = np.where(x == max(breaks), np.nextafter(max(breaks), -np.inf), x)
-    result = pd.cut(pd.Series(x), breaks, right, labels, include_lowest=include_lowest and right)
-    if labels is None:
-        return result.cat.rename_categories(str)
-    return result + 1 if labels is False else result
-
-
-def _as_numeric(x: Any) -> Any:
-    if isinstance(getattr(x, "dtype", None), pd.CategoricalDtype):
-        raise ValueError("R would give the level numbers here; convert the column in the data")
-    return pd.to_numeric(x).astype(float)
-
-
-def _combine(*values: Any) -> Any:
-    return np.concatenate([np.atleast_1d(each) for each in values])
+def _subtract(left: Any, right: Any) -> Any:
+    is_day = type(left) is datetime.date or type(right) is datetime.date
+    return like_dates(left, right) - like_dates(right, left) if is_day else left - right
 
 
 #: By the names of Python's syntax nodes.
 OPERATORS: dict[str, Callable[..., Any]] = {
     "Add": _arithmetic(operator.add),
-    "Sub": _arithmetic(operator.sub),
+    "Sub": _arithmetic(_subtract),
     "Mult": _arithmetic(operator.mul),
     "Div": _arithmetic(operator.truediv),
     "FloorDiv": _arithmetic(operator.floordiv),
@@ -63,7 +48,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "MatMult": _arithmetic(operator.matmul),
     "USub": _arithmetic(operator.neg),
     "UAdd": _arithmetic(operator.pos),
-    "Pow": lambda x, power: (x * 1.0) ** power,
+    "Pow": lambda x, power: (in_floats(x, "b") * 1.0) ** in_floats(power, "b"),
     "Eq": comparison(operator.eq),
     "NotEq": comparison(operator.ne),
     "Lt": comparison(operator.lt),
@@ -82,28 +67,33 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "Slice": slice,
 }
 
-_AS_IN_NUMPY = "log2 log10 log1p exp expm1 sqrt abs sign sin cos tan tanh floor mean median"
+_AS_IN_NUMPY = "log2 log10 log1p exp expm1 sqrt abs sign sin cos tan sinh cosh tanh floor trunc"
 #: Usable with no import. They are R's where R has one of that name.
 NAMED: dict[str, Callable[..., Any]] = {
     "I": lambda x: x,
     "offset": lambda x: x,
-    "c": _combine,
-    "log": _log,
+    "c": vectors.combine,
+    "seq": vectors.seq,
+    "log": vectors.log,
     **{name: getattr(np, name) for name in _AS_IN_NUMPY.split()},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "sinh", "tanh")},
     "ceiling": np.ceil,
-    "round": lambda x, digits=0: np.round(x, digits),
-    "pmin": lambda *values: reduce(np.minimum, values),
-    "pmax": lambda *values: reduce(np.maximum, values),
-    "min": lambda *values: np.min(_combine(*values)),
-    "max": lambda *values: np.max(_combine(*values)),
-    "sd": lambda x: np.std(x, ddof=1),
-    "quantile": lambda x, probs: np.quantile(x, probs),
+    "round": vectors.round_digits,
+    "signif": vectors.signif,
+    "pmin": vectors.parallel(np.minimum, np.fmin),
+    "pmax": vectors.parallel(np.maximum, np.fmax),
+    **SUMMARIES,
     "ifelse": if_else,
-    "cut": _cut,
+    "xor": lambda x, y: OPERATORS["NotEq"](negation(x), negation(y)),
+    "cut": vectors.cut,
     "is_na": pd.isna,
-    "as_numeric": _as_numeric,
-    "as_integer": lambda x: np.trunc(_as_numeric(x)),
-    **{each.__name__: each for each in (len, sum, int, float, bool, str)},
+    "is_finite": lambda x: np.isfinite(in_floats(x, "b")),
+    "as_numeric": vectors.as_numeric,
+    "as_integer": lambda x: np.trunc(vectors.as_numeric(x)),
+    "as_character": vectors.as_character,
+    "as_Date": as_date,
+    "difftime": difftime,
+    **{each.__name__: each for each in (len, int, float, bool, str)},
 }
 
 _NUMPY = (
@@ -116,16 +106,29 @@ LIBRARY: dict[str, Callable[..., Any]] = {
     **{f"np.{name}": getattr(np, name) for name in _NUMPY.split()},
     **{f"pd.{name}": getattr(pd, name) for name in _PANDAS.split()},
 }
-FUNCTIONS = {**OPERATORS, **NAMED, **LIBRARY, "np.where": if_else}
-#: All the other functions get integers as floats.
-KEEP_INTEGERS = frozenset(
-    {"I", "Eq", "NotEq", "In", "NotIn", "Subscript", "pd.to_datetime"}
+FUNCTIONS = {**OPERATORS, **NAMED, **LIBRARY, "np.where": if_else, "np.select": select}
+_KEEP_INTEGERS = frozenset(
+    {"I", "Eq", "NotEq", "In", "NotIn", "Subscript", "pd.to_datetime", "as_character", "range"}
     | {
         name
         for name in LIBRARY
         if "bitwise" in name or "shift" in name or name in ("np.gcd", "np.lcm")
     }
 )
+
+
+def kinds_to_float(name: str) -> str:
+    """Return the NumPy kinds that a function gets as floats.
+
+    Integers would overflow, and NumPy takes the exp() of a boolean in half precision.
+    """
+    if name in _KEEP_INTEGERS:
+        return ""
+    function = FUNCTIONS[name]
+    if isinstance(function, np.ufunc):
+        return "iu" if any(loop[0] == "?" for loop in function.types) else "iub"
+    return "iub" if name in ("log", "cut", "np.sinc", "np.round", "np.quantile") else "iu"
+
 
 ATTRIBUTES = frozenset(
     "abs astype between clip eq ne lt le gt ge fillna isin isna isnull notna notnull map replace "
@@ -140,10 +143,16 @@ PROPERTIES = frozenset(
     "days".split()
 )
 
-#: These say what to do with a missing value.
-HANDLES_MISSING = frozenset("fillna isna isnull notna notnull isnan nan_to_num is_na".split())
-#: These need a value only in the rows that take its branch.
-BRANCHES = frozenset({"ifelse", "np.where"})
+#: For these, the last digits of an argument change only the last digits of the result.
+CONTINUOUS = frozenset(
+    {"Add", "Sub", "Mult", "Div", "Pow", "USub", "UAdd", "I", "offset", "ifelse", "pmin", "pmax"}
+    | {"as_numeric", "mean", "sd", "np.where", ".mean", ".std", ".fillna", ".clip"}
+    | {
+        owner + name
+        for owner in ("", "np.")
+        for name in "log log2 log10 log1p exp expm1 sqrt abs absolute sin cos power square".split()
+    }
+)
 #: These work row by row, and give a missing value for a missing value.
 ARITHMETIC = frozenset(
     {name for name, each in FUNCTIONS.items() if isinstance(each, np.ufunc)}
@@ -153,5 +162,6 @@ ARITHMETIC = frozenset(
 
 CONSTANTS = {
     **{"TRUE": True, "T": True, "FALSE": False, "F": False},
-    **{"NULL": None, "NA": np.nan, "Inf": np.inf, "pi": np.pi},
+    **{"NULL": None, "Inf": np.inf, "pi": np.pi},
+    **dict.fromkeys(("NA", "NaN", "NA_real_", "NA_integer_", "NA_character_"), np.nan),
 }

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.design.frames import Column, gaps, is_numeric, take
+from groupshrink.design.holders import DECLARED
 from groupshrink.design.records import (
     INTERCEPT,
     Clusters,
@@ -23,7 +24,8 @@ from groupshrink.design.responses import response_numbers
 from groupshrink.formula import coding
 from groupshrink.formula.clusters import Numbering, describe_random, encode_random, find_labels
 from groupshrink.formula.factors import Factor
-from groupshrink.formula.levels import Declared, check_numbers_as_text, find_levels, values_of
+from groupshrink.formula.levels import Declared, find_levels, values_of
+from groupshrink.formula.slips import check_numbers_as_text
 from groupshrink.formula.structure import Formula
 from groupshrink.formula.tree import Node
 from groupshrink.support.aliases import Array
@@ -81,7 +83,7 @@ def _response(
 
 def learn(
     formula: Formula,
-    variables: dict[str, Column],
+    variables: Mapping[str, Column],
     rows: Array,
     index: pd.Index,
     weights: Array,
@@ -107,7 +109,9 @@ def learn(
     for place, factor in enumerate(formula.factors):
         # All rows are searched, since the cell that spoilt a column may be in a dropped one.
         column = variables[factor.node.name] if factor.node.kind == "column" else None
-        if column is not None and column.dtype == object and not (factor.levels or place in labels):
+        if column is None or column.dtype != object or column.attrs.get(DECLARED):
+            continue
+        if not (factor.levels or place in labels):
             check_numbers_as_text(column.value_counts(), factor.name, place not in special)
     alive = _rows_with_values(formula, results, index, missing)
     if formula.form == "cbind" and all(is_numeric(results[p]) for p in formula.responses):

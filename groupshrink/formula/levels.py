@@ -1,26 +1,18 @@
-"""Categorical values: how a formula declares them, their levels, and what looks like a slip."""
+"""Categorical values: how a formula declares them, and their levels."""
 
-import re
-import unicodedata
-from collections import Counter, defaultdict
+import datetime
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import patsy
 
-from groupshrink.design.frames import Column, clean, least_numeric
+from groupshrink.design.frames import Column, clean
+from groupshrink.formula.schemes import SCHEMES, Scheme
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing, plain, warn
-
-_NUMBER = re.compile(
-    r"[<>≤≥~$€£(]?\s*[-+−]?\s*[$€£]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[-)]?"
-    r"\s*(?P<unit>[%€$£]|[^\W\d_][^\W\d]{0,7}(?:/\w{1,4})?|°[CF]?)?"
-)
-_DATE = re.compile(r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/. ])(\d\d?|[A-Za-z]{3})\3\d{2,4})([ T].*)?")
-_MEANT = " If it is meant as a factor, write C({})."
-_MISSING_MARKS = {"", "?", ".", "-", "--", "n/a", "#n/a", "n.a", "null"}
+from groupshrink.support.messages import listing
 
 
 @dataclass(frozen=True)
@@ -31,6 +23,7 @@ class Declared:
     contrast: Any = None
     levels: list[Any] | None = None
     renamed: dict[Any, Any] | None = None  #: from the data's values to the levels
+    given: list[Any] | None = None  #: the levels before factor() forgot the unused ones
 
 
 def values_of(result: Any) -> Column:
@@ -38,19 +31,57 @@ def values_of(result: Any) -> Column:
     return result.values if isinstance(result, Declared) else result
 
 
-def declare(data: Any, contrast: Any = None, levels: Any = None) -> Declared:
-    """patsy's C()."""
+def plain_level(value: Any) -> Any:
+    """Turn NumPy's scalars into Python's, which print without their type."""
+    if type(value) is tuple:
+        return tuple(map(plain_level, value))
+    if isinstance(value, (np.datetime64, np.timedelta64)):
+        return pd.Series([value]).iloc[0]
+    if isinstance(value, np.floating) and value.itemsize < 8 and value % 1:
+        return float(str(value))
+    if isinstance(value, pd.Interval):
+        return pd.Interval(plain_level(value.left), plain_level(value.right), value.closed)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _as_list(values: Any) -> list[Any]:
+    return [values] if isinstance(values, str) else list(map(plain_level, values))
+
+
+def declare(data: Any, contrast: Any = None, levels: Any = None, *, base: Any = None) -> Declared:
+    """patsy's C(), and R's."""
     declared = data if isinstance(data, Declared) else Declared(clean(data, "the factor"))
-    if contrast is not None:
-        declared = replace(declared, contrast=contrast)
-    return declared if levels is None else replace(declared, levels=list(map(plain, levels)))
+    if levels is not None:
+        if np.isscalar(levels):
+            raise ValueError("levels= must list the levels, as in c('a', 'b')")
+        declared = replace(declared, levels=_as_list(levels), given=None)
+    if isinstance(contrast, str) and contrast.removeprefix("contr.") in SCHEMES:
+        is_level = contrast in find_levels(declared)
+        contrast = contrast if is_level else Scheme(contrast.removeprefix("contr."))
+    if isinstance(contrast, str) and contrast in find_levels(declared):
+        contrast = patsy.Treatment(contrast)
+    elif np.isscalar(contrast):
+        raise ValueError(
+            f"{contrast!r} is not a contrast. To choose the reference level, write "
+            "relevel(factor(x), 'level') or C(x, Treatment('level'))"
+        )
+    if base is not None:
+        if not isinstance(contrast, (Scheme, type(None))):
+            raise ValueError("base= belongs to contr.treatment")
+        contrast = (contrast or Scheme("treatment"))(base=base)
+    return declared if contrast is None else replace(declared, contrast=contrast)
 
 
-def _factor(data: Any, levels: Any = None, labels: Any = None) -> Declared:
-    declared = declare(data, levels=levels)
+def _factor(data: Any, levels: Any = None, labels: Any = None, *, ordered: Any = False) -> Declared:
+    declared = declare(data, Scheme("poly") if ordered else None, levels)
+    old = find_levels(declared, observed=False)
+    # R's factor() forgets a column's unused levels.
+    if levels is None and (labels is None or len(_as_list(labels)) != len(old)):
+        declared = replace(declared, levels=find_levels(declared), given=old)
+        old = find_levels(declared)
     if labels is None:
         return declared
-    old, new = find_levels(declared, observed=False), list(map(plain, labels))
+    new = _as_list(labels)
     if len(old) != len(new):
         raise ValueError(f"{len(new)} labels were given for the {len(old)} levels {listing(old)}")
     renamed = dict(zip(old, new, strict=True))
@@ -58,29 +89,54 @@ def _factor(data: Any, levels: Any = None, labels: Any = None) -> Declared:
     return Declared(values, declared.contrast, list(dict.fromkeys(new)), renamed)
 
 
+def _ordered(data: Any, levels: Any = None, labels: Any = None) -> Declared:
+    return _factor(data, levels, labels, ordered=True)
+
+
 def rename(values: Column, renamed: dict[Any, Any]) -> Column:
     """Apply factor(labels=), leaving unknown values for the check of levels to report."""
-    return values.astype(object).map(lambda value: renamed.get(value, value))
+    codes = level_codes(values, list(renamed))
+    labels = np.fromiter([*renamed.values(), None], object)[codes]
+    return pd.Series(np.where(codes < 0, values.astype(object), labels)).infer_objects()
+
+
+@dataclass(frozen=True)
+class Level:
+    """A reference that is known to be a level, and not a position."""
+
+    value: Any
 
 
 def _relevel(data: Any, ref: Any) -> Declared:
     declared = declare(data)
-    levels = find_levels(declared)
-    matches = [each for each in levels if each == ref or ref in (str(each), level_label(each))]
-    # In R a number is a position, but people also write it for the level of that name.
-    if isinstance(ref, int) and not isinstance(ref, bool) and 1 <= ref <= len(levels):
-        matches.append(levels[ref - 1])
+    levels, every = find_levels(declared), find_levels(declared, observed=False)
+    if isinstance(ref, Level):
+        matches = [ref.value]
+    else:
+        matches = [each for each in levels if each == ref or ref in _spellings(each)]
+        # In R a number is a position, but people also write it for the level of that name.
+        if isinstance(ref, (int, float)) and not isinstance(ref, bool):
+            matches += [each for j, each in enumerate(every, start=1) if j == ref]
     if len(set(matches)) > 1:
         raise ValueError(f"ref={ref} could be a level or a position; write the level, as '{ref}'")
     if not matches:
         raise ValueError(f"ref={ref!r} is not one of the levels {listing(levels)}")
-    return replace(declared, levels=[matches[0], *(each for each in levels if each != matches[0])])
+    if matches[0] not in levels:
+        raise ValueError(f"the level at that position, {matches[0]!r}, has no rows; name another")
+    order = [matches[0], *(each for each in every if each != matches[0])]
+    return replace(declared, levels=order, given=None)
+
+
+def _spellings(level: Any) -> tuple[str, ...]:
+    return (str(level), str(level).upper() if isinstance(level, bool) else level_label(level))
 
 
 DECLARATIONS: dict[str, Callable[..., Declared]] = {
     "C": declare,
     "factor": _factor,
     "as_factor": declare,
+    "ordered": _ordered,
+    "as_ordered": _ordered,
     "relevel": _relevel,
 }
 
@@ -88,16 +144,18 @@ DECLARATIONS: dict[str, Callable[..., Declared]] = {
 def find_levels(declared: Declared, observed: bool = True) -> list[Any]:
     """Return the levels in order: as declared, else as the column has them, else sorted."""
     values = declared.values
-    seen = [plain(each) for each in values.dropna().unique()]
-    seen = [bool(each) if isinstance(each, np.bool_) else each for each in seen]
+    seen = [plain_level(each) for each in values.dropna().unique()]
     if declared.levels is not None:
         order = declared.levels
         if len(set(order)) < len(order):
             raise ValueError(f"levels= repeats a level: {listing(order)}")
+        codes = level_codes(pd.Series(seen, dtype=object), order)
+        seen = [each if code < 0 else order[code] for each, code in zip(seen, codes, strict=True)]
         if unknown := set(seen) - set(order):
             raise ValueError(f"the data hold {listing(sorted(unknown, key=str))}, not in levels=")
     elif isinstance(values.dtype, pd.CategoricalDtype):
-        order = list(values.cat.categories)
+        order = _as_list(values.cat.categories.array)
+        seen = [order[code] for code in values.cat.codes.unique() if code >= 0]
     else:
         try:
             return sorted(seen)
@@ -120,70 +178,20 @@ def level_codes(values: Column, levels: list[Any]) -> Array:
     """Number the values by their level, with -1 for any that has none."""
     codes, distinct = pd.factorize(values)
     place = {level: number for number, level in enumerate(levels)}
-    return np.array([*(place.get(each, -1) for each in distinct), -1])[codes]
+    numbers = [place.get(each, -1) for each in distinct]
+    if -1 in numbers:
+        place = {_however_held(level): number for number, level in enumerate(levels)}
+        pairs = zip(distinct, numbers, strict=True)
+        numbers = [place.get(_however_held(each), -1) if n < 0 else n for each, n in pairs]
+    return np.array([*numbers, -1])[codes]
 
 
-def _mostly(some: list[Any], counts: pd.Series) -> bool:
-    return bool(2 * len(some) > len(counts) or 2 * counts[some].sum() > counts.sum())
-
-
-def check_numbers_as_text(counts: pd.Series, name: str, may_be_factor: bool) -> None:
-    """Refuse values, given with their counts, that are mostly numbers in one unit or none."""
-    found = {each: _NUMBER.fullmatch(str(each).strip()) for each in counts.index}
-    units = {each: match["unit"] for each, match in found.items() if match}
-    unit = next((each for each, _ in Counter(units.values()).most_common(1)), None)
-    numbers = [each for each in units if units[each] in (unit, None)]
-    if unit not in ("st", "nd", "rd", "th") and _mostly(numbers, counts):
-        raise ValueError(
-            f"{name!r} holds numbers as text, with values such as {least_numeric(counts.index)}. "
-            "Convert it with pd.to_numeric, or read the file with decimal=, thousands= or "
-            f"na_values=.{_MEANT.format(name) * may_be_factor}"
-        )
-
-
-def check_text(values: Column, name: str) -> None:
-    """Refuse undeclared values that are surely not meant as a factor."""
-    if isinstance(values.dtype, pd.CategoricalDtype) or values.dtype.kind in "fiub":
-        return
-    counts, hint = values.value_counts(), _MEANT.format(name)
-    dates = [each for each in counts.index if _DATE.fullmatch(str(each).strip())]
-    periods = any(isinstance(each, pd.Period) for each in counts.index[:1])
-    if values.dtype.kind in "mM" or periods or _mostly(dates, counts):
-        raise ValueError(
-            f"{name!r} holds dates or times, such as {str(counts.index[0])!r}. Turn them into "
-            f"numbers first, such as days since the start, or a month.{hint}"
-        )
-    check_numbers_as_text(counts, name, may_be_factor=True)
-    if len(counts) == counts.sum() > 2 or len(counts) > max(20, counts.sum() / 2):
-        raise ValueError(
-            f"{name!r} has {len(counts):,} different values in {counts.sum():,} rows, like an "
-            f"identifier. Leave it out, as in 'y ~ . - {name}'.{hint}"
-        )
-
-
-def _spelling(text: str) -> str:
-    """Take out what a reader would not count as a difference."""
-    text = unicodedata.normalize("NFKC", text).casefold()
-    text = "".join(
-        c for c in text if not c.isspace() and unicodedata.category(c) not in ("Cc", "Cf")
-    )
-    return text.rstrip(".,;") or text
-
-
-def warn_of_spelling(levels: list[Any], name: str) -> None:
-    """Point out levels that are probably one level, or probably missing values."""
-    spellings = defaultdict(list)
-    for level in levels:
-        spellings[_spelling(str(level))].append(level)
-    if alike := [each for same in spellings.values() if len(same) > 1 for each in same]:
-        warn(
-            f"{name} has levels that differ only in case, spacing or encoding, and are fitted "
-            f"apart: {listing(alike, 12)}. If they are the same, merge them in the data."
-        )
-    elif padded := [each for each in levels if isinstance(each, str) and each != each.strip()]:
-        warn(f"{name} has levels with stray spaces: {listing(padded)}. Use .str.strip().")
-    if marks := [each for mark in sorted(_MISSING_MARKS) for each in spellings.get(mark, [])]:
-        warn(
-            f"{name} has the level {listing(marks)}, which is fitted like any other. If it marks "
-            "a missing value, read the file with na_values=."
-        )
+def _however_held(value: Any) -> Any:
+    """Return what is the same for a day as a date or an instant, and for 0.7 in either float."""
+    if type(value) is datetime.date:
+        return pd.Timestamp(value)
+    if isinstance(value, (float, np.floating)) and abs(float(value)) < 2**24:
+        single = np.float32(value)
+        if float(single) == float(value) or not single:
+            return float(str(single))
+    return value

@@ -22,10 +22,12 @@ _TAKES_DTYPE = frozenset("astype to_numpy array asarray mean std var sum cumsum"
 _COUNTS = {"cut": ("breaks", "bins"), "qcut": ("q",)}
 _REPEATS = frozenset("Mult MatMult Mod multiply matmul matvec vecmat vecdot mod remainder".split())
 _REPEATS |= {"power", "pow", "left_shift", "bitwise_left_shift", "square"}
-_SEPARATE = frozenset("c List Tuple column_stack isin In NotIn map replace cut".split())
+_SEPARATE = frozenset(
+    "c List Tuple column_stack isin In NotIn map replace cut min max range".split()
+)
 
 
-def check_count(count: Any, rows: int, what: str) -> None:
+def check_pieces(count: Any, rows: int, what: str) -> None:
     """Refuse more knots, degrees or intervals than the rows could support."""
     if isinstance(count, (int, float, np.number)) and count > max(MOST_PIECES, rows):
         raise ValueError(f"{what} is {count:,.0f}, which is too many for {rows:,} rows")
@@ -96,8 +98,8 @@ def check_step(
             if not isinstance(each, (np.ndarray, pd.Series)):
                 _check_dtype(each)
     if name in _COUNTS:
-        for each in (*args[1:2], *map(keywords.get, _COUNTS[name])):
-            check_count(np.max(each) if np.size(each) == 1 else 0, rows, "the number of intervals")
+        for each in (*args[1:2], *(keywords.get(key, 0) for key in _COUNTS[name])):
+            check_pieces(np.max(each) if np.size(each) == 1 else 0, rows, "the number of intervals")
     if name in _REPEATS:
         _check_no_repeats(operands)
     if name == "replace" and (keywords.get("regex") or not isinstance(subject, pd.Series)):

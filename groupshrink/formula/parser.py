@@ -45,7 +45,7 @@ class _Reader:
             node = self._compiler.compile(syntax)
             if not node.columns():
                 raise self._compiler.table.unknown(text)
-            wrapper = node.kind in ("transform", "declaration") and node.name != "te"
+            wrapper = node.kind in ("transform", "declaration") and node.name not in ("te", "polym")
             subject = _subject(node, syntax) if wrapper else column or text
             self._handles[key] = _Handle(Factor(text, text, subject, node))
         return self._handles[key]

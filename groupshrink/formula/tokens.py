@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable, Container
 from itertools import pairwise
 
+from groupshrink.formula.precedence import CLOSERS, OPENERS, bracketed
+
 _TOKEN = re.compile(
     r"""\s+ | \#[^\n]* | (?:splines|stats|base|survival|mgcv)::
     | (?P<token>
@@ -15,7 +17,6 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE,
 )
-OPENERS, CLOSERS = ("(", "[", "{"), (")", "]", "}")
 _BINARY = {
     *("+", "-", "*", "/", "**", "^", "//", "%", "%%", "%/%", "%in%", "@", "<<", ">>"),
     *("<", ">", "<=", ">=", "==", "!=", "&", "|", "&&", "||"),
@@ -25,7 +26,10 @@ _PYTHON = {
     **{"^": "**", "%%": "%", "%/%": "//", "%in%": "in", "!": "not"},
     **{"&": "and", "&&": "and", "|": "or", "||": "or"},
 }
-_DOTTED_FUNCTIONS = ("as.factor", "as.numeric", "as.integer", "is.na")
+_DOTTED_FUNCTIONS = frozenset(
+    "as.factor as.ordered as.numeric as.integer as.character as.Date is.na is.finite".split()
+)
+_SCHEME = re.compile(r"contr\.\w+")
 
 
 def tokenize(text: str) -> list[str]:
@@ -69,9 +73,10 @@ def display(tokens: list[str]) -> str:
     text, previous, brackets = "", "(", [""]
     for token in tokens:
         unary = previous in (*OPENERS, ",", "=", ":") or previous in _BINARY
+        is_range = brackets[-1] == "(" and "lambda" not in tokens
         if token in _BINARY and not unary:
             text += f" {token} "
-        elif token == "," or (token == ":" and brackets[-1] != "["):
+        elif token == "," or (token == ":" and brackets[-1] != "[" and not is_range):
             text += f"{token} "
         elif (token[0].isalnum() and text and (previous[-1].isalnum() or previous in CLOSERS)) or (
             previous in ("if", "else", "in", "and", "or", "not") and token not in CLOSERS
@@ -97,28 +102,9 @@ def reference(name: str) -> str:
     return name if _is_plain(name) else f"Q({name!r})"
 
 
-def _check_precedence(tokens: list[str]) -> None:
-    """Refuse R's %...% operators where they would bind otherwise than Python's do."""
-    runs: list[list[str]] = [[]]  # for each open bracket, the arithmetic since the last break
-    for token in [*tokens, ","]:
-        run = runs[-1]
-        if token in OPENERS:
-            runs.append([])
-        elif token in ("+", "-", "*", "/", "%%", "%/%", "%in%"):
-            after_product = token in ("%%", "%/%") and run[-1:] in (["*"], ["/"])
-            mixed = "%in%" in run or (token == "%in%" and bool({*run} & {*"+-*/"}))
-            if after_product or mixed:
-                raise ValueError(f"Add brackets to {display(tokens)} to show what comes first.")
-            run.append(token)
-        elif token in CLOSERS:
-            runs.pop()
-        elif token in (",", "=") or token in _BINARY - {"^", "**"}:
-            run.clear()
-
-
 def to_python(tokens: list[str], columns: Container[str], is_module: Callable[[str], bool]) -> str:
     """Translate one expression. `is_module` tells np.abs(x) from a method of a column np."""
-    _check_precedence(tokens)
+    tokens = bracketed(tokens, columns)
     words = []
     for before, token, after in zip(["(", *tokens], tokens, [*tokens[1:], ""], strict=False):
         ends_value = before in CLOSERS or before[-1] in "`'\""
@@ -127,6 +113,8 @@ def to_python(tokens: list[str], columns: Container[str], is_module: Callable[[s
         elif re.fullmatch(r"\d+L", token) and token not in columns:
             token = token[:-1]
         elif after == "=" or (after == "(" and token in _DOTTED_FUNCTIONS):
+            token = token.replace(".", "_") + "_" * (token == "from")
+        elif _SCHEME.fullmatch(token) and token not in columns:
             token = token.replace(".", "_")
         elif token[0] == "." and ends_value:
             pass  # a method or attribute

@@ -5,13 +5,18 @@ as it is evaluated, by `formula.limits`.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from groupshrink.design.frames import clean
+from groupshrink.design.holders import decoded
 from groupshrink.design.records import Encoder, Sample
+from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.functions import ATTRIBUTES, FUNCTIONS, LIBRARY, PROPERTIES
+from groupshrink.formula.inputs import describe
 from groupshrink.formula.limits import MOST_PIECES
 from groupshrink.formula.tree import Node
 from groupshrink.storage.fields import (
@@ -21,6 +26,7 @@ from groupshrink.storage.fields import (
     Check,
     Field,
     Record,
+    array,
     dict_of,
     either,
     floats,
@@ -33,18 +39,21 @@ from groupshrink.storage.fields import (
     optional,
     require,
 )
+from groupshrink.support.messages import listing, quietly, warn
 
 _LONGEST_RANGE = 100_000
 _SPLINE = {"knots": floats(1), "low": NUMBER, "high": NUMBER}
 _B_SPLINE = {**_SPLINE, "degree": is_count, "intercept": FLAG}
 _CUBIC = keyed(**_SPLINE, cyclic=FLAG, constraints=optional(floats(2)))
 _SCALING = keyed(shift=either(NUMBER, floats(0, 1, 2)), spread=either(NUMBER, floats(0, 1, 2)))
+_POLYNOMIAL = either(
+    keyed(raw=lambda raw: raw is True, degree=is_count),
+    keyed(raw=lambda raw: raw is False, origin=NUMBER, shifts=floats(1), norms=floats(1)),
+)
 #: What each transform learns.
 _STATES: dict[str, Check] = {
-    "poly": either(
-        keyed(raw=lambda raw: raw is True, degree=is_count),
-        keyed(raw=lambda raw: raw is False, origin=NUMBER, shifts=floats(1), norms=floats(1)),
-    ),
+    "poly": _POLYNOMIAL,
+    "polym": keyed(margins=list_of(_POLYNOMIAL), powers=array("i", 2)),
     "bs": keyed(**_B_SPLINE),
     "ns": keyed(**_B_SPLINE, natural=floats(2)),
     "s": keyed(knots=floats(1), curvature=floats(2), straight=floats(2)),
@@ -58,7 +67,11 @@ _STATES: dict[str, Check] = {
 #: What the other kinds of node may learn. No further kind can be saved.
 _LEARNED: dict[str, Check] = {
     "column": optional(
-        either(keyed(kind=one_of(*"fiubmMO")), keyed(categories=instance(pd.Categorical)))
+        either(
+            keyed(kind=one_of(*"fiubmMO", "single")),
+            keyed(kind=one_of("m", "M"), times=instance(pd.DatetimeIndex, pd.TimedeltaIndex)),
+            keyed(categories=instance(pd.Categorical)),
+        )
     ),
     "call": optional(keyed(summary=is_plain)),
     **dict.fromkeys(("constant", "function", "user", "attribute"), lambda state: state is None),
@@ -173,12 +186,42 @@ def _ranges(value: Any) -> Iterator[range]:
 def _check_state(node: Node, most: int) -> None:
     state = node.learned or {}
     require(_STATES[node.name](state), f"{node.name}() has learned the wrong thing")
-    pieces = state.get("degree", 0) + len(state.get("knots", state.get("shifts", ())))
-    require(pieces <= most, f"{node.name}() has more columns than the model")
+    for each in (state, *state.get("margins", ())):
+        counted = (len(each.get(name, ())) for name in ("knots", "shifts", "powers"))
+        pieces = each.get("degree", 0) + sum(counted)
+        require(pieces <= most, f"{node.name}() has more columns than the model")
     if state.get("constraints") is not None:
         require(np.shape(state["constraints"])[1] <= 2 * most, "a constraint is too wide")
 
 
 def upgrade(encoder: Encoder, sample: Sample | None) -> tuple[Encoder, Sample | None]:
-    """Bring the expressions of a version 1 file, and the variables that they read, up to date."""
-    return encoder, sample
+    """Bring the expressions of a version 1 file, and the variables that they read, up to date.
+
+    Bytes become text, as they now do in new rows. Dates learn their unit and time zone.
+    """
+    if not isinstance(encoder, FormulaEncoder):
+        return encoder, sample
+    if sample is not None:
+        with quietly():
+            variables = {name: clean(each, name) for name, each in sample.variables.items()}
+        sample = replace(sample, variables=variables)
+    factors, unknown = [], {}
+    for factor in encoder.formula.factors:
+        factors.append(
+            replace(factor, levels=decoded(factor.levels), renamed=decoded(factor.renamed))
+        )
+        for node in factor.node.walk():
+            node.value, learned = decoded(node.value), node.learned or {}
+            if "categories" in learned:
+                with quietly():
+                    node.learned = describe(clean(learned["categories"], node.name))
+            elif learned.get("kind") in ("m", "M") and sample is not None:
+                node.learned = describe(sample.variables[node.name])
+            elif learned.get("kind") in ("m", "M") and node is not factor.node:
+                unknown[node.name] = True
+    if unknown:
+        warn(
+            f"This file does not say in which time unit and zone {listing(unknown)} was held. Give "
+            "new rows the same ones as the training rows had, or fit and save again."
+        )
+    return replace(encoder, formula=replace(encoder.formula, factors=factors)), sample
