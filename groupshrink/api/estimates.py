@@ -9,12 +9,19 @@ import pandas as pd
 from groupshrink.fit.records import Fit
 from groupshrink.formula.contrasts import read_contrasts
 from groupshrink.inference.diagnostics import check_convergence, diagnostic_frame
-from groupshrink.inference.prediction import Prediction, predict_mean, read_rows, read_weights
-from groupshrink.inference.tables import standard_deviations
-from groupshrink.selection.degrees import posterior_df
+from groupshrink.inference.prediction import (
+    Prediction,
+    predict_mean,
+    read_rows,
+    read_weights,
+    residuals,
+)
+from groupshrink.inference.random import effect_frames, sd_draws
+from groupshrink.inference.survival import check_survival, survival_frame
+from groupshrink.inference.tables import model_df, standard_deviations, summarise_draws, used_df
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import tails
-from groupshrink.support.numerics import deviations, quantiles
+from groupshrink.support.numerics import quantiles, read_only
 from groupshrink.support.resources import check_memory
 
 if TYPE_CHECKING:
@@ -35,10 +42,12 @@ class Estimates:
     def draws(self) -> dict[str, Array]:
         """The posterior draws, read-only.
 
-        ``"params"`` is (chain, draw, coefficient); ``"sigma2"`` and ``"tau"`` are (chain, draw).
-        tau applies to standardised columns, and is NaN if nothing is penalised.
+        ``"params"`` is (chain, draw, coefficient). ``"tau"`` is (chain, draw), and so are
+        ``"sigma2"`` and ``"alpha"`` in the families that have them. tau applies to standardised
+        columns, and is NaN if nothing is penalised.
         """
-        return self._posterior.draws
+        draws = {"params": self._posterior.params, **self._posterior.scalars}
+        return {name: read_only(values) for name, values in draws.items()}
 
     @property
     def params(self) -> pd.Series:
@@ -57,7 +66,7 @@ class Estimates:
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided posterior tail probabilities, not p-values.
+        """Two-sided posterior tail probabilities, not p-values. For those, see `anova`.
 
         Each is twice the probability of the less likely sign, and at least 2 / (draws + 1).
         """
@@ -110,63 +119,74 @@ class Estimates:
         """
         weights, constants = read_contrasts(contrasts, self.model.exog_names)
         draws = self._posterior.flat @ weights.T - constants
-        lower, upper = quantiles(draws, tails(alpha))
         texts = [contrasts] if isinstance(contrasts, str) else contrasts
         named = isinstance(texts, list) and [type(each) for each in texts] == [str] * len(weights)
-        table = {
-            "mean": weights @ self._posterior.mean - constants,
-            "sd": deviations(draws),
-            "lower": lower,
-            "upper": upper,
-            "prob_positive": np.mean(draws > 0, axis=0),
-        }
-        return pd.DataFrame(table, texts if named else [f"c{j}" for j in range(len(weights))])
+        labels = texts if named else [f"c{j}" for j in range(len(weights))]
+        return summarise_draws(draws, weights @ self._posterior.mean - constants, alpha, labels)
+
+    @property
+    def random_sd(self) -> pd.DataFrame:
+        """The standard deviations of the random effects, in the order typed.
+
+        The columns are those of `contrast`, with 95% intervals.
+        """
+        found = sd_draws(self._fit)
+        draws = np.reshape(list(found.values()), (len(found), self._posterior.tau.size)).T
+        return summarise_draws(draws, draws.mean(axis=0), 0.05, list(found))
+
+    @property
+    def random_effects(self) -> dict[str, pd.DataFrame]:
+        """For each grouping factor, the posterior mean of each level's effects."""
+        return effect_frames(self._fit)
 
     @property
     def nobs(self) -> int:
         """The number of rows used."""
-        return self._posterior.nobs
+        return self._posterior.rows or self._posterior.nobs
 
     @property
     def scale(self) -> float:
-        """The posterior mean of the noise variance, sigma^2."""
+        """The posterior mean of sigma^2, the noise's squared scale; 1 in a family with none."""
         return self._posterior.sigma2_mean
 
     @property
     def rsquared(self) -> float:
-        """Bayesian R-squared: the posterior mean of var(fit) / (var(fit) + sigma^2).
+        """Bayesian R-squared: the posterior mean of var(fit) / (var(fit) + noise).
 
-        Offsets are no part of the fit. With no intercept, var is the mean square about zero.
+        The fit includes random effects. For a Gaussian fit, offsets are no part of it, and with
+        no intercept var is the mean square about zero. For Cox, it is on the log hazard's scale.
         """
         return self._posterior.rsquared
 
-    @cached_property
+    @property
     def df_model(self) -> float:
-        """The effective number of coefficients besides the intercept.
+        """The effective number of coefficients besides the intercept and random effects.
 
         It is the posterior mean of the trace of the hat matrix.
         """
-        posterior, free = self._posterior, self._posterior.free_count
-        columns = posterior.root[free:, posterior.penalized]
-        shrunk = posterior_df(columns, posterior.variances) if columns.size else 0.0
-        return shrunk + free - posterior.intercept
+        return model_df(self._fit)
 
     @property
     def df_resid(self) -> float:
-        """The number of rows, less the intercept and `df_model`."""
-        return self.nobs - self._posterior.intercept - self.df_model
+        """The observations, less the intercept, `df_model` and any random effects' share.
+
+        Repeated rows and trials count, and in a Cox model only events do.
+        """
+        return self._posterior.nobs - used_df(self._fit)
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """The posterior mean of the regression in each row used, offsets included."""
+        """The posterior mean of the expected response in each row used, offsets included."""
         return self.predict()
 
     @property
     def resid(self) -> pd.Series:
-        """The response less `fittedvalues`."""
-        return self._fit.model.training("resid").y - self.predict()
+        """The response less `fittedvalues`; for a Cox model, the martingale residuals."""
+        return residuals(self._fit)
 
-    def predict(self, exog: Any = None, *, offset: Any = None) -> pd.Series:
+    def predict(
+        self, exog: Any = None, *, offset: Any = None, which: str = "mean", population: bool = False
+    ) -> pd.Series:
         """Predict the mean response.
 
         Parameters
@@ -175,34 +195,71 @@ class Estimates:
             New rows, in the form that the model was given. The default is the training rows.
         offset : array_like, optional
             The new rows' offset, if the model was given its offset as numbers.
+        which : {"mean", "linear"}
+            The posterior mean of the expected response, or of the linear predictor. A Cox model
+            gives the hazard, or its log, against a row whose columns are all at their means.
+        population : bool
+            Average over all possible clusters, so that no column of clusters is needed.
+            Otherwise a known cluster has its own effect, and an unseen one a new effect.
 
         Returns
         -------
         pandas.Series
             A value for each row, on the rows' index; NaN where a predictor is missing.
         """
-        return predict_mean(self._posterior.linear, read_rows(self._fit.model, exog, offset))
+        model = self._fit.model
+        rows = read_rows(model, exog, offset, population)
+        return predict_mean(model.family, self._posterior.linear, rows, which)
+
+    def predict_survival(
+        self, exog: Any, times: Any, *, offset: Any = None, population: bool = False
+    ) -> pd.DataFrame:
+        """Predict the chance of no event by each time, from a Cox model's posterior mean.
+
+        Parameters
+        ----------
+        exog, offset, population
+            As for `predict`. Each row's predictors are taken to hold from the start.
+        times : float or array_like
+            In the units of the response.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each row, and a column for each time.
+        """
+        check_survival(self._fit)
+        rows = read_rows(self._fit.model, exog, offset, population, strata=True)
+        return survival_frame(self._fit, self._posterior.linear, rows, times)
 
     def get_prediction(
-        self, exog: Any = None, *, offset: Any = None, weights: Any = None
+        self,
+        exog: Any = None,
+        *,
+        offset: Any = None,
+        weights: Any = None,
+        which: str = "mean",
+        population: bool = False,
     ) -> Prediction:
         """Predict with credible intervals, prediction intervals or predictive draws.
 
         Parameters
         ----------
-        exog, offset
+        exog, offset, which, population
             As for `predict`.
         weights : str or array_like, optional
-            The new rows' weights, which set their noise. The default is the column that the
-            model's weights came from, if `exog` has it.
+            The new rows' weights, which set their noise or trials. The default is the column
+            that the model's weights came from, if `exog` has it.
 
         Returns
         -------
         Prediction
         """
-        rows = read_rows(self._fit.model, exog, offset)
+        rows = read_rows(self._fit.model, exog, offset, population)
         weights = read_weights(self._fit.model, exog, weights, rows.labels)
-        return Prediction(self._fit.model.family, self._posterior.linear, rows, weights)
+        return Prediction(
+            self._fit.model.family, self._posterior.linear, rows, weights, which, population
+        )
 
     @property
     def converged(self) -> bool:
@@ -214,6 +271,7 @@ class Estimates:
         """R-hat, effective sample sizes and Monte Carlo errors of every parameter.
 
         The columns are ``r_hat``, ``ess_bulk``, ``ess_tail``, ``mcse_mean`` and ``mcse_sd``;
-        the rows are the coefficients, ``sigma2`` and ``tau``.
+        the rows are the coefficients, ``sigma2`` or ``alpha``, ``tau``, and the standard
+        deviations and correlations of any random effects.
         """
         return diagnostic_frame(self._fit, np.arange(len(self._posterior.mean)))

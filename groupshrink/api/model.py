@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,22 +10,25 @@ import numpy as np
 from groupshrink.api.results import GroupShrinkResults
 from groupshrink.design.arrays import design_from_arrays
 from groupshrink.design.records import RowOptions
+from groupshrink.design.source import Source
+from groupshrink.families.registry import read_family
 from groupshrink.fit.assembly import assemble
 from groupshrink.fit.estimation import fit_model
 from groupshrink.fit.records import Model
 from groupshrink.fit.settings import Prior, read_run, read_seed
 from groupshrink.formula.builder import design_from_formula
 from groupshrink.formula.compiler import callers_names
+from groupshrink.inference.advice import advise
 from groupshrink.inference.crossvalidation import CrossValidation, cross_validate
 from groupshrink.inference.diagnostics import check_convergence
 from groupshrink.storage.fits import read_fit
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import ConvergenceWarning, counted, warn
+from groupshrink.support.messages import ConvergenceWarning, counted, noting, warn
 from groupshrink.support.numerics import read_only
 
 
 class GroupShrink:
-    """Bayesian linear regression that shrinks groups of predictors.
+    """Bayesian regression that shrinks groups of predictors.
 
     Use `from_formula` for a DataFrame. This constructor takes numbers, and always fits an
     intercept; a column of ones from ``add_constant`` is taken to be it.
@@ -32,27 +36,36 @@ class GroupShrink:
     Parameters
     ----------
     endog : array_like
-        The response.
+        The response. For ``"cox"`` it has the columns time and event, or start, stop and event;
+        for ``"binomial"`` it may have a column of events and one of non-events.
     exog : array_like or DataFrame
         The predictors, a column each.
     groups : sequence or dict, optional
         A label for each column (None for no group); ``{group: members}``; or levels, as
         ``{level: {group: members}}``. A member is a column's name or position, or a group of
         an earlier level. Groups may overlap.
+    family : str or statsmodels family, optional
+        ``"gaussian"`` (the default), ``"student"``, ``"binomial"``, ``"poisson"``,
+        ``"negativebinomial"`` or ``"cox"``.
+    student_df : float, optional
+        The degrees of freedom of the noise under ``"student"``. The default is 5.
     prior : {"horseshoe", "horseshoe+", "lasso"}
         The prior of the group scales.
     local_prior : {"same", "horseshoe", "horseshoe+", "lasso", None}
         The prior of each coefficient's own scale. None switches those scales off, so that a
         group's coefficients are shrunk alike.
-    global_scale : float
-        The scale of the half-Cauchy prior of the global scale tau. Smaller is sparser.
+    global_scale : float, optional
+        The scale of the half-Cauchy prior of the global scale tau. Smaller is sparser. The
+        default is 1, or 1 / p if the p penalised columns are over twice as many as the rows.
     unpenalized : list, optional
         Members that are never shrunk or dropped.
     weights : array_like, optional
-        Precision weights: a row's noise has variance sigma^2 / weight. Rows of weight zero
-        are dropped.
+        Precision weights: a row's noise has variance sigma^2 / weight. For ``"binomial"``,
+        the numbers of trials. Rows of weight zero are dropped.
+    freq_weights : array_like, optional
+        How many times each row was observed.
     offset : array_like, optional
-        A known part of the mean.
+        A known part of the linear predictor.
     subset : array_like, optional
         A boolean mask, or index labels, of the rows to use.
     missing : {"drop", "raise"}
@@ -77,18 +90,27 @@ class GroupShrink:
         exog: Any,
         groups: Any = None,
         *,
+        family: Any = None,
+        student_df: float | None = None,
         prior: str = "horseshoe",
         local_prior: str | None = "same",
-        global_scale: float = 1.0,
+        global_scale: float | None = None,
         unpenalized: Any = None,
         weights: Any = None,
+        freq_weights: Any = None,
         offset: Any = None,
         subset: Any = None,
         missing: str = "drop",
     ) -> None:
         laws = Prior.read(prior, local_prior, global_scale)
-        design = design_from_arrays(endog, exog, RowOptions(weights, None, offset, subset, missing))
-        self._record = assemble(*design, laws, groups, unpenalized, weights, offset)
+        options = RowOptions(weights, freq_weights, offset, subset, missing)
+        with noting() as notes:
+            chosen, design = (
+                read_family(family, student_df, ""),
+                design_from_arrays(endog, exog, options),
+            )
+            record = assemble(design, options, chosen, laws, groups, unpenalized)
+        self._record = replace(record, notes=notes)
 
     @classmethod
     def from_formula(
@@ -97,11 +119,14 @@ class GroupShrink:
         data: Any,
         *,
         groups: Any = None,
+        family: Any = None,
+        student_df: float | None = None,
         prior: str = "horseshoe",
         local_prior: str | None = "same",
-        global_scale: float = 1.0,
+        global_scale: float | None = None,
         unpenalized: Any = None,
         weights: Any = None,
+        freq_weights: Any = None,
         offset: Any = None,
         subset: Any = None,
         missing: str = "drop",
@@ -112,8 +137,8 @@ class GroupShrink:
         Parameters
         ----------
         formula : str
-            Such as ``"y ~ ns(age, 4) + sex * treatment"``. A formula is code, so do not take
-            one from a stranger.
+            Such as ``"y ~ s(age) + sex * treatment + (1 | site)"``. A formula is code, so do
+            not take one from a stranger.
         data : DataFrame or dict
             A pandas or polars frame, or a dict of columns.
         groups : dict, optional
@@ -121,9 +146,12 @@ class GroupShrink:
             a term, a data column (its own terms, not its interactions), a coefficient, or a
             group of an earlier level. Selection then defaults to the first of these levels,
             where each column in none of its groups stands alone; see ``select(level="term")``.
-        prior, local_prior, global_scale, unpenalized, missing
+        family : str or statsmodels family, optional
+            As for `GroupShrink`. Left out, it is ``"cox"`` for the response ``Surv(time, event)``,
+            ``"binomial"`` for ``cbind(yes, no)``, and otherwise ``"gaussian"``.
+        student_df, prior, local_prior, global_scale, unpenalized, missing
             As for `GroupShrink`.
-        weights, offset : str or array_like, optional
+        weights, freq_weights, offset : str or array_like, optional
             As for `GroupShrink`, or the name of a column.
         subset : str or array_like, optional
             As for `GroupShrink`, or a condition such as ``"age > 18"``.
@@ -137,10 +165,12 @@ class GroupShrink:
         """
         laws = Prior.read(prior, local_prior, global_scale)
         names = callers_names(eval_env, depth=1)
-        design = design_from_formula(
-            formula, data, names, RowOptions(weights, None, offset, subset, missing)
-        )
-        return cls._from_record(assemble(*design, laws, groups, unpenalized, weights, offset))
+        options = RowOptions(weights, freq_weights, offset, subset, missing)
+        with noting() as notes:
+            design = design_from_formula(formula, data, names, options)
+            chosen = read_family(family, student_df, design[0].layout.outcome.form)
+            record = assemble(design, options, chosen, laws, groups, unpenalized)
+        return cls._from_record(replace(record, notes=notes, source=Source(data)))
 
     @classmethod
     def _from_record(cls, record: Model) -> "GroupShrink":
@@ -158,6 +188,11 @@ class GroupShrink:
         return self._record.formula
 
     @property
+    def family(self) -> str:
+        """The name of the family."""
+        return self._record.family.name
+
+    @property
     def endog_names(self) -> str:
         """The name of the response."""
         return self._record.layout.response
@@ -169,12 +204,12 @@ class GroupShrink:
 
     @property
     def endog(self) -> Array:
-        """The response in the rows that are used."""
+        """The response in the rows used: a share for binomial; start, stop and event for Cox."""
         return read_only(self._record.training("endog").y)
 
     @property
     def exog(self) -> Array:
-        """The design matrix of the rows that are used, with the intercept's column."""
+        """The design matrix of the rows that are used, with any intercept's column."""
         return read_only(self._record.training("exog").X)
 
     def fit(
@@ -212,9 +247,15 @@ class GroupShrink:
         -----
         ConvergenceWarning
             If an R-hat is over 1.05, or a parameter has under 100 effective draws.
+        UserWarning
+            On separation, overdispersion, hazards that are not proportional, or too small a k.
         """
         run, seed = read_run(draws, warmup, chains, n_jobs, progress), read_seed(seed)
-        fit = fit_model(self._record, run, seed)
+        with noting() as notes:
+            fit = fit_model(self._record, run, seed)
+            for message in advise(fit):
+                warn(message)
+        fit = replace(fit, notes=notes)
         if problem := check_convergence(fit).problem:
             warn(problem, ConvergenceWarning)
         return GroupShrinkResults(self, fit)
@@ -237,9 +278,9 @@ class GroupShrink:
 
         Parameters
         ----------
-        folds : int or array_like
-            The number of random folds, or a label for each row, such as its clinic. Labels
-            in a Series are matched to the rows by index.
+        folds : int, str or array_like
+            The number of random folds; or a label for each row, such as its clinic, or the name
+            of a column of them. Labels in a Series are matched to the rows by index.
         repeats : int
             How many times to deal the rows into random folds.
         df, level

@@ -7,9 +7,9 @@ import pandas as pd
 
 from groupshrink.api.estimates import Estimates
 from groupshrink.api.selection import Selection
+from groupshrink.inference.digest import without_data
 from groupshrink.inference.loo import LeaveOneOut, psis_loo
-from groupshrink.inference.tables import coefficient_frame, group_frame
-from groupshrink.selection.criteria import DEFAULT_CRITERION
+from groupshrink.inference.tables import anova_frame, coefficient_frame, group_frame
 from groupshrink.selection.sparse import select
 from groupshrink.storage.fits import write_fit
 from groupshrink.support.messages import counted
@@ -37,18 +37,21 @@ class GroupShrinkResults(Estimates):
 
     def select(
         self,
-        criterion: str = DEFAULT_CRITERION,
+        criterion: str | None = None,
         df: str = "posterior",
         level: str | None = None,
         *,
         size: int | None = None,
+        q: float | None = None,
     ) -> Selection:
         """Choose a sparse set of groups, with no new sampling.
 
         Parameters
         ----------
-        criterion : {"mmlu", "bic", "aic", "aicc", "varexp", "excerr"}
-            An information criterion, or the rule of variance explained or of excess error.
+        criterion : {"mmlu", "bic", "aic", "aicc", "varexp", "excerr", "fdr"}, optional
+            An information criterion; the rule of variance explained or of excess error; or
+            control of the false discovery rate by the tests of `anova`. The default is
+            ``"mmlu"`` for the Gaussian family, and ``"aicc"`` for the others.
         df : {"posterior", "yuan-lin"}
             How the information criteria count degrees of freedom.
         level : str, optional
@@ -56,17 +59,39 @@ class GroupShrinkResults(Estimates):
             ``groups=``, else ``"term"``. Columns in no group of the level stand alone.
         size : int, optional
             Ask for this many penalised groups, instead of using a criterion.
+        q : float, optional
+            The false discovery rate for ``"fdr"``. The default is 0.1.
 
         Returns
         -------
         Selection
         """
-        return Selection(select(self._fit, criterion, df, level, size))
+        return Selection(select(self._fit, criterion, df, level, size, q))
 
     @property
     def selected_groups(self) -> list[str]:
         """The groups that the default criterion selects, including any unpenalised ones."""
         return self.select().selected_groups
+
+    def anova(self, level: str | None = None) -> pd.DataFrame:
+        """Test each group for having no effect, while the other groups keep their prior.
+
+        With the other terms unpenalised, this is the F test of least squares. Otherwise its
+        error rates are measured, not proved. A main effect is tested as an average over the
+        terms that it interacts with.
+
+        Parameters
+        ----------
+        level : str, optional
+            As for `select`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each group: ``df``, the rank of its columns; ``pvalue``; and ``qvalue``, the
+            p-value adjusted by Benjamini and Hochberg's method over the level's groups.
+        """
+        return anova_frame(self._fit, level)
 
     def group_frame(self, alpha: float = 0.05, level: str | None = None) -> pd.DataFrame:
         """Tabulate how much each group matters, and which criteria select it.
@@ -84,7 +109,8 @@ class GroupShrinkResults(Estimates):
             ``size``; ``df``, the effective degrees of freedom; ``share``, the variance of the
             group's contribution over that of the response, with ``share_lower`` and
             ``share_upper``; ``selected``, by the default criterion; a column for each
-            criterion; and ``unpenalized``. Correlated groups' shares do not add up to R-squared.
+            criterion; ``unpenalized``; and the ``pvalue`` and ``qvalue`` of `anova`.
+            Correlated groups' shares do not add up to R-squared.
         """
         return group_frame(self._fit, alpha, level)
 
@@ -285,4 +311,4 @@ class GroupShrinkResults(Estimates):
         remove_data : bool
             Leave the training rows out of the file. This object keeps them.
         """
-        write_fit(self._fit, path, remove_data)
+        write_fit(without_data(self._fit) if remove_data else self._fit, path)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from groupshrink.inference.prediction import Prediction, predict_mean, read_rows, read_weights
+from groupshrink.inference.survival import check_survival, survival_frame
 from groupshrink.inference.tables import over_projection, path_frame, projection_frame
 from groupshrink.selection.sparse import Sparse, refine
 from groupshrink.support.messages import listing, tails
@@ -19,7 +20,8 @@ if TYPE_CHECKING:
 class Selection:
     """A sparse model, as returned by `GroupShrinkResults.select`.
 
-    Its point estimates are the posterior means, each group's shrunk by one factor. Its
+    Its point estimates are the posterior means, each group's shrunk by one factor; under
+    ``"fdr"``, they are projected onto the selected columns. Its
     intervals come from projecting each posterior draw onto the selected columns, so they are
     centred on the projection's mean, not on `params`.
 
@@ -66,18 +68,15 @@ class Selection:
 
     @property
     def formula(self) -> str | None:
-        """The formula of the selected terms, if one gives just the selected columns.
-
-        It is None for arrays, if only part of a term is in, or if a factor's interaction is in
-        without the main effects that set its coding.
-        """
+        """The formula of the selected terms; None for arrays, or if only part of a term is in."""
         return self._sparse.formula
 
     @property
     def path(self) -> pd.DataFrame:
         """Every candidate, from the empty model to the posterior mean.
 
-        The columns are ``kappa`` (the penalty), ``groups`` (how many penalised ones), the
+        The columns are ``kappa`` (the penalty; for ``"fdr"``, ``qvalue``),
+        ``groups`` (how many penalised ones), the
         groups that ``enters`` and ``leaves`` at that step, ``df``, each information criterion
         (NaN where it does not apply), ``varexp`` and ``excerr`` with 90% intervals, and
         ``chosen``.
@@ -139,22 +138,36 @@ class Selection:
         """
         return Selection(refine(self._sparse, criterion, size))
 
-    def predict(self, exog: Any = None, *, offset: Any = None) -> pd.Series:
-        """Predict from the sparse estimate. See `GroupShrinkResults.predict`."""
-        return predict_mean(self._sparse.point, read_rows(self._model, exog, offset))
+    def predict(
+        self, exog: Any = None, *, offset: Any = None, which: str = "mean", population: bool = False
+    ) -> pd.Series:
+        """Predict from the selected variables alone. See `GroupShrinkResults.predict`."""
+        rows = read_rows(self._model, exog, offset, population, self._sparse.used)
+        return predict_mean(self._model.family, self._sparse.point, rows, which)
+
+    def predict_survival(
+        self, exog: Any, times: Any, *, offset: Any = None, population: bool = False
+    ) -> pd.DataFrame:
+        """Predict from the sparse estimate. See `GroupShrinkResults.predict_survival`."""
+        sparse = self._sparse
+        check_survival(sparse.fit)
+        rows = read_rows(self._model, exog, offset, population, sparse.used, strata=True)
+        return survival_frame(sparse.fit, sparse.point, rows, times)
 
     def get_prediction(
-        self, exog: Any = None, *, offset: Any = None, weights: Any = None
+        self,
+        exog: Any = None,
+        *,
+        offset: Any = None,
+        weights: Any = None,
+        which: str = "mean",
+        population: bool = False,
     ) -> Prediction:
         """Predict with intervals from the projection. See `GroupShrinkResults.get_prediction`."""
         model = self._model
-        rows = read_rows(model, exog, offset)
-        return Prediction(
-            model.family,
-            self._sparse.projection,
-            rows,
-            read_weights(model, exog, weights, rows.labels),
-        )
+        rows = read_rows(model, exog, offset, population, self._sparse.used)
+        weights = read_weights(model, exog, weights, rows.labels)
+        return Prediction(model.family, self._sparse.projection, rows, weights, which, population)
 
     def summary(
         self, alpha: float = 0.05, yname: str | None = None, title: str | None = None

@@ -141,7 +141,9 @@ class _Members:
         members = members if is_list_like(members) else [members]
         return np.unique(np.concatenate([_NONE, *(self._one(each, where) for each in members)]))
 
-    def warn_of_relatives(self, lists: Iterable[Any], found: Iterable[Array]) -> None:
+    def warn_of_relatives(
+        self, lists: Iterable[Any], found: Iterable[Array], curves: bool = True
+    ) -> None:
         """Point out where 'x' meant the term x, and I(x^2) or the like was left out."""
         grouped = np.concatenate([_NONE, *found])
         for members in lists:
@@ -150,7 +152,9 @@ class _Members:
                 apart = [
                     t.name
                     for t in terms
-                    if len(terms) > 1 and not np.isin(t.columns, grouped).all()
+                    if len(terms) > 1
+                    and (curves or not t.curve)
+                    and not np.isin(t.columns, grouped).all()
                 ]
                 if apart:
                     warn(
@@ -226,6 +230,6 @@ def read_grouping(
             if name not in taken and not name.isdigit()
         }
         free = members.columns(unpenalized, "unpenalized")
-        members.warn_of_relatives([unpenalized], [free])
+        members.warn_of_relatives([unpenalized], [free], curves=False)
         penalized[free] = False
     return Grouping(levels, penalized)

@@ -3,44 +3,122 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
-from groupshrink.design.records import Sample, is_constant
+from groupshrink.design.records import Layout, Sample, is_constant
+from groupshrink.families.family import Family
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import counted, warn
+from groupshrink.support.messages import counted, note, warn
+from groupshrink.support.numerics import quantiles, spread_evenly
+
+# No exposure is as large as e to this power, so a larger offset is not the log of one.
+_LARGEST_LOG = 25
 
 
 @dataclass(frozen=True)
-class Gaussian:
+class Gaussian(Family):
     """y ~ N(linear predictor, sigma^2 / weight)."""
 
-    def check(self, sample: Sample, name: str) -> None:
-        """Refuse a response that cannot be modelled."""
-        if is_constant(sample.y - sample.offset):
+    name = "gaussian"
+    title = "linear regression"
+    description = "The noise was normal, and its variance had a prior proportional to its inverse."
+    dispersion_name = "sigma2"
+    default_criterion = "mmlu"
+    loss_name = "mse"
+
+    @property
+    def noise_df(self) -> float:
+        """The degrees of freedom of the noise, as a t distribution."""
+        return np.inf
+
+    def read(self, sample: Sample, layout: Layout, weighted: bool) -> Sample:
+        self.check_single(layout)
+        self.check_numeric(layout, "a continuous measurement")
+        name, y, offset = layout.response, sample.y, sample.offset
+        self.check_informative(sample, layout)
+        if np.isin(y, (y.min(), y.max())).all() and y.min() < y.max():
+            warn(
+                f"The response {name} takes only the values {y.min():g} and {y.max():g}. The model "
+                "assumes a continuous response, so its intervals may mislead. For two outcomes, "
+                "code them 0 and 1, and use family='binomial'."
+            )
+        elif (offset % 1).any() and abs(offset).max() < _LARGEST_LOG and _are_counts(y):
+            warn(
+                f"The response {name} holds counts, and the offset looks like the log of an "
+                "exposure. This model adds it to the count itself. For rates, use "
+                "family='poisson' or 'negativebinomial'."
+            )
+        if weighted:
+            note(
+                "The weights were taken as precisions, not as frequencies or survey weights. "
+                "Sigma is the noise of a row of weight 1."
+            )
+        return sample
+
+    def check_informative(self, sample: Sample, layout: Layout) -> None:
+        name, y, offset = layout.response, sample.y, sample.offset
+        if is_constant(y - offset):
             raise ValueError(
-                f"The response {name} is constant over the {counted(len(sample.y), 'row')} "
+                f"The response {name} is constant over the {counted(len(y), 'row')} "
                 "used, so there is nothing to explain."
             )
-        if np.isin(sample.y, (0, 1)).all():
-            warn(
-                f"The response {name} takes only the values 0 and 1. The model assumes a "
-                "continuous response with normal errors, so its intervals may mislead."
-            )
+        for term, clusters in zip(layout.random, sample.clusters, strict=True):
+            if len(term.levels) == sample.counts.sum():
+                raise ValueError(
+                    f"{term.name} has a level for every row, so its random effect cannot be told "
+                    "from the noise. Take it out, or group by a factor with repeated levels."
+                )
+            by_level = np.zeros(len(term.levels))
+            by_level[clusters.codes] = y - offset
+            if np.array_equal(by_level[clusters.codes], y - offset):
+                raise ValueError(
+                    f"The response {name} never varies within a level of {term.name}, so there "
+                    "is no noise to estimate. Keep one row for each level, with no random effect."
+                )
 
-    def working(self, sample: Sample) -> tuple[Array, Array]:
-        """Return the response and weights of the linear model that selection works on."""
-        return sample.y - sample.offset, sample.weights
+    def kernel(
+        self, y: Array, linear: Array, weights: Array, dispersion: Array
+    ) -> tuple[Array, Array]:
+        score = (y - linear) * weights / dispersion**2
+        return score * (linear - y) / 2, score
 
-    def log_density(self, y: Array, linear: Array, weights: Array, sigma: Array) -> Array:
-        """Return the log density of each response."""
-        variance = sigma**2 / weights
-        return -(np.log(2 * np.pi * variance) + (y - linear) ** 2 / variance) / 2
+    def fisher(self, linear: Array, weights: Array, dispersion: Array) -> Array:
+        return weights / dispersion**2
 
-    def mean(self, linear: Array) -> Array:
-        """Return the expected response."""
+    def constant(self, y: Array, weights: Array, dispersion: Array) -> Array:
+        return np.log(weights) / 2 - np.log(np.sqrt(2 * np.pi) * dispersion)
+
+    def mean(self, linear: Array, variance: Array | None = None) -> Array:
         return linear
 
+    def link(self, mean: Array) -> Array:
+        return mean
+
+    def variance(self, mean: Array, weights: Array, dispersion: Array) -> Array:
+        return dispersion**2 / weights
+
+    def cdf(self, y: Array, linear: Array, weights: Array, dispersion: Array) -> Array:
+        return ndtr((y - linear) * np.sqrt(weights) / dispersion)
+
+    def noise_quantiles(self, probabilities: Array) -> Array:
+        """Return quantiles of the noise over its scale."""
+        return ndtri(probabilities)
+
     def simulate(
-        self, rng: np.random.Generator, linear: Array, weights: Array, sigma: Array
+        self, rng: np.random.Generator, linear: Array, weights: Array, dispersion: Array
     ) -> Array:
-        """Draw responses."""
-        return rng.normal(linear, sigma * weights**-0.5)
+        return rng.normal(linear, dispersion * weights**-0.5)
+
+    def predictive_quantiles(
+        self, linear: Array, weights: Array, dispersion: Array, probabilities: list[float]
+    ) -> Array:
+        # All rows share one evenly spread sample of noise, so none depends on the others.
+        noise = dispersion[:, 0] * self.noise_quantiles(spread_evenly(len(linear)))
+        return quantiles(linear + np.outer(weights**-0.5, noise).T, probabilities)
+
+    def losses(self, sample: Sample, mean: Array, dispersion: Array) -> tuple[Array, Array]:
+        return sample.weights * (sample.y - mean) ** 2, sample.counts
+
+
+def _are_counts(y: Array) -> bool:
+    return bool(y.min() >= 0 and not (y % 1).any())

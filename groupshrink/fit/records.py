@@ -5,13 +5,17 @@ from dataclasses import dataclass, field
 from functools import cached_property, wraps
 from typing import Any, TypeVar
 
+from groupshrink.design.frames import Column
 from groupshrink.design.groups import Grouping
 from groupshrink.design.records import Encoder, Layout, Sample
+from groupshrink.design.source import Source
+from groupshrink.families.family import Family
 from groupshrink.families.gaussian import Gaussian
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.profiles import Profile, profile_variables
 from groupshrink.fit.settings import Prior
 from groupshrink.formula.encoder import FormulaEncoder
+from groupshrink.support.aliases import Array
 
 _Result = TypeVar("_Result")
 
@@ -22,13 +26,15 @@ class Model:
 
     encoder: Encoder
     sample: Sample | None  #: None in a fit that was saved without its data
-    family: Gaussian
+    family: Family
     prior: Prior
     grouping: Grouping
     dropped: int  #: rows with a missing value or no weight
     weighted: bool
     weights_column: str | None
     offset_given: bool  #: as numbers, so that new rows need it too
+    notes: list[str] = field(default_factory=list)  #: what a reader should know of the data
+    source: Source = field(default_factory=Source, compare=False)
 
     @property
     def layout(self) -> Layout:
@@ -38,6 +44,20 @@ class Model:
     def formula(self) -> str | None:
         """The formula as it was typed, or None for a model made from arrays."""
         return self.encoder.formula.text if isinstance(self.encoder, FormulaEncoder) else None
+
+    @property
+    def is_centred(self) -> bool:
+        """Whether an intercept, or a baseline hazard, takes up the columns' means."""
+        return self.layout.intercept or not self.family.is_pointwise
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether it is a linear model with normal noise and no random effects."""
+        return self.family == Gaussian() and not self.layout.random
+
+    def per_row(self, values: Any, argument: str) -> Column:
+        """Read a column's name, or a value for each row, as values for the rows used."""
+        return self.source.per_row(values, argument, self.encoder, self.training(argument))
 
     def training(self, purpose: str) -> Sample:
         """Return the training rows, or say that `purpose` cannot do without them."""
@@ -49,6 +69,24 @@ class Model:
 
 
 @dataclass(frozen=True)
+class Refit:
+    """How the unpenalised coefficients of one sparse model move, when refitted to the rows."""
+
+    sparse: Array  #: the penalised coefficients
+    change: Array
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The hazard of a row whose linear predictor is zero, at each time with an event."""
+
+    strata: Array
+    times: Array
+    log_hazards: Array
+    ends: Array  #: of each stratum's follow-up
+
+
+@dataclass(frozen=True)
 class Fit:
     """A model and its posterior."""
 
@@ -57,6 +95,10 @@ class Fit:
     warmup: int
     seed: int
     saved_profiles: dict[str, Profile] | None = None
+    notes: list[str] = field(default_factory=list)  #: the warnings that fitting gave
+    #: These stand in for the rows, in a fit that was saved without them.
+    saved_refits: list[Refit] = field(default_factory=list)
+    saved_baseline: Baseline | None = None
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @cached_property

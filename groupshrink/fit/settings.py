@@ -1,7 +1,7 @@
 """Reads the settings of the prior and of the run."""
 
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ class Prior:
     groups: str
     local: str | None
     global_scale: float
+    automatic: bool = False  #: whether the global scale was left to the default
 
     @classmethod
     def read(cls, prior: Any, local_prior: Any, global_scale: Any) -> "Prior":
@@ -25,12 +26,20 @@ class Prior:
         check_choice("prior", prior, PRIORS)
         if local_prior is not None:
             check_choice("local_prior (None for no local scales)", local_prior, ["same", *PRIORS])
+        local = prior if local_prior == "same" else local_prior
+        if global_scale is None:
+            return cls(prior, local, 1.0, automatic=True)
         is_number = isinstance(global_scale, numbers.Real) and not isinstance(global_scale, bool)
         if not is_number or not 1e-12 <= global_scale <= 1e6:
             raise ValueError(
                 f"global_scale must be a number from 1e-12 to 1e6, not {global_scale!r}."
             )
-        return cls(prior, prior if local_prior == "same" else local_prior, float(global_scale))
+        return cls(prior, local, float(global_scale))
+
+    def for_shape(self, observations: int, penalized: int) -> "Prior":
+        """Lower the default scale of a wide model, whose columns could else soak up the noise."""
+        wide = self.automatic and penalized > 2 * observations
+        return replace(self, global_scale=1 / penalized) if wide else self
 
 
 def read_run(draws: Any, warmup: Any, chains: Any, n_jobs: Any, progress: Any) -> Run:

@@ -12,7 +12,7 @@ import pandas as pd
 from groupshrink.design.frames import Column, Table, clean, gaps, take
 from groupshrink.design.records import Block, Clusters, Layout, Rows, Sample, Term
 from groupshrink.formula.clusters import Numbering, bracket_text, encode_random, label_text
-from groupshrink.formula.coding import Product, choose_products, term_columns
+from groupshrink.formula.coding import Product, term_columns
 from groupshrink.formula.learning import learn
 from groupshrink.formula.levels import values_of
 from groupshrink.formula.structure import Formula
@@ -219,15 +219,9 @@ class FormulaEncoder:
         offset = sample.offset[test] + 0 * held_out.offset
         return encoder, fold, held_out._replace(offset=offset), unseen
 
-    def reduced(self, wanted: list[bool]) -> str | None:
-        """Write the formula of some terms, unless it would code them with other columns."""
+    def reduced(self, wanted: list[bool]) -> str:
+        """Write the formula of some terms."""
         formula = self.formula
-        terms, products = (
-            list(compress(formula.terms, wanted)),
-            list(compress(self.products, wanted)),
-        )
-        if terms and choose_products(formula.factors, terms, formula.intercept, 1) != products:
-            return None
         parts = ["0"] * (not formula.intercept)
         parts += [term.text for term in compress(self.layout.terms, wanted)]
         parts += [formula.factors[place].text for place in formula.offsets]

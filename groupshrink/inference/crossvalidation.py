@@ -1,32 +1,28 @@
 """Cross-validation of the whole analysis."""
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from joblib import delayed
 
-from groupshrink.design.frames import Table
-from groupshrink.fit.estimation import fit_model
 from groupshrink.fit.records import Model
-from groupshrink.inference.diagnostics import check_convergence
+from groupshrink.inference.folds import Fold, run_fold
 from groupshrink.sampler.chains import Run
-from groupshrink.selection.criteria import CRITERIA
+from groupshrink.selection.criteria import CRITERIA, FDR
 from groupshrink.selection.degrees import ESTIMATORS
-from groupshrink.selection.sparse import select
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import (
     ConvergenceWarning,
     check_choice,
     check_count,
     counted,
-    quietly,
     warn,
 )
-from groupshrink.support.resources import check_memory, one_blas_thread, progress_bar, workers
+from groupshrink.support.resources import check_memory, progress_bar, workers
 
-_METHODS = ["posterior mean", *CRITERIA]
+_METHODS = ["posterior mean", *CRITERIA, FDR]
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,7 +35,8 @@ class CrossValidation:
         For the posterior mean and each criterion: ``mse``, the mean squared test error
         (times the weights, if any); ``se``, its standard error over rows; ``ratio``, ``mse``
         over the posterior mean's; and ``groups``, the mean number of groups in the model,
-        unpenalised ones included.
+        unpenalised ones included. Families other than the Gaussian have the mean ``deviance``
+        in place of ``mse``; binomial adds ``auc``, and Cox ``concordance``.
     frequency : pandas.DataFrame
         The share of folds in which each criterion selected each group.
     predictions : pandas.DataFrame
@@ -62,47 +59,81 @@ class CrossValidation:
         return f"Test error\n{errors}\n\nShare of folds that select each group{some}\n{shares}"
 
 
-class _Fold(NamedTuple):
-    predictions: Array  #: (test row, method)
-    selected: list[list[str]]  #: by criterion
-    converged: bool
-    unseen: int
-
-
-@one_blas_thread()
-@quietly()
-def _run_fold(model: Model, test: Array, df: str, level: str, run: Run, seed: int) -> _Fold:
-    try:
-        encoder, sample, held_out, unseen = model.encoder.split(model.training("Folds"), test)
-        grouping = model.grouping.moved(model.layout, encoder.layout)
-        refit = replace(model, encoder=encoder, sample=sample, grouping=grouping)
-        fit = fit_model(refit, run._replace(n_jobs=1, progress=False), seed)
-    except ValueError as error:
-        raise ValueError(f"A cross-validation fold failed. {error}") from error
-    selections = [select(fit, criterion, df, level) for criterion in CRITERIA]
-    linears = [fit.posterior.linear, *(each.point for each in selections)]
-    predictions = np.column_stack([each.mean(held_out.X) + held_out.offset for each in linears])
-    converged = not check_convergence(fit).problem
-    return _Fold(predictions, [each.selected for each in selections], converged, unseen)
-
-
-def _deal(folds: Any, repeats: int, index: pd.Index, rng: np.random.Generator) -> list[Array]:
+def _deal(model: Model, folds: Any, repeats: int, rng: np.random.Generator) -> list[Array]:
     """Return, for each repeat, the fold of each row."""
     check_count("repeats", repeats, 1)
-    if np.ndim(folds) == 0:
-        if check_count("folds", folds, 2) > len(index):
-            raise ValueError(f"folds={folds} is more than the {len(index)} rows.")
-        return [rng.permutation(len(index)) % folds for _ in range(repeats)]
-    try:
-        codes = pd.factorize(Table(pd.DataFrame(index=index)).aligned(folds, "folds"))[0]
-    except ValueError:
-        raise ValueError(
-            f"folds needs a label for each of the {len(index):,} rows used. Pass a column of the "
-            "data as a Series; if rows were dropped, the data's index must have no repeats."
-        ) from None
+    rows = len(model.training("Cross-validation").y)
+    if np.ndim(folds) == 0 and not isinstance(folds, str):
+        if check_count("folds", folds, 2) > rows:
+            raise ValueError(f"folds={folds} is more than the {rows} rows.")
+        return [rng.permutation(rows) % folds for _ in range(repeats)]
+    codes = pd.factorize(model.per_row(folds, "folds"))[0]
     if codes.min() < 0 or codes.max() < 1 or repeats > 1:
         raise ValueError("Labels in folds need two values or more, none missing, and repeats=1.")
     return [codes]
+
+
+def _report(folds: list[Fold]) -> None:
+    """Warn of what went amiss in the folds, and refuse a run in which none could be fitted."""
+    failures = [each.problem for each in folds if each.predictions is None]
+    if len(failures) == len(folds):
+        raise ValueError(f"Every cross-validation fold failed. {failures[0]}")
+    if failures:
+        warn(
+            f"{len(failures)} of {len(folds)} folds could not be fitted, and their rows are left "
+            f"out of the errors. {failures[0]}"
+        )
+    fitted = [each for each in folds if each.predictions is not None]
+    if borrowed := [each.problem for each in fitted if each.problem]:
+        warn(
+            f"{len(borrowed)} of {len(folds)} folds could not learn the formula from their own "
+            f"rows, and used the knots and levels of all the rows. {borrowed[0]}"
+        )
+    if failed := sum(not each.converged for each in fitted):
+        warn(
+            f"{failed} of {len(folds)} folds did not converge. Raise draws= and warmup=.",
+            ConvergenceWarning,
+        )
+    if unseen := sum(each.unseen for each in fitted):
+        warn(
+            f"In {counted(unseen, 'test row')}, a level was absent from the training rows. Such a "
+            "level is given the average effect of the others."
+        )
+
+
+def _errors(
+    model: Model, deals: list[Array], predictions: Array, dispersion: Array
+) -> dict[str, Array]:
+    """Score predictions, given as (repeat, row, method), by the family's measures."""
+    sample, family = model.training("Cross-validation"), model.family
+    losses, counts = np.zeros((2, *predictions.shape[1:]))
+    ranked = np.zeros((2, predictions.shape[2], 2))
+    for deal, predicted, spread in zip(deals, predictions, dispersion, strict=True):
+        rows = np.flatnonzero(~np.isnan(predicted[:, 0]))
+        scored, deal = sample.take(rows), deal[rows]
+        folds = (
+            [(each := deal == fold, scored.take(each)) for fold in np.unique(deal)]
+            if family.ranking_name
+            else []
+        )
+        for j, mean in enumerate(predicted[rows].T):
+            loss, count = family.losses(scored, mean, spread[rows])
+            losses[rows, j] += loss * count
+            counts[rows, j] += count
+            ranked[0, j] += np.sum(
+                [family.ranked_pairs(part, mean[each]) for each, part in folds], axis=0
+            )
+            if not ranked[0, j, 1]:
+                ranked[1, j] += family.ranked_pairs(scored, mean)
+    mean = losses.sum(axis=0) / counts.sum(axis=0)
+    squares = np.sum((losses - mean * counts) ** 2 / np.maximum(counts, 1), axis=0)
+    error = np.sqrt(squares / counts.sum(axis=0) / max(1, counts[:, 0].sum() / len(deals) - 1))
+    errors = {family.loss_name: mean, "se": error, "ratio": mean / mean[0]}
+    if family.ranking_name:
+        # Pairs within a fold, if there are any: across folds, the intercepts bias the order.
+        ordered, pairs = ranked[int(not ranked[0, 0, 1])].T
+        errors[family.ranking_name] = ordered / np.where(pairs > 0, pairs, np.nan)
+    return errors
 
 
 def cross_validate(
@@ -112,48 +143,36 @@ def cross_validate(
     check_choice("df", df, ESTIMATORS)
     sample, grouping = model.training("Cross-validation"), model.grouping
     level, rng = grouping.level_name(level), np.random.default_rng(seed)
-    deals = _deal(folds, repeats, sample.index, rng)
+    deals = _deal(model, folds, repeats, rng)
     tests = [(repeat, fold) for repeat, deal in enumerate(deals) for fold in range(deal.max() + 1)]
     seeds = rng.integers(2**32, size=len(tests)).tolist()
     rows, columns = sample.X.shape
-    runner = workers(run.n_jobs, len(tests), len(tests) * (0.2 + run.seconds(rows, columns)))
+    seconds = run.seconds(rows, columns) * (1 if model.is_normal else 4 + rows / 1000)
+    runner = workers(run.n_jobs, len(tests), len(tests) * (0.2 + seconds))
     check_memory(
         8 * runner.n_jobs * columns * (2 * rows + run.draws * run.chains),
         f"Cross-validation with {counted(runner.n_jobs, 'worker')}",
         "Lower n_jobs or draws.",
     )
-    predictions = np.empty((len(deals), rows, len(_METHODS)))
-    done: list[_Fold] = []
+    predictions = np.full((len(deals), rows, len(_METHODS)), np.nan)
+    dispersion, done = np.ones((len(deals), rows)), list[Fold]()
     with runner, progress_bar(run.progress, len(tests), "Cross-validating", " folds") as bar:
         tasks = (
-            delayed(_run_fold)(model, deals[repeat] == fold, df, level, run, each)
+            delayed(run_fold)(model, deals[repeat] == fold, df, level, run, each)
             for (repeat, fold), each in zip(tests, seeds, strict=True)
         )
         for (repeat, fold), result in zip(tests, runner(tasks), strict=True):
-            predictions[repeat, deals[repeat] == fold] = result.predictions
+            if result.predictions is not None:
+                predictions[repeat, deals[repeat] == fold] = result.predictions
+                dispersion[repeat, deals[repeat] == fold] = result.dispersion
             done.append(result)
             bar.update()
 
-    if failed := sum(not each.converged for each in done):
-        warn(
-            f"{failed} of {len(done)} folds did not converge. Raise draws= and warmup=.",
-            ConvergenceWarning,
-        )
-    if unseen := sum(each.unseen for each in done):
-        warn(
-            f"In {counted(unseen, 'test row')}, a level was absent from the training rows. Such a "
-            "level is given the average effect of the others."
-        )
-    names = [group.name for group in grouping.groups(level, model.layout)]
-    chosen = [[pd.Index(names).isin(each) for each in fold.selected] for fold in done]
-    frequency = pd.DataFrame(np.mean(chosen, axis=0).T, pd.Index(names, name="group"), CRITERIA)
-    losses = sample.weights[:, None] * np.mean((predictions - sample.y[:, None]) ** 2, axis=0)
-    mse = losses.mean(axis=0)
-    errors = {
-        "mse": mse,
-        "se": losses.std(axis=0, ddof=1) / np.sqrt(rows),
-        "ratio": mse / mse[0],
-        "groups": [len(names), *frequency.sum()],
-    }
+    _report(done)
+    names = pd.Index([group.name for group in grouping.groups(level, model.layout)], name="group")
+    chosen = [[names.isin(each) for each in fold.selected] for fold in done if fold.selected]
+    frequency = pd.DataFrame(np.mean(chosen, axis=0).T, names, _METHODS[1:])
+    errors = pd.DataFrame(_errors(model, deals, predictions, dispersion), _METHODS)
+    errors.insert(3, "groups", [len(names), *frequency.sum()])
     stacked = pd.concat(pd.DataFrame(each, sample.index, _METHODS) for each in predictions)
-    return CrossValidation(pd.DataFrame(errors, _METHODS), frequency, stacked)
+    return CrossValidation(errors, frequency, stacked)

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.records import Fit, remembered
+from groupshrink.inference.random import correlation_draws, sd_draws
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import blocks
 
@@ -52,22 +53,28 @@ def diagnose(draws: Array) -> dict[str, float]:
         "ess_bulk": bulk,
         "ess_tail": float(array_stats.ess(standard, method="tail", prob=(0.05, 0.95))),
         "mcse_mean": float(array_stats.mcse(standard, method="mean") * spread),
-        "mcse_sd": float(array_stats.mcse(standard, method="sd") * spread),
+        # The error of a variance is that of a mean of squares, which mix at their own rate.
+        "mcse_sd": float(array_stats.mcse(standard**2, method="mean") * spread / 2),
     }
 
 
-def scalar_draws(posterior: Posterior, names: list[str]) -> dict[str, Array]:
-    """Return the draws of sigma^2 and tau, under names that no coefficient has."""
-    scalars = {"sigma2": posterior.sigma2}
-    if posterior.penalized.any():
-        scalars["tau"] = posterior.tau
+def scalar_draws(fit: Fit) -> dict[str, Array]:
+    """Return the draws of the parameters besides the coefficients, under names of their own."""
+    posterior, names = fit.posterior, fit.model.layout.names
+    scalars = {
+        n: e for n, e in posterior.scalars.items() if n != "tau" or posterior.penalized.any()
+    }
+    for kind, found in (("sd", sd_draws(fit)), ("corr", correlation_draws(fit))):
+        scalars |= {
+            f"{kind}({name})": each.reshape(posterior.tau.shape) for name, each in found.items()
+        }
     return {name + " (model)" * (name in names): draws for name, draws in scalars.items()}
 
 
 def diagnostic_frame(fit: Fit, columns: Array) -> pd.DataFrame:
     """Tabulate the diagnostics of some coefficients, and of the other parameters."""
     posterior, names = fit.posterior, fit.model.layout.names
-    draws = {names[j]: posterior.params[:, :, j] for j in columns} | scalar_draws(posterior, names)
+    draws = {names[j]: posterior.params[:, :, j] for j in columns} | scalar_draws(fit)
     return pd.DataFrame(map(diagnose, draws.values()), list(draws))
 
 
@@ -83,7 +90,7 @@ def watched_columns(posterior: Posterior) -> Array:
         variance = values.var(axis=(0, 1))
         size[part] = variance + means.mean(axis=0) ** 2
         slowness[part] = means.var(axis=0) / variance
-    size *= np.sum(posterior.root[int(posterior.intercept) :] ** 2, axis=0)
+    size *= posterior.spreads**2
     by_size = np.argsort(-size)
     # Tiny coefficients have wild tails that look slow and do not matter.
     others = by_size[_LARGEST : 20 * _LARGEST]
@@ -115,10 +122,10 @@ class Convergence(NamedTuple):
 
 @remembered
 def check_convergence(fit: Fit) -> Convergence:
-    """Check sigma^2, tau and the watched coefficients."""
+    """Check the watched coefficients and all the other parameters."""
     posterior, names = fit.posterior, fit.model.layout.names
     columns = watched_columns(posterior)
-    draws = {names[j]: posterior.params[:, :, j] for j in columns} | scalar_draws(posterior, names)
+    draws = {names[j]: posterior.params[:, :, j] for j in columns} | scalar_draws(fit)
     r_hats, sizes = {}, {}
     for name, each in draws.items():
         r_hats[name], sizes[name] = _r_hat_and_bulk(each)
@@ -145,8 +152,6 @@ def check_convergence(fit: Fit) -> Convergence:
     return Convergence(r_hats[loosest], sizes[scarcest], problem, len(columns))
 
 
-def leave_one_out(log_likelihood: Array, sigma2: Array) -> Array:
-    """Return (elpd, Pareto k, effective parameters) by row, from (row, chain, draw)."""
-    # The likelihood of a row mixes about as sigma^2 does; this only sets the tail's length.
-    efficiency = min(1.0, _r_hat_and_bulk(sigma2)[1] / sigma2.size)
-    return np.array(array_stats.loo(log_likelihood, r_eff=efficiency))
+def relative_efficiency(draws: Array) -> float:
+    """Return the effective draws for each draw, up to 1, from (chain, draw)."""
+    return min(1.0, _r_hat_and_bulk(draws)[1] / draws.size)

@@ -68,7 +68,7 @@ def compute_effect(fit: Fit, variables: Sequence[str], bounds: list[float]) -> E
     observed = partial = None
     if sample is not None:
         observed = encoder.variable(sample, first)
-        residuals = sample.y - sample.offset - posterior.linear.mean(sample.X)
+        residuals = sample.y - posterior.linear.mean(sample.block())
         partial = residuals + (sample.X[:, columns] - anchor) @ mean
     return Effect(
         [first, *others],

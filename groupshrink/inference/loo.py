@@ -7,7 +7,8 @@ import pandas as pd
 
 from groupshrink.design.records import Sample
 from groupshrink.fit.records import Fit
-from groupshrink.inference.diagnostics import leave_one_out
+from groupshrink.inference.diagnostics import relative_efficiency
+from groupshrink.inference.psis import leave_one_out
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import counted, listing, warn
 from groupshrink.support.resources import blocks
@@ -18,15 +19,16 @@ def log_likelihood(fit: Fit, sample: Sample, rows: slice) -> Array:
     linear = fit.posterior.linear
     density = fit.model.family.log_density(
         sample.y[rows],
-        linear.draws(sample.X[rows]) + sample.offset[rows],
+        linear.draws(sample.block(rows)),
         sample.weights[rows],
-        linear.sigma_draws[:, None],
+        linear.dispersion,
     )
     return density.T.reshape(-1, *fit.posterior.sigma2.shape)
 
 
-def _total(values: pd.Series) -> tuple[float, float]:
-    return float(values.sum()), float(np.sqrt(len(values)) * values.std())
+def _total(values: pd.Series, counts: Array) -> tuple[float, float]:
+    variance = np.cov(values, fweights=counts.astype(int))
+    return float(values @ counts), float(np.sqrt(counts.sum() * variance))
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,7 +44,8 @@ class LeaveOneOut:
     p_loo : float
         The effective number of parameters.
     pointwise : pandas.DataFrame
-        ``elpd``, ``pareto_k`` and ``reliable`` for each row.
+        ``elpd``, ``pareto_k`` and ``reliable`` for each row. With `freq_weights`, they are
+        for leaving out one of the row's repeats.
     """
 
     elpd: float
@@ -50,6 +53,8 @@ class LeaveOneOut:
     p_loo: float
     pointwise: pd.DataFrame
     _response: Array = field(compare=False)
+    _counts: Array = field(compare=False)
+    _steps: Array = field(compare=False)
 
     def __repr__(self) -> str:
         doubtful = int(np.sum(~self.pointwise["reliable"]))
@@ -75,13 +80,18 @@ class LeaveOneOut:
         """
         if not isinstance(other, LeaveOneOut):
             raise TypeError("other must be the result of another fit's loo().")
-        if not np.array_equal(self._response, other._response):
+        if not np.array_equal([self._response, self._counts], [other._response, other._counts]):
             raise ValueError(
                 "The two fits have different rows or responses, so their elpd cannot be compared. "
                 "Fit both to the same complete rows, with the response on the same scale."
             )
+        if not np.array_equal(self._steps, other._steps):
+            raise ValueError(
+                "One fit gives probabilities and the other densities, or their trials differ, so "
+                "their elpd cannot be compared. Compare families of the same kind."
+            )
         difference = self.pointwise["elpd"] - other.pointwise["elpd"].to_numpy()
-        return pd.Series(_total(difference), ["elpd_diff", "se"])
+        return pd.Series(_total(difference, self._counts), ["elpd_diff", "se"])
 
 
 def psis_loo(fit: Fit) -> LeaveOneOut:
@@ -90,9 +100,13 @@ def psis_loo(fit: Fit) -> LeaveOneOut:
     draws = posterior.sigma2.size
     if draws < 100:
         raise ValueError(f"loo() needs 100 draws or more, and this fit has {draws}. Raise draws=.")
+    # The likelihood of a row mixes about as the fit does; this only sets the tail's length.
+    efficiency = relative_efficiency(
+        posterior.sigma2 if posterior.has_sigma else posterior.params[:, :, 0]
+    )
     elpd, pareto_k, parameters = np.hstack(
         [
-            leave_one_out(log_likelihood(fit, sample, rows), posterior.sigma2)
+            leave_one_out(log_likelihood(fit, sample, rows).reshape(-1, draws), efficiency)
             for rows in blocks(len(sample.y), draws)
         ]
     )
@@ -106,4 +120,6 @@ def psis_loo(fit: Fit) -> LeaveOneOut:
             f"({listing(doubtful)}). Such rows sway the fit too much for loo() to be reliable. "
             "Check them for errors, or use model.cross_validate()."
         )
-    return LeaveOneOut(*_total(pointwise["elpd"]), float(parameters.sum()), pointwise, sample.y)
+    counts, steps = sample.counts, fit.model.family.step(sample.weights)
+    total = _total(pointwise["elpd"], counts)
+    return LeaveOneOut(*total, float(parameters @ counts), pointwise, sample.y, counts, steps)

@@ -1,7 +1,7 @@
 """Predictions for new rows, from the posterior or from a selection."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,16 @@ import pandas as pd
 from scipy.special import ndtri
 
 from groupshrink.design.frames import Table
-from groupshrink.design.records import Block, Rows, check_finite
-from groupshrink.families.gaussian import Gaussian
+from groupshrink.design.records import Block, Clusters, Rows, Sample, check_finite
+from groupshrink.families.family import Family
 from groupshrink.fit.linear import LinearDraws
-from groupshrink.fit.records import Model
+from groupshrink.fit.records import Fit, Model
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import check_count, tails, warn
-from groupshrink.support.numerics import quantiles
+from groupshrink.support.messages import check_choice, check_count, tails, warn
+from groupshrink.support.numerics import quantiles, spread_evenly
 from groupshrink.support.resources import blocks, check_memory
+
+_MEAN_DRAWS = 1000
 
 
 def _per_row(values: Any, index: pd.Index, argument: str) -> Array:
@@ -29,24 +31,45 @@ def _per_row(values: Any, index: pd.Index, argument: str) -> Array:
     return numbers
 
 
-def read_rows(model: Model, exog: Any, offset: Any) -> Rows:
+def _training_blocks(sample: Sample, population: bool) -> Iterator[Block]:
+    for part in blocks(*sample.X.shape):
+        block = sample.block(part)
+        yield without_clusters(block) if population else block
+
+
+def without_clusters(block: Block) -> Block:
+    """Put each row in a cluster that the model has not seen."""
+    unseen = np.full(len(block.X), np.iinfo(np.int64).max)
+    return block._replace(clusters=[Clusters(unseen, each.values) for each in block.clusters])
+
+
+def _shifted_blocks(rows: Rows, extra: Array) -> Iterator[Block]:
+    return (block._replace(offset=block.offset + extra[block.rows]) for block in rows.blocks())
+
+
+def read_rows(
+    model: Model,
+    exog: Any,
+    offset: Any,
+    population: bool = False,
+    columns: Array | None = None,
+    strata: bool = False,
+) -> Rows:
     """Return the training rows, or new ones with the offset that the model needs."""
+    if population not in (True, False):
+        raise ValueError(f"population must be True or False, not {population!r}.")
     if offset is not None and (exog is None or not model.offset_given):
         raise ValueError("offset= is only for new rows, in a model fitted with offset= as numbers.")
     if exog is None:
         sample = model.training("Predicting without new data")
-        return Rows(
-            sample.index,
-            lambda: (Block(p, sample.X[p], sample.offset[p]) for p in blocks(*sample.X.shape)),
-        )
-    rows = model.encoder.encode(exog)
+        return Rows(sample.index, partial(_training_blocks, sample, population))
+    rows = model.encoder.encode(exog, columns, not population, strata)
     if not model.offset_given:
         return rows
     if offset is None:
         raise ValueError("The model was fitted with offset=, so pass offset= for the new rows too.")
-    extra = _per_row(offset, rows.labels, "offset")
     return Rows(
-        rows.labels, lambda: (b._replace(offset=b.offset + extra[b.rows]) for b in rows.blocks())
+        rows.labels, partial(_shifted_blocks, rows, _per_row(offset, rows.labels, "offset"))
     )
 
 
@@ -67,12 +90,50 @@ def read_weights(model: Model, exog: Any, weights: Any, index: pd.Index) -> Arra
     return weights
 
 
-def predict_mean(linear: LinearDraws, rows: Rows) -> pd.Series:
+class Expectation:
+    """Gives each row's expected response: the posterior mean, or that of a sparse estimate."""
+
+    def __init__(self, family: Family, linear: LinearDraws) -> None:
+        self._family, self._linear = family, linear
+        # Centred on the posterior mean, few draws are needed for the curvature of the link.
+        self._few = None if family.is_linear or linear.plug_in else linear.thinned(_MEAN_DRAWS)
+
+    def __call__(self, block: Block) -> Array:
+        family, point = self._family, self._linear.mean(block)
+        if family.is_linear:
+            return point
+        variance = self._linear.unseen_variance(block, typical=True)
+        if self._few is None:
+            return family.mean(point, variance)
+        for part in blocks(len(point), _MEAN_DRAWS):
+            draws = self._few.draws(block.take(part))
+            draws += point[part] - draws.mean(axis=0)
+            point[part] = family.mean(draws, None if variance is None else variance[part]).mean(
+                axis=0
+            )
+        return point
+
+
+def predict_mean(family: Family, linear: LinearDraws, rows: Rows, which: str = "mean") -> pd.Series:
     """Return the point prediction for each row."""
-    mean = np.empty(len(rows.labels))
+    check_choice("which", which, ("mean", "linear"))
+    mean, predict = (
+        np.empty(len(rows.labels)),
+        linear.mean if which == "linear" else Expectation(family, linear),
+    )
     for block in rows.blocks():
-        mean[block.rows] = linear.mean(block.X) + block.offset
+        mean[block.rows] = predict(block)
     return pd.Series(mean, rows.labels)
+
+
+def residuals(fit: Fit) -> pd.Series:
+    """Return each response less its fitted value, or the score if the family has no mean."""
+    model, linear = fit.model, fit.posterior.linear
+    sample = model.training("resid")
+    if model.family.is_pointwise:
+        return sample.y - predict_mean(model.family, linear, read_rows(model, None, None))
+    score = model.family.likelihood(sample).evaluate(linear.mean(sample.block()), np.ones(1))[1]
+    return pd.Series(score / sample.counts, sample.index)
 
 
 class Prediction:
@@ -85,10 +146,18 @@ class Prediction:
     """
 
     def __init__(
-        self, family: Gaussian, linear: LinearDraws, rows: Rows, weights: Array | None
+        self,
+        family: Family,
+        linear: LinearDraws,
+        rows: Rows,
+        weights: Array | None,
+        which: str = "mean",
+        population: bool = False,
     ) -> None:
         self._family, self._linear, self._rows, self._weights = family, linear, rows, weights
-        self.predicted_mean = predict_mean(linear, rows)
+        self._on_response, self._population = which == "mean" or family.is_linear, population
+        self.predicted_mean = predict_mean(family, linear, rows, which)
+        self._known = self.predicted_mean.notna().to_numpy(copy=True)
 
     @cached_property
     def _row_weights(self) -> Array:
@@ -100,14 +169,12 @@ class Prediction:
             return np.ones(len(self.predicted_mean))
         return self._weights
 
-    def _draws(self, linear: LinearDraws) -> Iterator[tuple[Array, Array]]:
-        """Yield places of complete rows, and draws of their means as (draw, row)."""
-        known = self.predicted_mean.notna().to_numpy()
+    def _complete(self, draws: int) -> Iterator[tuple[Array, Block]]:
+        """Yield the places of complete rows, and their design, a few at a time."""
         for block in self._rows.blocks():
-            complete = np.flatnonzero(known[block.rows])
-            for part in blocks(len(complete), len(linear.level_draws)):
-                some = complete[part]
-                yield block.rows.start + some, linear.draws(block.X[some]) + block.offset[some]
+            complete = np.flatnonzero(self._known[block.rows])
+            for part in blocks(len(complete), 8 * draws):  # small enough to stay in the cache
+                yield block.rows.start + complete[part], block.take(complete[part])
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Tabulate the predictions with credible and prediction intervals.
@@ -122,27 +189,36 @@ class Prediction:
         pandas.DataFrame
             ``mean``; ``mean_se``, its posterior standard deviation; ``mean_ci_lower`` and
             ``mean_ci_upper``, a credible interval for the mean; ``obs_ci_lower`` and
-            ``obs_ci_upper``, an interval for a new observation.
+            ``obs_ci_upper``, an interval for a new observation, which is left out for a Cox model
+            and on the scale of the link.
         """
-        bounds, sigma = tails(alpha), self._linear.sigma_draws
-        # All rows share one evenly spread sample of noise, so none depends on the others.
-        ranks = np.random.default_rng(0).permutation(len(sigma))
-        noise = sigma * ndtri((ranks + 0.5) / len(sigma))
-        table = np.full((6, len(self.predicted_mean)), np.nan)
+        bounds, family, linear = tails(alpha), self._family, self._linear
+        has_observations = family.is_pointwise and self._on_response
+        names = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
+        names += ["obs_ci_lower", "obs_ci_upper"] * has_observations
+        table = np.full((len(names), len(self.predicted_mean)), np.nan)
         table[0] = self.predicted_mean
-        for places, draws in self._draws(self._linear):
-            table[1, places] = draws.std(axis=0, ddof=1)
-            table[2:4, places] = quantiles(draws, bounds)
-            draws += np.outer(self._row_weights[places] ** -0.5, noise).T
-            table[4:, places] = quantiles(draws, bounds)
-        names = [
-            "mean",
-            "mean_se",
-            "mean_ci_lower",
-            "mean_ci_upper",
-            "obs_ci_lower",
-            "obs_ci_upper",
-        ]
+        count = len(linear.level_draws)
+        # All rows share one evenly spread sample, so that none depends on the others.
+        new_effect = ndtri(spread_evenly(count, order=1))[:, None]
+        for places, block in self._complete(count):
+            draws = mean = linear.draws(block)
+            if (variance := linear.unseen_variance(block)) is not None:
+                draws = draws + np.sqrt(variance) * new_effect
+            if self._on_response:
+                mean = family.mean(mean, variance) if self._population else family.mean(draws)
+            elif not self._population:
+                mean = draws
+            table[1, places] = mean.std(axis=0, ddof=1)
+            table[2:4, places] = quantiles(mean, bounds)
+            if has_observations:
+                weights = self._row_weights[places]
+                table[4:, places] = (
+                    family.predictive_quantiles(
+                        draws, np.nan_to_num(weights, nan=1), linear.dispersion, bounds
+                    )
+                    + 0 * weights
+                )
         return pd.DataFrame(table.T, self._rows.labels, names)
 
     def sample(self, draws: int = 1000, seed: int | None = None) -> Array:
@@ -158,7 +234,8 @@ class Prediction:
         Returns
         -------
         numpy.ndarray
-            Shape (draws, rows). The rows of one draw share its coefficients.
+            Shape (draws, rows). The rows of one draw share its coefficients, and the rows of an
+            unseen cluster share its new effect. A binomial response is a share of the trials.
         """
         shape = (check_count("draws", draws, 1), len(self.predicted_mean))
         check_memory(
@@ -167,7 +244,20 @@ class Prediction:
         rng, total = np.random.default_rng(seed), len(self._linear.level_draws)
         linear = self._linear.subset(rng.choice(total, draws, replace=draws > total))
         result = np.full(shape, np.nan)
-        for places, means in self._draws(linear):
-            weights, sigma = self._row_weights[places], linear.sigma_draws[:, None]
-            result[:, places] = self._family.simulate(rng, means, weights, sigma)
+        new_effects: list[dict[int, Array]] = [{} for _ in linear.random]
+        for places, block in self._complete(draws):
+            values, weights = linear.draws(block), self._row_weights[places]
+            for each, clusters, drawn in zip(
+                linear.random, block.clusters, new_effects, strict=True
+            ):
+                for row in np.flatnonzero(each.is_unseen(clusters)):
+                    level = 0 if self._population else clusters.codes[row]
+                    if self._population or level not in drawn:
+                        noise = rng.standard_normal(each.spreads.shape[:2])
+                        drawn[level] = np.vecdot(each.spreads, noise[:, None])
+                    values[:, row] += drawn[level] @ clusters.values[row]
+            simulated = self._family.simulate(
+                rng, values, np.nan_to_num(weights, nan=1), linear.dispersion
+            )
+            result[:, places] = simulated + 0 * weights
         return result

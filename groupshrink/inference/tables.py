@@ -1,16 +1,19 @@
 """The tables of coefficients, groups and candidates, as DataFrames."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from groupshrink.fit.records import Fit, remembered
-from groupshrink.selection.criteria import CRITERIA, DEFAULT_CRITERION, INFORMATION
+from groupshrink.selection.criteria import CRITERIA, FDR, INFORMATION
+from groupshrink.selection.degrees import posterior_df
 from groupshrink.selection.projection import variance_shares
 from groupshrink.selection.sparse import Sparse, select
+from groupshrink.selection.testing import group_tests, why_untestable
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import tails
+from groupshrink.support.messages import listing, tails, warn
 from groupshrink.support.numerics import deviations, quantiles
 
 
@@ -67,17 +70,64 @@ def group_frame(fit: Fit, alpha: float, level: str | None) -> pd.DataFrame:
     sizes = np.array([len(each.columns) for each in groups], dtype=int)
     df = sizes.astype(float)
     df[penalized] = default.path.group_df
-    shares = variance_shares(fit.posterior, [each.columns for each in groups], tails(alpha))
+    shares = variance_shares(fit.posterior.working, [each.columns for each in groups], tails(alpha))
     chosen = {name: index.isin(select(fit, name, level=level).selected) for name in CRITERIA}
-    table = {
+    table: dict[str, Any] = {
         "size": sizes,
         "df": df,
         **dict(zip(("share", "share_lower", "share_upper"), shares, strict=True)),
     }
+    table |= {"selected": index.isin(default.selected), **chosen, "unpenalized": ~penalized}
+    if why_untestable(fit):
+        return pd.DataFrame(table, index).assign(pvalue=np.nan, qvalue=np.nan)
+    tests = group_tests(fit, default.level)
+    table |= {"pvalue": tests.pvalues, "qvalue": tests.qvalues}
     return pd.DataFrame(
-        {**table, "selected": chosen[DEFAULT_CRITERION], **chosen, "unpenalized": ~penalized},
-        index,
+        {**table, FDR: index.isin(select(fit, FDR, level=level).selected)}, index, copy=True
     )
+
+
+def anova_frame(fit: Fit, level: str | None) -> pd.DataFrame:
+    """Tabulate the test of each group."""
+    level = fit.model.grouping.level_name(level)
+    names = [each.name for each in fit.model.grouping.groups(level, fit.model.layout)]
+    columns = dict(zip(("df", "pvalue", "qvalue"), group_tests(fit, level), strict=True))
+    table = pd.DataFrame(columns, pd.Index(names, name="group"), copy=True)
+    if len(untested := table.index[table["pvalue"].isna()]):
+        warn(
+            f"{listing(untested)} has as many columns as there are rows to spare, so it cannot be "
+            "tested, and 'fdr' cannot select it. Test smaller groups, or use another criterion."
+        )
+    return table
+
+
+def summarise_draws(draws: Array, mean: Array, alpha: float, labels: Any) -> pd.DataFrame:
+    """Tabulate quantities from their means and their draws, given as (draw, quantity)."""
+    lower, upper = quantiles(draws, tails(alpha))
+    table = {"mean": mean, "sd": deviations(draws), "lower": lower, "upper": upper}
+    return pd.DataFrame({**table, "prob_positive": np.mean(draws > 0, axis=0)}, labels)
+
+
+@remembered
+def model_df(fit: Fit) -> float:
+    """Return the posterior mean of the trace of the hat matrix, less the intercept."""
+    posterior, free = fit.posterior.working, fit.posterior.free_count
+    columns = posterior.selection_root[free:, posterior.penalized]
+    shrunk = posterior_df(columns, posterior.variances) if columns.size else 0.0
+    return shrunk + free - posterior.intercept
+
+
+def used_df(fit: Fit) -> float:
+    """Return all the degrees of freedom that the fit uses, with those of any random effects."""
+    total = model_df(fit) + fit.posterior.intercept
+    for each in fit.posterior.linear.thinned(1000).random:
+        # Each effect counts by how much of its prior variance the data remove.
+        scatter = (each.effects - each.effects.mean(axis=0)).reshape(-1, each.mean.shape[1])
+        left = np.linalg.solve(
+            each.covariances.mean(axis=0), scatter.T @ scatter / len(each.effects)
+        )
+        total += max(0, each.mean.size - np.trace(left))
+    return float(total)
 
 
 def path_frame(sparse: Sparse) -> pd.DataFrame:
@@ -85,7 +135,7 @@ def path_frame(sparse: Sparse) -> pd.DataFrame:
     path = sparse.path
     changes = np.diff((path.d != 0).astype(np.int8), axis=0, prepend=0)
     table = {
-        "kappa": path.kappa,
+        "qvalue" if sparse.criterion == FDR else "kappa": path.kappa,
         "groups": path.counts,
         "enters": [", ".join(sparse.candidates[row > 0]) for row in changes],
         "leaves": [", ".join(sparse.candidates[row < 0]) for row in changes],

@@ -9,7 +9,6 @@ from scipy.special import ndtri
 from groupshrink.fit.records import Fit
 from groupshrink.inference.diagnostics import scalar_draws
 from groupshrink.report import style
-from groupshrink.report.rows import spreads
 from groupshrink.support.messages import suggestion
 
 _MOST_ROWS, _REPLICATES = 5000, 50
@@ -18,10 +17,10 @@ _MOST_ROWS, _REPLICATES = 5000, 50
 def plot_trace(fit: Fit, params: Any, ax: Any) -> Figure:
     """Draw each chain of some parameters."""
     posterior, names = fit.posterior, fit.model.layout.names
-    scalars = scalar_draws(posterior, names)
+    scalars = scalar_draws(fit)
     draws = dict(zip(names, np.moveaxis(posterior.params, 2, 0), strict=True)) | scalars
     if params is None:
-        largest = np.argsort(-np.abs(posterior.mean) * spreads(posterior))[:4]
+        largest = np.argsort(-np.abs(posterior.mean) * posterior.spreads)[:4]
         params = [*scalars, *(names[j] for j in largest)]
     params = [params] if isinstance(params, str) else list(params)
     for name in params or [""]:
@@ -50,13 +49,8 @@ def plot_residuals(fit: Fit, ax: Any) -> Figure:
     figure, (scatter, normal, check) = style.panels(ax, 3, (9.5, 3.3))
     rng = np.random.default_rng(0)
     rows = np.sort(rng.permutation(len(sample.y))[:_MOST_ROWS])
-    X, y, offset, root_weight = (
-        sample.X[rows],
-        sample.y[rows],
-        sample.offset[rows],
-        np.sqrt(sample.weights[rows]),
-    )
-    fitted = posterior.linear.mean(X) + offset
+    block, y, root_weight = sample.block(rows), sample.y[rows], np.sqrt(sample.weights[rows])
+    fitted = posterior.linear.mean(block)
     residuals = (y - fitted) * root_weight / np.sqrt(fit.posterior.sigma2_mean)
     dots: dict[str, Any] = {"s": 9, "color": style.BLUE, "alpha": 0.6, "linewidths": 0}
 
@@ -68,7 +62,7 @@ def plot_residuals(fit: Fit, ax: Any) -> Figure:
 
     linear = posterior.linear.subset(rng.integers(posterior.sigma2.size, size=_REPLICATES))
     simulated = fit.model.family.simulate(
-        rng, linear.draws(X) + offset, sample.weights[rows], linear.sigma_draws[:, None]
+        rng, linear.draws(block), sample.weights[rows], linear.dispersion
     )
     faint = check.plot(
         np.sort(simulated).T, shares, color=style.COLOURS[5], linewidth=0.5, alpha=0.5

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from groupshrink.fit.records import Fit
 from groupshrink.report import style
-from groupshrink.report.rows import most_important, sections, spreads
+from groupshrink.report.rows import most_important, sections
 from groupshrink.selection.sparse import select
 from groupshrink.support.messages import tails
 from groupshrink.support.numerics import quantiles
@@ -37,7 +37,7 @@ def plot_forest(fit: Fit, alpha: float, standardized: bool, ax: Axes | None) -> 
         panel.axhspan(*band, color="#F3F3F3", linewidth=0)
     panel.axvline(0, color=style.GREY, linewidth=0.8)
     columns, rows = list(places), np.array(list(places.values()))
-    unit = spreads(posterior)[columns] if standardized else 1.0
+    unit = posterior.spreads[columns] if standardized else 1.0
     lower, upper = quantiles(posterior.flat[:, columns], tails(alpha)) * unit
     mean, chosen = posterior.mean[columns] * unit, selection.params[columns] != 0
     handles = []

@@ -16,7 +16,7 @@ def to_arviz(fit: Fit, with_likelihood: bool) -> Any:
     except ImportError as error:
         raise ImportError("to_arviz() needs ArviZ. Install it with: pip install arviz") from error
     posterior, model = fit.posterior, fit.model
-    draws = fit.posterior.draws
+    draws = {"params": posterior.params, **posterior.scalars}
     if not posterior.penalized.any():
         del draws["tau"]
     groups = {"posterior": draws}

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from groupshrink.fit.posterior import Posterior
 from groupshrink.selection.sparse import Sparse
 from groupshrink.support.aliases import Array
 
@@ -16,17 +15,10 @@ class Section(NamedTuple):
     columns: list[int]
 
 
-def spreads(posterior: Posterior) -> Array:
-    """Return each column's standard deviation; zero for the intercept."""
-    return np.linalg.norm(posterior.root[int(posterior.intercept) :], axis=0) / np.sqrt(
-        posterior.nobs * posterior.mean_weight
-    )
-
-
 def most_important(selection: Sparse, columns: Array, most: int) -> Array:
     """Keep the unpenalised columns first, then the selected ones, then the largest."""
     posterior = selection.fit.posterior
-    size = np.abs(posterior.mean) * spreads(posterior)
+    size = np.abs(posterior.mean) * posterior.spreads
     keys = (-size[columns], selection.params[columns] == 0, posterior.penalized[columns])
     return columns[np.lexsort(keys)[:most]]
 

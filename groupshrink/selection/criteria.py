@@ -19,6 +19,7 @@ class Candidates(NamedTuple):
     rows: int
     sigma2: float  #: posterior mean
     total_squares: float
+    has_sigma: bool = True  #: if not, every candidate's sigma is 1 too
 
     def divergence(self, variance: Array) -> Array:
         """Kullback-Leibler divergence from the posterior mean's model to each candidate."""
@@ -27,6 +28,8 @@ class Candidates(NamedTuple):
 
     def least_divergence(self) -> Array:
         """The divergence at the variance that minimises it."""
+        if not self.has_sigma:
+            return self.misfit / 2
         return self.rows / 2 * np.log1p(self.misfit / (self.rows * self.sigma2))
 
 
@@ -45,7 +48,7 @@ def _aicc(each: Candidates) -> Array:
 
 def _mmlu(each: Candidates) -> Array:
     k = np.where(each.df < each.rows, each.df, np.nan)
-    variance = each.sigma2 + each.misfit / (each.rows - k)
+    variance = each.sigma2 + each.has_sigma * each.misfit / (each.rows - k)
     length = (k + 1) / 2 * np.log(each.total_squares / (2 * variance))
     return each.divergence(variance) + length - gammaln((k + 3) / 2) + np.log(k + 1) / 2
 
@@ -58,8 +61,9 @@ INFORMATION: dict[str, Callable[[Candidates], Array]] = {
     "mmlu": _mmlu,
 }
 HEURISTICS = ("varexp", "excerr")
+#: The rules that choose from the garrotte's path. "fdr" has a path of its own.
 CRITERIA = (*INFORMATION, *HEURISTICS)
-DEFAULT_CRITERION = "mmlu"
+FDR, DEFAULT_FDR = "fdr", 0.1
 
 
 class Band(NamedTuple):

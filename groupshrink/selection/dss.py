@@ -1,10 +1,9 @@
-"""Applies DSS to a posterior: the path of sparse candidates for one set of groups."""
+"""Paths of sparse candidates for one set of groups, and how the criteria score them."""
 
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from groupshrink.fit.posterior import Posterior
 from groupshrink.selection.criteria import (
@@ -15,41 +14,35 @@ from groupshrink.selection.criteria import (
     heuristic_bands,
 )
 from groupshrink.selection.degrees import posterior_df, yuan_lin_df
+from groupshrink.selection.heredity import membership, with_margins
 from groupshrink.selection.path import garrotte_path
+from groupshrink.selection.projection import pseudo_inverse
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import blocks
 
 
 class Path:
-    """The candidates for some groups of penalised columns. Columns in no group stay out."""
+    """Candidate models made of some groups of penalised columns, from the smallest up."""
 
-    def __init__(self, posterior: Posterior, groups: Sequence[Array], signed: bool = False) -> None:
-        self.posterior, self.groups = posterior, groups
+    #: For each step: what orders it, each group's factor, and X (posterior mean - candidate).
+    kappa: Array
+    d: Array
+    gaps: Array
+
+    def __init__(self, posterior: Posterior, groups: Sequence[Array]) -> None:
+        self.posterior, self.groups = posterior.working, groups
         self.sizes = np.array([len(group) for group in groups], dtype=int)
-        self._root = posterior.root[posterior.free_count :]
+        self._root = self.posterior.selection_root[posterior.free_count :]
         # Unpenalised columns use up rows. The paper's criteria do not count the intercept.
-        self._rows = posterior.nobs - posterior.free_count + posterior.intercept
+        self._rows = max(2, posterior.nobs - posterior.free_count + posterior.intercept)
 
-        # A column that several groups hold is split equally between them.
-        columns = np.concatenate([np.empty(0, dtype=int), *groups])
-        holders = np.bincount(columns, minlength=len(posterior.mean))
-        self._parts = csr_array(
-            (
-                posterior.mean[columns] / holders[columns],
-                columns,
-                np.append(0, self.sizes.cumsum()),
-            ),
-            shape=(len(groups), len(holders)),
-        )
-        Z = (self._parts @ self._root.T).T
-        remainder = self._root @ (posterior.mean * (holders == 0))
-        self.kappa, self.d = garrotte_path(Z, self.sizes, remainder, signed)
-        self.counts = np.count_nonzero(self.d, axis=1)
-        self._gaps = (1 - self.d) @ Z.T + remainder
+    @property
+    def counts(self) -> Array:
+        return np.count_nonzero(self.d, axis=1)
 
     def coefficients(self, step: int) -> Array:
-        """Return a candidate's penalised coefficients, with zeros in the other places."""
-        return self._parts.T @ self.d[step]
+        """Return a candidate's penalised coefficients, on the residual columns."""
+        raise NotImplementedError
 
     @cached_property
     def group_df(self) -> Array:
@@ -67,7 +60,7 @@ class Path:
 
     def scores(self, criterion: str, estimator: str) -> Array:
         """Return an information criterion for each candidate."""
-        misfit, posterior = np.sum(self._gaps**2, axis=1), self.posterior
+        misfit, posterior = np.sum(self.gaps**2, axis=1), self.posterior
         return INFORMATION[criterion](
             Candidates(
                 misfit,
@@ -75,6 +68,7 @@ class Path:
                 self._rows,
                 posterior.sigma2_mean,
                 posterior.total_squares,
+                posterior.has_sigma,
             )
         )
 
@@ -86,13 +80,14 @@ class Path:
         for part in blocks(len(flat), len(mean)):
             scatter[part] = (flat[part] - mean) @ self._root.T
         sigma = np.sqrt(self.posterior.sigma2.ravel())
-        return heuristic_bands(self._root @ mean, scatter, self._gaps, sigma, self._rows)
+        return heuristic_bands(self._root @ mean, scatter, self.gaps, sigma, self._rows)
 
     def choose(self, criterion: str, estimator: str) -> int:
         """Return the step that a criterion prefers."""
         if criterion in HEURISTICS:
             return self.bands[criterion].first_to_hold_reference(self.counts)
-        return int(np.nanargmin(self.scores(criterion, estimator)))
+        scores = self.scores(criterion, estimator)
+        return 0 if np.isnan(scores).all() else int(np.nanargmin(scores))
 
     def closest_with(self, count: int) -> int | None:
         """Return the step with `count` groups that is nearest the posterior mean, if any."""
@@ -108,3 +103,66 @@ class Path:
             return None
         best = int(rivals[np.argmin(scores[rivals])])
         return best, float(scores[best] - scores[step])
+
+
+class GarrottePath(Path):
+    """The path of DSS, on which each group keeps a share of its posterior mean.
+
+    Columns in no group stay out.
+    """
+
+    def __init__(self, posterior: Posterior, groups: Sequence[Array], signed: bool = False) -> None:
+        super().__init__(posterior, groups)
+        mean = self.posterior.mean
+        # A column that several groups hold is split equally between them.
+        self._parts = membership(groups, len(mean))
+        holders = np.bincount(self._parts.indices, minlength=len(mean))
+        self._parts.data = mean[self._parts.indices] / holders[self._parts.indices]
+        Z = (self._parts @ self._root.T).T
+        remainder = self._root @ (mean * (holders == 0))
+        self.kappa, d = garrotte_path(Z, self.sizes, remainder, signed)
+        self.d = with_margins(d, groups, posterior)
+        self.gaps = (1 - self.d) @ Z.T + remainder
+
+    def coefficients(self, step: int) -> Array:
+        return self._parts.T @ self.d[step]
+
+
+class RankedPath(Path):
+    """The groups in order of their q-values, with the posterior mean projected on them."""
+
+    def __init__(
+        self, posterior: Posterior, groups: Sequence[Array], qvalues: Array, q: float
+    ) -> None:
+        """The path goes a little way beyond the last step whose q-value is at most `q`."""
+        super().__init__(posterior, groups)
+        levels = np.unique(qvalues[~np.isnan(qvalues)])
+        self.step = int(np.sum(levels <= q))
+        self.kappa = np.append(-1.0, levels[: self.step + 30])
+        self.d = with_margins(1.0 * (qvalues <= self.kappa[:, None]), groups, posterior)
+        self.kappa[0], self._holds = 0, membership(groups, len(posterior.mean))
+
+    def _used(self, step: int) -> Array:
+        return self._holds.T @ self.d[step] > 0
+
+    def coefficients(self, step: int) -> Array:
+        used, mean = self._used(step), self.posterior.mean
+        missing = self._root @ np.where(used, 0, mean)
+        result = np.where(used, mean, 0)
+        result[used] += pseudo_inverse(self._root[:, used]) @ missing
+        return result
+
+    @cached_property
+    def gaps(self) -> Array:  # type: ignore[override]
+        gap, result = self._root @ self.posterior.mean, []
+        basis, done = np.empty((len(gap), 0)), np.zeros(len(self.posterior.mean), dtype=bool)
+        for step in range(len(self.d)):
+            used = self._used(step)
+            new = self._root[:, used & ~done] / np.linalg.norm(self._root[:, used & ~done], axis=0)
+            for _ in range(2):  # the second pass removes the first one's rounding error
+                new -= basis @ (basis.T @ new)
+            axes, sizes, _ = np.linalg.svd(new, full_matrices=False)
+            axes, done = axes[:, sizes > 1e-10], used
+            basis, gap = np.hstack([basis, axes]), gap - axes @ (gap @ axes)
+            result.append(gap)
+        return np.array(result)

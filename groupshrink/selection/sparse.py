@@ -1,7 +1,10 @@
 """A sparse model chosen from a path: the record of a selection."""
 
+import numbers
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -9,10 +12,12 @@ from groupshrink.design.groups import Group
 from groupshrink.fit.linear import LinearDraws
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.formula.encoder import FormulaEncoder
-from groupshrink.selection.criteria import CRITERIA, DEFAULT_CRITERION, INFORMATION
+from groupshrink.selection.criteria import CRITERIA, DEFAULT_FDR, FDR, INFORMATION
 from groupshrink.selection.degrees import ESTIMATORS
-from groupshrink.selection.dss import Path
-from groupshrink.selection.projection import complete, project
+from groupshrink.selection.dss import GarrottePath, Path, RankedPath
+from groupshrink.selection.projection import about_center, complete, project, random_means
+from groupshrink.selection.refit import refit_change
+from groupshrink.selection.testing import group_tests
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import check_choice, check_count, listing
 
@@ -28,8 +33,7 @@ class Sparse:
     df: str
     level: str
     step: int
-    params: Array
-    height: float  #: of the regression, at the centre of the design
+    q: float | None = None  #: the false discovery rate, if that chose it
 
     @cached_property
     def candidates(self) -> Array:
@@ -45,10 +49,68 @@ class Sparse:
     def selected(self) -> list[str]:
         return self.groups_at(self.step)
 
-    @property
+    @cached_property
     def used(self) -> Array:
         """For each column, whether it is in the model."""
-        return (self.params != 0) | ~self.fit.posterior.penalized
+        used = ~self.fit.posterior.penalized
+        for number in np.flatnonzero(self.path.d[self.step]).tolist():
+            used[self.path.groups[number]] = True
+        return used
+
+    @cached_property
+    def completed(self) -> Array:
+        """The estimate in the working linear model, on residual columns about their centre."""
+        return complete(self.path.posterior, self.path.coefficients(self.step))
+
+    @cached_property
+    def refit(self) -> Array:
+        """What refitting on the response's scale adds to that."""
+        return refit_change(self.fit, self.completed)
+
+    @cached_property
+    def point(self) -> LinearDraws:
+        """Serves point predictions without the cost of projecting the draws."""
+        posterior, params = self.fit.posterior, self.completed + self.refit
+        means = random_means(posterior.working, self.completed)
+        if posterior.margins:
+            params = posterior.margins.original_params(params)
+        return replace(
+            posterior.linear,
+            level=params[0] if posterior.intercept else 0.0,
+            slopes=params[posterior.linear.columns] + 0.0,
+            random=[replace(a, mean=b) for a, b in zip(posterior.random, means, strict=True)],
+            plug_in=True,
+        )
+
+    @property
+    def params(self) -> Array:
+        """The sparse estimate of every coefficient."""
+        point = self.point
+        intercept = [point.level - point.slopes @ point.center] * self.fit.posterior.intercept
+        return np.append(intercept, point.slopes)
+
+    @cached_property
+    def projection(self) -> LinearDraws:
+        """The point estimate, with the posterior draws projected on the selected columns."""
+        posterior, used, point = self.fit.posterior, self.used, self.point
+        draws, dispersion, random = project(posterior.working, used)
+        # Refitting would move even the full model a little, from its mean towards its mode.
+        draws += (self.refit - full_refit(self.fit))[used]
+        if posterior.margins:
+            whole = np.zeros(posterior.flat.shape)
+            whole[:, used] = draws
+            draws = posterior.margins.original_params(whole)[:, used]
+        first, sloped = int(posterior.intercept), used[point.columns]
+        return replace(
+            point,
+            columns=point.columns[sloped],
+            center=point.center[sloped],
+            slopes=point.slopes[sloped],
+            level_draws=draws[:, 0] if first else np.zeros(len(draws)),
+            slope_draws=draws[:, first:],
+            dispersion=dispersion,
+            random=[replace(a, mean=b.mean) for a, b in zip(random, point.random, strict=True)],
+        )
 
     @cached_property
     def runner_up(self) -> tuple[list[str], float] | None:
@@ -60,69 +122,95 @@ class Sparse:
 
     @property
     def formula(self) -> str | None:
-        """The formula that gives just the selected columns, if there is one."""
+        """The formula of the selected terms, unless only part of one, or of its margins, is in."""
         encoder, terms, used = self.fit.model.encoder, self.fit.model.layout.terms, self.used
         partial = any(used[term.columns].any() > used[term.columns].all() for term in terms)
         if partial or not isinstance(encoder, FormulaEncoder):
             return None
-        return encoder.reduced([bool(used[term.columns].any()) for term in terms])
+        wanted = [bool(used[term.columns].any()) for term in terms]
+        # Only a fit from format 1 can lack a margin, and the formula would then add its columns.
+        beneath = (terms[j] for each in compress(encoder.margins(), wanted) for j in each)
+        if any(not used[term.columns].all() for term in beneath):
+            return None
+        return encoder.reduced(wanted)
 
-    @cached_property
-    def projection(self) -> LinearDraws:
-        """The posterior draws, projected on the selected columns."""
-        return project(self.fit.posterior, self.params, self.height)
 
-    @property
-    def point(self) -> LinearDraws:
-        """Serves point predictions without the cost of projecting the draws."""
-        linear = self.fit.posterior.linear
-        return replace(linear, level=self.height, slopes=self.params[linear.columns])
+@remembered
+def full_refit(fit: Fit) -> Array:
+    """Return how refitting would change the posterior mean itself."""
+    return refit_change(fit, about_center(fit.posterior.working))
 
 
 @remembered
 def _level_path(fit: Fit, level: str) -> tuple[list[Group], Path]:
     groups = fit.model.grouping.groups(level, fit.model.layout)
     columns = [each.columns for each in groups if each.penalized]
-    return groups, Path(fit.posterior, columns, signed=level == "coef")
+    return groups, GarrottePath(fit.posterior, columns, signed=level == "coef")
 
 
-def _choose(
+def _on_path(
     fit: Fit, groups: list[Group], path: Path, criterion: str, df: str, level: str, size: int | None
 ) -> Sparse:
-    check_choice("criterion", criterion, CRITERIA)
-    check_choice("df", df, ESTIMATORS)
     if size is None:
-        step = path.choose(criterion, df)
-    elif (found := path.closest_with(check_count("size", size, 0))) is not None:
-        step = found
-    else:
+        return Sparse(fit, groups, path, criterion, df, level, path.choose(criterion, df))
+    if (step := path.closest_with(check_count("size", size, 0))) is None:
         nearest = sorted(np.unique(path.counts), key=lambda each: abs(each - size))[:2]
         raise ValueError(
             f"No model on the path has size={size}. The nearest sizes are "
             f"{listing(sorted(nearest))}."
         )
-    estimate = complete(fit.posterior, path.coefficients(step))
-    return Sparse(
-        fit, groups, path, criterion if size is None else None, df, level, step, *estimate
-    )
+    return Sparse(fit, groups, path, None, df, level, step)
+
+
+def _by_tests(
+    fit: Fit, groups: list[Group], qvalues: Array, df: str, level: str, q: float
+) -> Sparse:
+    penalized = np.array([each.penalized for each in groups], dtype=bool)
+    columns = [each.columns for each in groups if each.penalized]
+    path = RankedPath(fit.posterior, columns, qvalues[penalized], q)
+    return Sparse(fit, groups, path, FDR, df, level, path.step, q)
+
+
+def _check(criterion: str, df: str, q: Any) -> float:
+    check_choice("criterion", criterion, (*CRITERIA, FDR))
+    check_choice("df", df, ESTIMATORS)
+    if q is not None and criterion != FDR:
+        raise ValueError(
+            "q is the false discovery rate of criterion='fdr'. Write select('fdr', q=...)."
+        )
+    if q is not None and not (isinstance(q, numbers.Real) and 0 < float(q) < 1):
+        raise ValueError(f"q must lie between 0 and 1, as 0.1 does, not {q!r}.")
+    return DEFAULT_FDR if q is None else float(q)
 
 
 def select(
     fit: Fit,
-    criterion: str = DEFAULT_CRITERION,
+    criterion: str | None = None,
     df: str = "posterior",
     level: str | None = None,
     size: int | None = None,
+    q: float | None = None,
 ) -> Sparse:
     """Choose among the groups of a level."""
-    level = fit.model.grouping.level_name(level)
-    return _choose(fit, *_level_path(fit, level), criterion, df, level, size)
+    criterion = fit.model.family.default_criterion if criterion is None else criterion
+    level, rate = fit.model.grouping.level_name(level), _check(criterion, df, q)
+    if criterion == FDR and size is None:
+        groups = fit.model.grouping.groups(level, fit.model.layout)
+        return _by_tests(fit, groups, group_tests(fit, level).qvalues, df, level, rate)
+    return _on_path(fit, *_level_path(fit, level), criterion, df, level, size)
 
 
 def refine(sparse: Sparse, criterion: str | None, size: int | None) -> Sparse:
     """Choose single coefficients from within a selection."""
-    fit, used = sparse.fit, sparse.used
-    groups = [g for g in fit.model.grouping.groups("coef", fit.model.layout) if used[g.columns[0]]]
-    path = Path(fit.posterior, [each.columns for each in groups if each.penalized], signed=True)
-    criterion = criterion or sparse.criterion or DEFAULT_CRITERION
-    return _choose(fit, groups, path, criterion, sparse.df, "coef", size)
+    fit, every = sparse.fit, sparse.fit.model.grouping.groups("coef", sparse.fit.model.layout)
+    inside = np.array([sparse.used[each.columns[0]] for each in every], dtype=bool)
+    groups = list(compress(every, inside))
+    criterion = criterion or sparse.criterion or fit.model.family.default_criterion
+    rate = _check(criterion, sparse.df, sparse.q if criterion == FDR else None)
+    if criterion == FDR and size is None:
+        # The q-values count the coefficients left out too, since the same data left them out.
+        return _by_tests(
+            fit, groups, group_tests(fit, "coef").qvalues[inside], sparse.df, "coef", rate
+        )
+    path = GarrottePath(fit.posterior, [each.columns for each in groups if each.penalized], True)
+    return _on_path(fit, groups, path, criterion, sparse.df, "coef", size)

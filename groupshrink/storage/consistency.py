@@ -4,12 +4,15 @@ import numpy as np
 
 from groupshrink.design.arrays import ArrayEncoder
 from groupshrink.design.records import Layout, Sample
+from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.records import Fit
+from groupshrink.formula.clusters import by_grouping
 from groupshrink.formula.coding import width
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Factor
 from groupshrink.storage.expressions import check_expression
 from groupshrink.storage.fields import NUMBER, require
+from groupshrink.support.aliases import Array
 
 # No table has more rows, and a count beyond it would overflow later arithmetic.
 _MOST_ROWS = 10**15
@@ -20,21 +23,27 @@ def check_fit(fit: Fit) -> None:
     model, layout = fit.model, fit.model.layout
     _check_layout(layout)
     _check_posterior(fit)
+    _check_family(fit)
+    _check_margins(fit.posterior)
+    _check_random(fit)
     for groups in model.grouping.levels.values():
         for columns in groups.values():
-            inside = np.all((columns >= 0) & (columns < len(layout.names)))
+            inside = _within(columns, len(layout.names))
             require(len(columns) and inside, "a group names columns that are not there")
     for profile in fit.profiles.values():
         points = len(profile.values) == 5 and all(map(NUMBER, profile.values))
         require(profile.values if profile.discrete else points, "a variable has no values")
     if model.sample is not None:
-        _check_sample(model.sample, fit.posterior.nobs, len(layout.names))
+        _check_sample(fit, model.sample)
     if isinstance(model.encoder, FormulaEncoder):
         _check_formula(model.encoder, model.sample)
     elif isinstance(model.encoder, ArrayEncoder):
-        known = set(layout.names[1:]) <= set(model.encoder.given)
+        known = set(layout.names[layout.intercept :]) <= set(model.encoder.given)
         alone = all(term.variables == (term.name,) for term in layout.terms)
-        require(layout.intercept and known and alone, "its predictors are not those given")
+        require(
+            known and alone and not (layout.random or layout.strata),
+            "its predictors are not those given",
+        )
 
 
 def _check_layout(layout: Layout) -> None:
@@ -58,21 +67,96 @@ def _check_posterior(fit: Fit) -> None:
         and posterior.free_count <= len(posterior.root) <= count + 1
         and len(posterior.variances)
         and posterior.variances.shape[1] == count - posterior.free_count
-        and posterior.free_count < posterior.nobs < _MOST_ROWS
+        and posterior.free_count * posterior.has_sigma < posterior.nobs < _MOST_ROWS
+        and (posterior.target is None or len(posterior.target) == len(posterior.root))
+        and (posterior.deviations is None or len(posterior.deviations) == count)
         and posterior.intercept == layout.intercept
         and np.array_equal(posterior.penalized, fit.model.grouping.penalized),
         "its parts differ in size",
     )
 
 
-def _check_sample(sample: Sample, rows: int, columns: int) -> None:
-    by_row = (sample.y, sample.weights, sample.offset, sample.extra_offset, sample.index)
+def _check_family(fit: Fit) -> None:
+    posterior, family, baseline = fit.posterior, fit.model.family, fit.saved_baseline
+    alpha, count = posterior.alpha, len(posterior.mean)
     require(
-        sample.X.shape == (rows, columns)
-        and all(len(each) == rows for each in (*by_row, *sample.variables.values()))
-        and np.array_equal(sample.rows, np.arange(rows)),
+        posterior.has_sigma == family.is_linear
+        and (alpha is not None) == (family.dispersion_name == "alpha")
+        and (alpha is None or alpha.shape == posterior.tau.shape)
+        and (fit.model.is_normal or posterior.target is not None)
+        and (family.is_pointwise or not posterior.intercept),
+        "its draws are not those of its family",
+    )
+    for each in fit.saved_refits:
+        sizes = len(each.sparse) + posterior.free_count, len(each.change)
+        require(sizes == (count, count), "a refit does not match the coefficients")
+    if baseline is not None:
+        require(
+            len(baseline.strata) == len(baseline.times) == len(baseline.log_hazards)
+            and len(baseline.ends) == max(1, len(fit.model.layout.strata)),
+            "its baseline hazard does not match its strata",
+        )
+
+
+def _within(places: Array, count: int) -> bool:
+    return bool(np.all((places >= 0) & (places < count)))
+
+
+def _check_margins(posterior: Posterior) -> None:
+    if margins := posterior.margins:
+        require(
+            margins.count == len(posterior.mean)
+            and len(margins.lower) == len(margins.upper) == len(margins.slopes) > 0
+            and _within(np.append(margins.lower, margins.upper), margins.count)
+            and margins.is_acyclic,
+            "its interactions do not match its columns",
+        )
+
+
+def _check_random(fit: Fit) -> None:
+    posterior, terms = fit.posterior, fit.model.layout.random
+    integrated, count = posterior.integrated, len(posterior.mean)
+    uptakes, problem = integrated.uptake if integrated else [], "its random effects differ in size"
+    require(len(terms) == len(posterior.random) == len(uptakes), problem)
+    for term, each, uptake in zip(terms, posterior.random, uptakes, strict=True):
+        levels, columns, draws = len(term.levels), len(term.columns), posterior.tau.size
+        require(
+            levels == len(set(term.levels)) > 0
+            and columns == len(term.brackets) > 0
+            and each.mean.shape == (levels, columns)
+            and each.effects.shape == (draws, levels, columns)
+            and each.spreads.shape == (draws, columns, columns)
+            and uptake.shape == (levels, columns, count),
+            problem,
+        )
+    if integrated:
+        draws, rows, columns = integrated.roots.shape
+        require(
+            terms and draws > 1 and posterior.free_count <= rows <= columns == count + 1, problem
+        )
+
+
+def _check_sample(fit: Fit, sample: Sample) -> None:
+    layout, rows = fit.model.layout, fit.posterior.rows or fit.posterior.nobs
+    by_row = [sample.weights, sample.offset, sample.extra_offset, sample.index, sample.frequencies]
+    by_row += [sample.strata, *sample.variables.values(), *(each.codes for each in sample.clusters)]
+    require(
+        sample.X.shape == (rows, len(layout.names))
+        and sample.y.shape == ((rows,) if fit.model.family.is_pointwise else (rows, 3))
+        and all(each is None or len(each) == rows for each in by_row)
+        and np.array_equal(sample.rows, np.arange(rows))
+        and len(sample.clusters) == len(layout.random)
+        and (sample.strata is None) == (not layout.strata)
+        and (sample.strata is None or _within(sample.strata, len(layout.strata)))
+        and np.all(sample.counts >= 1)
+        and fit.model.family.size(sample) == fit.posterior.nobs,
         "its training rows differ in size",
     )
+    for term, each in zip(layout.random, sample.clusters, strict=True):
+        fits = each.values.shape == (rows, len(term.columns)) and _within(
+            each.codes, len(term.levels)
+        )
+        require(fits, f"its training rows do not match the levels of {term.name}")
 
 
 def _check_factor(factor: Factor) -> None:
@@ -98,12 +182,17 @@ def _check_formula(encoder: FormulaEncoder, sample: Sample | None) -> None:
         check_expression(factor.node, len(layout.names))
         held = sample is None or set(factor.node.columns()) <= sample.variables.keys()
         require(held, f"the training rows lack a variable of {factor.name}")
-    places = [formula.response, *formula.offsets, *(p for term in formula.terms for p in term)]
-    require(set(places) == set(range(len(factors))), "its terms do not match its expressions")
+    places = {*formula.responses, *formula.offsets, *formula.predictors, *formula.labels}
+    places |= {*formula.lines, *formula.lines.values()}
+    require(places == set(range(len(factors))), "its terms do not match its expressions")
     require(all(factors[p].levels is None for p in formula.offsets), "an offset has levels")
     require(
         len(formula.terms) == len(layout.terms) == len(encoder.products) == len(encoder.kept)
-        and formula.intercept == layout.intercept,
+        and formula.intercept >= layout.intercept
+        and len(by_grouping(formula)) == len(layout.random)
+        and all(each.grouping for each in formula.brackets)
+        and all(len(each) == len(formula.strata) for each in layout.strata)
+        and bool(formula.strata) == bool(layout.strata),
         "its formula does not match its terms",
     )
     for term, own, products, kept in zip(

@@ -51,10 +51,10 @@ def _decode(content: Content) -> Fit:
     return fit
 
 
-def write_fit(fit: Fit, path: str | os.PathLike[str], remove_data: bool) -> None:
+def write_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
     """Write a fit, without the user's functions and without rows that it did not use."""
     model = fit.model
-    encoder, sample = model.encoder, None if remove_data else model.sample
+    encoder, sample = model.encoder, model.sample
     if isinstance(encoder, FormulaEncoder):
         for factor in _factors(encoder):
             if step := forbidden(factor.node):

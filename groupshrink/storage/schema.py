@@ -1,7 +1,6 @@
 """The records of the file format, the type of each field, and the classes that they stand for.
 
-A file may hold nothing else. A new field states its value in version 1 files, as in
-`"link": Field(TEXT, version1="identity")`, and a new record has `since=2`.
+A file may hold nothing else. A field that version 1 lacks states its value in such files.
 """
 
 from types import SimpleNamespace
@@ -9,15 +8,17 @@ from typing import Any
 
 from groupshrink.design.arrays import ArrayEncoder
 from groupshrink.design.groups import Grouping
-from groupshrink.design.records import Layout, Sample, Term
-from groupshrink.families.gaussian import Gaussian
-from groupshrink.fit.posterior import Posterior
+from groupshrink.design.records import Clusters, Layout, Outcome, RandomTerm, Sample, Term
+from groupshrink.families.registry import FAMILIES, read_family
+from groupshrink.fit.linear import RandomDraws
+from groupshrink.fit.margins import Margins
+from groupshrink.fit.posterior import Integrated, Posterior
 from groupshrink.fit.profiles import Profile
-from groupshrink.fit.records import Fit, Model
+from groupshrink.fit.records import Baseline, Fit, Model, Refit
 from groupshrink.fit.settings import Prior
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Coding, Factor
-from groupshrink.formula.parser import Formula
+from groupshrink.formula.structure import Bracket, Formula
 from groupshrink.formula.tree import Node
 from groupshrink.sampler.priors import PRIORS
 from groupshrink.storage.expressions import NODE
@@ -28,6 +29,7 @@ from groupshrink.storage.fields import (
     MASK,
     NUMBER,
     TEXT,
+    Check,
     Field,
     Record,
     dict_of,
@@ -45,12 +47,28 @@ from groupshrink.storage.fields import (
 )
 
 
-def _fit(encoder: Any, specification: Any, sample: Any, profiles: Any, **rest: Any) -> Fit:
-    del specification.has_terms
-    return Fit(
-        Model(encoder, sample, Gaussian(), **vars(specification)), **rest, saved_profiles=profiles
-    )
+def _fit(
+    encoder: Any,
+    specification: Any,
+    sample: Any,
+    profiles: Any,
+    refits: Any,
+    baseline: Any,
+    **rest: Any,
+) -> Fit:
+    settings = vars(specification)
+    del settings["has_terms"]
+    family = read_family(settings.pop("family"), settings.pop("student_df"), "")
+    model = Model(encoder, sample, family, **settings)
+    return Fit(model, **rest, saved_profiles=profiles, saved_refits=refits, saved_baseline=baseline)
 
+
+def _added(check: Check, value: Any = None) -> Field:
+    """A field that version 2 added, with its value in version 1 files."""
+    return Field(check, version1=value)
+
+
+_LEVELS, _PLACES = list_of(tuple_of(is_label)), tuple_of(is_count)
 
 SCHEMA = {
     "Fit": Record(
@@ -63,6 +81,9 @@ SCHEMA = {
             "profiles": dict_of(TEXT, instance(Profile)),
             "warmup": is_count,
             "seed": is_count,
+            "notes": _added(list_of(TEXT), []),
+            "refits": Field(list_of(instance(Refit)), "saved_refits", []),
+            "baseline": Field(optional(instance(Baseline)), "saved_baseline", None),
         },
         _fit,
     ),
@@ -76,6 +97,11 @@ SCHEMA = {
             "weighted": FLAG,
             "weights_column": optional(TEXT),
             "offset_given": FLAG,
+            "family": Field(one_of(*FAMILIES), lambda model: model.family.name, "gaussian"),
+            "student_df": Field(
+                optional(is_positive), lambda m: getattr(m.family, "df", None), None
+            ),
+            "notes": _added(list_of(TEXT), []),
         },
         SimpleNamespace,
     ),
@@ -85,6 +111,7 @@ SCHEMA = {
             "groups": one_of(*PRIORS),
             "local": optional(one_of(*PRIORS)),
             "global_scale": is_positive,
+            "automatic": _added(FLAG, False),
         },
     ),
     "Grouping": Record(
@@ -108,13 +135,39 @@ SCHEMA = {
             "root": floats(2),
             "mean_weight": is_positive,
             "total_squares": is_positive,
+            "target": _added(optional(floats(1))),
+            "margins": _added(optional(instance(Margins))),
+            "has_sigma": _added(FLAG, True),
+            "alpha": _added(optional(floats(2))),
+            "random": _added(list_of(instance(RandomDraws)), []),
+            "integrated": _added(optional(instance(Integrated))),
+            "explained": _added(optional(NUMBER)),
+            "deviations": _added(optional(floats(1))),
+            "rows": _added(optional(is_count)),
         },
+    ),
+    "Margins": Record(
+        Margins,
+        {"count": is_count, "lower": INTEGERS, "upper": INTEGERS, "slopes": floats(1)},
+        since=2,
+    ),
+    "RandomDraws": Record(
+        RandomDraws, {"mean": floats(2), "effects": floats(3), "spreads": floats(3)}, since=2
+    ),
+    "Integrated": Record(
+        Integrated, {"roots": floats(3), "uptake": list_of(floats(3)), "variance": NUMBER}, since=2
+    ),
+    "Refit": Record(Refit, {"sparse": floats(1), "change": floats(1)}, since=2),
+    "Baseline": Record(
+        Baseline,
+        {"strata": INTEGERS, "times": floats(1), "log_hazards": floats(1), "ends": floats(1)},
+        since=2,
     ),
     "Profile": Record(Profile, {"discrete": FLAG, "values": list_of(is_label)}),
     "Sample": Record(
         Sample,
         {
-            "y": floats(1),
+            "y": floats(1, 2),
             "X": floats(2),
             "weights": floats(1),
             "offset": floats(1),
@@ -122,8 +175,12 @@ SCHEMA = {
             "index": is_index,
             "variables": dict_of(TEXT, COLUMN),
             "rows": INTEGERS,
+            "frequencies": _added(optional(floats(1))),
+            "clusters": _added(list_of(instance(Clusters)), []),
+            "strata": _added(optional(INTEGERS)),
         },
     ),
+    "Clusters": Record(Clusters, {"codes": INTEGERS, "values": floats(2)}, since=2),
     "Layout": Record(
         Layout,
         {
@@ -133,7 +190,24 @@ SCHEMA = {
             "labels": list_of(TEXT),
             "terms": list_of(instance(Term)),
             "left_out": list_of(TEXT),
+            "outcome": _added(instance(Outcome), Outcome()),
+            "random": _added(list_of(instance(RandomTerm)), []),
+            "strata": _added(_LEVELS, []),
         },
+    ),
+    "Outcome": Record(
+        Outcome,
+        {
+            "form": one_of("", "Surv", "cbind"),
+            "parts": list_of(TEXT),
+            "levels": optional(list_of(is_label)),
+        },
+        since=2,
+    ),
+    "RandomTerm": Record(
+        RandomTerm,
+        {"name": TEXT, "levels": _LEVELS, "columns": list_of(TEXT), "brackets": list_of(is_count)},
+        since=2,
     ),
     "Term": Record(
         Term,
@@ -143,6 +217,8 @@ SCHEMA = {
             "variables": tuple_of(TEXT),
             "text": TEXT,
             "reference": TEXT,
+            "discrete": _added(FLAG, False),
+            "curve": _added(FLAG, False),
         },
     ),
     "ArrayEncoder": Record(
@@ -164,9 +240,20 @@ SCHEMA = {
             "factors": list_of(instance(Factor)),
             "response": is_count,
             "offsets": list_of(is_count),
-            "terms": list_of(tuple_of(is_count)),
+            "terms": list_of(_PLACES),
             "intercept": FLAG,
+            "form": _added(one_of("", "Surv", "cbind"), ""),
+            "response_text": _added(TEXT, ""),
+            "other_responses": _added(list_of(is_count), []),
+            "lines": _added(dict_of(is_count, is_count), {}),
+            "brackets": _added(list_of(instance(Bracket)), []),
+            "strata": _added(_PLACES, ()),
         },
+    ),
+    "Bracket": Record(
+        Bracket,
+        {"intercept": FLAG, "terms": list_of(_PLACES), "correlated": FLAG, "grouping": _PLACES},
+        since=2,
     ),
     "Factor": Record(
         Factor,

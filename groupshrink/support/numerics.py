@@ -38,3 +38,13 @@ def deviations(draws: Array) -> Array:
     """Return the standard deviation of each column of a matrix."""
     parts = blocks(draws.shape[1], len(draws))
     return np.concatenate([np.empty(0), *(draws[:, part].std(axis=0, ddof=1) for part in parts)])
+
+
+def spread_evenly(count: int, order: int = 0) -> Array:
+    """Return evenly spaced probabilities, in the numbered one of many fixed random orders."""
+    return (np.random.default_rng(order).permutation(count) + 0.5) / count
+
+
+def evenly_spaced(count: int, most: int) -> Array:
+    """Return the places of at most `most` of `count` items, from all over them."""
+    return np.arange(count) if count <= most else (2 * np.arange(most) + 1) * count // (2 * most)

@@ -3,6 +3,13 @@
 from api.interface import interface
 from helpers import read_json
 
+# These defaults now depend on the model. For a narrow Gaussian one, they are what they were.
+LEFT_OPEN = {
+    ("gs.GroupShrink", "global_scale"),
+    ("model.from_formula", "global_scale"),
+    ("results.select", "criterion"),
+}
+
 
 def test_released_names_and_arguments_are_kept():
     now = interface()
@@ -14,5 +21,6 @@ def test_released_names_and_arguments_are_kept():
         assert [each[0] for each in now[name][: len(positional)]] == [e[0] for e in positional]
         current = {each[0]: each for each in now[name]}
         for argument, kind, default in released:
-            assert current.pop(argument)[1:] == [kind, default], (name, argument)
+            now_default = "None" if (name, argument) in LEFT_OPEN else default
+            assert current.pop(argument)[1:] == [kind, now_default], (name, argument)
         assert not any("_empty" in default for _, _, default in current.values()), name

@@ -48,6 +48,7 @@ def test_terms_that_handle_gaps_keep_their_rows(frame):
         ("I(a.fillna(0) + b.between(2, 9))", [1, 3, 1, None, 0, None]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The response y takes only")
 def test_unknown_is_never_read_as_false(right, expected):
     data = {"y": range(6), "a": [1, 2, None, 2, None, None], "b": [1, 2, 2, None, 1, None]}
     fitted, expected = model(f"y ~ {right}", data), np.array(expected, dtype=float)

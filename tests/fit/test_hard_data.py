@@ -126,7 +126,7 @@ def test_a_wide_fit_says_when_its_noise_vanishes():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(30, 200))
     y = X @ rng.normal(size=200) + rng.normal(size=30)
-    loose = gs.GroupShrink(y, X, prior="lasso")
+    loose = gs.GroupShrink(y, X, prior="lasso", global_scale=1)
     advice = "almost no noise.*global_scale, such as 0.005"
     with pytest.warns(gs.ConvergenceWarning, match=advice):
         loose.fit(draws=20, seed=0)

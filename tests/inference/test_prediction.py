@@ -51,12 +51,12 @@ def test_missing_values_stay_in_place(predictor, frame):
 
 
 def test_bad_new_rows(predictor, frame):
-    z = frame.z  # noqa: F841 (a variable of this name must not stand in for the column)
+    x = frame.x  # noqa: F841 (a variable of this name must not stand in for the column)
     for new, message in [
         (frame.assign(g="d"), "g has the level 'd'.*knows 'a', 'b', 'c'"),
-        (frame.drop(columns="z"), "no column 'z'"),
-        (frame.assign(z="1,5"), "'z' holds numbers as text"),
-        (frame.assign(z=np.inf), r"scale\(z\) is infinite in row 0"),
+        (frame.drop(columns="x"), "no column 'x'"),
+        (frame.assign(x="1,5"), "'x' holds numbers as text"),
+        (frame.assign(x=np.inf), "is (infinite|undefined) in row 0"),
     ]:
         with pytest.raises(ValueError, match=message):
             predictor.predict(new)

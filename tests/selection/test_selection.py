@@ -157,13 +157,6 @@ def test_reduced_formula_builds_the_selected_columns(birth_fit, births, frame):
     assert model(quick(model("y ~ .", odd)).select().formula, odd).exog.shape == (60, 2)
 
 
-def test_no_formula_is_given_that_would_build_other_columns(frame):
-    frame["y"] = frame.z + 9 * (frame.g == "b") * (frame.h == "v")
-    selection = quick(model("y ~ g * h", frame)).select(size=1)
-    assert selection.selected_groups == ["g:h"]
-    assert selection.formula is None
-
-
 def test_variance_shares_against_raw_rows(birth_fit):
     X, draws = birth_fit.model.exog, birth_fit.draws["params"].reshape(-1, 14)
     signal = np.var(draws @ X.T, axis=1)

@@ -191,7 +191,7 @@ def test_an_array_of_no_bytes(simple, descr, shape):
 
 
 def test_version_1_has_none_of_the_later_fields(simple):
-    with pytest.raises(ValueError, match="format1"):
+    with pytest.raises(ValueError, match="has, or lacks, the fields"):
         simple.load({**simple.manifest, "version": 1})
 
 

@@ -1,0 +1,50 @@
+"""The user's other columns, which can name folds or subgroups after the model is built."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from groupshrink.design.frames import Column, Table, take
+from groupshrink.design.records import Encoder, Sample
+
+
+class Source:
+    """Refers to the data that a model was built from. A pickle or a file leaves them out."""
+
+    def __init__(self, data: Any = None) -> None:
+        if isinstance(data, pd.DataFrame):
+            data = data.copy(deep=False)  # so that sorting the original does not move these rows
+        self._data = dict(data) if isinstance(data, dict) else data
+
+    def __reduce__(self) -> Any:
+        return Source, ()
+
+    def __deepcopy__(self, memo: Any) -> "Source":
+        return self
+
+    def per_row(self, values: Any, argument: str, encoder: Encoder, sample: Sample) -> Column:
+        """Read a column's name, or a value for each row, as values for the sample's rows."""
+        table = None if self._data is None else Table(self._data)
+        if isinstance(values, str):
+            if values in sample.variables or (
+                not sample.variables and values in encoder.layout.names
+            ):
+                return encoder.variable(sample, values)
+            if table is None:
+                raise ValueError(
+                    f"{argument}={values!r} is not a variable of the model, which has no other "
+                    "columns at hand. Pass the column's values instead."
+                )
+            return take(table.column(values), sample.rows)
+        labelled = isinstance(values, pd.Series)
+        whole = table is not None and np.ndim(values) and len(values) == len(table)
+        if table is not None and whole and (not labelled or values.index.equals(table.index)):
+            return take(table.aligned(values, argument), sample.rows)
+        try:
+            return Table(pd.DataFrame(index=sample.index)).aligned(values, argument)
+        except ValueError:
+            raise ValueError(
+                f"{argument} needs a label for each of the {len(sample.y):,} rows used. Pass the "
+                "name of a column, or a Series on the data's index."
+            ) from None

@@ -1,0 +1,178 @@
+"""Events among trials, with the logit link."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import bdtr, betaln, expit, logit, softmax
+
+from groupshrink.design.records import Layout, Outcome, Sample
+from groupshrink.families.discrete import LARGEST_LINEAR, Discrete
+from groupshrink.families.family import refuse_rows
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import listing, note, plain, warn
+
+_NODES = np.linspace(-5, 5, 41)
+_NODE_WEIGHTS = softmax(-(_NODES**2) / 2)
+_EDGE = np.finfo(float).eps
+
+
+@dataclass(frozen=True)
+class Binomial(Discrete):
+    """y is the share of events among a row's trials, whose number is its weight."""
+
+    name = "binomial"
+    title = "logistic regression"
+    description = "The likelihood was binomial, with the logit link."
+    linear_name = "log odds"
+    mean_name = "risk"
+    ratio_name = "odds ratio"
+    ranking_name = "auc"
+
+    def read(self, sample: Sample, layout: Layout, weighted: bool) -> Sample:
+        name, outcome = layout.response, layout.outcome
+        if len(outcome.parts) == 2 and outcome.form != "Surv":
+            self.check_single(replace(layout, outcome=Outcome()))
+            sample = _from_counts(sample, outcome.parts, weighted)
+        else:
+            self.check_single(layout)
+            _check_shares(sample, name, outcome.levels, weighted)
+        if weighted:
+            note("The weights were taken as numbers of trials, not as survey weights.")
+        self.check_informative(sample, layout)
+        return sample
+
+    def check_informative(self, sample: Sample, layout: Layout) -> None:
+        if not sample.y.any() or np.all(sample.y == 1):
+            raise ValueError(
+                f"The response {layout.response} has {'only' if sample.y.any() else 'no'} events "
+                f"from its first row, {plain(sample.index[0])!r}, to its last, so there is "
+                "nothing to explain. Check its coding, and any subset."
+            )
+
+    def describe_response(self, layout: Layout) -> str:
+        outcome, name = layout.outcome, layout.response
+        if outcome.parts:
+            return f"The events are counted in {outcome.parts[0]}."
+        if outcome.levels in (None, [False, True]):
+            return f"The event is {name} = {1 if outcome.levels is None else True}."
+        other, event = outcome.levels or []
+        return f"The event is {name} = {event!r}, against {other!r}."
+
+    def repeats(self, sample: Sample) -> Array:
+        return sample.counts * sample.weights
+
+    def start(self, sample: Sample) -> Array:
+        overall = np.average(sample.y, weights=self.repeats(sample))
+        return logit((sample.y * sample.weights + 4 * overall) / (sample.weights + 4))
+
+    def kernel(
+        self, y: Array, linear: Array, weights: Array, dispersion: Array
+    ) -> tuple[Array, Array]:
+        bounded = np.minimum(linear, LARGEST_LINEAR)
+        odds = np.exp(bounded)
+        values = (y - 1) * linear + (bounded - np.log1p(odds))
+        return weights * values, weights * (y - odds / (1 + odds))
+
+    def fisher(self, linear: Array, weights: Array, dispersion: Array) -> Array:
+        odds = np.exp(-np.abs(linear))
+        return weights * odds / (1 + odds) ** 2
+
+    def constant(self, y: Array, weights: Array, dispersion: Array) -> Array:
+        return -betaln(weights * y + 1, weights * (1 - y) + 1) - np.log1p(weights)
+
+    def mean(self, linear: Array, variance: Array | None = None) -> Array:
+        if variance is None:
+            return expit(linear)
+        spread, nodes = np.sqrt(variance), zip(_NODES, _NODE_WEIGHTS, strict=True)
+        return np.asarray(sum(weight * expit(linear + node * spread) for node, weight in nodes))
+
+    def link(self, mean: Array) -> Array:
+        return logit(np.clip(mean, _EDGE, 1 - _EDGE))
+
+    def variance(self, mean: Array, weights: Array, dispersion: Array) -> Array:
+        return mean * (1 - mean)
+
+    def step(self, weights: Array) -> Array:
+        return 1 / weights
+
+    def cdf(self, y: Array, linear: Array, weights: Array, dispersion: Array) -> Array:
+        events = np.minimum(np.round(y * weights), weights)
+        return np.where(events < 0, 0, bdtr(np.maximum(events, 0), _trials(weights), expit(linear)))
+
+    def simulate(
+        self, rng: np.random.Generator, linear: Array, weights: Array, dispersion: Array
+    ) -> Array:
+        return rng.binomial(_trials(weights), expit(linear)) / weights
+
+    def ranked_pairs(self, sample: Sample, mean: Array) -> tuple[float, float]:
+        ranks, repeats = np.unique(mean, return_inverse=True)[1], self.repeats(sample)
+        events, others = (np.bincount(ranks, repeats * each) for each in (sample.y, 1 - sample.y))
+        return float(events @ (others.cumsum() - others / 2)), float(events.sum() * others.sum())
+
+    def advice(
+        self, sample: Sample, layout: Layout, linear: Array, residual_df: float
+    ) -> list[str]:
+        if np.median(sample.weights) < 5 or np.isin(sample.y, (0, 1)).all():
+            return []
+        information = np.maximum(self.fisher(linear, sample.weights, np.ones(1)), 1e-3)
+        pearson = sample.counts @ ((sample.weights * (sample.y - expit(linear))) ** 2 / information)
+        ratio, error = pearson / residual_df, np.sqrt(sample.counts @ (2 + 1 / information))
+        if ratio < 1.25 or pearson - residual_df < 3 * error:
+            return []
+        return [
+            f"The shares of events vary {ratio:.1f} times as much as binomial ones would "
+            "(overdispersion), so the intervals are too narrow. Give each row a label, and add "
+            "(1 | label) to the formula."
+        ]
+
+
+def _trials(weights: Array) -> Array:
+    if (weights % 1).any():
+        raise ValueError("weights must be whole numbers of trials for family='binomial'.")
+    return weights.astype(np.int64)
+
+
+def _from_counts(sample: Sample, parts: list[str], weighted: bool) -> Sample:
+    if weighted:
+        raise ValueError(
+            "The response already counts the trials, so it takes no weights=. For repeated rows, "
+            "use freq_weights=."
+        )
+    for name, counts in zip(parts, sample.y.T, strict=True):
+        rule = f"{name} must be a count of 0 or more"
+        remedy = "The two columns count events and non-events, as in cbind(cases, total - cases)."
+        refuse_rows((counts < 0) | (counts % 1 != 0), counts, sample, rule, remedy)
+    trials = sample.y.sum(axis=1)
+    refuse_rows(trials == 0, trials, sample, "Each row needs a trial or more")
+    return replace(sample, y=sample.y[:, 0] / trials, weights=trials)
+
+
+def _check_shares(sample: Sample, name: str, levels: list[object] | None, weighted: bool) -> None:
+    y, trials = sample.y, sample.weights
+    if levels is not None and len(levels) > 2:
+        rarest = int(np.bincount(y.astype(int)).argmin())
+        raise ValueError(
+            f"The response {name} must have two outcomes, but it has {listing(levels)}; row "
+            f"{plain(sample.index[np.argmax(y == rarest)])!r} is the first with "
+            f"{levels[rarest]!r}. Correct or merge them, or write I({name} == {levels[-1]!r})."
+        )
+    remedy = f"Name the event, as in I({name} == {y.max():g}), or write cbind(events, non_events)."
+    refuse_rows((y < 0) | (y > 1), y, sample, f"The response {name} must be 0 or 1", remedy)
+    rule, remedy = "weights must be whole numbers of trials", "Survey weights are not supported."
+    refuse_rows(trials % 1 != 0, trials, sample, rule, remedy)
+    events = y * trials
+    if not weighted:
+        rule, remedy = (
+            f"The response {name} must be 0 or 1",
+            "For shares, give the trials as weights=.",
+        )
+        refuse_rows(events % 1 != 0, y, sample, rule, remedy)
+    elif (gaps := np.abs(events - np.round(events))).max() > 1e-3:
+        rule = f"The response {name} times its trials must be a whole number of events"
+        # Shares are often stored to two or three decimals.
+        refuse_rows(gaps > 0.005001 * trials, events, sample, rule)
+        warn(
+            f"The response {name} times its trials is not quite a whole number, first in row "
+            f"{plain(sample.index[np.argmax(gaps > 1e-3)])!r}. It was fitted as it is; if the "
+            "shares were rounded, use the counts, as cbind(events, non_events)."
+        )

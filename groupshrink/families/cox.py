@@ -1,0 +1,185 @@
+"""Times to an event, under proportional hazards."""
+
+from dataclasses import dataclass, replace
+from typing import NoReturn
+
+import numpy as np
+from scipy.special import chdtrc
+
+from groupshrink.design.records import Layout, Sample
+from groupshrink.families.discrete import LARGEST_LINEAR
+from groupshrink.families.family import Family, refuse_rows
+from groupshrink.families.risksets import RiskSets
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import listing, note, plain
+from groupshrink.support.numerics import evenly_spaced
+from groupshrink.support.resources import blocks
+
+_MOST_COMPARISONS = 2 * 10**7
+_CLEARLY = 0.01  # the chance of any false alarm about proportional hazards
+
+
+@dataclass(frozen=True)
+class Cox(Family):
+    """y has the columns start, stop and event. The mean is the hazard against an average row."""
+
+    name = "cox"
+    title = "Cox proportional hazards regression"
+    description = "The likelihood was Cox's partial likelihood, with Efron's treatment of ties."
+    linear_name = "log hazard"
+    mean_name = "relative hazard"
+    ratio_name = "hazard ratio"
+    ranking_name = "concordance"
+    is_pointwise = False
+
+    def read(self, sample: Sample, layout: Layout, weighted: bool) -> Sample:
+        self.check_unweighted(weighted)
+        outcome = layout.outcome
+        if outcome.form == "cbind" or len(outcome.parts) not in (1, 2, 3):
+            raise ValueError(
+                f"family='cox' needs the response Surv(time, event) or Surv(start, stop, event), "
+                f"not {layout.response}. Without a formula, give endog those columns."
+            )
+        names, columns = list(outcome.parts), list(sample.y.T)
+        event = np.ones(len(sample.y))
+        if len(names) > 1:
+            event = _read_event(columns.pop(), names.pop(), sample, outcome.levels)
+        start, stop = columns if len(columns) == 2 else (np.full(len(event), -np.inf), columns[0])
+        if len(columns) == 2:
+            refuse_rows(stop <= start, stop, sample, f"{names[1]} must be later than {names[0]}")
+        else:
+            refuse_rows(stop < 0, stop, sample, f"{names[0]} must be a time of 0 or more")
+        times = _merge_ties(np.column_stack([start, stop]))
+        sample = replace(sample, y=np.column_stack([times, event]))
+        self.check_informative(sample, layout)
+        return sample
+
+    def check_informative(self, sample: Sample, layout: Layout) -> None:
+        if not sample.y[:, 2].any():
+            raise ValueError(
+                f"There are no events: {layout.outcome.parts[-1]} is censored from its first row, "
+                f"{plain(sample.index[0])!r}, to its last. Check its coding, and any subset."
+            )
+
+    def size(self, sample: Sample) -> int:
+        return round(float(sample.counts @ sample.y[:, 2]))
+
+    def likelihood(self, sample: Sample) -> RiskSets:
+        return RiskSets(sample.y, sample.counts, sample.strata)
+
+    def start(self, sample: Sample) -> Array:
+        return sample.offset
+
+    def mean(self, linear: Array, variance: Array | None = None) -> Array:
+        return np.exp(
+            np.minimum(linear if variance is None else linear + variance / 2, LARGEST_LINEAR)
+        )
+
+    def link(self, mean: Array) -> Array:
+        return np.log(np.maximum(mean, np.finfo(float).tiny))
+
+    def log_density(self, y: Array, linear: Array, weights: Array, dispersion: Array) -> NoReturn:
+        raise ValueError(
+            "A Cox model's partial likelihood has no term for each row, so leave-one-out "
+            "estimates have no meaning. Use model.cross_validate()."
+        )
+
+    def simulate(
+        self, rng: np.random.Generator, linear: Array, weights: Array, dispersion: Array
+    ) -> NoReturn:
+        raise ValueError(
+            "A Cox model leaves the baseline hazard open, so it cannot draw new times. Use "
+            "predict_survival()."
+        )
+
+    def rsquared(self, sample: Sample, linear: Array, dispersion: Array) -> Array:
+        """Kent and O'Quigley's (1988) approximation: the noise is that of a log time."""
+        share = sample.counts / sample.counts.sum()
+        signal = (linear - (linear @ share)[:, None]) ** 2 @ share
+        return signal / (signal + np.pi**2 / 6)
+
+    def losses(self, sample: Sample, mean: Array, dispersion: Array) -> tuple[Array, Array]:
+        sets, losses = self.likelihood(sample), np.zeros(len(mean))
+        losses[sets.failed] = -2 * sets.log_shares(self.link(mean))
+        return losses, sets.events
+
+    def ranked_pairs(self, sample: Sample, mean: Array) -> tuple[float, float]:
+        """Harrell's concordance. Large data are judged on an even spread of their events."""
+        if not sample.y[:, 2].any():
+            return 0.0, 0.0
+        sets, ordered, total = self.likelihood(sample), 0.0, 0.0
+        chosen = evenly_spaced(len(sets.failed), max(200, _MOST_COMPARISONS // len(mean)))
+        outlives = sets.last - sample.y[:, 2]  # a row's own event is no one's to be compared with
+        for part in blocks(len(chosen), len(mean)):
+            rows, moments = sets.failed[chosen[part]], sets.moment_of[chosen[part], None]
+            pairs = ((sets.first <= moments) & (moments < outlives)) * sample.counts
+            right = pairs * (np.sign(mean[rows, None] - mean) + 1) / 2
+            ordered += sample.counts[rows] @ right.sum(axis=1)
+            total += sample.counts[rows] @ pairs.sum(axis=1)
+        return ordered, total
+
+    def advice(
+        self, sample: Sample, layout: Layout, linear: Array, residual_df: float
+    ) -> list[str]:
+        tested = self.proportionality(sample, layout, linear)
+        found = [
+            f"{name} (p = {max(p, 1e-16):.1g})"
+            for name, p in sorted(tested.items(), key=lambda each: each[1])
+            if p * len(tested) < _CLEARLY
+        ]
+        return [
+            f"The hazards are clearly not proportional for {listing(found, quote=False)}, so one "
+            "hazard ratio is only an average over time. Move a factor into strata(), or split "
+            "the follow-up with Surv(start, stop, event) and let the effect differ by period."
+        ] * bool(found)
+
+    def proportionality(self, sample: Sample, layout: Layout, linear: Array) -> dict[str, float]:
+        """Test each term's Schoenfeld residuals for a trend in the rank of time.
+
+        This is Grambsch and Therneau's (1994) test. Its variance is found both with and without
+        assuming that the residuals' spread is constant, and the larger p-value is kept.
+        """
+        sets, result = self.likelihood(sample), {}
+        counts = sample.counts[sets.failed]
+        ranks = np.unique(sample.y[sets.failed, 1], return_inverse=True)[1]
+        tied = np.bincount(ranks, counts)
+        trend = (tied.cumsum() - tied / 2)[ranks] / counts.sum() - 0.5
+        terms = [t for t in layout.terms if 0 < 10 * len(t.columns) <= counts.sum() and not t.curve]
+        for term in terms if len(tied) > 1 else []:
+            X = sample.X[:, term.columns]
+            residuals = sets.schoenfeld(linear, (X - X.mean(axis=0)) / X.std(axis=0))
+            residuals -= np.average(residuals, axis=0, weights=counts)
+            score, steady = (counts * trend) @ residuals, np.average(trend**2, weights=counts)
+            statistic = min(
+                score @ np.linalg.pinv((residuals.T * counts * each) @ residuals, 1e-10) @ score
+                for each in (trend**2, steady)
+            )
+            result[term.name] = float(chdtrc(len(term.columns), max(statistic, 0)))
+        return result
+
+
+def _read_event(event: Array, name: str, sample: Sample, levels: list[object] | None) -> Array:
+    """Read 0/1, booleans, or R's 1/2, in which 2 is the event."""
+    if levels not in (None, [False, True]):
+        raise ValueError(
+            f"The event {name} holds {listing(levels or [])}. Say which is the event, as in "
+            f"Surv(time, {name} == {(levels or [''])[-1]!r})."
+        )
+    # The rows left out count too, or a subset with only 1s would turn censoring into events.
+    everywhere = np.asarray(sample.variables.get(name, event), dtype=float)
+    censored = int(np.any(everywhere == 2) and not np.any(event == 0))
+    shown, event = event, event - censored
+    rule = f"The event {name} must be 0 and 1, or 1 and 2"
+    refuse_rows(
+        ~np.isin(event, (0, 1)), shown, sample, rule, f"Say which is the event, as in {name} == 1."
+    )
+    if censored:
+        note(f"The event is {name} = 2, and {name} = 1 is censoring, as in R.")
+    return event
+
+
+def _merge_ties(times: Array) -> Array:
+    """Make times that differ by rounding error equal, as R does: 0.3 - 0.1 is 0.2."""
+    distinct, places = np.unique(times.ravel(), return_inverse=True)
+    apart = np.append(True, np.diff(distinct) > 1e-12 * np.abs(distinct[1:]))
+    return distinct[apart][apart.cumsum() - 1][places].reshape(times.shape)

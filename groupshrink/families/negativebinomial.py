@@ -1,0 +1,61 @@
+"""Counts that vary more than Poisson's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaincc, betaln
+
+from groupshrink.design.records import Layout, Sample
+from groupshrink.families.poisson import Poisson
+from groupshrink.support.aliases import Array
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(Poisson):
+    """The mean is exp(linear predictor), and the variance is mean + alpha mean^2."""
+
+    name = "negativebinomial"
+    title = "negative binomial regression"
+    description = (
+        "The likelihood was negative binomial, with the log link and variance mean + alpha mean^2; "
+        "the root of alpha had a half-Cauchy(0, 1) prior."
+    )
+    dispersion_name = "alpha"
+
+    def kernel(
+        self, y: Array, linear: Array, weights: Array, dispersion: Array
+    ) -> tuple[Array, Array]:
+        mean = np.exp(linear)
+        excess = dispersion * mean
+        return y * linear - (y + 1 / dispersion) * np.log1p(excess), (y - mean) / (1 + excess)
+
+    def fisher(self, linear: Array, weights: Array, dispersion: Array) -> Array:
+        mean = self.mean(linear)
+        return mean / (1 + dispersion * mean)
+
+    def constant(self, y: Array, weights: Array, dispersion: Array) -> Array:
+        # Counts repeat, and the beta function is slow.
+        counts, places = np.unique(y, return_inverse=True)
+        size = 1 / dispersion
+        return (counts * np.log(dispersion) - betaln(size, counts + 1) - np.log(size + counts))[
+            ..., places
+        ]
+
+    def variance(self, mean: Array, weights: Array, dispersion: Array) -> Array:
+        return mean + dispersion * mean**2
+
+    def cdf(self, y: Array, linear: Array, weights: Array, dispersion: Array) -> Array:
+        excess = dispersion * self.mean(linear)
+        below = betaincc(np.maximum(y, 0) + 1, 1 / dispersion, excess / (1 + excess))
+        return np.where(y < 0, 0, below)
+
+    def simulate(
+        self, rng: np.random.Generator, linear: Array, weights: Array, dispersion: Array
+    ) -> Array:
+        frailty = self.link(rng.gamma(1 / dispersion, dispersion, linear.shape))
+        return super().simulate(rng, linear + frailty, weights, dispersion)
+
+    def advice(
+        self, sample: Sample, layout: Layout, linear: Array, residual_df: float
+    ) -> list[str]:
+        return []

@@ -1,0 +1,99 @@
+"""Counts, with the log link."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln, pdtr
+
+from groupshrink.design.records import Layout, Sample
+from groupshrink.families.discrete import LARGEST_LINEAR, Discrete
+from groupshrink.families.family import refuse_rows
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import plain
+
+_LARGEST_MEAN = 1e18  # NumPy draws no larger counts
+
+
+@dataclass(frozen=True)
+class Poisson(Discrete):
+    """y ~ Poisson(exp(linear predictor))."""
+
+    name = "poisson"
+    title = "Poisson regression"
+    description = "The likelihood was Poisson, with the log link."
+    linear_name = "log rate"
+    mean_name = "expected count"
+    ratio_name = "rate ratio"
+
+    def read(self, sample: Sample, layout: Layout, weighted: bool) -> Sample:
+        self.check_single(layout)
+        self.check_numeric(layout, "a count")
+        self.check_unweighted(weighted)
+        name, y = layout.response, sample.y
+        remedy = "For a rate, model the count, and add offset(log(exposure))."
+        refuse_rows(y < 0, y, sample, f"The response {name} must be a count of 0 or more")
+        refuse_rows(y % 1 != 0, y, sample, f"The response {name} must be a whole number", remedy)
+        rule, remedy = "The offset must be a log", "Write offset(log(exposure))."
+        refuse_rows(np.abs(sample.offset) > 50, sample.offset, sample, rule, remedy)
+        self.check_informative(sample, layout)
+        return sample
+
+    def check_informative(self, sample: Sample, layout: Layout) -> None:
+        if not sample.y.any():
+            raise ValueError(
+                f"The response {layout.response} has no events: it is 0 from its first row, "
+                f"{plain(sample.index[0])!r}, to its last. Check its coding, and any subset."
+            )
+
+    def start(self, sample: Sample) -> Array:
+        exposure = np.exp(sample.offset)
+        return np.log(
+            (sample.y + exposure * (sample.counts @ sample.y) / (sample.counts @ exposure)) / 2
+        )
+
+    def kernel(
+        self, y: Array, linear: Array, weights: Array, dispersion: Array
+    ) -> tuple[Array, Array]:
+        mean = self.mean(linear)
+        return y * linear - mean, y - mean
+
+    def fisher(self, linear: Array, weights: Array, dispersion: Array) -> Array:
+        return self.mean(linear)
+
+    def constant(self, y: Array, weights: Array, dispersion: Array) -> Array:
+        return -gammaln(y + 1)
+
+    def mean(self, linear: Array, variance: Array | None = None) -> Array:
+        return np.exp(
+            np.minimum(linear if variance is None else linear + variance / 2, LARGEST_LINEAR)
+        )
+
+    def link(self, mean: Array) -> Array:
+        return np.log(np.maximum(mean, np.finfo(float).tiny))
+
+    def variance(self, mean: Array, weights: Array, dispersion: Array) -> Array:
+        return mean
+
+    def cdf(self, y: Array, linear: Array, weights: Array, dispersion: Array) -> Array:
+        return np.where(y < 0, 0, pdtr(np.maximum(y, 0), self.mean(linear)))
+
+    def simulate(
+        self, rng: np.random.Generator, linear: Array, weights: Array, dispersion: Array
+    ) -> Array:
+        return rng.poisson(np.minimum(self.mean(linear), _LARGEST_MEAN)).astype(float)
+
+    def advice(
+        self, sample: Sample, layout: Layout, linear: Array, residual_df: float
+    ) -> list[str]:
+        # Dean and Lawless's (1989) score test, which tiny means do not upset.
+        mean, y, counts = self.mean(linear), sample.y, sample.counts
+        squares = (y - mean) ** 2 * counts.sum() / residual_df
+        score = counts @ (squares - y) / np.sqrt(2 * counts @ mean**2)
+        ratio = counts @ (squares / np.maximum(mean, 1e-3)) / counts.sum()
+        if score < 3.5 or ratio < 1.25:
+            return []
+        return [
+            f"The counts vary {ratio:.1f} times as much as Poisson counts would (overdispersion), "
+            "so the intervals are too narrow and the p-values too small. Use "
+            "family='negativebinomial'."
+        ]

@@ -1,0 +1,61 @@
+"""A continuous response with heavy-tailed noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaln, stdtr, stdtrit
+
+from groupshrink.design.records import Sample
+from groupshrink.families.family import Family
+from groupshrink.families.gaussian import Gaussian
+from groupshrink.support.aliases import Array
+
+
+@dataclass(frozen=True)
+class Student(Gaussian):
+    """y = linear predictor + t(df) sigma / sqrt(weight)."""
+
+    df: float = 5.0
+
+    name = "student"
+    title = "robust linear regression"
+    description = (
+        "The noise had a t distribution with {df:g} degrees of freedom, and its squared scale a "
+        "prior proportional to its inverse."
+    )
+    default_criterion = "aicc"
+    loss_name = "deviance"
+
+    @property
+    def noise_df(self) -> float:
+        return self.df
+
+    def kernel(
+        self, y: Array, linear: Array, weights: Array, dispersion: Array
+    ) -> tuple[Array, Array]:
+        residual, width = y - linear, self.df * dispersion**2 / weights
+        score = (self.df + 1) * residual / (width + residual**2)
+        return -(self.df + 1) / 2 * np.log1p(residual**2 / width), score
+
+    def fisher(self, linear: Array, weights: Array, dispersion: Array) -> Array:
+        return (self.df + 1) / (self.df + 3) * weights / dispersion**2
+
+    def constant(self, y: Array, weights: Array, dispersion: Array) -> Array:
+        return np.log(weights / self.df) / 2 - np.log(dispersion) - betaln(self.df / 2, 0.5)
+
+    def variance(self, mean: Array, weights: Array, dispersion: Array) -> Array:
+        return dispersion**2 / weights * (self.df / (self.df - 2) if self.df > 2 else np.nan)
+
+    def cdf(self, y: Array, linear: Array, weights: Array, dispersion: Array) -> Array:
+        return stdtr(self.df, (y - linear) * np.sqrt(weights) / dispersion)
+
+    def noise_quantiles(self, probabilities: Array) -> Array:
+        return stdtrit(self.df, probabilities)
+
+    def simulate(
+        self, rng: np.random.Generator, linear: Array, weights: Array, dispersion: Array
+    ) -> Array:
+        return linear + dispersion * weights**-0.5 * rng.standard_t(self.df, linear.shape)
+
+    def losses(self, sample: Sample, mean: Array, dispersion: Array) -> tuple[Array, Array]:
+        return Family.losses(self, sample, mean, dispersion)

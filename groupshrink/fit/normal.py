@@ -1,0 +1,52 @@
+"""Fits a linear model with normal noise, from its folded rows alone."""
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from groupshrink.fit.posterior import Posterior
+from groupshrink.fit.records import Model
+from groupshrink.fit.standardising import Standardised, hierarchy_of
+from groupshrink.fit.units import in_users_units
+from groupshrink.sampler.chains import Draws, Run, run_chains
+from groupshrink.sampler.gaussian.likelihood import Likelihood
+from groupshrink.sampler.gaussian.sweep import GaussianKernel
+from groupshrink.support.aliases import Array
+
+
+def _least_squares(target: Array, dof: int, run: Run, rng: np.random.Generator) -> Draws:
+    """With nothing to shrink, sigma has a closed form and no chain is needed."""
+    shape, squares = (run.chains, run.draws), float(target @ target)
+    traces = {"sigma": np.sqrt(squares / rng.chisquare(dof, shape)), "tau": np.full(shape, np.nan)}
+    return Draws(
+        traces, np.empty((1, 0)), {"coefficients": np.empty(0), "sigma2": squares / (dof - 2)}
+    )
+
+
+def sample_normal(
+    model: Model, design: Standardised, run: Run, rng: np.random.Generator
+) -> Posterior:
+    """Sample the penalised coefficients with the others projected out, and then draw those."""
+    order, free, rows, triangle = design[:4]
+    kept, shrunk = order[:free], order[free:]
+    params = np.empty((run.chains, run.draws, len(order)))
+    if len(shrunk):
+        likelihood = Likelihood.build(triangle[free:, free:-1], triangle[free:, -1], rows - free)
+        draws = run_chains(
+            GaussianKernel(likelihood, hierarchy_of(model)), run, rng, params, shrunk
+        )
+    else:
+        draws = _least_squares(triangle[free:, -1], rows - free, run, rng)
+
+    flat, mean = params.reshape(-1, len(order)), np.zeros(len(order))
+    mean[shrunk] = draws.means["coefficients"]
+    if free:
+        # Given the rest, the unpenalised coefficients are those of an ordinary regression.
+        flat[:, kept], top = 0, triangle[:free, np.argsort(order)]
+        noise = rng.standard_normal((len(flat), free)) * draws.traces["sigma"].reshape(-1, 1)
+        for values, extra in ((flat, noise), (mean[None], 0)):
+            target = triangle[:free, -1] - values @ top.T + extra
+            values[:, kept] = solve_triangular(triangle[:free, :free], target.T).T
+    if model.layout.intercept:
+        flat[:, 0] /= design.scale[0]
+        mean[0] /= design.scale[0]
+    return in_users_units(model, design, params, mean, draws)

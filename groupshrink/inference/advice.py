@@ -1,0 +1,90 @@
+"""Finds where the data clearly do not suit the model that was fitted."""
+
+import numpy as np
+
+from groupshrink.fit.records import Fit, Model
+from groupshrink.inference.tables import used_df
+from groupshrink.selection.degrees import posterior_df
+from groupshrink.support.messages import listing
+from groupshrink.support.resources import one_blas_thread
+
+_NEARLY_ALL = 0.9
+_NEWTON_STEPS = 16
+
+
+@one_blas_thread()
+def advise(fit: Fit) -> list[str]:
+    """Return the warnings that a new fit deserves."""
+    model, advice = fit.model, _cramped_curves(fit)
+    if model.family.is_linear:
+        return advice
+    sample = model.training("Checking the fit")
+    if names := _separating_columns(model):
+        advice.append(
+            f"The data are separated by {listing(names)}: the likelihood keeps rising as such a "
+            "coefficient grows, as it does when a level has no events or only events. Only the "
+            "prior keeps the estimate finite, so report its sign and the nearer end of its "
+            "interval, not its size or p-value. Merging sparse levels may cure it."
+        )
+    residual_df, linear = sample.counts.sum() - used_df(fit), fit.posterior.linear
+    if residual_df >= 10:
+        advice += model.family.advice(
+            sample, model.layout, linear.mean(sample.block()), residual_df
+        )
+    return advice
+
+
+def _cramped_curves(fit: Fit) -> list[str]:
+    posterior, sample, advice = fit.posterior, fit.model.training("Checking the fit"), []
+    place = np.cumsum(posterior.penalized) - 1
+    for term in fit.model.layout.terms:
+        columns = term.columns
+        if not term.curve or not len(columns) or not posterior.penalized[columns].all():
+            continue
+        root = posterior.working.selection_root[posterior.free_count :, columns]
+        df = posterior_df(root, posterior.variances[:, place[columns]])
+        # With a knot at every value there is no larger k to offer.
+        if (
+            df > _NEARLY_ALL * len(columns)
+            and len(np.unique(sample.X[:, columns[0]])) > len(columns) + 2
+        ):
+            advice.append(
+                f"{term.name} uses {df:.1f} of its {len(columns)} degrees of freedom, so k may be "
+                "too small to follow the data. Double k, and see whether the curve changes."
+            )
+    return advice
+
+
+@np.errstate(all="ignore")
+def _separating_columns(model: Model) -> list[str]:
+    """Seek the maximum likelihood, and name the columns that are still running away.
+
+    Curves are left out, and so are designs so wide that some separation is certain.
+    """
+    sample, layout, family = model.training("Checking the fit"), model.layout, model.family
+    columns = np.concatenate([np.empty(0, int), *(t.columns for t in layout.terms if not t.curve)])
+    if not 0 < len(columns) <= min(sample.counts.sum() / 2, 500):
+        return []
+    X = sample.X[:, columns] - model.is_centred * sample.X[:, columns].mean(axis=0)
+    X = np.column_stack(
+        [X / np.sqrt(np.mean(X**2, axis=0)), np.ones((len(X), int(layout.intercept)))]
+    )
+    likelihood, one, start = family.likelihood(sample), np.ones(1), family.start(sample)
+    params = np.linalg.lstsq(X.T @ X, (start - sample.offset) @ X)[0] / 2
+    value, score = likelihood.evaluate(linear := X @ params + sample.offset, one)
+    for _ in range(_NEWTON_STEPS):
+        curvature = X.T @ likelihood.information(linear, one, X)
+        step = np.linalg.lstsq(curvature, score @ X, rcond=1e-14)[0]
+        change = X @ step
+        if np.abs(change).max() < 0.05:
+            return []
+        gain = score @ change
+        for length in 0.5 ** np.arange(30):
+            found = likelihood.evaluate(linear + length * change, one)
+            if found[0] >= value:
+                break
+        linear, (value, score) = linear + length * change, found
+    # Long steps that gain nothing lead to infinity; others were merely slow.
+    sizes = np.abs(step[: len(columns)])
+    running = columns[np.argsort(-sizes)[: np.sum(sizes > 0.05 * sizes.max())]]
+    return [layout.names[j] for j in running] if gain < 0.05 else []

@@ -1,0 +1,32 @@
+"""Takes the rows out of a fit, keeping what stands in for them."""
+
+from dataclasses import replace
+from itertools import product
+
+from groupshrink.fit.records import Fit, Refit
+from groupshrink.inference.survival import find_baseline
+from groupshrink.selection.criteria import CRITERIA, FDR
+from groupshrink.selection.projection import about_center
+from groupshrink.selection.sparse import full_refit, select
+
+
+def without_data(fit: Fit) -> Fit:
+    """Return the fit as `save(remove_data=True)` writes it."""
+    model, penalized = fit.model, fit.posterior.penalized
+    if model.sample is None:
+        return fit
+    refits, baseline = [], None
+    if not model.family.is_linear:
+        refits.append(Refit(about_center(fit.posterior.working)[penalized], full_refit(fit)))
+        for criterion, level in product((*CRITERIA, FDR), (*model.grouping.levels, "term", "coef")):
+            sparse = select(fit, criterion, level=level)
+            refits.append(Refit(sparse.completed[penalized], sparse.refit))
+    if not model.family.is_pointwise:
+        baseline = find_baseline(fit, fit.posterior.linear)
+    return replace(
+        fit,
+        model=replace(model, sample=None),
+        saved_profiles=fit.profiles,
+        saved_refits=refits,
+        saved_baseline=baseline,
+    )

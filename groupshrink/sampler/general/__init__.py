@@ -1,0 +1,1 @@
+"""The kernel for any likelihood, with or without random effects."""

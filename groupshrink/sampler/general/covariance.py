@@ -1,0 +1,55 @@
+"""The covariance of a factor's random effects, under the prior of Huang and Wand (2013).
+
+It is held as a lower triangular root, with the chains on the first axis. With nu = 2 and A = 1,
+each standard deviation is half-t with 2 degrees of freedom, and each correlation is uniform.
+"""
+
+import numpy as np
+
+from groupshrink.sampler.general.problem import Factor
+from groupshrink.support.aliases import Array
+
+_NU = 2.0
+
+
+def inverse(root: Array) -> Array:
+    """Invert small triangular matrices."""
+    return 1 / root if root.shape[-1] == 1 else np.linalg.inv(root)
+
+
+def log_prior(root: Array, factor: Factor) -> Array:
+    """Return the log density of the coordinates that `moved` shifts."""
+    sizes = factor.together.sum(axis=1)
+    diagonal, precisions = root.diagonal(0, 1, 2), np.sum(inverse(root) ** 2, axis=1)
+    return np.log(diagonal) @ (1 - _NU - sizes) - np.log1p(_NU * precisions) @ (_NU + sizes) / 2
+
+
+def coordinates(factor: Factor) -> list[tuple[int, int]]:
+    """Return the places in the root that are free."""
+    return [(int(j), int(k)) for j, k in np.argwhere(np.tril(factor.together))]
+
+
+def moved(root: Array, row: int, column: int, jump: Array) -> Array:
+    """Shift the log of a row's scale, or an entry over its row's diagonal."""
+    root = root.copy()
+    if row == column:
+        root[:, row] *= np.exp(jump)[:, None]
+    else:
+        root[:, row, column] += jump * root[:, row, row]
+    return root
+
+
+def draw_given_effects(
+    root: Array, effects: Array, factor: Factor, rng: np.random.Generator
+) -> Array:
+    """Make a Gibbs step, from effects over sigma as (chain, level, column)."""
+    together, identity = factor.together, np.eye(factor.width)
+    sizes, precisions = together.sum(axis=1), np.sum(inverse(root) ** 2, axis=1)
+    rates = rng.standard_gamma((_NU + sizes) / 2, precisions.shape) / (1 + _NU * precisions)
+    scatter = effects.swapaxes(1, 2) @ effects * together + 2 * _NU * rates[:, None] * identity
+    # An inverse Wishart draw, by Bartlett's decomposition.
+    later = np.triu(together, 1)
+    dof = _NU + sizes - 1 + factor.levels - later.sum(axis=1)
+    bartlett = rng.standard_normal(root.shape) * later
+    bartlett += np.sqrt(rng.chisquare(dof, precisions.shape))[:, None] * identity
+    return np.tril(np.linalg.cholesky(scatter) @ inverse(bartlett).swapaxes(1, 2))

@@ -1,0 +1,212 @@
+"""The Markov chain for any likelihood, with or without random effects."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from groupshrink.sampler.general import covariance
+from groupshrink.sampler.general.conditional import Conditional
+from groupshrink.sampler.general.expansion import Isolation
+from groupshrink.sampler.general.nesting import find_nests, trade
+from groupshrink.sampler.general.problem import Design
+from groupshrink.sampler.general.roots import Narrow
+from groupshrink.sampler.general.state import State
+from groupshrink.sampler.general.updates import NormalNoise, OtherLikelihood
+from groupshrink.sampler.hierarchy import Hierarchy
+from groupshrink.sampler.kernel import Segment
+from groupshrink.sampler.scales import Scales, chain_of_state, starting_state
+from groupshrink.support.aliases import Array
+from groupshrink.support.resources import one_blas_thread
+
+
+@dataclass(frozen=True)
+class GeneralKernel:
+    """A `Kernel` whose coefficients are all the design's columns.
+
+    Its traces are sigma, tau, dispersion, and each factor's effects and spread by number. Its
+    variances are v and then the spreads, flattened, so that thinned draws of them stay paired.
+    """
+
+    design: Design
+    noise: NormalNoise | OtherLikelihood
+    hierarchy: Hierarchy | None  #: None if nothing is shrunk
+
+    @property
+    def seconds(self) -> float:
+        rows, columns = self.design.X.shape
+        size, parts = min(rows, columns), max(1, len(self.design.factors))
+        products = 1e-10 * size**2 * columns + 3e-6 * columns
+        return parts * (1.5e-4 + products + 2e-9 * rows * (columns + 30))
+
+    @one_blas_thread()
+    @np.errstate(all="ignore")
+    def start(self, chains: int, rng: np.random.Generator) -> State:
+        factors, ones = self.design.factors, np.ones(chains)
+        state = State(
+            rng,
+            np.zeros((chains, self.design.X.shape[1])),
+            [np.zeros((chains, each.levels, each.width)) for each in factors],
+            [
+                np.exp(rng.normal(-0.5, 0.5, (chains, 1, 1))) * np.eye(each.width)
+                for each in factors
+            ],
+            starting_state(self.hierarchy, chains, rng) if self.hierarchy else np.empty(0),
+            ones,
+            np.ones((chains, 1)),
+            self.noise.first_quadratic(),
+        )
+        self.noise.settle(self.design, state)
+        if state.coefficients.any():
+            _Sweeper(self, state).update_scales(0)
+        return state
+
+    @one_blas_thread()
+    @np.errstate(all="ignore")  # a wild proposal may overflow, and is then refused
+    def advance(self, batch: State, sweeps: range, thin: int) -> tuple[State, Segment]:
+        state = deepcopy(batch)
+        sweeper = _Sweeper(self, state)
+        traces, variances = dict[str, list[Array]](), []
+        for sweep in sweeps:
+            sweeper.sweep(sweep)
+            if sweep < 0:
+                continue
+            now = {"coefficients": state.coefficients, "sigma": state.sigma, "tau": sweeper.tau()}
+            now["dispersion"] = state.dispersion[:, 0]
+            for number, (effects, spread) in enumerate(
+                zip(state.effects, state.spreads, strict=True)
+            ):
+                now |= {f"effects {number}": effects, f"spread {number}": spread}
+            for name, values in now.items():
+                traces.setdefault(name, []).append(values.copy())
+            if sweep % thin == 0:
+                flat = (each.reshape(len(each), -1) for each in state.spreads)
+                variances.append(np.hstack([1 / sweeper.shrinkage(), *flat]))
+        arrays = {name: np.array(values) for name, values in traces.items()}
+        coefficients = arrays.pop("coefficients", np.empty(0))
+        return state, Segment(coefficients, arrays, np.array(variances), sweeper.sums)
+
+
+class _Sweeper:
+    """Changes a state in place, and sums the estimates of the means."""
+
+    def __init__(self, kernel: GeneralKernel, state: State) -> None:
+        self._design, self._noise, self._state = kernel.design, kernel.noise, state
+        self._hierarchy, self._chains = kernel.hierarchy, len(state.sigma)
+        self._nests, self._scales = find_nests(kernel.design.factors), None
+        self.sums: dict[str, Array] = {}
+        if kernel.hierarchy:
+            self._scales = Scales(kernel.hierarchy, self._chains, state.scales, state.rng)
+            self._owners = chain_of_state(kernel.hierarchy, self._chains)
+        first = self._noise.first_quadratic() if self._noise.reweights else state.quadratic
+        self._expansions = self._noise.expand(self._design, first)
+        self._isolate()
+        if self._noise.reweights:
+            self._expansions = self._noise.expand(self._design, state.quadratic)
+
+    def _isolate(self) -> None:
+        if self._scales:
+            information, weights = (
+                self._expansions[0].information,
+                self._expansions[0].quadratic.weights,
+            )
+            gram = information.gram[0] if isinstance(information, Narrow) else None
+            self._isolation = Isolation(self._design, weights[0], gram)
+
+    def shrinkage(self) -> Array:
+        """Return 1 / v."""
+        if not self._scales:
+            return np.empty((self._chains, 0))
+        return self._scales.precision().reshape(self._chains, -1)
+
+    def tau(self) -> Array:
+        if not (self._scales and self._hierarchy):
+            return np.full(self._chains, np.nan)
+        return self._hierarchy.global_scale / np.sqrt(self._scales.overall.precision)
+
+    def sweep(self, sweep: int) -> None:
+        state, design, adapting = self._state, self._design, sweep < 0
+        linear, columns, means = state.linear(design), design.X.shape[1], {}
+        for part, expansion in enumerate(self._expansions):
+            conditional = self._noise.condition(state, part, expansion, linear, self.shrinkage())
+            if self._scales and part == sweep % len(self._expansions):
+                self._refresh(conditional, part)
+                state.walk("tau", partial(self._move_tau, conditional, part), adapting)
+            for place in covariance.coordinates(design.factors[part]) if design.factors else []:
+                move = partial(self._move_spread, conditional, part, place)
+                state.walk((part, place), move, adapting)
+            linear, mean, means["sigma2"] = self._noise.draw(state, part, conditional, adapting)
+            means["coefficients"], means[f"effects {part}"] = mean[:, :columns], mean[:, columns:]
+        if not adapting:
+            self.sums = {
+                name: self.sums.get(name, 0) + each.sum(axis=0) for name, each in means.items()
+            }
+
+        self.update_scales(sweep)
+        for nest in self._nests:
+            trade(nest, design.factors, state.effects, state.spreads, state.sigma, state.rng)
+        for number, factor in enumerate(design.factors):
+            effects = state.effects[number] / state.sigma[:, None, None]
+            spread = covariance.draw_given_effects(
+                state.spreads[number], effects, factor, state.rng
+            )
+            state.spreads[number] = spread
+        if quadratic := self._noise.update(state, linear, sweep):
+            state.quadratic = quadratic
+            self._expansions = self._noise.expand(design, quadratic)
+            if not self._noise.reweights:
+                self._isolate()
+        state.age += adapting
+
+    def update_scales(self, sweep: int) -> None:
+        """Draw the scales given the coefficients."""
+        if self._scales:
+            scaled = self._state.coefficients[:, self._design.free :] / self._state.sigma[:, None]
+            self._scales.gibbs((scaled**2 * self.shrinkage() / 2).ravel())
+            self._scales.exchange(sweep, 2)
+
+    def _spread(self, part: int) -> Array | None:
+        return self._state.spreads[part] if self._state.spreads else None
+
+    def _refresh(self, conditional: Conditional, part: int) -> None:
+        """Let the scales jump as they would under the expansion, and correct for the rest."""
+        assert self._scales
+        state, rng, design = self._state, self._state.rng, self._design
+        shrunk = np.s_[:, design.free : design.X.shape[1]]
+        sigma, values = conditional.draw_normal(rng)
+        gradient = conditional.expansion.gradient(values, lambda: conditional.linear_at(values))
+        isolated, strength = self._isolation.draw(
+            values[shrunk] / sigma[:, None],
+            gradient[shrunk] / sigma[:, None],
+            state.quadratic.weights if self._noise.reweights else None,
+            rng,
+        )
+        before = state.scales.copy()
+        self._scales.refresh(isolated.ravel(), strength.ravel(), 2, rng.random() < 0.5)
+        proposal = conditional.approximate(self.shrinkage(), self._spread(part))
+        accepted = conditional.consider(proposal, rng.standard_exponential(self._chains))
+        np.putmask(state.scales, ~accepted[self._owners], before)
+
+    def _move_tau(self, conditional: Conditional, part: int, jump: Array, gain: Array) -> Array:
+        assert self._scales
+        overall, factor = self._scales.overall, np.exp(jump)
+        moved = overall.precision * factor
+        gain += overall.law.log_density(moved) - overall.law.log_density(overall.precision)
+        proposal = conditional.approximate(self.shrinkage() * factor[:, None], self._spread(part))
+        gain += conditional.log_evidence(proposal) - conditional.log_evidence(conditional.normal)
+        accepted = conditional.consider(proposal, gain)
+        np.putmask(overall.precision, accepted, moved)
+        return accepted
+
+    def _move_spread(
+        self, conditional: Conditional, part: int, place: tuple[int, int], jump: Array, gain: Array
+    ) -> Array:
+        spread, factor = self._state.spreads[part], self._design.factors[part]
+        moved = covariance.moved(spread, *place, jump)
+        gain += covariance.log_prior(moved, factor) - covariance.log_prior(spread, factor)
+        proposal = conditional.approximate(self.shrinkage(), moved)
+        gain += conditional.log_evidence(proposal) - conditional.log_evidence(conditional.normal)
+        accepted = conditional.consider(proposal, gain)
+        spread[accepted] = moved[accepted]
+        return accepted

@@ -1,0 +1,198 @@
+"""How each kind of likelihood enters a sweep."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from groupshrink.families.family import Likelihood, Pointwise
+from groupshrink.sampler.general.conditional import CorrectedConditional, ExactConditional
+from groupshrink.sampler.general.expansion import Expansion, FoldedExpansion, Quadratic
+from groupshrink.sampler.general.problem import Design, Part
+from groupshrink.sampler.general.state import State
+from groupshrink.support.aliases import Array
+
+_MOST_STEPS = 24
+_TARGET_ACCEPTANCE = 0.8
+_QUARTER_TURN = np.pi / 2
+
+
+def parts(design: Design) -> list[Part]:
+    """Return the parts that a sweep draws in turn."""
+    return [Part(design, factor) for factor in design.factors] or [Part(design, None)]
+
+
+@dataclass(frozen=True)
+class NormalNoise:
+    """Normal noise, or Student's as normal noise with a gamma precision for each row."""
+
+    y: Array
+    weights: Array
+    counts: Array
+    df: float
+
+    @property
+    def reweights(self) -> bool:
+        """Whether each chain has weights of its own, which change in every sweep."""
+        return bool(np.isfinite(self.df))
+
+    def first_quadratic(self) -> Quadratic:
+        return Quadratic(self.y, np.zeros(len(self.y)), (self.weights * self.counts)[None])
+
+    def expand(self, design: Design, quadratic: Quadratic) -> list[Expansion]:
+        return [Expansion(part, quadratic) for part in parts(design)]
+
+    def settle(self, design: Design, state: State) -> None:
+        """The first sweep draws from the exact conditional, so any start will do."""
+
+    def condition(
+        self, state: State, part: int, expansion: Expansion, linear: Array, shrinkage: Array
+    ) -> ExactConditional:
+        others = [each for each in range(len(state.effects)) if each != part]
+        dof = self.counts.sum() - expansion.part.design.flat
+        return ExactConditional(
+            expansion, state.values(part), linear, shrinkage,
+            state.spreads[part] if state.spreads else None,
+            sum(map(state.squares, others), np.zeros(len(linear))),
+            dof + sum(state.effects[each][0].size for each in others),
+        )  # fmt: skip
+
+    def draw(
+        self, state: State, part: int, conditional: Any, adapting: bool
+    ) -> tuple[Array, Array, Array]:
+        """Draw a part. Return the linear predictor, and estimates of its mean and of sigma^2."""
+        state.sigma, values = conditional.draw_normal(state.rng)
+        state.store(part, values)
+        sigma2 = conditional.squares(conditional.normal) / (conditional.dof - 2)
+        return conditional.linear_at(values), conditional.mean(), sigma2
+
+    def update(self, state: State, linear: Array, sweep: int) -> Quadratic | None:
+        """Make the likelihood's own moves, and return a new quadratic if there is one."""
+        if not self.reweights:
+            return None
+        squares = self.weights * ((self.y - linear) / state.sigma[:, None]) ** 2
+        shape = (self.df + 1) / 2 * self.counts
+        precision = state.rng.standard_gamma(shape, linear.shape) * 2 / (self.df + squares)
+        return state.quadratic._replace(weights=self.weights * precision)
+
+
+@dataclass(frozen=True)
+class OtherLikelihood:
+    """A likelihood with no sigma. Its expansion follows the chains in warm-up, and then stays."""
+
+    likelihood: Likelihood
+    start: Array  #: a rough linear predictor
+    has_alpha: bool
+    #: Whether adding a constant to the linear predictor changes nothing. The intercept is then
+    #: an auxiliary variable with a normal likelihood, which leaves the rest as it is.
+    is_shift_free: bool
+
+    reweights = False
+
+    def _quadratic(self, linear: Array, dispersion: Array) -> Quadratic:
+        score = self.likelihood.evaluate(linear, dispersion)[1]
+        return Quadratic(linear, score, self.likelihood.weights(linear, dispersion)[None])
+
+    def first_quadratic(self) -> Quadratic:
+        return self._quadratic(self.start, np.ones(1))
+
+    def expand(self, design: Design, quadratic: Quadratic) -> list[Expansion]:
+        if design.factors or design.is_wide:
+            return [Expansion(part, quadratic) for part in parts(design)]
+        weights, X = quadratic.weights[0], design.X
+        if self.is_shift_free:
+            weighted = self.likelihood.information(quadratic.center, np.ones(1), X)
+            weighted += np.outer(weights, weights @ X / weights.sum())
+        else:
+            weighted = weights[:, None] * X
+        return [FoldedExpansion(Part(design, None), quadratic, weighted)]
+
+    def _evaluate(self, state: State, linear: Array) -> tuple[Array, Array]:
+        value, score = self.likelihood.evaluate(linear, state.dispersion)
+        if self.is_shift_free:
+            center, _, (weights,) = state.quadratic
+            shift = (linear - center) @ weights / weights.sum()
+            return value - weights.sum() * shift**2 / 2, score - shift[:, None] * weights
+        return value, score
+
+    def settle(self, design: Design, state: State) -> None:
+        """Bring the chains to the mode under a mild ridge, where the expansion holds."""
+        shrunk = design.X.shape[1] - design.free
+        shrinkage = np.full((len(state.sigma), shrunk), max(1, shrunk / 10))
+        for _ in range(12):
+            for part, expansion in enumerate(self.expand(design, state.quadratic)):
+                linear = state.linear(design)
+                found = self.condition(state, part, expansion, linear, shrinkage)
+                step = found.normal.root.push(found.normal.center)
+                # No row may go far beyond where the expansion was made, or exp() would run away.
+                change = expansion.part.predict(step)
+                room = 3 + np.maximum(state.quadratic.center - linear, 0)
+                state.store(
+                    part, found.origin + step / np.max(change / room, 1, keepdims=True, initial=1)
+                )
+            state.quadratic = self._quadratic(state.linear(design).mean(axis=0), np.ones(1))
+        state.coefficients = state.coefficients + 1e-3 / np.sqrt(state.quadratic.weights.sum()) * (
+            state.rng.standard_normal(state.coefficients.shape)
+        )
+
+    def condition(
+        self, state: State, part: int, expansion: Expansion, linear: Array, shrinkage: Array
+    ) -> CorrectedConditional:
+        return CorrectedConditional(
+            expansion, state.values(part), linear, shrinkage,
+            state.spreads[part] if state.spreads else None,
+            lambda each: self._evaluate(state, each),
+        )  # fmt: skip
+
+    def draw(
+        self, state: State, part: int, conditional: Any, adapting: bool
+    ) -> tuple[Array, Array, Array]:
+        """Move a part. Return the linear predictor, and estimates of its mean and of sigma^2."""
+        largest, (turn, luck) = state.angles.get(part, _QUARTER_TURN / 2), state.rng.random(2)
+        turn = _QUARTER_TURN * (1 - turn / 4)
+        steps = min(int(turn / largest) + 1, _MOST_STEPS)
+        # Short steps, now and then, free a chain from a steep tail.
+        angle = min(turn / steps, largest) / (5 if luck < 0.05 else 1)
+        chance, mean = conditional.hamiltonian(angle, steps, state.rng)
+        if adapting:
+            change = (0.03 + 2 / (5 + state.age)) * (chance.mean() - _TARGET_ACCEPTANCE)
+            state.angles[part] = float(np.clip(largest * np.exp(change), 1e-3, 1.1 * _QUARTER_TURN))
+        state.store(part, conditional.point.values)
+        return conditional.point.linear, mean, state.sigma
+
+    def update(self, state: State, linear: Array, sweep: int) -> Quadratic | None:
+        """Make the likelihood's own moves, and return a new quadratic if there is one."""
+        if self.has_alpha:
+            self._move_alpha(state, linear, sweep < 0)
+        if sweep >= -20:
+            return None
+        # Averages over the draws fit a skewed posterior better than values at its mean.
+        weights = self.likelihood.weights(linear, state.dispersion)
+        score = self.likelihood.evaluate(linear, state.dispersion)[1]
+        terms = [1, *(each.mean(axis=0) for each in (linear, score, weights))]
+        state.window = [a + b for a, b in zip(state.window or [0] * 4, terms, strict=True)]
+        count, *sums = state.window
+        if count < max(6, state.age / 2):
+            return None
+        center, score, weights = (each / count for each in sums)
+        state.window = []
+        return Quadratic(center, score, weights[None])
+
+    def _move_alpha(self, state: State, linear: Array, adapting: bool) -> None:
+        rows = self.likelihood
+        assert isinstance(rows, Pointwise)
+
+        def log_posterior(alpha: Array) -> Array:
+            density = rows.family.log_density(rows.y, linear, rows.row_weights, alpha)
+            return density @ rows.counts + np.log(np.sqrt(alpha) / (1 + alpha))[:, 0]
+
+        def move(jump: Array, threshold: Array) -> Array:
+            proposal = state.dispersion * np.exp(jump)[:, None]
+            proposed = log_posterior(proposal)
+            accepted = proposed - current + threshold > 0
+            state.dispersion[accepted], current[accepted] = proposal[accepted], proposed[accepted]
+            return accepted
+
+        current = log_posterior(state.dispersion)
+        for _ in range(2):
+            state.walk("alpha", move, adapting)
