@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from groupshrink.api.effects import Effects
 from groupshrink.api.estimates import Estimates
 from groupshrink.api.selection import Selection
 from groupshrink.inference.digest import without_data
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-class GroupShrinkResults(Estimates):
+class GroupShrinkResults(Estimates, Effects):
     """A fitted model, as returned by `GroupShrink.fit` and `load`.
 
     Attributes
@@ -207,37 +208,6 @@ class GroupShrinkResults(Estimates):
         from groupshrink.report.coefficient_plots import plot_forest
 
         return plot_forest(self._fit, alpha, standardized, ax)
-
-    def plot_effects(
-        self,
-        terms: str | list[str] | None = None,
-        alpha: float = 0.05,
-        partial_residuals: bool = False,
-        ax: Any = None,
-    ) -> "Figure":
-        """Plot each term's effect on its variable's own scale.
-
-        Terms of the same variables, such as ``x + I(x^2)``, are added up in one panel. An
-        interaction's panel includes its main effects.
-
-        Parameters
-        ----------
-        terms : str or list of str, optional
-            Terms or variables. The default is all of them, or the twelve that vary most.
-        alpha : float
-            The bands hold ``1 - alpha`` of the posterior probability at each point.
-        partial_residuals : bool
-            Add the effect plus the residual of each row, in panels of one variable.
-        ax : matplotlib Axes, or one for each panel, optional
-            Where to draw.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        from groupshrink.report.effect_plots import plot_effects
-
-        return plot_effects(self._fit, terms, alpha, partial_residuals, ax)
 
     def plot_trace(self, params: str | list[str] | None = None, ax: Any = None) -> "Figure":
         """Plot the chains. They should overlap and look like noise.

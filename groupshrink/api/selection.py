@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from groupshrink.api.effects import Effects
 from groupshrink.inference.prediction import Prediction, predict_mean, read_rows, read_weights
 from groupshrink.inference.survival import check_survival, survival_frame
 from groupshrink.inference.tables import over_projection, path_frame, projection_frame
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-class Selection:
+class Selection(Effects):
     """A sparse model, as returned by `GroupShrinkResults.select`.
 
     Its point estimates are the posterior means, each group's shrunk by one factor; under
@@ -38,7 +39,8 @@ class Selection:
     """
 
     def __init__(self, sparse: Sparse) -> None:
-        self._sparse, self._model = sparse, sparse.fit.model
+        self._sparse: Sparse = sparse
+        self._fit, self._model = sparse.fit, sparse.fit.model
         self.criterion, self.df = sparse.criterion, sparse.df
         self.level, self.step = sparse.level, sparse.step
 

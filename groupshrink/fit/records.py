@@ -104,9 +104,13 @@ class Fit:
     @cached_property
     def profiles(self) -> dict[str, Profile]:
         """Each variable's levels or percentiles."""
-        if self.saved_profiles is not None:
-            return self.saved_profiles
-        return profile_variables(self.model.encoder, self.model.training("Profiling"))
+        saved = self.saved_profiles
+        if saved is not None and (
+            self.model.sample is None or all(each.totals is not None for each in saved.values())
+        ):
+            return saved
+        model = self.model
+        return profile_variables(model.encoder, model.training("Profiling"), model.family)
 
 
 def remembered(function: Callable[..., _Result]) -> Callable[..., _Result]:

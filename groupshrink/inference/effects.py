@@ -1,92 +1,138 @@
-"""The effect of each variable, or pair of variables, on the variable's own scale."""
+"""The average effect of a variable: set it in every training row, predict, and average."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from groupshrink.design.frames import Column, clean
-from groupshrink.design.records import Encoder, Term
+from groupshrink.fit.linear import LinearDraws
 from groupshrink.fit.records import Fit
+from groupshrink.inference.averages import average_predictions, fixed_changes, is_multiplicative
+from groupshrink.inference.subgroups import Subgroups, read_subgroups
+from groupshrink.inference.tables import summarise_draws
+from groupshrink.inference.variables import (
+    Comparison,
+    NoEffectError,
+    Variable,
+    describe,
+    read_comparison,
+    undetermined,
+)
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import quietly
-from groupshrink.support.numerics import quantiles
-
-_MOST_CURVES = 6
+from groupshrink.support.messages import check_choice, listing, warn
+from groupshrink.support.resources import check_memory
 
 
-@dataclass(frozen=True)
-class Effect:
-    """The summed terms of some variables, along the first and at a few values of the second."""
-
-    variables: list[str]
-    discrete: bool
-    grid: list[Any]
-    curves: dict[Any, Array]  #: by the second variable's value: mean, lower and upper
-    note: str
-    observed: Column | None  #: the first variable in the training rows
-    partial_residuals: Array | None
-
-
-def compute_effect(fit: Fit, variables: Sequence[str], bounds: list[float]) -> Effect:
-    """Add up every term that uses these variables and no others."""
-    encoder, sample = fit.model.encoder, fit.model.sample
-    profiles, posterior = fit.profiles, fit.posterior
-    terms = [term for term in encoder.layout.terms if len(term.columns)]
-    inside = [term for term in terms if set(term.variables) <= set(variables)]
-    columns = np.concatenate([term.columns for term in inside])
-    # Continuous variables go on the axis; failing that, the factor with the most levels.
-    first, *others = sorted(variables, key=lambda name: -len(profiles[name].grid()))
-    grid, notes = profiles[first].grid(), []
-    if any(set(variables) < set(term.variables) for term in terms):
-        notes.append("without its interactions")
-    fixed = {name: profiles[name].typical() for name in others[1:]}
-    notes += [f"at {name} = {shown(value)}" for name, value in fixed.items()]
-    settings = profiles[others[0]].few() if others else [None]
-    if len(settings) > _MOST_CURVES:
-        notes.append(f"first {_MOST_CURVES} of {len(settings)} levels of {others[0]}")
-
-    matrices = {}
-    for setting in settings[:_MOST_CURVES]:
-        held = {**fixed, others[0]: setting} if others else {}
-        values = {first: grid, **{name: [value] * len(grid) for name, value in held.items()}}
-        matrices[setting] = _design(encoder, inside, values)
-    # A lone factor is shown against its reference level; anything else against its average.
-    anchor = posterior.center[columns]
-    if profiles[first].discrete and not others and posterior.intercept:
-        anchor = matrices[None][np.argmin(matrices[None].any(axis=1))]
-    draws, mean = posterior.flat[:, columns], posterior.mean[columns]
-    curves = {
-        setting: np.vstack(
-            [(matrix - anchor) @ mean, quantiles(draws @ (matrix - anchor).T, bounds)]
+def _changes(
+    fit: Fit,
+    linear: LinearDraws,
+    variable: Variable,
+    values: list[Any],
+    subgroups: Subgroups | None,
+    ratio: bool,
+    population: bool,
+) -> Array:
+    """Return differences, or the logs of ratios, as (point and draws, value, subgroup)."""
+    family = fit.model.family
+    on_response = family.is_pointwise and not family.is_linear
+    if on_response:
+        alike = not (variable.partners or variable.slopes)
+        is_change_of_link = ratio and alike and is_multiplicative(family)
+    else:
+        is_change_of_link = not (ratio and family.is_linear)
+    fixed_only = not variable.in_offset and (population or not variable.slopes)
+    if is_change_of_link and fixed_only and variable.terms:
+        return fixed_changes(fit, linear, variable, values, subgroups)
+    if subgroups is None:
+        remedy = " Use table(), or predict() on rows of your own."
+        raise NoEffectError(
+            f"This effect of {variable.name} differs from row to row, so its average needs the "
+            f"training rows, but this fit was saved with remove_data=True.{remedy}"
         )
-        for setting, matrix in matrices.items()
+    means = average_predictions(fit, linear, variable, values, subgroups, on_response, population)
+    if ratio and family.is_pointwise:
+        if family.is_linear and means.min() <= 0:
+            raise NoEffectError(
+                f"The mean of {fit.model.layout.response} may be zero or less, so a ratio of "
+                "means has no meaning. Use kind='difference'."
+            )
+        means = np.log(np.maximum(means, np.finfo(float).tiny))
+    changes = means[:, 1:] - means[:, :1]
+    if on_response and not linear.plug_in:
+        changes[0] = changes[1:].mean(axis=0)
+    return changes
+
+
+def _measure(fit: Fit, variable: Variable, ratio: bool) -> str:
+    """Name what the numbers are."""
+    family, response = fit.model.family, fit.model.layout.response
+    if family.is_linear:
+        return f"{'ratio of' if ratio else 'difference in'} {family.mean_name} {response}"
+    if not family.is_pointwise:
+        return "log " * (not ratio) + family.ratio_name
+    if not is_multiplicative(family):
+        return f"{family.mean_name} {'ratio' if ratio else 'difference'}"
+    if ratio:
+        return f"ratio of {family.mean_name}s" if variable.in_offset else family.ratio_name
+    return f"difference in {family.mean_name} per row"
+
+
+def _row_labels(
+    fit: Fit,
+    variable: Variable,
+    comparison: Comparison,
+    subgroups: Subgroups | None,
+    remarks: list[str],
+    ratio: bool,
+) -> list[str]:
+    family, sample = fit.model.family, fit.model.sample
+    groups = [f" | {each}" * bool(each) for each in (subgroups.labels if subgroups else [""])]
+    counts = family.is_pointwise and is_multiplicative(family) and not ratio
+    if counts and subgroups and sample and sample.offset.any() and not variable.in_offset:
+        # A difference of counts grows with the exposure, so it cannot be read without it.
+        exposures = subgroups.shares @ np.exp(sample.offset)
+        groups = [f"{a}, at mean exposure {b:.4g}" for a, b in zip(groups, exposures, strict=True)]
+    aside = f" ({'; '.join(remarks)})" * bool(remarks)
+    reference, *others = comparison.labels
+    return [f"{variable.name}: {a} vs {reference}{aside}{b}" for a in others for b in groups]
+
+
+def effect_frame(
+    fit: Fit,
+    linear: LinearDraws,
+    name: str,
+    values: Any,
+    by: Any,
+    kind: str,
+    alpha: float,
+    population: bool,
+) -> pd.DataFrame:
+    """Tabulate the average effects of one variable, under the posterior or a projection of it."""
+    check_choice("kind", kind, ("difference", "ratio"))
+    if population not in (True, False):
+        raise ValueError(f"population must be True or False, not {population!r}.")
+    variable, ratio = describe(fit, name), kind == "ratio"
+    comparison, subgroups = read_comparison(fit, variable, values), read_subgroups(fit, by)
+    count = len(comparison.values) * (len(subgroups.labels) if subgroups else 1)
+    size = 32 * count * len(linear.level_draws)
+    check_memory(size, f"Finding {count:,} averages", "Ask for fewer values or subgroups.")
+    changes = _changes(fit, linear, variable, comparison.values, subgroups, ratio, population)
+    changes = changes.reshape(len(changes), -1)
+    if caution := undetermined(fit, variable):
+        warn(caution)
+
+    remarks = {
+        comparison.source: comparison.source,
+        "not selected": variable.terms and not np.isin(variable.columns, linear.columns).any(),
+        "offset included": variable.in_offset,
+        "within strata": variable.in_strata,
+        f"in the observed levels of {listing(variable.slopes, quote=False)}": (
+            variable.slopes and not population
+        ),
     }
-
-    observed = partial = None
-    if sample is not None:
-        observed = encoder.variable(sample, first)
-        residuals = sample.y - posterior.linear.mean(sample.block())
-        partial = residuals + (sample.X[:, columns] - anchor) @ mean
-    return Effect(
-        [first, *others],
-        profiles[first].discrete,
-        grid,
-        curves,
-        ", ".join(notes),
-        observed,
-        partial,
-    )
-
-
-@quietly()
-def _design(encoder: Encoder, terms: list[Term], values: dict[str, list[Any]]) -> Array:
-    variables = {name: clean(pd.Series(each, dtype=object), name) for name, each in values.items()}
-    return np.hstack([encoder.term_matrix(term, variables) for term in terms])
-
-
-def shown(value: Any) -> str:
-    """Write a level or a percentile for a label."""
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
+    true = [each for each, holds in remarks.items() if holds]
+    labels = _row_labels(fit, variable, comparison, subgroups, true, ratio)
+    shown = np.exp(changes) if ratio else changes
+    frame = summarise_draws(shown[1:], shown[0], alpha, labels)
+    frame["prob_positive"] = np.mean(changes[1:] > 0, axis=0)
+    return frame.rename_axis(_measure(fit, variable, ratio))

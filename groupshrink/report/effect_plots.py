@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from groupshrink.fit.records import Fit
 from groupshrink.formula.levels import level_codes
-from groupshrink.inference.effects import Effect, compute_effect, shown
+from groupshrink.inference.curves import Effect, compute_effect, shown
 from groupshrink.report import style
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, suggestion, tails, warn

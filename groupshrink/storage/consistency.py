@@ -33,6 +33,9 @@ def check_fit(fit: Fit) -> None:
     for profile in fit.profiles.values():
         points = len(profile.values) == 5 and all(map(NUMBER, profile.values))
         require(profile.values if profile.discrete else points, "a variable has no values")
+        shape = (2, len(profile.values) if profile.discrete else 1)
+        require(profile.totals is None or profile.totals.shape == shape, "counts do not fit levels")
+        require(profile.quartiles is None or len(profile.quartiles) == 2, "quartiles are not two")
     if model.sample is not None:
         _check_sample(fit, model.sample)
     if isinstance(model.encoder, FormulaEncoder):

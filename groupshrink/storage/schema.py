@@ -163,7 +163,15 @@ SCHEMA = {
         {"strata": INTEGERS, "times": floats(1), "log_hazards": floats(1), "ends": floats(1)},
         since=2,
     ),
-    "Profile": Record(Profile, {"discrete": FLAG, "values": list_of(is_label)}),
+    "Profile": Record(
+        Profile,
+        {
+            "discrete": FLAG,
+            "values": list_of(is_label),
+            "quartiles": _added(optional(floats(1))),
+            "totals": _added(optional(floats(2))),
+        },
+    ),
     "Sample": Record(
         Sample,
         {

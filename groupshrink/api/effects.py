@@ -1,0 +1,96 @@
+"""Average effects, their plots, and the table for a paper."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from groupshrink.fit.linear import LinearDraws
+from groupshrink.fit.records import Fit
+from groupshrink.inference.effects import effect_frame
+from groupshrink.selection.sparse import Sparse
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Effects:
+    """The part that `GroupShrinkResults` and `Selection` share."""
+
+    _fit: Fit
+    _sparse: Sparse | None = None
+
+    @property
+    def _linear(self) -> LinearDraws:
+        return self._sparse.projection if self._sparse else self._fit.posterior.linear
+
+    def effect(
+        self,
+        variable: str,
+        values: Any = None,
+        by: Any = None,
+        kind: str = "difference",
+        alpha: float = 0.05,
+        *,
+        population: bool = False,
+    ) -> pd.DataFrame:
+        """Set a variable in every training row, predict, and compare the averages.
+
+        Frequency weights and trials count in the average; precisions do not. Each row keeps its
+        other variables, its offset and its cluster.
+
+        Parameters
+        ----------
+        variable : str
+            A column of the data. It changes in every term that uses it.
+        values : list, optional
+            Two or more values, each compared with the first. The default is each level against
+            the reference, 1 against 0, or the upper quartile against the lower.
+        by : str or array_like, optional
+            A column, or a label for each row. Each subgroup is averaged over its own rows. A
+            number with more than ten values is cut at its quartiles.
+        kind : {"difference", "ratio"}
+            Of the average means, risks or expected counts. A Cox model has no mean, so its
+            difference is the average log hazard ratio, and its ratio the exponential of that.
+        alpha : float
+            The intervals hold ``1 - alpha`` of the posterior probability.
+        population : bool
+            Average over all possible clusters, not over those in the data. With a random slope,
+            the interval then allows for how the effect varies between clusters.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``mean``, ``sd``, ``lower``, ``upper`` and ``prob_positive``. The index says what is
+            compared, and its name gives the measure. For a ratio, ``mean`` is the geometric
+            mean of the draws, and ``prob_positive`` the probability of exceeding 1. For a
+            selection, ``mean`` is the effect of the sparse estimate.
+        """
+        return effect_frame(self._fit, self._linear, variable, values, by, kind, alpha, population)
+
+    def plot_effects(
+        self,
+        terms: str | list[str] | None = None,
+        alpha: float = 0.05,
+        partial_residuals: bool = False,
+        ax: Any = None,
+    ) -> "Figure":
+        """Plot each term's effect on its variable's own scale.
+
+        Parameters
+        ----------
+        terms : str or list of str, optional
+            Terms or variables. The default is all of them, or the twelve that vary most.
+        alpha : float
+            The bands hold ``1 - alpha`` of the posterior probability at each point.
+        partial_residuals : bool
+            Add the effect plus the residual of each row, in panels of one variable.
+        ax : matplotlib Axes, or one for each panel, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from groupshrink.report.effect_plots import plot_effects
+
+        return plot_effects(self._fit, terms, alpha, partial_residuals, ax)

@@ -1,0 +1,178 @@
+"""Averages over the training rows, with some variables set to one value in all of them.
+
+Each result has the point estimate in its first row, and the draws in the others.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from groupshrink.design.frames import take
+from groupshrink.design.records import Block, Clusters, Sample, Term
+from groupshrink.families.family import Family
+from groupshrink.fit.linear import LinearDraws
+from groupshrink.fit.records import Fit
+from groupshrink.inference.prediction import without_clusters
+from groupshrink.inference.subgroups import Subgroups
+from groupshrink.inference.variables import NoEffectError, Variable, as_column
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import listing, plain, quietly
+from groupshrink.support.resources import blocks
+
+Settings = Mapping[str, Sequence[Any]]  #: for each variable that is set, a value in each setting
+
+
+def is_multiplicative(family: Family) -> bool:
+    """Say whether the link is the log, so that a ratio of means is the same in every row."""
+    return not family.is_linear and bool(np.isclose(family.link(np.array([0.5]))[0], np.log(0.5)))
+
+
+def _check_defined(values: Array, setting: Mapping[str, Any], where: str) -> None:
+    if not np.isfinite(values).all():
+        shown = ", ".join(f"{name} = {plain(value)!r}" for name, value in setting.items())
+        raise NoEffectError(f"{where} has no fitted value at {shown}. Pass other values=.")
+
+
+@quietly()
+def _set_term(
+    fit: Fit, term: Term, setting: Mapping[str, Any], others: Mapping[str, Any], rows: int
+) -> Array:
+    """Return a term's columns in rows that differ only in the `others`."""
+    same = np.zeros(rows, dtype=int)
+    held = {name: take(as_column([value], name), same) for name, value in setting.items()}
+    matrix = fit.model.encoder.term_matrix(term, {**others, **held})
+    _check_defined(matrix, setting, term.name)
+    return matrix
+
+
+def _each(settings: Settings) -> list[dict[str, Any]]:
+    return [dict(zip(settings, each, strict=True)) for each in zip(*settings.values(), strict=True)]
+
+
+@quietly()
+def _mean_term(fit: Fit, term: Term, settings: Settings, subgroups: Subgroups | None) -> Array:
+    encoder, sample = fit.model.encoder, fit.model.sample
+    count, every = len(subgroups.labels) if subgroups else 1, _each(settings)
+    if not (free := [name for name in term.variables if name not in settings]):
+        matrix = encoder.term_matrix(term, {n: as_column(list(v), n) for n, v in settings.items()})
+        worst = int(np.isnan(matrix).any(axis=1).argmax())
+        _check_defined(matrix[worst], every[worst], term.name)
+        return np.repeat(matrix[:, None], count, axis=1)
+    if sample is None or subgroups is None:
+        raise NoEffectError(
+            f"The effect of {listing(settings, quote=False)} depends on "
+            f"{listing(free, quote=False)}, so its average needs the training rows, but this fit "
+            "was saved with remove_data=True. Use predict() on rows of your own."
+        )
+    result = np.zeros((len(every), count, len(term.columns)))
+    columns = {name: encoder.variable(sample, name) for name in free}
+    for part in blocks(len(subgroups.rows), len(term.columns)):
+        rows, shares = subgroups.rows[part], subgroups.shares[:, part]
+        others = {name: take(column, rows) for name, column in columns.items()}
+        for total, setting in zip(result, every, strict=True):
+            total += shares @ _set_term(fit, term, setting, others, len(rows))
+    return result
+
+
+def mean_design(
+    fit: Fit, terms: Sequence[Term], settings: Settings, subgroups: Subgroups | None
+) -> Array:
+    """Return the average of some terms' columns, as (setting, subgroup, column).
+
+    Terms that read only the variables that are set need no rows.
+    """
+    return np.concatenate([_mean_term(fit, each, settings, subgroups) for each in terms], axis=2)
+
+
+def combine(linear: LinearDraws, columns: Array, weights: Array) -> Array:
+    """Weigh the coefficients of some columns, which are on the last axis of `weights`."""
+    present = np.isin(columns, linear.columns)
+    places = np.searchsorted(linear.columns, columns[present])
+    slopes = np.vstack([linear.slopes[places], linear.slope_draws[:, places]])
+    return np.tensordot(slopes, weights[..., present], (1, -1)) + 0.0
+
+
+def fixed_changes(
+    fit: Fit,
+    linear: LinearDraws,
+    variable: Variable,
+    values: list[Any],
+    subgroups: Subgroups | None,
+) -> Array:
+    """Return how the fixed terms change from the first value, as (draw, value, subgroup)."""
+    design = mean_design(fit, variable.terms, {variable.name: values}, subgroups)
+    return combine(linear, variable.columns, design[1:] - design[0])
+
+
+@quietly()
+def _set_block(fit: Fit, sample: Sample, variable: Variable, value: Any) -> Block:
+    """Encode rows with the variable set. Each stays in its own cluster and stratum."""
+    encoder, setting = fit.model.encoder, {variable.name: value}
+    if variable.in_offset or variable.slopes:
+        block = encoder.varied(sample, setting)
+        _check_defined(block.offset, setting, "The model")
+        pairs = zip(sample.clusters, block.clusters, strict=True)
+        return block._replace(clusters=[Clusters(old.codes, new.values) for old, new in pairs])
+    X, others = sample.X.copy(), {n: encoder.variable(sample, n) for n in variable.partners}
+    for term in variable.terms:
+        X[:, term.columns] = _set_term(fit, term, setting, others, len(X))
+    return sample.block()._replace(X=X)
+
+
+def _set_blocks(
+    fit: Fit, variable: Variable, value: Any, subgroups: Subgroups, population: bool
+) -> Iterator[tuple[Block, Any]]:
+    sample = fit.model.training("This effect")
+    for part in blocks(*sample.X.shape):
+        block = _set_block(fit, sample.take(subgroups.rows[part]), variable, value)
+        yield without_clusters(block) if population else block, subgroups.shares[:, part]
+
+
+def _linear_sum(linear: LinearDraws, block: Block, shares: Any) -> Array:
+    """Sum the linear predictor by way of the design's sum, so that no row meets a draw."""
+    design = shares @ (block.X[:, linear.columns] - linear.center)
+    draws = linear.slope_draws @ design.T + shares @ block.offset
+    draws += np.outer(linear.level_draws, shares.sum(axis=1))
+    for each, clusters in zip(linear.random, block.clusters, strict=True):
+        rows = np.flatnonzero(~each.is_unseen(clusters))
+        for j, values in enumerate(clusters.values[rows].T):
+            shape = (len(block.X), len(each.mean))
+            by_level = shares @ sparse.csr_array((values, (rows, clusters.codes[rows])), shape)
+            for part in blocks(len(draws), len(each.mean)):
+                draws[part] += (by_level @ each.effects[part, :, j].T).T
+    return np.vstack([shares @ linear.mean(block), draws])
+
+
+def _response_sum(family: Family, linear: LinearDraws, block: Block, shares: Any) -> Array:
+    point = family.mean(linear.mean(block), linear.unseen_variance(block, typical=True))
+    total = np.zeros((1 + len(linear.level_draws), shares.shape[0]))
+    total[0], typical = shares @ point, is_multiplicative(family)
+    for part in blocks(len(point), 4 * len(total)):  # small enough to stay in the cache
+        some, weights = block.take(part), shares[:, part]
+        means = family.mean(linear.draws(some), linear.unseen_variance(some, typical))
+        present = np.unique(weights.indices)
+        total[1:, present] += means @ weights[present].toarray().T
+    return total
+
+
+def average_predictions(
+    fit: Fit,
+    linear: LinearDraws,
+    variable: Variable,
+    values: list[Any],
+    subgroups: Subgroups,
+    on_response: bool,
+    population: bool,
+) -> Array:
+    """Return the average response or linear predictor, as (draw, value, subgroup)."""
+    result = np.zeros((1 + len(linear.level_draws), len(values), len(subgroups.labels)))
+    for place, value in enumerate(values):
+        for block, shares in _set_blocks(fit, variable, value, subgroups, population):
+            result[:, place] += (
+                _response_sum(fit.model.family, linear, block, shares)
+                if on_response
+                else _linear_sum(linear, block, shares)
+            )
+    return result
