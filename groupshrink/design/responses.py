@@ -17,6 +17,11 @@ def response_numbers(column: Column, name: str, index: pd.Index) -> tuple[Array,
         numbers = np.array(column, dtype=float)
         check_finite(numbers, f"The response {name}", index)
         return numbers, None
+    if column.dtype.kind in "mM":
+        raise ValueError(
+            f"The response {name} must hold numbers, not dates or durations. In a formula, "
+            f"as.numeric({name}) counts days."
+        )
     if pd.api.types.infer_dtype(column) == "boolean":
         return np.array(column, dtype=float), [False, True]
     if not isinstance(column.dtype, pd.CategoricalDtype):

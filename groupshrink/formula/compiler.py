@@ -21,12 +21,13 @@ from groupshrink.formula.bases import TRANSFORMS
 from groupshrink.formula.dependence import required
 from groupshrink.formula.evaluation import evaluate
 from groupshrink.formula.functions import CONSTANTS, LIBRARY, NAMED, OPERATORS
+from groupshrink.formula.hints import HINTS, undefined
 from groupshrink.formula.inputs import as_typed
 from groupshrink.formula.levels import DECLARATIONS
 from groupshrink.formula.schemes import SCHEMES, Scheme
 from groupshrink.formula.tokens import display, to_python
 from groupshrink.formula.tree import Node
-from groupshrink.support.messages import suggestion
+from groupshrink.support.messages import warn
 
 _CONTRASTS = ("Treatment", "Sum", "Helmert", "Diff", "Poly", "ContrastMatrix")
 _DEFAULTS = {
@@ -38,16 +39,6 @@ _DEFAULTS = {
 }
 _LISTED = {id(function): name for name, function in LIBRARY.items()}
 _OURS = {**TRANSFORMS, **DECLARATIONS, **NAMED, "Q": None}
-_SPLINE_HINT = "Write s(x) for a smooth curve."
-_HINTS = {
-    **dict.fromkeys(("lo", "rcs", "pspline"), _SPLINE_HINT),
-    **dict.fromkeys(("ti", "t2"), "Write te(cr(x, df=4), cr(z, df=4))."),
-    "interaction": "Write a:b.",
-    "Surv": "It belongs on the left of ~, as the whole response.",
-    "strata": "Add it as a term of its own, as in Surv(time, event) ~ x + strata(site).",
-    **dict.fromkeys(("cluster", "frailty"), "Write (1 | site) for a random effect of each site."),
-    "tt": "Split the follow-up into Surv(start, stop, event) rows, and make it a column.",
-}
 _ABSENT = object()
 
 
@@ -101,6 +92,9 @@ class Compiler:
                 return names[name]
         return _ABSENT
 
+    def _is_unknown(self, *names: str) -> bool:
+        return all(name not in self.table and self._look_up(name) is _ABSENT for name in names)
+
     def _visit(self, syntax: ast.expr) -> Node:
         if isinstance(syntax, ast.Constant):
             return Node("constant", value=decoded(syntax.value))
@@ -110,11 +104,7 @@ class Compiler:
             root = syntax.value
             if isinstance(root, ast.Name) and isinstance(self._look_up(root.id), ModuleType):
                 owner = Node("constant", value=self._look_up(root.id))
-            elif (
-                isinstance(root, ast.Name)
-                and root.id not in self.table
-                and self._look_up(root.id) is _ABSENT
-            ):
+            elif isinstance(root, ast.Name) and self._is_unknown(root.id):
                 raise self.table.unknown(ast.unparse(syntax))
             else:
                 owner = self._visit(root)
@@ -125,6 +115,8 @@ class Compiler:
             name, operands = operation
             visit = self._visit if name == "Subscript" else self.compile
             nodes = [visit(each) for each in operands]
+            if isinstance(syntax, ast.Subscript):
+                self._check_position(syntax, *nodes)
             if (
                 name in ("In", "NotIn")
                 and nodes[1].kind == "column"
@@ -134,6 +126,18 @@ class Compiler:
                 nodes[1] = Node("constant", value=self._outside[nodes[1].name].to_numpy(copy=True))
             return self._fold(Node("call", "", [Node("function", name), *nodes]), syntax)
         return self._python(syntax)
+
+    def _check_position(self, syntax: ast.Subscript, values: Node, key: Node) -> None:
+        """Point out a [] that R would count from 1, or take as leaving a value out."""
+        called = ast.unparse(getattr(syntax.value, "func", ast.Constant(None)))
+        is_rs = called in ("c", "seq", "range", "quantile") and not self.is_users(called)
+        message = f"{ast.unparse(syntax)} counts from 0, as in Python, where R counts from 1."
+        if is_rs and type(key.value) is int and key.value:
+            raise ValueError(f"{message} Ask for the value itself, as in quantile(x, 0.25).")
+        if (is_rs and type(key.value) is not int) or (
+            values.kind == "column" and type(key.value) is int and key.value
+        ):
+            warn(message)
 
     def _name(self, name: str, syntax: ast.expr) -> Node:
         if name in self.table:
@@ -234,6 +238,10 @@ class Compiler:
         if isinstance(syntax, ast.Name):
             name, value = syntax.id, self._look_up(syntax.id)
         else:
+            dotted = column_name(syntax) or ast.unparse(syntax)
+            is_rs = dotted in HINTS or dotted.startswith(("as.", "is."))
+            if is_rs and self._is_unknown(dotted.split(".")[0], dotted):
+                raise undefined(dotted, _OURS)
             node = self._visit(syntax)
             name, value = getattr(syntax, "attr", ""), node.value
             if not str(getattr(value, "__module__", "")).startswith("patsy") or name not in _OURS:
@@ -253,8 +261,7 @@ class Compiler:
             return Node(next(kind for kind, known in kinds.items() if name in known), name)
         if callable(getattr(builtins, name, None)):
             return Node("user", name, value=getattr(builtins, name))
-        hint = _HINTS.get(name) or suggestion(name, _OURS)
-        raise ValueError(f"The formula calls {name}(), which is not defined. {hint}")
+        raise undefined(name, _OURS)
 
     def _python(self, syntax: ast.expr) -> Node:
         """Keep a lambda, comprehension or the like as source, with the values of its names."""

@@ -28,6 +28,15 @@ def _as_series(values: Any) -> pd.Series:
     return series if series.dtype.kind == "M" else pd.to_datetime(series)
 
 
+def finely(values: Any) -> Any:
+    """Put times into microseconds at least, so that a mean or a ratio is not cut to seconds."""
+    if isinstance(values, (pd.Timestamp, pd.Timedelta)):
+        return values.as_unit("us") if values.unit in ("s", "ms") else values
+    if isinstance(values, pd.Series) and values.dtype.kind in "mM":
+        return values.dt.as_unit("us") if values.dt.unit in ("s", "ms") else values
+    return values
+
+
 def count_time(values: Any, units: str = "days") -> Any:
     """Return the length of durations, or the time since 1970 began in UTC."""
     if units not in _SECONDS:

@@ -12,7 +12,7 @@ import pandas as pd
 from groupshrink.design.frames import Column, as_numbers, clean, gaps, take
 from groupshrink.formula import dependence, legacy
 from groupshrink.formula.bases import TRANSFORMS
-from groupshrink.formula.dates import is_time
+from groupshrink.formula.dates import finely, is_time
 from groupshrink.formula.functions import CONTINUOUS, FUNCTIONS, OPERATORS, kinds_to_float
 from groupshrink.formula.inputs import as_typed, describe, read_column
 from groupshrink.formula.levels import DECLARATIONS, Declared
@@ -122,6 +122,8 @@ def _call(node: Node, rows: _Rows) -> Any:
     is_summary = dependence.is_summary(node)
     if step in _COMPARISONS or (is_summary and "na_rm" not in node.keywords):
         _check_defined(operands, values, rows)
+    if (is_summary or step in ("Mult", "Div")) and not node.format1:
+        values = list(map(finely, values))
     if step in _THRESHOLDS and any((e.learned or {}).get("kind") == "single" for e in operands):
         values = [as_typed(np.float32(e)) if type(e) is float else e for e in values]
     if is_summary and step.startswith("np.") and np.ndim(values[1]) == 1:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.formula import vectors
-from groupshrink.formula.dates import as_date, difftime, like_dates
+from groupshrink.formula.dates import as_date, difftime, is_time, like_dates
 from groupshrink.formula.logic import (
     comparison,
     connective,
@@ -32,14 +32,27 @@ def _arithmetic(operation: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *operands: operation(*(in_floats(each, "b") for each in operands))
 
 
+def _check_units(left: Any, right: Any) -> None:
+    """R adds days to a date and seconds to a time, and pandas holds both alike."""
+    for one, other in ((left, right), (right, left)):
+        if is_time(one) and np.asarray(other).dtype.kind in "fiu":
+            raise ValueError("it adds or subtracts dates and numbers; use as.numeric() for days")
+
+
+def _add(left: Any, right: Any) -> Any:
+    _check_units(left, right)
+    return left + right
+
+
 def _subtract(left: Any, right: Any) -> Any:
+    _check_units(left, right)
     is_day = type(left) is datetime.date or type(right) is datetime.date
     return like_dates(left, right) - like_dates(right, left) if is_day else left - right
 
 
 #: By the names of Python's syntax nodes.
 OPERATORS: dict[str, Callable[..., Any]] = {
-    "Add": _arithmetic(operator.add),
+    "Add": _arithmetic(_add),
     "Sub": _arithmetic(_subtract),
     "Mult": _arithmetic(operator.mul),
     "Div": _arithmetic(operator.truediv),

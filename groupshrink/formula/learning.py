@@ -23,6 +23,7 @@ from groupshrink.design.records import (
 from groupshrink.design.responses import response_numbers
 from groupshrink.formula import coding
 from groupshrink.formula.clusters import Numbering, describe_random, encode_random, find_labels
+from groupshrink.formula.dates import count_time
 from groupshrink.formula.factors import Factor
 from groupshrink.formula.levels import Declared, find_levels, values_of
 from groupshrink.formula.slips import check_numbers_as_text
@@ -54,6 +55,17 @@ def _rows_with_values(
     return alive
 
 
+def _follow_up(times: Column, name: str, response: str) -> Column:
+    """Count durations in days. Dates leave open from when the time at risk is measured."""
+    if times.dtype.kind == "M":
+        raise ValueError(
+            f"{name} in {response} holds dates. Subtract the start of follow-up, as in "
+            f"Surv(exit - entry, event), or write as.numeric({name}) for calendar time."
+        )
+    note(f"The time {name} is counted in days.")
+    return count_time(times)
+
+
 def _response(
     formula: Formula, results: Mapping[int, Any], index: pd.Index
 ) -> tuple[Array, Outcome]:
@@ -67,12 +79,14 @@ def _response(
             raise ValueError(
                 f"The response {name} has {values.shape[1]} columns. Fit one at a time."
             )
+        if formula.form == "Surv" and values.dtype.kind in "mM":
+            values = _follow_up(values, name, formula.response_text)
         numbers, levels = response_numbers(values, name, index)
         is_event = formula.form == "Surv" and len(columns) == len(formula.other_responses) > 0
         if formula.form and levels not in (None, [False, True]) and not is_event:
             raise ValueError(
                 f"{name} in {formula.response_text} must hold numbers, but has "
-                f"{listing(levels or [], 3)}. Convert it; for dates, subtract the start."
+                f"{listing(levels or [], 3)}. Convert it."
             )
         columns.append(numbers)
     if not formula.form:

@@ -1,0 +1,30 @@
+"""What to write in place of R's functions that a formula does not have."""
+
+from collections.abc import Iterable
+
+from groupshrink.support.messages import suggestion
+
+HINTS = {
+    **dict.fromkeys(("lo", "rcs", "pspline"), "Write s(x) for a smooth curve."),
+    **dict.fromkeys(("ti", "t2"), "Write te(cr(x, df=4), cr(z, df=4))."),
+    **dict.fromkeys(("interaction", "paste", "paste0"), "Write a:b for the combinations."),
+    "Surv": "It belongs on the left of ~, as the whole response.",
+    "strata": "Add it as a term of its own, as in Surv(time, event) ~ x + strata(site).",
+    **dict.fromkeys(("cluster", "frailty"), "Write (1 | site) for a random effect of each site."),
+    "tt": "Split the follow-up into Surv(start, stop, event) rows, and make it a column.",
+    **dict.fromkeys(
+        ("ave", "rank", "cumsum", "lag", "diff", "rev", "sort"),
+        "It depends on the other rows, so compute it as a column of the data.",
+    ),
+    "findInterval": "Write cut(x, breaks, right=FALSE).",
+    "droplevels": "Take it out, since unused levels are always left out.",
+    "as.logical": "Write a comparison, such as I(x != 0).",
+    "weighted.mean": "Write sum(w * x) / sum(w).",
+}
+
+
+def undefined(name: str, known: Iterable[str]) -> ValueError:
+    """Explain that there is no such function."""
+    typed = (each.replace("_", ".") for each in known)
+    hint = HINTS.get(name) or suggestion(name, typed)
+    return ValueError(f"The formula calls {name}(), which is not defined. {hint}")
