@@ -9,7 +9,13 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from groupshrink.design.holders import decode_column, to_pandas
+from groupshrink.design.holders import (
+    EXACT_INTEGERS,
+    decode_column,
+    missing_marks,
+    to_pandas,
+    with_true_zeros,
+)
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import counted, listing, suggestion
 
@@ -113,7 +119,7 @@ def _as_frame_or_mapping(data: Any, argument: str) -> Any:
     if hasattr(data, "collect"):
         raise TypeError(f"{argument} is a lazy frame. Call its .collect() first.")
     if hasattr(data, "to_pandas"):
-        return data.to_pandas()
+        return to_pandas(data) if hasattr(data, "column_names") else data.to_pandas()
     records = isinstance(data, list) and all(isinstance(each, Mapping) for each in data)
     if records or getattr(getattr(data, "dtype", None), "names", None):
         return pd.DataFrame(data)
@@ -136,14 +142,17 @@ def clean(values: Any, name: str) -> Column:
     values = to_pandas(values)
     if not isinstance(values, pd.Series):
         if isinstance(values, np.ma.MaskedArray):
-            values = np.ma.filled(values.astype(float), np.nan)
+            kind = float if values.dtype.kind in "fiub" else object
+            values = np.ma.filled(values.astype(kind), np.nan)
         if np.ndim(values) == 2:
             frame = pd.DataFrame(values)
             columns = [clean(frame.iloc[:, j], name) for j in range(frame.shape[1])]
             if len(columns) == 1:
                 return columns[0]
             return np.column_stack([as_numbers(each, name) for each in columns])
-        values = pd.Series(values, copy=True)
+        given, values = values, pd.Series(values, copy=True)
+        if type(given) is list and values.dtype == float and values.abs().max() >= EXACT_INTEGERS:
+            values = pd.Series(given, dtype=object)
     series = (
         values.reset_index(drop=True) if _COPY_ON_WRITE else values.copy().reset_index(drop=True)
     )
@@ -158,14 +167,22 @@ def clean(values: Any, name: str) -> Column:
     if dtype.kind == "f" and getattr(dtype, "numpy_dtype", None) == np.float32:
         return pd.Series(series.to_numpy(np.float32, na_value=np.nan))
     if isinstance(dtype, np.dtype) and dtype.kind in "fiubmM":
-        return series
-    missing = series.isna().to_numpy()
-    objects = series.to_numpy(dtype=object, copy=True)
+        return with_true_zeros(series) if dtype == np.float64 else series
+    return _from_objects(series, name)
+
+
+def _from_objects(series: pd.Series, name: str) -> Column:
+    missing = missing_marks(series)
+    objects = series.astype(object).to_numpy(copy=True)
     objects[missing] = np.nan
     kind = types.infer_dtype(objects[~missing])
+    if kind == "integer" and (size := np.abs(objects[~missing]).max()) < 2**63:
+        if not missing.any():
+            return pd.Series(objects.astype(np.int64))
+        if size >= EXACT_INTEGERS:
+            return pd.Series(objects, dtype=object)
     if kind in _NUMBERS:
-        whole = kind == "integer" and not missing.any() and np.abs(objects).max() < 2**63
-        return pd.Series(objects.astype(np.int64 if whole else float))
+        return with_true_zeros(pd.Series(objects.astype(float)))
     if kind == "boolean" and not missing.any():
         return pd.Series(objects.astype(bool))
     if kind in ("date", "datetime", "datetime64"):
@@ -206,7 +223,7 @@ def least_numeric(values: Iterable[Any]) -> str:
 
 def as_numbers(column: Column, name: str) -> Array:
     """Return a column of numbers or booleans as floats; refuse any other kind."""
-    if is_numeric(column) or types.infer_dtype(column) in ("boolean", "empty"):
+    if is_numeric(column) or types.infer_dtype(column) in ("boolean", "integer", "empty"):
         return np.array(column, dtype=float)
     raise ValueError(
         f"{name!r} must hold numbers, but has {least_numeric(column.dropna().unique())}. "
@@ -219,12 +236,11 @@ def take(column: Column, rows: Array | slice) -> Column:
     if not isinstance(column, pd.Series):
         return column[rows]
     part = column.iloc[rows].reset_index(drop=True)
-    # Booleans with gaps are held as objects until the gaps are gone.
+    # Booleans and long integers with gaps are held as objects until the gaps are gone.
     if isinstance(part.dtype, pd.BooleanDtype) and not part.hasnans:
         return part.astype(bool)
-    if part.dtype == object and types.infer_dtype(part, skipna=False) == "boolean":
-        return part.astype(bool)
-    return part
+    kind = types.infer_dtype(part, skipna=False) if part.dtype == object else ""
+    return part.infer_objects() if kind in ("boolean", "integer") else part
 
 
 def gaps(columns: Iterable[Column], count: int) -> Array:

@@ -1,8 +1,9 @@
-"""Brings one column of polars or Arrow into pandas, and decodes text that came as bytes.
+"""Brings one column of polars or Arrow into pandas, and mends what comes from SAS and Stata.
 
 polars is read without pyarrow, which its own conversion (and that of narwhals) would need.
 """
 
+import re
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,13 @@ import pandas as pd
 
 from groupshrink.support.messages import warn
 
-#: Keys of a column's `attrs`: text that its holder says is a factor, and dates from polars.
-DECLARED, FROM_POLARS = "groupshrink.declared", "groupshrink.polars"
+#: Keys of a column's `attrs`: text that its holder says is a factor, dates from polars, and
+#: numbers whose zeros came as `SAS_ZERO`.
+DECLARED, FROM_POLARS, FROM_SAS = "groupshrink.declared", "groupshrink.polars", "groupshrink.sas"
+#: pd.read_sas gives this for a zero in a transport file.
+SAS_ZERO = 2.0**-260
+#: Floats cannot tell larger integers apart, so long identifiers must not pass through them.
+EXACT_INTEGERS = 2**53
 
 
 def _library(value: Any) -> str:
@@ -19,13 +25,14 @@ def _library(value: Any) -> str:
 
 
 def to_pandas(values: Any) -> Any:
-    """Convert a column of another library, and leave anything else as it is."""
+    """Convert a column or an Arrow table of another library, and leave anything else as it is."""
     if _library(values) == "polars":
         return _from_polars(values) if hasattr(values, "dtype") else values.to_numpy()
     if _library(values) == "pyarrow":
-        return values.to_pandas()
+        return values.to_pandas(integer_object_nulls=True)
     dtype = getattr(values, "dtype", None)
-    if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "index_type"):
+    # pandas can do little with Arrow's dictionaries and views.
+    if isinstance(dtype, pd.ArrowDtype) and re.match(r"dictionary|\w+_view", dtype.name):
         return pd.Series(values).array.__arrow_array__().to_pandas()
     return values
 
@@ -43,7 +50,27 @@ def _from_polars(series: Any) -> Any:
         column = pd.Series(series.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(zone)
         column.attrs[FROM_POLARS] = True
         return column
+    if series.dtype.is_integer() and (series.null_count() or kind.endswith("128")):
+        is_long = (series.cast(float).abs().max() or 0) >= EXACT_INTEGERS
+        return np.array(series.to_list(), object) if is_long else series.cast(int).to_numpy()
     return series.to_numpy()
+
+
+def with_true_zeros(numbers: pd.Series) -> pd.Series:
+    """Mend SAS's zeros, which would pass as positive in x > 0, a logarithm or a weight."""
+    tiny = numbers.to_numpy() == SAS_ZERO
+    if tiny.any():
+        numbers = numbers.mask(tiny, 0)
+        numbers.attrs[FROM_SAS] = True
+    return numbers
+
+
+def missing_marks(values: pd.Series) -> Any:
+    """Mark the gaps, among them Stata's .a to .z, which pd.read_stata can give as objects."""
+    if values.dtype == object and pd.api.types.infer_dtype(values) in ("mixed", "mixed-integer"):
+        stata = np.array([type(each).__name__ == "StataMissingValue" for each in values])
+        return values.isna().to_numpy() | stata
+    return values.isna().to_numpy()
 
 
 def decoded(value: Any) -> Any:
@@ -64,7 +91,10 @@ def decoded(value: Any) -> Any:
 
 def decode_column(objects: Any, name: str) -> Any:
     """Decode an array of objects. pd.read_sas gives bytes, which never equal any text."""
-    codes, distinct = pd.factorize(objects)
+    try:
+        codes, distinct = pd.factorize(objects)
+    except TypeError:
+        return objects  # lists or the like, which only the user's own function can read
     raw = [each for each in distinct if isinstance(each, bytes)]
     if odd := [each for each in raw if decoded(each).encode() != each]:
         warn(

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.design.frames import Column
+from groupshrink.design.holders import EXACT_INTEGERS
 from groupshrink.support.aliases import Array
-
-_EXACT_INTEGERS = 2**53
 
 
 class Variables(Mapping[str, Column]):
@@ -25,7 +24,7 @@ class Variables(Mapping[str, Column]):
         self._places = {
             name: (place, columns[name].dtype)
             for name, place in places.items()
-            if columns[name].dtype.kind == "f" or np.abs(X[:, place]).max() < _EXACT_INTEGERS
+            if columns[name].dtype.kind == "f" or np.abs(X[:, place]).max() < EXACT_INTEGERS
         }
         self._copies = {
             name: column.copy() for name, column in columns.items() if name not in self._places

@@ -55,6 +55,8 @@ def as_date(x: Any, format: str | None = None) -> Any:
     """R's as.Date. A time gives its day in its own zone."""
     if is_time(x):
         dates = _as_series(x).dt.tz_localize(None)
+    elif isinstance(getattr(x, "dtype", None), pd.PeriodDtype):
+        dates = x.dt.start_time
     else:
         text = pd.Series(x if np.ndim(x) else [x], dtype=object)
         known = text.dropna().unique()

@@ -7,12 +7,9 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from groupshrink.design.frames import Column, plain_values
-from groupshrink.design.holders import FROM_POLARS
+from groupshrink.design.holders import FROM_POLARS, FROM_SAS, SAS_ZERO
 from groupshrink.formula.logic import whole
 from groupshrink.formula.tree import Node
-
-#: pd.read_sas gives this for a zero in a transport file.
-_SAS_ZERO = 2.0**-260
 
 
 def describe(column: Column) -> dict[str, Any]:
@@ -29,7 +26,7 @@ def describe(column: Column) -> dict[str, Any]:
 def as_typed(values: Any) -> Any:
     """Return floats as the decimals that they stand for: float32(0.7) is 0.7, not 0.69999999."""
     given = np.asarray(values)
-    result = np.where(given == np.float64(_SAS_ZERO), 0, given.astype(float))
+    result = given.astype(float)
     if given.dtype.itemsize < 8:
         # Each distinct value goes through its shortest spelling. Whole numbers are exact already.
         distinct, places = np.unique(given, return_inverse=True)
@@ -44,6 +41,10 @@ def read_column(node: Node, column: Column, typed: bool) -> Column:
     if "categories" in learned:
         return _with_levels(node.name, column, learned["categories"])
     kind, column = learned.get("kind"), plain_values(column, node.name) if learned else column
+    if node.format1 and column.attrs.get(FROM_SAS):
+        column = column.mask(column == 0, SAS_ZERO)  # as it was read when the file was written
+    if column.dtype == object and infer_dtype(column) == "integer":
+        column = column.astype(float)
     if kind in ("m", "M"):
         return _times(node, column)
     if kind == "b" and not node.format1 and column.isna().all():

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from groupshrink.design.frames import Column, gaps, is_numeric, take
 from groupshrink.design.holders import DECLARED
@@ -125,7 +126,7 @@ def learn(
         column = variables[factor.node.name] if factor.node.kind == "column" else None
         if column is None or column.dtype != object or column.attrs.get(DECLARED):
             continue
-        if not (factor.levels or place in labels):
+        if not (factor.levels or place in labels or infer_dtype(column) == "integer"):
             check_numbers_as_text(column.value_counts(), factor.name, place not in special)
     alive = _rows_with_values(formula, results, index, missing)
     if formula.form == "cbind" and all(is_numeric(results[p]) for p in formula.responses):

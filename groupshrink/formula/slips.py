@@ -106,9 +106,10 @@ def check_text(values: Column, name: str) -> None:
     dates = [each for each in counts.index if _DATE.fullmatch(str(each).strip())]
     periods = any(isinstance(each, pd.Period) for each in counts.index[:1])
     if values.dtype.kind in "mM" or periods or _mostly(dates, counts):
+        dated = name if values.dtype.kind in "mM" else f"as.Date({name})"
         raise ValueError(
             f"{name!r} holds dates or times, such as {str(counts.index[0])!r}. Turn them into "
-            f"numbers first, such as days with as.numeric(), or a month.{hint}"
+            f"numbers first, such as days with as.numeric({dated}), or a month.{hint}"
         )
     check_numbers_as_text(counts, name, may_be_factor=True)
     if len(counts) == counts.sum() > 2 or len(counts) > max(20, counts.sum() / 2):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from groupshrink.design.frames import clean
+from groupshrink.design.frames import clean, is_numeric
 from groupshrink.design.holders import decoded
 from groupshrink.design.records import Encoder, Sample
 from groupshrink.formula.encoder import FormulaEncoder
@@ -203,7 +203,10 @@ def upgrade(encoder: Encoder, sample: Sample | None) -> tuple[Encoder, Sample | 
         return encoder, sample
     if sample is not None:
         with quietly():
-            variables = {name: clean(each, name) for name, each in sample.variables.items()}
+            variables = {
+                name: each if is_numeric(each) else clean(each, name)
+                for name, each in sample.variables.items()
+            }
         sample = replace(sample, variables=variables)
     factors, unknown = [], {}
     for factor in encoder.formula.factors:
