@@ -251,6 +251,8 @@ def test_a_function_cannot_change_the_data(frame):
         ("y ~ x + id", "no column 'id'"),
         ("y ~ x + halve", "no column 'halve'"),
         ("y ~ pol(x, 2)", r"pol\(\).*Did you mean 'poly'"),
+        ("y ~ as.logical(k)", r"as.logical\(\).*I\(x != 0\)"),
+        ("y ~ ave(x, g)", "compute it as a column"),
         ("y ~ te(x, z)", r"te\(cr"),
         ("y + z ~ x", "more than one response"),
         ("poly(y, 2) ~ x", "2 columns"),
