@@ -18,7 +18,13 @@ from groupshrink.inference.prediction import (
 )
 from groupshrink.inference.random import effect_frames, sd_draws
 from groupshrink.inference.survival import check_survival, survival_frame
-from groupshrink.inference.tables import model_df, standard_deviations, summarise_draws, used_df
+from groupshrink.inference.tables import (
+    model_df,
+    standard_deviations,
+    summarise_draws,
+    tail_probabilities,
+    used_df,
+)
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import tails
 from groupshrink.support.numerics import quantiles, read_only
@@ -70,10 +76,7 @@ class Estimates:
 
         Each is twice the probability of the less likely sign, and at least 2 / (draws + 1).
         """
-        flat = self._posterior.flat
-        above = np.count_nonzero(flat > 0, axis=0)
-        rarer = np.minimum(above, len(flat) - above)
-        return self._labelled(np.minimum(2 * (rarer + 1) / (len(flat) + 1), 1))
+        return self._labelled(tail_probabilities(self._posterior.flat))
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return equal-tailed credible intervals.

@@ -10,7 +10,13 @@ from groupshrink.api.estimates import Estimates
 from groupshrink.api.selection import Selection
 from groupshrink.inference.digest import without_data
 from groupshrink.inference.loo import LeaveOneOut, psis_loo
-from groupshrink.inference.tables import anova_frame, coefficient_frame, group_frame
+from groupshrink.inference.tables import (
+    anova_frame,
+    as_ratios,
+    check_exponentiate,
+    coefficient_frame,
+    group_frame,
+)
 from groupshrink.selection.sparse import select
 from groupshrink.storage.fits import write_fit
 from groupshrink.support.messages import counted
@@ -67,7 +73,7 @@ class GroupShrinkResults(Estimates, Effects):
         -------
         Selection
         """
-        return Selection(select(self._fit, criterion, df, level, size, q))
+        return Selection(select(self._fit, criterion, df, level, size, q), self.model)
 
     @property
     def selected_groups(self) -> list[str]:
@@ -120,13 +126,16 @@ class GroupShrinkResults(Estimates, Effects):
         """`group_frame` at the default level, with 95% intervals."""
         return self.group_frame()
 
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+    def summary_frame(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """Return the summary's table of coefficients, with no row left out.
 
         Parameters
         ----------
         alpha : float
             The intervals hold ``1 - alpha`` of the posterior probability.
+        exponentiate : bool
+            Give odds, rate or hazard ratios: exp of ``mean``, ``lower``, ``upper`` and
+            ``sparse``, with no ``sd``. So ``mean`` is the ratio's geometric posterior mean.
 
         Returns
         -------
@@ -134,7 +143,9 @@ class GroupShrinkResults(Estimates, Effects):
             ``label``; the posterior ``mean``, ``sd``, ``lower`` and ``upper``; and ``sparse``,
             the estimate of the default selection.
         """
-        return coefficient_frame(select(self._fit), alpha)
+        check_exponentiate(self._fit, exponentiate)
+        frame = coefficient_frame(select(self._fit), alpha)
+        return as_ratios(frame) if exponentiate else frame
 
     def summary(
         self,
@@ -142,6 +153,8 @@ class GroupShrinkResults(Estimates, Effects):
         yname: str | None = None,
         title: str | None = None,
         slim: bool = False,
+        *,
+        exponentiate: bool = False,
     ) -> "Summary":
         """Summarise the fit, its selection, its groups and its coefficients.
 
@@ -153,16 +166,19 @@ class GroupShrinkResults(Estimates, Effects):
             Replace the name of the response, and the title.
         slim : bool
             Leave out the table of groups, and the notes that explain the columns.
+        exponentiate : bool
+            Show odds, rate or hazard ratios: exp of each posterior mean and of its interval.
+            The Gaussian and Student families have no such ratios, and refuse it.
 
         Returns
         -------
         statsmodels.iolib.summary.Summary
-            Print it, or export it with ``as_html``, ``as_latex`` or ``as_csv``. A large fit is
-            cut to about a page; `group_frame` and `summary_frame` have every row.
+            Print it, or export it with ``as_html``, ``as_latex`` or ``as_csv``. The printed
+            text of a large fit is cut to about a page; the exports have every row.
         """
         from groupshrink.report.summary import results_summary
 
-        return results_summary(self._fit, alpha, yname, title, slim)
+        return results_summary(select(self._fit), alpha, yname, title, slim, exponentiate)
 
     def loo(self) -> LeaveOneOut:
         """Estimate leave-one-out predictive accuracy by Pareto-smoothed importance sampling.

@@ -7,7 +7,14 @@ import pandas as pd
 from groupshrink.api.effects import Effects
 from groupshrink.inference.prediction import Prediction, predict_mean, read_rows, read_weights
 from groupshrink.inference.survival import check_survival, survival_frame
-from groupshrink.inference.tables import over_projection, path_frame, projection_frame
+from groupshrink.inference.tables import (
+    as_ratios,
+    check_exponentiate,
+    over_projection,
+    path_frame,
+    projection_frame,
+    tail_probabilities,
+)
 from groupshrink.selection.sparse import Sparse, refine
 from groupshrink.support.messages import listing, tails
 from groupshrink.support.numerics import deviations, quantiles
@@ -16,6 +23,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
+
+    from groupshrink.api.model import GroupShrink
 
 
 class Selection(Effects):
@@ -28,6 +37,8 @@ class Selection(Effects):
 
     Attributes
     ----------
+    model : GroupShrink
+        The model that was fitted, with all its groups.
     criterion : str or None
         The rule that chose it; None if it was asked for by size.
     df : str
@@ -38,9 +49,9 @@ class Selection(Effects):
         Its row in `path`.
     """
 
-    def __init__(self, sparse: Sparse) -> None:
+    def __init__(self, sparse: Sparse, model: "GroupShrink") -> None:
         self._sparse: Sparse = sparse
-        self._fit, self._model = sparse.fit, sparse.fit.model
+        self.model, self._fit, self._model = model, sparse.fit, sparse.fit.model
         self.criterion, self.df = sparse.criterion, sparse.df
         self.level, self.step = sparse.level, sparse.step
 
@@ -90,6 +101,26 @@ class Selection(Effects):
         """The standard deviation of each coefficient over the projected draws."""
         return pd.Series(over_projection(self._sparse, deviations), self._model.layout.names)
 
+    @property
+    def tvalues(self) -> pd.Series:
+        """`params` over `bse`; NaN outside the selected groups. They follow no t distribution."""
+        return self.params / self.bse.where(self._sparse.used)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided tail probabilities of the projected draws; NaN outside the selected groups.
+
+        They are not p-values, and take no account of the selection.
+        """
+        found = over_projection(self._sparse, tail_probabilities)
+        return pd.Series(found, self._model.layout.names).where(self._sparse.used)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        posterior = self._sparse.fit.posterior
+        return posterior.rows or posterior.nobs
+
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return credible intervals from the projected draws.
 
@@ -109,20 +140,24 @@ class Selection(Effects):
             self._model.layout.names,
         )
 
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+    def summary_frame(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """Return the selected coefficients as a table.
 
         Parameters
         ----------
         alpha : float
             The intervals hold ``1 - alpha`` of the posterior probability.
+        exponentiate : bool
+            As for `GroupShrinkResults.summary_frame`.
 
         Returns
         -------
         pandas.DataFrame
             ``label``; the projection's ``mean``, ``sd``, ``lower`` and ``upper``; ``sparse``.
         """
-        return projection_frame(self._sparse, alpha)
+        check_exponentiate(self._sparse.fit, exponentiate)
+        frame = projection_frame(self._sparse, alpha)
+        return as_ratios(frame) if exponentiate else frame
 
     def refine(self, criterion: str | None = None, *, size: int | None = None) -> "Selection":
         """Select single coefficients from within the selected groups.
@@ -138,7 +173,7 @@ class Selection(Effects):
         -------
         Selection
         """
-        return Selection(refine(self._sparse, criterion, size))
+        return Selection(refine(self._sparse, criterion, size), self.model)
 
     def predict(
         self, exog: Any = None, *, offset: Any = None, which: str = "mean", population: bool = False
@@ -172,12 +207,17 @@ class Selection(Effects):
         return Prediction(model.family, self._sparse.projection, rows, weights, which, population)
 
     def summary(
-        self, alpha: float = 0.05, yname: str | None = None, title: str | None = None
+        self,
+        alpha: float = 0.05,
+        yname: str | None = None,
+        title: str | None = None,
+        *,
+        exponentiate: bool = False,
     ) -> "Summary":
         """Summarise the sparse model. See `GroupShrinkResults.summary`."""
         from groupshrink.report.summary import selection_summary
 
-        return selection_summary(self._sparse, alpha, yname, title)
+        return selection_summary(self._sparse, alpha, yname, title, exponentiate)
 
     def plot_dss(self, ax: Any = None) -> "Figure":
         """Plot variance explained and excess error along the path.

@@ -26,6 +26,7 @@ class Binomial(Discrete):
     linear_name = "log odds"
     mean_name = "risk"
     ratio_name = "odds ratio"
+    has_trials = True
     ranking_name = "auc"
 
     def read(self, sample: Sample, layout: Layout, weighted: bool) -> Sample:
@@ -57,6 +58,9 @@ class Binomial(Discrete):
             return f"The event is {name} = {1 if outcome.levels is None else True}."
         other, event = outcome.levels or []
         return f"The event is {name} = {event!r}, against {other!r}."
+
+    def events(self, sample: Sample) -> int:
+        return round(float(self.repeats(sample) @ sample.y))
 
     def repeats(self, sample: Sample) -> Array:
         return sample.counts * sample.weights

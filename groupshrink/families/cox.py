@@ -61,6 +61,16 @@ class Cox(Family):
                 f"{plain(sample.index[0])!r}, to its last. Check its coding, and any subset."
             )
 
+    def describe_response(self, layout: Layout) -> str:
+        *times, event = layout.outcome.parts
+        if not times:
+            return f"Every time in {event} is taken as an event; none is censored."
+        entry = f"from {times[0]} " * (len(times) > 1)
+        return f"Each row is at risk {entry}until {times[-1]}, and {event} marks the events."
+
+    def events(self, sample: Sample) -> int:
+        return self.size(sample)
+
     def size(self, sample: Sample) -> int:
         return round(float(sample.counts @ sample.y[:, 2]))
 

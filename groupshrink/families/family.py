@@ -40,6 +40,8 @@ class Family:
     mean_name: ClassVar[str] = "mean"
     ratio_name: ClassVar[str] = ""  #: of an exponentiated coefficient
     dispersion_name: ClassVar[str] = ""  #: "sigma2", "alpha" or none
+    dispersion_note: ClassVar[str] = ""  #: what it means, if a reader could mistake it
+    has_trials: ClassVar[bool] = False  #: whether y is a share of trials, which `weights` count
     default_criterion: ClassVar[str] = "aicc"
     loss_name: ClassVar[str] = "deviance"
     ranking_name: ClassVar[str] = ""  #: of the share of pairs that a prediction puts in order
@@ -62,6 +64,15 @@ class Family:
     def describe_response(self, layout: Layout) -> str:
         """Say how the response was understood, if there is room for doubt."""
         return ""
+
+    @property
+    def label(self) -> str:
+        """The name, with any setting."""
+        return self.name
+
+    def events(self, sample: Sample) -> int | None:
+        """Count the events, if the response has any such thing."""
+        return None
 
     def repeats(self, sample: Sample) -> Array:
         """Return the number of observations that each row stands for."""

@@ -21,6 +21,7 @@ class NegativeBinomial(Poisson):
         "the root of alpha had a half-Cauchy(0, 1) prior."
     )
     dispersion_name = "alpha"
+    dispersion_note = "Alpha: the variance is mean + alpha mean^2, so 0 is Poisson."
 
     def kernel(
         self, y: Array, linear: Array, weights: Array, dispersion: Array

@@ -45,6 +45,9 @@ class Poisson(Discrete):
                 f"{plain(sample.index[0])!r}, to its last. Check its coding, and any subset."
             )
 
+    def events(self, sample: Sample) -> int:
+        return round(float(sample.counts @ sample.y))
+
     def start(self, sample: Sample) -> Array:
         exposure = np.exp(sample.offset)
         return np.log(

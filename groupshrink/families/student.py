@@ -23,12 +23,17 @@ class Student(Gaussian):
         "The noise had a t distribution with {df:g} degrees of freedom, and its squared scale a "
         "prior proportional to its inverse."
     )
+    dispersion_note = "Sigma is the scale of the t noise, and less than its standard deviation."
     default_criterion = "aicc"
     loss_name = "deviance"
 
     @property
     def noise_df(self) -> float:
         return self.df
+
+    @property
+    def label(self) -> str:
+        return f"{self.name}, {self.df:g} df"
 
     def kernel(
         self, y: Array, linear: Array, weights: Array, dispersion: Array

@@ -99,7 +99,14 @@ class Fit:
     #: These stand in for the rows, in a fit that was saved without them.
     saved_refits: list[Refit] = field(default_factory=list)
     saved_baseline: Baseline | None = None
+    saved_events: int | None = None
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    @property
+    def events(self) -> int | None:
+        """The number of events, in a family that has them."""
+        sample = self.model.sample
+        return self.saved_events if sample is None else self.model.family.events(sample)
 
     @cached_property
     def profiles(self) -> dict[str, Profile]:

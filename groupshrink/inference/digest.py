@@ -29,4 +29,5 @@ def without_data(fit: Fit) -> Fit:
         saved_profiles=fit.profiles,
         saved_refits=refits,
         saved_baseline=baseline,
+        saved_events=fit.events,
     )

@@ -23,6 +23,32 @@ def standard_deviations(fit: Fit) -> Array:
     return deviations(fit.posterior.flat)
 
 
+def tail_probabilities(draws: Array) -> Array:
+    """Return twice the probability of each column's less likely sign, which is never zero."""
+    above = np.count_nonzero(draws > 0, axis=0)
+    rarer = np.minimum(above, len(draws) - above)
+    return np.minimum(2 * (rarer + 1) / (len(draws) + 1), 1)
+
+
+def check_exponentiate(fit: Fit, exponentiate: Any) -> None:
+    """Refuse to exponentiate coefficients that are not the logs of ratios."""
+    family = fit.model.family
+    if exponentiate not in (True, False):
+        raise ValueError(f"exponentiate must be True or False, not {exponentiate!r}.")
+    if exponentiate and not family.ratio_name:
+        raise ValueError(
+            "exponentiate=True gives odds, rate or hazard ratios, but the coefficients of "
+            f"family={family.name!r} are differences in the response. Leave it out. If the "
+            "response is a natural log, np.exp(params) gives ratios of geometric means."
+        )
+
+
+@np.errstate(over="ignore")
+def as_ratios(frame: pd.DataFrame) -> pd.DataFrame:
+    """Exponentiate a table of coefficients. `sd` goes, since a ratio's interval is skewed."""
+    return frame[["label"]].join(np.exp(frame[["mean", "lower", "upper", "sparse"]]))
+
+
 def coefficient_frame(sparse: Sparse, alpha: float) -> pd.DataFrame:
     """Tabulate the full posterior, beside a selection's estimate."""
     fit, layout = sparse.fit, sparse.fit.model.layout

@@ -1,4 +1,4 @@
-"""Writes a grid of text as plain text, HTML, LaTeX or CSV, keeping every label as text."""
+"""Writes a grid of text as plain text, HTML or CSV, keeping every label as text."""
 
 import csv
 import html
@@ -10,16 +10,7 @@ from typing import NamedTuple
 
 INDENT = "  "
 
-_NUMBER = re.compile(r"[-+]?[\d,]*\.?\d+(e[-+]?\d+)?%?")
-_GREEK = "alpha beta gamma delta epsilon kappa lambda mu sigma tau".split()
-_LATEX = {
-    **{mark: "\\" + mark for mark in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\textasciigrave{}"},
-    **{'"': r"\texttt{\char34}", "'": r"\textquotesingle{}", "[": "{[}", "]": "{]}", "*": "{*}"},
-    **{"-": "-{}", "≤": r"$\leq$", "≥": r"$\geq$", "−": "$-$"},
-    **{letter: rf"$\{name}$" for letter, name in zip("αβγδεκλμστ", _GREEK, strict=True)},
-}
+NUMBER = re.compile(r"[-+]?[\d,]*\.?\d+(e[-+]?\d+)?%?")
 
 
 class Grid(NamedTuple):
@@ -29,6 +20,7 @@ class Grid(NamedTuple):
     has_header: bool
     title: str
     left: Collection[int]  #: the columns of labels; the others are aligned right
+    fold: int = 0  #: the column that starts a second table, on a page too narrow for one
 
     @property
     def is_prose(self) -> bool:
@@ -36,7 +28,7 @@ class Grid(NamedTuple):
 
     def widths(self) -> list[int]:
         """Return the width that each column needs, leaving aside rows that run across."""
-        full = [row for row in self.rows if any(row[1:])] or [[""]]
+        full = [row for row in self.rows if any(row[1:])] or [[""] * len(self.rows[0])]
         return [max(map(len, column)) for column in zip(*full, strict=True)]
 
     def width(self) -> int:
@@ -46,7 +38,9 @@ class Grid(NamedTuple):
 
 def wrap(text: str, width: int) -> list[str]:
     """Break text into lines, with a hanging indent."""
-    hanging = INDENT * (1 + text.startswith(INDENT))
+    if len(text) <= width:
+        return [text.rstrip()]
+    hanging = INDENT * (1 + text.startswith(INDENT)) * (width > 4)
     return textwrap.wrap(text, width, subsequent_indent=hanging, break_on_hyphens=False) or [""]
 
 
@@ -58,7 +52,12 @@ def text_lines(grid: Grid, width: int) -> list[str]:
         for j in numeric:
             widths[j] += spare // len(numeric)
         widths[0] += spare % len(numeric)
-    for _ in range(-spare):
+    # Close the gaps between numbers, from the right, before wrapping any label.
+    gaps = ["", *["  "] * (len(widths) - 1)]
+    for j in reversed(numeric):
+        if spare < 0 and j - 1 in numeric:
+            gaps[j], spare = " ", spare + 1
+    for _ in range(min(-spare, sum(widths) - 3 * len(widths))):
         widths[widths.index(max(widths))] -= 1
 
     lines = []
@@ -70,10 +69,10 @@ def text_lines(grid: Grid, width: int) -> list[str]:
         for depth in range(max(map(len, cells))):
             parts = ["".join(cell[depth : depth + 1]) for cell in cells]
             aligned = (
-                part.ljust(widths[j]) if j in grid.left else part.rjust(widths[j])
+                gaps[j] + (part.ljust if j in grid.left else part.rjust)(widths[j])
                 for j, part in enumerate(parts)
             )
-            lines.append("  ".join(aligned).rstrip())
+            lines.append("".join(aligned).rstrip())
         if position < grid.has_header:
             lines.append("-" * width)
     return lines
@@ -97,39 +96,12 @@ def to_html(grid: Grid) -> str:
     return "\n".join([*lines, "</table>"])
 
 
-def _latex(text: str) -> str:
-    if _NUMBER.fullmatch(text):
-        return text.replace("%", r"\%").replace("-", "$-$")
-    return r"\quad " * text.startswith(INDENT) + "".join(_LATEX.get(c, c) for c in text.strip())
-
-
-def to_latex(grid: Grid, center: bool) -> str:
-    """Return a tabular, or paragraphs for prose."""
-    if grid.is_prose:
-        return "\n\n".join(rf"\noindent {_latex(row[0])}" for row in grid.rows)
-    widths = grid.widths()
-    layout = ["l" if j in grid.left else "r" for j in range(len(widths))]
-    if max(widths) > 30:  # long labels become paragraphs, to stay within the page
-        layout[widths.index(max(widths))] = r"p{0.3\linewidth}"
-    lines = [r"\begin{center}" if center else "{"]
-    lines += [rf"\textbf{{{_latex(grid.title)}}}\par\smallskip"] * bool(grid.title)
-    lines += [r"\footnotesize\setlength{\tabcolsep}{3pt}"]
-    lines += [rf"\begin{{tabular}}{{{''.join(layout)}}}", r"\hline"]
-    for position, row in enumerate(grid.rows):
-        line = " & ".join(map(_latex, row))
-        if not any(row[1:]):
-            column = r"p{0.7\linewidth}" if len(row[0]) > 60 else "l"
-            line = rf"\multicolumn{{{len(row)}}}{{{column}}}{{{_latex(row[0])}}}"
-        lines.append(line + r" \\" + r" \hline" * (position < grid.has_header))
-    return "\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{center}" if center else "}"])
-
-
 def to_csv(grid: Grid) -> str:
     """Return CSV, with a leading ' on any cell that a spreadsheet would run as a formula."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     for row in [[grid.title]] * bool(grid.title) + grid.rows:
         cells = [cell.strip() for cell in row]
-        risky = [c.startswith(tuple("=+-@")) and not _NUMBER.fullmatch(c) for c in cells]
+        risky = [c.startswith(tuple("=+-@")) and not NUMBER.fullmatch(c) for c in cells]
         writer.writerow("'" * quoted + cell for cell, quoted in zip(cells, risky, strict=True))
     return buffer.getvalue()

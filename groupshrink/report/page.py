@@ -130,7 +130,7 @@ def write_page(fit: Fit, path: str | os.PathLike[str]) -> None:
     if fit.model.sample is not None:
         checks.append(_figure(plot_residuals(fit, None), "Residuals should show no pattern."))
     sections = {
-        "Summary": [results_summary(fit, 0.05, None, None, False).as_html()],
+        "Summary": [results_summary(chosen, 0.05, None, None, False, False).as_html()],
         "Selection": selection,
         "Effects": effects,
         "Diagnostics": checks,

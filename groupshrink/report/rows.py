@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from groupshrink.design.records import Layout
+from groupshrink.fit.records import Model
 from groupshrink.selection.sparse import Sparse
 from groupshrink.support.aliases import Array
 
@@ -15,11 +17,29 @@ class Section(NamedTuple):
     columns: list[int]
 
 
+def without_curves(layout: Layout, columns: Array) -> Array:
+    """Drop the basis functions of each s(), whose coefficients mean nothing one by one."""
+    curves = [term.columns for term in layout.terms if term.curve]
+    return columns[~np.isin(columns, np.concatenate(curves))] if curves else columns
+
+
+def interacting(model: Model, present: Array) -> list[str]:
+    """Name the terms whose coefficients hold only where another variable's columns are zero.
+
+    Only interactions with a column that is `present` count.
+    """
+    terms, found = model.layout.terms, set()
+    for term, margins in zip(terms, model.encoder.margins(), strict=True):
+        if margins and present[term.columns].any():
+            found |= {j for j in margins if set(terms[j].variables) < set(term.variables)}
+    return [terms[j].name for j in sorted(found) if len(terms[j].columns) and not terms[j].curve]
+
+
 def most_important(selection: Sparse, columns: Array, most: int) -> Array:
     """Keep the unpenalised columns first, then the selected ones, then the largest."""
     posterior = selection.fit.posterior
     size = np.abs(posterior.mean) * posterior.spreads
-    keys = (-size[columns], selection.params[columns] == 0, posterior.penalized[columns])
+    keys = (-size[columns], ~selection.used[columns], posterior.penalized[columns])
     return columns[np.lexsort(keys)[:most]]
 
 

@@ -39,7 +39,7 @@ class Plot(Figure):
 def panels(
     ax: Any, count: int, size: tuple[float, float], columns: int | None = None
 ) -> tuple[Figure, list[Axes]]:
-    """Return the user's axes, or a new figure of `count` of them, in the common style."""
+    """Return the user's axes as they are, or a new figure of `count` in the common style."""
     if ax is None:
         columns = min(columns or count, count)
         figure: Any = Plot(figsize=size, dpi=150, layout="constrained")
@@ -52,7 +52,7 @@ def panels(
                 f"ax must be {count} matplotlib Axes, one for each panel of this plot."
             )
         figure = axes[0].figure.figure
-    for each in axes:
+    for each in axes if ax is None else []:
         each.spines[["top", "right"]].set_visible(False)
         each.tick_params(labelsize=FONT - 1)
         for axis in (each.xaxis, each.yaxis):

@@ -1,25 +1,33 @@
-"""What the printed summaries say."""
+"""The tables of the printed summaries."""
+
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
 
 from groupshrink.fit.records import Fit
-from groupshrink.inference.diagnostics import check_convergence, vanishing_noise
+from groupshrink.inference.diagnostics import check_convergence
+from groupshrink.inference.random import correlation_draws, sd_draws
 from groupshrink.inference.tables import (
+    as_ratios,
+    check_exponentiate,
     coefficient_frame,
     group_frame,
     projection_frame,
+    summarise_draws,
 )
+from groupshrink.report import remarks
 from groupshrink.report.markup import INDENT
-from groupshrink.report.rows import most_important, sections
-from groupshrink.report.tables import SafeSummary, Table, number
-from groupshrink.selection.criteria import CRITERIA
-from groupshrink.selection.sparse import Sparse, select
-from groupshrink.support.messages import counted, listing, tails
+from groupshrink.report.rows import most_important, sections, without_curves
+from groupshrink.report.tables import Abridged, SafeSummary, Table, number, p_value
+from groupshrink.selection.criteria import CRITERIA, DEFAULT_FDR, FDR
+from groupshrink.selection.sparse import Sparse
+from groupshrink.selection.testing import why_untestable
+from groupshrink.support.messages import counted, tails
 
-# A table is whole up to the first length, and beyond it is cut to the second.
+# In a terminal, a table is whole up to the first length, and beyond it is cut to the second.
 _GROUP_ROWS, _COEFFICIENT_ROWS = (25, 12), (50, 15)
-_CLOSE_CALL = 1.0
+_SHARES = ["share", "share_lower", "share_upper"]
 
 
 def _rows_to_show(count: int, limits: tuple[int, int]) -> int:
@@ -32,170 +40,203 @@ def _interval_heads(alpha: float) -> list[str]:
 
 
 def _header(fit: Fit, yname: str | None, title: str) -> Table:
-    model, convergence = fit.model, check_convergence(fit)
-    prior, (chains, draws) = model.prior, fit.posterior.sigma2.shape
+    model, posterior, convergence = fit.model, fit.posterior, check_convergence(fit)
+    family, prior, shrunk = model.family, model.prior, posterior.penalized.any()
+    rows = posterior.rows or posterior.nobs
     left = {
-        "Dep. Variable": fit.model.layout.response if yname is None else str(yname),
-        "Prior": prior.groups if fit.posterior.penalized.any() else "flat",
-        "No. Observations": f"{fit.posterior.nobs:,}",
+        "Dep. Variable": model.layout.response if yname is None else str(yname),
+        "Prior": prior.groups if shrunk else "flat" if family.is_linear else "slab alone",
+        "No. Observations": f"{rows:,}",
         "Rows dropped": f"{model.dropped:,}",
-        "Draws": f"{chains} x {draws:,}",
+        "Draws": f"{posterior.tau.shape[0]} x {posterior.tau.shape[1]:,}",
+        "Family": family.label,
     }
-    right = {
-        "Sigma": number(np.sqrt(fit.posterior.sigma2_mean)),
-        "Bayesian R-squared": f"{fit.posterior.rsquared:.3f}",
+    right = {}
+    if posterior.has_sigma:
+        right["Sigma"] = number(np.sqrt(posterior.sigma2_mean))
+    if posterior.alpha is not None:
+        right["Alpha"] = number(posterior.alpha.mean())
+    if fit.events is not None:
+        right["No. Events"] = f"{fit.events:,}"
+    if family.is_pointwise and posterior.nobs != rows:
+        left["No. Trials" if family.has_trials else "With repeats"] = f"{posterior.nobs:,}"
+    if model.layout.strata:
+        left["No. Strata"] = f"{len(model.layout.strata):,}"
+    right |= {
+        "Bayesian R-squared": "n/a"
+        if np.isnan(posterior.rsquared)
+        else f"{posterior.rsquared:.3f}",
         "Worst R-hat": f"{convergence.r_hat:.3f}",
         "Least effective draws": f"{int(convergence.ess):,}",
-        "Converged": "yes" if not check_convergence(fit).problem else "NO",
+        "Converged": "NO" if convergence.problem else "yes",
     }
-    if prior.local != prior.groups or prior.global_scale != 1:
-        left["Local prior"], right["Global scale"] = (
-            prior.local or "none",
-            f"{prior.global_scale:g}",
-        )
-    pairs = zip(left.items(), right.items(), strict=True)
-    return Table([[f"{a}:", b, f"{c}:", d] for (a, b), (c, d) in pairs], title=title, left=(0, 2))
+    if shrunk:
+        right["Global scale"] = f"{prior.global_scale:g}"
+        if prior.local != prior.groups:
+            left["Local prior"] = prior.local or "none"
+    sides = ([[f"{name}:", value] for name, value in side.items()] for side in (left, right))
+    cells = [first + second for first, second in zip_longest(*sides, fillvalue=["", ""])]
+    return Table(cells, title=title, left=(0, 2))
 
 
-def verdict(selection: Sparse) -> list[str]:
-    """Say in plain words what was selected, and how close the call was."""
-    kept = [each.name for each in selection.groups if not each.penalized]
-    chosen = [name for name in selection.selected if name not in kept]
-    total, noun = len(selection.candidates), "coefficient" if selection.level == "coef" else "group"
-    rule = selection.criterion or "size"
-    if selection.criterion and selection.df != "posterior":
-        rule += f" with {selection.df} df"
-    if selection.level not in ("term", "coef", "group"):
-        rule += f" at level {selection.level}"
-    if not total:
-        lines = ["Nothing is penalised, so there is nothing to select."]
-    elif chosen:
-        lines = [f"Selected by {rule}: {len(chosen):,} of {counted(total, noun)}."]
-        lines.append(INDENT + listing(chosen, 25, quote=False))
-    else:
-        lines = [f"Selected by {rule}: none of {counted(total, noun)}. None earns its place."]
-    if kept:
-        lines.append(f"Always kept, as unpenalised: {listing(kept, 12, quote=False)}.")
-    if selection.runner_up:
-        ours, (theirs, margin) = selection.selected, selection.runner_up
-        changes = {
-            "adds": [n for n in theirs if n not in ours],
-            "drops": [n for n in ours if n not in theirs],
-        }
-        change = " and ".join(
-            f"{verb} {listing(names, 4, False)}" for verb, names in changes.items() if names
-        )
-        close = ", a close call" * (margin < _CLOSE_CALL)
-        lines.append(f"The runner-up {change}, and is {margin:.2f} behind{close}.")
-    return lines
+def _opening(fit: Fit, verdict: list[str], yname: str | None, title: str) -> list[Table]:
+    """Warnings go in a table, where add_extra_txt() cannot replace them."""
+    lines = [f"WARNING: {each}" for each in remarks.fit_warnings(fit)]
+    lines += remarks.data_notes(fit) + verdict
+    return [_header(fit, yname, title), Table([[line] for line in lines])]
 
 
-def _opening(selection: Sparse, yname: str | None, title: str) -> list[Table]:
-    problem = check_convergence(selection.fit).problem
-    lines = [f"WARNING: {problem}"] * bool(problem) + verdict(selection)
-    return [_header(selection.fit, yname, title), Table([[line] for line in lines])]
-
-
-def _groups(fit: Fit, alpha: float, notes: list[str]) -> list[Table]:
-    table = group_frame(fit, alpha, None)
-    most = _rows_to_show(len(table), _GROUP_ROWS)
-    if most < len(table):
-        first = table.sort_values(["unpenalized", "selected", "share"], ascending=False).index[
-            :most
-        ]
-        rest, table = table[~table.index.isin(first)], table[table.index.isin(first)]
-        notes.append(
-            f"Left out: {counted(len(rest), 'smaller group')}, {rest['selected'].sum():,} of them "
-            "selected. group_table has them all."
-        )
+def _groups(selection: Sparse, alpha: float) -> list[Table]:
+    table = group_frame(selection.fit, alpha, selection.level)
+    table["selected"] = table.index.isin(selection.selected)
+    order = table.sort_values(["unpenalized", "selected", "share"], ascending=False).index
+    hidden = table.index.isin(order[_rows_to_show(len(table), _GROUP_ROWS) :])
+    tested = FDR in table
+    rules = [*CRITERIA, *[FDR] * tested]
     rows = [
         [
-            str(name),
+            Abridged(name) if hide else name,
             str(row["size"]),
             f"{row['df']:.2f}",
-            *(f"{row[share]:.1%}" for share in ("share", "share_lower", "share_upper")),
-            *("kept" if row["unpenalized"] else "yes" if row[each] else "." for each in CRITERIA),
+            *(f"{row[share]:.1%}" for share in _SHARES),
+            *("kept" if row["unpenalized"] else "yes" if row[each] else "." for each in rules),
+            *[p_value(row["pvalue"])] * tested,
         ]
-        for name, row in table.iterrows()
+        for name, row, hide in zip(table.index, table.to_dict("records"), hidden, strict=True)
     ]
-    return (
-        [Table([["group", "size", "df", "share", *_interval_heads(alpha), *CRITERIA], *rows], True)]
-        if rows
-        else []
-    )
+    omission = (
+        f"Left out: {counted(hidden.sum(), 'smaller group')}, {table['selected'][hidden].sum():,} "
+        "of them selected. group_table and the exports have them all."
+    ) * bool(hidden.any())
+    heads = ["group", "size", "df", "share", *_interval_heads(alpha)]
+    rows.insert(0, [*heads, *rules, *["p-value"] * tested])
+    return [Table(rows, True, fold=len(heads), omission=omission)] * bool(len(table))
 
 
-def _coefficients(
-    selection: Sparse, frame: pd.DataFrame, alpha: float, notes: list[str]
+def _group_notes(selection: Sparse) -> list[str]:
+    fit = selection.fit
+    scale = fit.model.family.linear_name
+    variance = f"variance, linearised on the scale of the {scale}" if scale else "variance"
+    notes = [f"df: effective degrees of freedom. share: of the response's {variance}."]
+    if any(not group.penalized for group in selection.groups):
+        notes[0] += " kept: unpenalised, so in every model whatever the data say."
+    if selection.df != "posterior":
+        notes[0] += " The columns of the criteria use posterior df."
+    tests = f"{remarks.TEST_NOTE} fdr: selected by these at q={DEFAULT_FDR:g}."
+    return [*notes, why_untestable(fit) or tests]
+
+
+def coefficient_table(
+    selection: Sparse, frame: pd.DataFrame, alpha: float, exponentiate: bool
 ) -> list[Table]:
-    names = selection.fit.model.layout.names
-    columns = pd.Index(names).get_indexer(frame.index)
+    """Lay out a frame of coefficients under their terms; no table if there are none."""
+    model, penalized = selection.fit.model, selection.fit.posterior.penalized
+    layout, spreads = model.layout, frame["sd"]
+    heads = ["mean", "sd", *_interval_heads(alpha), "sparse"]
+    if exponentiate:
+        frame, heads = as_ratios(frame), [model.family.ratio_name, *heads[2:]]
+        spreads = spreads * frame["mean"]
+    places = pd.Index(layout.names).get_indexer(frame.index)
+    cells = {
+        j: [number(each, spread) for each in values]
+        for j, values, spread in zip(
+            places.tolist(), frame.iloc[:, 1:].to_numpy().tolist(), spreads, strict=True
+        )
+    }
+    columns = without_curves(layout, places)
     most = _rows_to_show(len(columns), _COEFFICIENT_ROWS)
-    if most < len(columns):
-        notes.append(
-            f"Left out: {counted(len(columns) - most, 'coefficient')} that are smaller per "
-            "standard deviation, or not selected. summary_frame() has them all."
-        )
-    rows = []
-    for heading, shown in sections(selection, most_important(selection, columns, most)):
-        rows += [[heading, *[""] * 5]] * bool(heading)
-        for j in shown:
-            row = frame.loc[names[j]]
-            cells = [
-                number(row[each], row["sd"]) for each in ("mean", "sd", "lower", "upper", "sparse")
-            ]
-            rows.append([INDENT * bool(heading) + row["label"], *cells])
-    return (
-        [Table([["", "mean", "sd", *_interval_heads(alpha), "sparse"], *rows], True)]
-        if rows
-        else []
-    )
+    in_brief, rows = set(most_important(selection, columns, most).tolist()), []
+
+    def label(text: str, members: list[int], marked: bool) -> str:
+        text += " (unpenalised)" * (marked and members != [0] * layout.intercept)
+        return Abridged(text) if in_brief.isdisjoint(members) else text
+
+    for heading, members in sections(selection, columns):
+        marked = bool(heading) and not penalized[members].any()
+        rows += [[label(heading, members, marked), *[""] * len(heads)]] * bool(heading)
+        for j in members:
+            text = INDENT * bool(heading) + layout.labels[j]
+            rows.append([label(text, [j], not penalized[j] and not marked), *cells[j]])
+    omission = (
+        f"Left out: {counted(len(columns) - most, 'coefficient')} that are smaller per standard "
+        "deviation, or not selected. summary_frame() and the exports have them all."
+    ) * (most < len(columns))
+    return [Table([["", *heads], *rows], True, omission=omission)] * bool(rows)
 
 
-def _caveats(fit: Fit) -> list[str]:
-    model, checked, notes = fit.model, check_convergence(fit).checked, []
-    if checked < len(model.layout.names):
-        notes.append(
-            f"The convergence check covers sigma^2, tau and {checked} coefficients: the largest, "
-            "and the slowest to mix. diagnostics has them all."
-        )
-    if not check_convergence(fit).problem and (noise := vanishing_noise(fit.posterior)):
-        notes.append(noise)
-    if left_out := model.layout.left_out:
-        notes.append(f"Constant, and so not fitted: {listing(left_out, quote=False)}.")
-    if model.weighted:
-        notes.append("The fit is weighted. Sigma is the noise of a row of weight 1.")
-    return notes
+def _random_effects(fit: Fit, alpha: float) -> list[Table]:
+    rows = [["random effects", "mean", "sd", *_interval_heads(alpha)]]
+    kinds = {"sd": sd_draws(fit), "corr": correlation_draws(fit)}
+    for term in fit.model.layout.random:
+        rows.append([f"{term.name}: {counted(len(term.levels), 'level')}", *[""] * 4])
+        ending = f" | {term.name}"
+        found = {
+            f"{INDENT}{kind}({name.removesuffix(ending)})": draws
+            for kind, named in kinds.items()
+            for name, draws in named.items()
+            if name.endswith(ending)
+        }
+        draws = np.column_stack(list(found.values()))
+        table = summarise_draws(draws, draws.mean(axis=0), alpha, list(found))
+        rows += [[name, *map(number, values[:4])] for name, *values in table.itertuples()]
+    return [Table(rows, True)] * (len(rows) > 1)
+
+
+def _columns_note(alpha: float, exponentiate: bool) -> str:
+    intervals = f"{100 * (1 - alpha):g}% credible intervals"
+    return f"The ratios and their {intervals}" if exponentiate else f"mean, sd and the {intervals}"
 
 
 def results_summary(
-    fit: Fit, alpha: float, yname: str | None, title: str | None, slim: bool
+    selection: Sparse,
+    alpha: float,
+    yname: str | None,
+    title: str | None,
+    slim: bool,
+    exponentiate: bool,
 ) -> SafeSummary:
-    """Summarise a fit."""
-    selection, notes = select(fit), list[str]()
-    tables = _opening(selection, yname, title or "Grouped Shrinkage Regression Results")
-    tables += [] if slim else _groups(fit, alpha, notes)
-    tables += _coefficients(selection, coefficient_frame(selection, alpha), alpha, notes)
-    legend = [
-        "df: effective degrees of freedom. share: of the response's variance.",
-        f"mean, sd and the {100 * (1 - alpha):g}% credible intervals describe the posterior with "
-        "all groups in. sparse: the estimate in the selected model.",
-    ]
-    return SafeSummary(tables, legend * (not slim) + notes + _caveats(fit))
+    """Summarise a fit, beside one selection from it."""
+    fit = selection.fit
+    check_exponentiate(fit, exponentiate)
+    title = title or "Grouped Shrinkage Regression Results"
+    tables = _opening(fit, remarks.verdict(selection), yname, title)
+    groups = [] if slim else _groups(selection, alpha)
+    tables += groups
+    tables += coefficient_table(selection, coefficient_frame(selection, alpha), alpha, exponentiate)
+    tables += _random_effects(fit, alpha)
+    notes = _group_notes(selection) if groups else []
+    notes += [
+        f"{_columns_note(alpha, exponentiate)} describe the posterior with all groups in. sparse: "
+        "the estimate in the selected model."
+    ] * (not slim)
+    every = np.ones_like(selection.used)
+    notes += remarks.coefficient_notes(selection, every, exponentiate)
+    return SafeSummary(tables, notes + remarks.model_notes(fit, alpha))
+
+
+def projection_note(alpha: float, exponentiate: bool) -> str:
+    """Explain the columns of a sparse model's coefficients."""
+    return (
+        f"{_columns_note(alpha, exponentiate)} come from projecting each posterior draw onto these "
+        "columns. sparse: the estimate that predict() uses."
+    )
 
 
 def selection_summary(
-    selection: Sparse, alpha: float, yname: str | None, title: str | None
+    selection: Sparse, alpha: float, yname: str | None, title: str | None, exponentiate: bool
 ) -> SafeSummary:
     """Summarise a sparse model."""
+    fit = selection.fit
+    check_exponentiate(fit, exponentiate)
+    verdict = remarks.verdict(selection) + remarks.selection_details(selection)
+    tables = _opening(fit, verdict, yname, title or "Selected Model")
+    tables += coefficient_table(selection, projection_frame(selection, alpha), alpha, exponentiate)
+    tables += _random_effects(fit, alpha)
+    whole = "and the random effects describe" if fit.model.layout.random else "describes"
     notes = [
-        f"mean, sd and the {100 * (1 - alpha):g}% credible intervals come from projecting each "
-        "posterior draw onto these columns. sparse: the estimate that predict() uses.",
-        "The header describes the fit with all groups in.",
+        projection_note(alpha, exponentiate),
+        f"The header {whole} the fit with all groups in.",
     ]
-    formula = selection.formula
-    if formula and len(formula) < 300:
-        notes.insert(0, f"Formula: {formula}")
-    tables = _opening(selection, yname, title or "Selected Model")
-    tables += _coefficients(selection, projection_frame(selection, alpha), alpha, notes)
-    return SafeSummary(tables, notes + _caveats(selection.fit))
+    notes += [why_untestable(fit) or remarks.TEST_NOTE] * bool(selection.selected)
+    notes += remarks.coefficient_notes(selection, selection.used, exponentiate)
+    return SafeSummary(tables, notes + remarks.model_notes(fit, alpha))

@@ -9,15 +9,16 @@ from typing import Any
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from groupshrink.report import markup
+from groupshrink.report import latex, markup
 
 _WIDEST, _NARROWEST = 100, 78
+_MOST_ROWS_IN_VIEW = 100
 
 
 def number(value: float, spread: float = math.inf) -> str:
     """Write four significant digits, or more if they are needed to show `spread`."""
-    if value == 0:
-        return "0"
+    if value == 0 or not math.isfinite(value):
+        return f"{value + 0.0:g}"
     digits = 4
     if 0 < spread < abs(value):
         digits = min(9, max(4, math.ceil(math.log10(abs(value) / spread)) + 2))
@@ -26,12 +27,29 @@ def number(value: float, spread: float = math.inf) -> str:
     return f"{value:.{max(0, digits - 1 - power)}f}" if -3 <= power < 7 else scientific
 
 
-def _one_line(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\x7f\u2028\u2029]", " ", text)
+def p_value(value: float) -> str:
+    """Write three decimals; a smaller value rests on too few draws, and is given as a bound."""
+    return "n/a" if math.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+class Abridged(str):
+    """Text with a `brief` form for the terminal. If that is None, its whole row is left out."""
+
+    brief: str | None
+
+    def __new__(cls, whole: str, brief: str | None = None) -> "Abridged":
+        text = super().__new__(cls, whole)
+        text.brief = brief
+        return text
+
+
+def _one_line(text: Any) -> str:
+    text = str(text)
+    return text if text.isprintable() else re.sub(r"[\x00-\x1f\x7f\u2028\u2029]", " ", text)
 
 
 class Table(SimpleTable):
-    """Rows of text. The `left` columns are labels."""
+    """Rows of text. The `left` columns are labels, and `omission` says what the terminal lacks."""
 
     def __init__(
         self,
@@ -39,38 +57,64 @@ class Table(SimpleTable):
         has_header: bool = False,
         title: str = "",
         left: Collection[int] = (0,),
+        fold: int = 0,
+        omission: str = "",
     ) -> None:
-        cells = [[_one_line(cell) for cell in row] for row in rows]
-        self.grid = markup.Grid(cells, has_header, _one_line(title), left)
-        super().__init__(cells, title=self.grid.title)
+        super().__init__(rows, title=title)
+        self.has_header, self.left, self.fold, self.omission = has_header, left, fold, omission
 
     def __reduce__(self) -> Any:
-        return Table, tuple(self.grid)
+        return Table, (self.data, self.has_header, self.title, self.left, self.fold, self.omission)
+
+    @property
+    def grid(self) -> markup.Grid:
+        return _grid(self)
 
     def as_text(self, **_: Any) -> str:
-        return _text([self.grid], [])
+        return _text([self], [])
 
     def as_html(self, **_: Any) -> str:
         return markup.to_html(self.grid)
 
     def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
-        return markup.to_latex(self.grid, center)
+        return latex.to_latex(self.grid, center)
 
     def as_csv(self, **_: Any) -> str:
         return markup.to_csv(self.grid)
 
 
-def _text(grids: Sequence[markup.Grid], notes: list[str]) -> str:
-    width = min(_WIDEST, max(_NARROWEST, *(grid.width() for grid in grids)))
-    lines = [line.center(width).rstrip() for line in textwrap.wrap(grids[0].title, width)]
+def _grid(table: SimpleTable, brief: bool = False) -> markup.Grid:
+    """Read a table as it is now. The user may have edited it, or added one of statsmodels'."""
+    rows = table.data
+    if brief:
+        shown = (row for row in rows if not row or getattr(row[0], "brief", "") is not None)
+        rows = [[getattr(cell, "brief", cell) for cell in row] for row in shown]
+    count = max([1, *map(len, rows)])
+    cells = [[*map(_one_line, row), *[""] * (count - len(row))] for row in rows] or [[""]]
+    title = _one_line(table.title or "")
+    if isinstance(table, Table):
+        return markup.Grid(cells, table.has_header, title, table.left, table.fold)
+    return markup.Grid(cells, bool(rows) and table[0].datatype == "header", title, (0,))
+
+
+def _text(tables: Sequence[SimpleTable], notes: list[str]) -> str:
+    grids = [_grid(table, brief=True) for table in tables]
+    width = min(_WIDEST, max([_NARROWEST, *(grid.width() for grid in grids)]))
+    lines: list[str] = []
     for grid in grids:
+        lines += ["=" * width] * bool(grid.title and lines)
+        lines += [line.center(width).rstrip() for line in textwrap.wrap(grid.title, width)]
         lines += ["=" * width, *markup.text_lines(grid, width)]
-    lines += ["=" * width, *(line for note in notes for line in markup.wrap(note, width))]
+    omissions = [table.omission for table in tables if isinstance(table, Table) and table.omission]
+    lines += [
+        "=" * width,
+        *(line for each in omissions + notes for line in markup.wrap(each, width)),
+    ]
     return "\n".join(lines)
 
 
 class SafeSummary(Summary):
-    """A statsmodels `Summary` whose exports keep every label as text."""
+    """A statsmodels `Summary` whose exports keep every label as text, and every row."""
 
     def __init__(self, tables: list[Table], notes: list[str]) -> None:
         super().__init__()
@@ -78,26 +122,32 @@ class SafeSummary(Summary):
         self.extra_txt = "\n".join(map(_one_line, notes)) or None
 
     def _notes(self) -> list[str]:
-        return self.extra_txt.split("\n") if self.extra_txt else []
+        return list(map(_one_line, self.extra_txt.split("\n"))) if self.extra_txt else []
 
-    def _parts(self) -> list[Table]:
-        return self.tables + ([Table([[note] for note in self._notes()])] if self.extra_txt else [])
+    def _grids(self) -> list[markup.Grid]:
+        notes = markup.Grid([[note] for note in self._notes()], False, "", (0,))
+        return [*map(_grid, self.tables), *[notes] * bool(notes.rows)]
 
     def __repr__(self) -> str:
         return self.as_text()
 
+    def _repr_html_(self) -> str:
+        if sum(map(len, self.tables)) <= _MOST_ROWS_IN_VIEW:
+            return self.as_html()
+        return f'<div style="max-height:60em;overflow:auto">{self.as_html()}</div>'
+
     def as_text(self) -> str:
-        """Return plain text of at most 100 characters a line."""
-        return _text([table.grid for table in self.tables], self._notes())
+        """Return plain text of at most 100 characters a line, cut to about a page."""
+        return _text(self.tables, self._notes())
 
     def as_html(self) -> str:
         """Return HTML tables."""
-        return "\n".join(table.as_html() for table in self._parts())
+        return "\n".join(map(markup.to_html, self._grids()))
 
     def as_latex(self) -> str:
-        """Return LaTeX that needs no packages."""
-        return "\n\n".join(table.as_latex_tabular() for table in self._parts())
+        """Return LaTeX that needs no packages, and fits the text width of an article."""
+        return "\n\n".join(latex.to_latex(grid, True) for grid in self._grids())
 
     def as_csv(self) -> str:
         """Return CSV. A label that a spreadsheet would run as a formula gets a leading '."""
-        return "\n".join(table.as_csv() for table in self._parts())
+        return "\n".join(map(markup.to_csv, self._grids()))

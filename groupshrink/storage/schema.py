@@ -84,6 +84,7 @@ SCHEMA = {
             "notes": _added(list_of(TEXT), []),
             "refits": Field(list_of(instance(Refit)), "saved_refits", []),
             "baseline": Field(optional(instance(Baseline)), "saved_baseline", None),
+            "saved_events": _added(optional(is_count), None),
         },
         _fit,
     ),

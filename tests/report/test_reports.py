@@ -24,7 +24,8 @@ NASTY = ["<i>R&D</i>", "$5 to $9", "a_b^2", "=1+1", "[50%] {x} ~\\ #", '@a, "b"'
 @pytest.fixture
 def nasty_fit(frame):
     data = frame.assign(**{"=g": (NASTY * 9)[:60], "+x": frame.x, "<b>y": frame.y})
-    return quick(model("`<b>y` ~ . - y - x", data, groups={each: ["+x"] for each in NASTY}))
+    with pytest.warns(UserWarning, match="spoilt cell"):
+        return quick(model("`<b>y` ~ . - y - x", data, groups={each: ["+x"] for each in NASTY}))
 
 
 def test_summary(birth_fit):
@@ -149,7 +150,7 @@ def test_csv_keeps_labels_as_text(nasty_fit, birth_fit):
         assert not cell.startswith(("=", "+", "@"))
         assert not cell.startswith("-") or float(cell) < 0
     rows = list(csv.reader(io.StringIO(birth_fit.summary().tables[2].as_csv())))
-    assert {len(row) for row in rows} == {12}
+    assert {len(row) for row in rows} == {14}
 
 
 def test_latex_escapes_labels(nasty_fit):
