@@ -7,7 +7,8 @@ import pandas as pd
 
 from groupshrink.api.effects import Effects
 from groupshrink.api.estimates import Estimates
-from groupshrink.api.selection import Selection
+from groupshrink.api.selection import Selection, record_of
+from groupshrink.inference.crossvalidation import CrossValidation
 from groupshrink.inference.digest import without_data
 from groupshrink.inference.loo import LeaveOneOut, psis_loo
 from groupshrink.inference.tables import (
@@ -203,9 +204,16 @@ class GroupShrinkResults(Estimates, Effects):
         return self.select().plot_criteria(ax)
 
     def plot_forest(
-        self, alpha: float = 0.05, standardized: bool = True, ax: "Axes | None" = None
+        self,
+        alpha: float = 0.05,
+        standardized: bool = True,
+        ax: "Axes | None" = None,
+        *,
+        exponentiate: bool = False,
     ) -> "Figure":
         """Plot the coefficients by group, with credible intervals. Large fits show the largest.
+
+        A smooth shows only its straight part; `plot_effects` draws its curve.
 
         Parameters
         ----------
@@ -215,7 +223,10 @@ class GroupShrinkResults(Estimates, Effects):
             Show each coefficient per standard deviation of its column, so that they can share
             an axis. False shows them in their own units.
         ax : matplotlib.axes.Axes, optional
-            Where to draw.
+            Where to draw. Over an earlier forest, or beside one, equal labels share a row.
+        exponentiate : bool
+            Show odds, rate or hazard ratios on a log scale, as in `summary`. Those of factors
+            and of 0/1 variables are never standardised.
 
         Returns
         -------
@@ -223,7 +234,31 @@ class GroupShrinkResults(Estimates, Effects):
         """
         from groupshrink.report.coefficient_plots import plot_forest
 
-        return plot_forest(self._fit, alpha, standardized, ax)
+        return plot_forest(select(self._fit), alpha, standardized, ax, exponentiate)
+
+    def plot_random_effects(
+        self, factor: str | None = None, alpha: float = 0.05, ax: Any = None
+    ) -> "Figure":
+        """Plot each level's random effects in order of size, with credible intervals.
+
+        Beyond 60 levels, only the highest and lowest are named; `random_effects` has them all.
+
+        Parameters
+        ----------
+        factor : str, optional
+            A key of `random_effects`. The default is every grouping factor.
+        alpha : float
+            The intervals hold ``1 - alpha`` of the posterior probability.
+        ax : matplotlib Axes, or one for each intercept and slope, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from groupshrink.report.coefficient_plots import plot_random_effects
+
+        return plot_random_effects(self._fit, factor, alpha, ax)
 
     def plot_trace(self, params: str | list[str] | None = None, ax: Any = None) -> "Figure":
         """Plot the chains. They should overlap and look like noise.
@@ -231,7 +266,8 @@ class GroupShrinkResults(Estimates, Effects):
         Parameters
         ----------
         params : str or list of str, optional
-            Rows of `diagnostics`. The default is sigma2, tau and the four largest coefficients.
+            Rows of `diagnostics`. The default is the four largest coefficients, and every
+            parameter that is not a coefficient.
         ax : matplotlib Axes, or one for each parameter, optional
             Where to draw.
 
@@ -244,7 +280,11 @@ class GroupShrinkResults(Estimates, Effects):
         return plot_trace(self._fit, params, ax)
 
     def plot_residuals(self, ax: Any = None) -> "Figure":
-        """Plot residuals against the fit and against normal quantiles, and a predictive check.
+        """Plot three checks of the model that suit its family.
+
+        A measurement gets residuals, their quantiles and a predictive check; a count, quantile
+        residuals and a rootogram; a binomial response, calibration and binned residuals; and a
+        survival time, calibration with martingale and Schoenfeld residuals.
 
         Parameters
         ----------
@@ -259,17 +299,27 @@ class GroupShrinkResults(Estimates, Effects):
 
         return plot_residuals(self._fit, ax)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        selection: Selection | None = None,
+        validation: CrossValidation | None = None,
+    ) -> None:
         """Write one self-contained HTML page: summary, plots, diagnostics and methods.
 
         Parameters
         ----------
         path : str or path
             The file to write or replace.
+        selection : Selection, optional
+            From this fit's `select`. The default is that of the default criterion.
+        validation : CrossValidation, optional
+            From ``cross_validate`` on this fit's model.
         """
         from groupshrink.report.page import write_page
 
-        write_page(self._fit, path)
+        sparse = select(self._fit) if selection is None else record_of(selection, self._fit)
+        write_page(sparse, path, validation)
 
     def to_arviz(self, log_likelihood: bool = False) -> Any:
         """Hand the draws to ArviZ, which the ``arviz`` extra installs.
@@ -278,6 +328,7 @@ class GroupShrinkResults(Estimates, Effects):
         ----------
         log_likelihood : bool
             Include each row's log likelihood under each draw, which ``arviz.loo`` needs.
+            With `freq_weights`, each repeat is then a row. A Cox model has none, and refuses.
 
         Returns
         -------

@@ -1,10 +1,13 @@
 """A sparse model chosen from the posterior."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from groupshrink.api.effects import Effects
+from groupshrink.fit.records import Fit
 from groupshrink.inference.prediction import Prediction, predict_mean, read_rows, read_weights
 from groupshrink.inference.survival import check_survival, survival_frame
 from groupshrink.inference.tables import (
@@ -219,6 +222,19 @@ class Selection(Effects):
 
         return selection_summary(self._sparse, alpha, yname, title, exponentiate)
 
+    def plot_forest(
+        self,
+        alpha: float = 0.05,
+        standardized: bool = True,
+        ax: "Axes | None" = None,
+        *,
+        exponentiate: bool = False,
+    ) -> "Figure":
+        """Plot the projected coefficients. See `GroupShrinkResults.plot_forest`."""
+        from groupshrink.report.coefficient_plots import plot_forest
+
+        return plot_forest(self._sparse, alpha, standardized, ax, exponentiate, projected=True)
+
     def plot_dss(self, ax: Any = None) -> "Figure":
         """Plot variance explained and excess error along the path.
 
@@ -254,6 +270,8 @@ class Selection(Effects):
     def plot_criteria(self, ax: "Axes | None" = None) -> "Figure":
         """Plot the four information criteria along the path, each from its own minimum.
 
+        A selection by ``"fdr"`` shows its q-values and their threshold instead.
+
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
@@ -266,3 +284,18 @@ class Selection(Effects):
         from groupshrink.report.selection_plots import plot_criteria
 
         return plot_criteria(self._sparse, ax)
+
+
+def record_of(selection: Any, fit: Fit) -> Sparse:
+    """Return the record of a selection from this fit, or from a saved or copied twin of it."""
+    if not isinstance(selection, Selection):
+        raise TypeError(
+            f"selection must be a result of select(), such as res.select('bic'), not {selection!r}."
+        )
+    sparse = selection._sparse
+    if sparse.fit is fit:
+        return sparse
+    same_names = sparse.fit.model.layout.names == fit.model.layout.names
+    if not same_names or not np.array_equal(sparse.fit.posterior.params, fit.posterior.params):
+        raise ValueError("selection comes from another fit. Use this fit's own select().")
+    return replace(sparse, fit=fit)

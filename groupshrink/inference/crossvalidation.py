@@ -1,6 +1,6 @@
 """Cross-validation of the whole analysis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,8 @@ class CrossValidation:
     errors: pd.DataFrame
     frequency: pd.DataFrame
     predictions: pd.DataFrame
+    _model: Model = field(compare=False)
+    _scheme: str = field(compare=False)  #: how the rows were dealt, in words
 
     def __repr__(self) -> str:
         errors = self.errors.to_string(
@@ -175,4 +177,45 @@ def cross_validate(
     errors = pd.DataFrame(_errors(model, deals, predictions, dispersion), _METHODS)
     errors.insert(3, "groups", [len(names), *frequency.sum()])
     stacked = pd.concat(pd.DataFrame(each, sample.index, _METHODS) for each in predictions)
-    return CrossValidation(errors, frequency, stacked)
+    given = np.ndim(folds) > 0 or isinstance(folds, str)
+    scheme = f"{len(tests) // len(deals)} {'given' if given else 'random'} folds"
+    scheme += f", dealt {repeats} times" * (repeats > 1)
+    return CrossValidation(errors, frequency, stacked, model, scheme)
+
+
+def validation_scheme(validation: Any, model: Model) -> str:
+    """Say how the rows were dealt, and refuse the validation of another model."""
+    if not isinstance(validation, CrossValidation):
+        raise TypeError(
+            "validation must be a result of model.cross_validate(), not a "
+            f"{type(validation).__name__}."
+        )
+    if _outline(validation._model) != _outline(model) or not _same_rows(validation._model, model):
+        raise ValueError(
+            "validation comes from another model or other rows. Use this fit's own "
+            "model.cross_validate()."
+        )
+    return validation._scheme
+
+
+def _outline(model: Model) -> tuple[Any, ...]:
+    layout, grouping = model.layout, model.grouping
+    levels = [
+        {name: list(each) for name, each in level.items()} for level in grouping.levels.values()
+    ]
+    names = (layout.response, layout.names, layout.random, layout.strata)
+    return (
+        model.family,
+        replace(model.prior, automatic=False),
+        names,
+        levels,
+        list(grouping.penalized),
+    )
+
+
+def _same_rows(first: Model, second: Model) -> bool:
+    """A fit saved without its data has no rows to compare."""
+    return second.sample is None or all(
+        np.array_equal(getattr(first.sample, name), getattr(second.sample, name))
+        for name in ("y", "X", "weights", "offset", "counts")
+    )

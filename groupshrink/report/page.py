@@ -6,25 +6,29 @@ import io
 import os
 from contextlib import suppress
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from groupshrink.fit.records import Fit
-from groupshrink.inference.diagnostics import check_convergence, diagnostic_frame, watched_columns
+from groupshrink.inference.crossvalidation import CrossValidation, validation_scheme
+from groupshrink.inference.diagnostics import diagnostic_frame, watched_columns
+from groupshrink.inference.tables import projection_frame
 from groupshrink.report.check_plots import plot_residuals, plot_trace
-from groupshrink.report.coefficient_plots import plot_forest
+from groupshrink.report.coefficient_plots import plot_forest, plot_random_effects
 from groupshrink.report.effect_plots import NothingToPlotError, plot_effects
+from groupshrink.report.methods import methods
+from groupshrink.report.remarks import fit_warnings
+from groupshrink.report.rows import without_curves
 from groupshrink.report.selection_plots import plot_criteria, plot_dss, plot_path
-from groupshrink.report.summary import results_summary
+from groupshrink.report.summary import coefficient_table, projection_note, results_summary
 from groupshrink.report.tables import Table, number
-from groupshrink.selection.sparse import select
+from groupshrink.selection.criteria import DEFAULT_FDR
+from groupshrink.selection.sparse import Sparse
 from groupshrink.support.files import replacing
-from groupshrink.support.messages import counted, listing
-from groupshrink.support.version import VERSION
 
-_CITATION = (
-    "Xu, Z., Schmidt, D. F., Makalic, E., Qian, G. and Hopper, J. L. (2017). Bayesian sparse "
-    "global-local shrinkage regression for selection of grouped variables. arXiv:1709.04333."
-)
+_ALPHA = 0.05
+# The diagnostics cost milliseconds a coefficient.
+_MOST_DIAGNOSED = 300
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 56em; margin: 2em auto;
        padding: 0 1em; overflow-wrap: break-word }
@@ -34,6 +38,7 @@ table { border-collapse: collapse; width: 100%; margin: 1.2em 0; font-size: 14px
         font-variant-numeric: tabular-nums; border-top: 2px solid #444 }
 caption { font-weight: bold; padding: .4em }
 th { border-bottom: 1px solid #444 }
+td:first-child { overflow-wrap: anywhere; min-width: 9em }
 th, td { padding: .15em .6em }
 figure { margin: 1.5em 0; break-inside: avoid }
 figcaption { color: #555; font-size: 14px }
@@ -42,109 +47,125 @@ img { max-width: 100% }
 """
 
 
-def _methods(fit: Fit) -> str:
-    model, convergence = fit.model, check_convergence(fit)
-    selection = select(fit)
-    prior, (chains, draws) = model.prior, fit.posterior.sigma2.shape
-    kind = "weighted " * model.weighted + "linear regression"
-    described = f"the model {model.formula}" if model.formula else model.layout.response
-    sentences = [
-        f"We fitted a Bayesian {kind} for {described} to "
-        + counted(fit.posterior.nobs, "observation")
-        + f", after dropping {model.dropped:,} with missing values or no weight"
-        * bool(model.dropped)
-        + " and with a known offset" * model.offset_given
-        + "."
-    ]
-    if fit.posterior.penalized.any():
-        grouped = ["each term"] * bool(model.formula) + [
-            f"{counted(len(groups), 'group')} at the level '{level}'"
-            for level, groups in model.grouping.levels.items()
-        ]
-        local = f"{prior.local} local scales" if prior.local else "no local scales"
-        scales = f"{prior.groups} group scales (for {' and '.join(grouped)}), " * bool(grouped)
-        sentences.append(
-            f"Coefficients of the standardised predictors had a global-local shrinkage prior with "
-            f"{scales}{local} and a half-Cauchy(0, {prior.global_scale:g}) global scale "
-            "(Xu et al., 2017). Groups were selected by decoupled shrinkage and selection, with "
-            f"the {selection.criterion} criterion and posterior expected degrees of freedom."
-        )
-    if kept := [group.name for group in selection.groups if not group.penalized]:
-        sentences.append(f"Flat priors were used for {listing(kept, 30, quote=False)}.")
-    sentences.append(
-        f"The noise variance had a prior proportional to its inverse. We ran "
-        f"{counted(chains, 'chain')} of {draws:,} draws after {fit.warmup:,} of warm-up, with "
-        f"groupshrink {VERSION} and seed {fit.seed}. Over the parameters checked, the largest "
-        f"R-hat was {convergence.r_hat:.3f} and the smallest bulk effective sample size "
-        f"{int(convergence.ess):,}."
-        + " The chains had not converged." * (bool(check_convergence(fit).problem))
-        + " Estimates are posterior means with equal-tailed 95% credible intervals."
-    )
-    return " ".join(sentences)
-
-
-def _diagnostics(fit: Fit) -> str:
-    columns = watched_columns(fit.posterior)
-    rows = [
-        [str(name), f"{r_hat:.3f}", f"{bulk:,.0f}", f"{tail:,.0f}", number(error)]
-        for name, r_hat, bulk, tail, error, _ in diagnostic_frame(fit, columns).itertuples()
-    ]
-    some = "The largest and the slowest coefficients" * (len(columns) < len(fit.posterior.mean))
-    return Table(
-        [["", "R-hat", "bulk ESS", "tail ESS", "Monte Carlo error"], *rows], True, some
-    ).as_html()
-
-
 def _figure(figure: Figure, caption: str) -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=150)
+    caption = html.escape(caption)
     source = "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
     width = round(figure.get_figwidth() * 100)
     image = f'<img src="{source}" width="{width}" alt="{caption}">'
     return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
 
 
-def write_page(fit: Fit, path: str | os.PathLike[str]) -> None:
-    """Write the report."""
-    chosen = select(fit)
-    selection = [
-        _figure(plot_dss(chosen, None), "Fit of each sparse model, as groups enter from the top."),
+def _paragraph(text: str) -> str:
+    return f"<p>{html.escape(text)}</p>"
+
+
+def _selection(chosen: Sparse) -> list[str]:
+    if not len(chosen.candidates):
+        return []
+    as_ratios = bool(chosen.fit.model.family.ratio_name)
+    tables = coefficient_table(chosen, projection_frame(chosen, _ALPHA), _ALPHA, as_ratios)
+    parts = [_paragraph(f"Formula: {chosen.formula}")] * bool(chosen.formula)
+    parts += [table.as_html() + _paragraph(projection_note(_ALPHA, as_ratios)) for table in tables]
+    parts.append(
+        _figure(plot_dss(chosen, None), "Fit of each sparse model, as groups enter from the top.")
+    )
+    if chosen.q is not None:
+        return [
+            *parts,
+            _figure(plot_criteria(chosen, None), "Groups left of the line are selected."),
+        ]
+    return [
+        *parts,
         _figure(
             plot_criteria(chosen, None), "The information criteria. Small gaps are close calls."
         ),
         _figure(plot_path(chosen, None), "How much of each posterior mean the sparse models keep."),
     ]
-    effects = []
+
+
+def _effects(chosen: Sparse) -> list[str]:
+    fit, parts = chosen.fit, []
+    as_ratios = bool(fit.model.family.ratio_name)
     with suppress(NothingToPlotError):
-        effects.append(
-            _figure(
-                plot_effects(fit, None, 0.05, False, None),
-                "Effects, with the other terms held fixed.",
-            )
+        figure = plot_effects(fit, None, _ALPHA, False, None)
+        parts.append(_figure(figure, "The effect of each variable, with all groups in."))
+    if len(without_curves(fit.model.layout, fit.posterior.linear.columns)):
+        figure = plot_forest(chosen, _ALPHA, True, None, as_ratios)
+        parts.append(_figure(figure, "The coefficients, with all groups in."))
+    for term in fit.model.layout.random:
+        figure = plot_random_effects(fit, term.name, _ALPHA, None)
+        parts.append(_figure(figure, f"The random effects of {term.name}."))
+    return parts
+
+
+def _validation(validation: CrossValidation) -> list[str]:
+    errors, frequency = validation.errors, validation.frequency
+    loss, formats = errors.columns[0], {"ratio": "{:.3f}".format, "groups": "{:.1f}".format}
+    scores = [
+        [str(method), *(formats.get(name, number)(value) for name, value in row.items())]
+        for method, row in errors.iterrows()
+    ]
+    shares = [
+        [str(name), *(f"{each:.0%}" for each in row)] for name, *row in frequency.itertuples()
+    ]
+    return [
+        Table([["", *errors.columns], *scores], True, "Error on held-out rows").as_html(),
+        _paragraph(
+            f"{loss}: the mean loss, so lower is better. se: its standard error over rows. ratio: "
+            f"{loss} over that of the posterior mean. groups: the mean number in the model. Each "
+            f"criterion selected afresh in every fold; fdr at q={DEFAULT_FDR:g}."
+        ),
+        Table(
+            [["group", *frequency.columns], *shares], True, "Share of folds that select each group"
+        ).as_html(),
+    ]
+
+
+def _diagnostics(fit: Fit) -> list[str]:
+    count = len(fit.posterior.mean)
+    columns = np.arange(count) if count <= _MOST_DIAGNOSED else watched_columns(fit.posterior)
+    rows = [
+        [str(name), f"{r_hat:.3f}", f"{bulk:,.0f}", f"{tail:,.0f}", number(error)]
+        for name, r_hat, bulk, tail, error, _ in diagnostic_frame(fit, columns).itertuples()
+    ]
+    some = "The largest and the slowest coefficients" * (len(columns) < count)
+    heads = ["", "R-hat", "bulk ESS", "tail ESS", "Monte Carlo error"]
+    return [
+        Table([heads, *rows], True, some).as_html(),
+        _figure(plot_trace(fit, None, None), "The chains should overlap."),
+        _paragraph("The fit was saved without its data, so there are no residuals to check.")
+        if fit.model.sample is None
+        else _figure(plot_residuals(fit, None), "Residuals should show no pattern."),
+    ]
+
+
+def write_page(
+    chosen: Sparse, path: str | os.PathLike[str], validation: CrossValidation | None
+) -> None:
+    """Write the report of a fit, with one selection from it."""
+    fit, validated = chosen.fit, ""
+    if validation is not None:
+        validated = (
+            "Prediction was judged by cross-validation, with the fit and the selection repeated in "
+            f"each of {validation_scheme(validation, fit.model)}."
         )
-    if len(fit.posterior.linear.columns):
-        effects.append(
-            _figure(plot_forest(fit, 0.05, True, None), "Coefficients of the standardised columns.")
-        )
-    checks = [_diagnostics(fit), _figure(plot_trace(fit, None, None), "The chains should overlap.")]
-    if fit.model.sample is not None:
-        checks.append(_figure(plot_residuals(fit, None), "Residuals should show no pattern."))
+    as_ratios = bool(fit.model.family.ratio_name)
     sections = {
-        "Summary": [results_summary(chosen, 0.05, None, None, False, False).as_html()],
-        "Selection": selection,
-        "Effects": effects,
-        "Diagnostics": checks,
-        "Methods": [f"<p>{html.escape(_methods(fit))}</p>", f"<p>{_CITATION}</p>"],
+        "Summary": [results_summary(chosen, _ALPHA, None, None, False, as_ratios).as_html()],
+        "Effects": _effects(chosen),
+        "Selection": _selection(chosen),
+        "Cross-validation": [] if validation is None else _validation(validation),
+        "Diagnostics": _diagnostics(fit),
+        "Methods": list(map(_paragraph, methods(chosen, validated))),
     }
-    title, problem = (
-        html.escape(f"Predictors of {fit.model.layout.response}"),
-        check_convergence(fit).problem,
-    )
+    title = html.escape(f"Predictors of {fit.model.layout.response}")
     lines = [
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
-        f'<p class="warning">{html.escape(problem)}</p>' * bool(problem),
+        *(f'<p class="warning">{html.escape(each)}</p>' for each in fit_warnings(fit)),
         *(
             f"<section><h2>{name}</h2>{''.join(parts)}</section>"
             for name, parts in sections.items()

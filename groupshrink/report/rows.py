@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from groupshrink.design.records import Layout
-from groupshrink.fit.records import Model
+from groupshrink.fit.records import Fit, Model
 from groupshrink.selection.sparse import Sparse
 from groupshrink.support.aliases import Array
 
@@ -33,6 +33,17 @@ def interacting(model: Model, present: Array) -> list[str]:
         if margins and present[term.columns].any():
             found |= {j for j in margins if set(terms[j].variables) < set(term.variables)}
     return [terms[j].name for j in sorted(found) if len(terms[j].columns) and not terms[j].curve]
+
+
+def indicator_columns(fit: Fit) -> Array:
+    """Mark the columns of terms whose variables are all factors, or 0 and 1."""
+    marks, profiles = np.zeros(len(fit.model.layout.names), dtype=bool), fit.profiles
+    for term in fit.model.layout.terms:
+        alone = term.discrete and len(term.variables) == 1
+        marks[term.columns] = alone or all(
+            name in profiles and profiles[name].discrete for name in term.variables
+        )
+    return marks
 
 
 def most_important(selection: Sparse, columns: Array, most: int) -> Array:

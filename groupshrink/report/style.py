@@ -1,7 +1,10 @@
 """The look that all plots share. Nothing here touches pyplot's figures or rcParams."""
 
 import io
+import textwrap
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -15,13 +18,18 @@ BLUE, RED = COLOURS[:2]
 GREY, PALE = "#666666", "#E6E6E6"
 MARKERS = "osD^vP"
 FONT = 9
-_MOST_LABELS = 64
+OURS = "groupshrink"  #: the id of what a later plot may add to, unlike what the caller drew
+MOST_LABELS = 200
+LINE = 0.14  #: the least height of a labelled row, in inches
 #: For users' text, where a dollar sign is a dollar sign.
 TEXT: dict[str, Any] = {"fontsize": FONT, "parse_math": False, "usetex": False}
+SMALL: dict[str, Any] = {**TEXT, "fontsize": FONT - 1}
 
 
 class Plot(Figure):
     """A figure that pyplot does not track, yet shows itself in a notebook or a window."""
+
+    is_fresh = True  #: until the user hands its axes back, for another plot
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
@@ -52,6 +60,8 @@ def panels(
                 f"ax must be {count} matplotlib Axes, one for each panel of this plot."
             )
         figure = axes[0].figure.figure
+        if isinstance(figure, Plot):
+            figure.is_fresh = False
     for each in axes if ax is None else []:
         each.spines[["top", "right"]].set_visible(False)
         each.tick_params(labelsize=FONT - 1)
@@ -68,42 +78,68 @@ def short(label: Any, most: int = 36) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - (most + 1) // 2 :]}"
 
 
-def label_rows(
-    ax: Axes,
-    labels: Sequence[str],
-    bold: Sequence[int] = (),
-) -> None:
-    """Label rows from the top down; if they are too many, label some, the bold ones first."""
-    stride = -(-len(labels) // _MOST_LABELS)
-    rows = [
-        row
-        for row in range(len(labels))
-        if row in bold or (row % stride == 0 and all(abs(row - each) >= stride for each in bold))
-    ]
-    ax.set_yticks(rows, [labels[row] for row in rows], **{**TEXT, "fontsize": FONT - 1})
-    for row, text in zip(rows, ax.get_yticklabels(), strict=True):
-        text.set_fontweight("bold" if row in bold else "normal")
-    ax.set_ylim(len(labels) - 0.5, -0.5)
-    ax.tick_params(axis="y", length=0)
+def distinct(labels: Sequence[str], most: int = 40) -> list[str]:
+    """Shorten labels. Those that would then look alike show the part in which they differ."""
+    alike = defaultdict(set)
+    for label in labels:
+        alike[short(label, most)].add(label)
+    result = []
+    for label in labels:
+        others = alike[text := short(label, most)]
+        if len(others) > 1:
+            shared = takewhile(lambda marks: len(set(marks)) == 1, zip(*others, strict=False))
+            start = max(8, len(list(shared)) - 8)
+            text = f"{label[:8]}…{short(label[start:], most - 9)}"
+        result.append(text)
+    return result
+
+
+def wrapped(text: str, width: int) -> str:
+    """Break each line of some text at `width` characters."""
+    return "\n".join(textwrap.fill(line, width) for line in text.split("\n"))
+
+
+def caption(figure: Figure, ax: Axes, text: str) -> None:
+    """Put a note above a figure of our own, or above the user's axes and clear of their title."""
+    if not text or any(each.get_label() == text for each in ax.texts):
+        return
+    if isinstance(figure, Plot) and figure.is_fresh:
+        figure.suptitle(wrapped(text, int(16 * figure.get_figwidth())), color=GREY, **SMALL)
+        return
+    lines = wrapped(text, max(30, int(16 * ax.bbox.width / figure.dpi)))
+    lift = (0, 22 if ax.get_title() else 4)
+    ax.annotate(
+        lines, (0, 1), lift, "axes fraction", "offset points", label=text, color=GREY, **SMALL
+    ).set_verticalalignment("bottom")
 
 
 def height_for(rows: int) -> float:
     """Return the height of a figure with a labelled line for each row."""
-    return 1.3 + max(1.2, min(rows * 0.27, 1.7 + 0.14 * min(rows, _MOST_LABELS)))
+    return 1.3 + max(1.2, min(rows * 0.27, 1.7 + LINE * min(rows, MOST_LABELS)))
 
 
 def legend(
     owner: Axes | Figure, handles: Sequence[Any], labels: Sequence[str], **options: Any
 ) -> None:
-    """Add a legend that takes its labels literally."""
+    """Add a legend that takes its labels literally, beside any that the axes have."""
+    if isinstance(owner, Axes) and (earlier := owner.get_legend()):
+        if earlier.get_gid() == OURS:
+            handles = [*earlier.legend_handles, *handles]
+            labels = [*(text.get_text() for text in earlier.get_texts()), *labels]
+        else:
+            owner.add_artist(earlier).set_clip_on(False)  # a new legend would take its place
+            options["loc"] = "lower right"
     box = owner.legend(handles, ["-"] * len(labels), frameon=False, fontsize=FONT - 1, **options)
+    box.set_gid(OURS)
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set(text=label, parse_math=False, usetex=False)
 
 
-def legend_below(figure: Figure, ax: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
+def legend_below(
+    figure: Figure, ax: Axes, handles: Sequence[Any], labels: Sequence[str], inside: str = "best"
+) -> None:
     """Put a legend under a figure of our own, or inside the user's axes."""
-    if isinstance(figure, Plot):
+    if isinstance(figure, Plot) and figure.is_fresh:
         legend(figure, handles, labels, loc="outside lower center", ncols=len(labels))
     else:
-        legend(ax, handles, labels, loc="best")
+        legend(ax, handles, labels, loc=inside)

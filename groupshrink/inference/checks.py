@@ -1,0 +1,128 @@
+"""Residuals and expected counts, by which a fit is checked against its own rows."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from groupshrink.design.records import Sample
+from groupshrink.families.risksets import RiskSets
+from groupshrink.fit.records import Fit
+from groupshrink.support.aliases import Array
+
+_MOST_BINS, _MOST_BARS, _MOST_COLUMNS = 10, 40, 50
+_SMALLEST_TAIL = 1e-12
+
+
+class Binned(NamedTuple):
+    """Means over bins of about equal size, and the standard error that the model gives them."""
+
+    x: Array
+    mean: Array
+    error: Array
+
+
+def observations(sample: Sample, most: int, rng: np.random.Generator) -> Sample:
+    """Return a row for each observation, or for a random `most` of them, counting any repeats."""
+    ends = np.cumsum(sample.counts).astype(np.int64)
+    chosen = np.sort(rng.choice(ends[-1], min(most, ends[-1]), replace=False))
+    return replace(sample.take(np.searchsorted(ends, chosen, side="right")), frequencies=None)
+
+
+def quantile_residuals(fit: Fit, sample: Sample, rng: np.random.Generator) -> Array:
+    """Return Dunn and Smyth's (1996) residuals, which are standard normal if the model holds."""
+    family, linear = fit.model.family, fit.posterior.linear.mean(sample.block())
+    below, up_to = (
+        family.cdf(y, linear, sample.weights, fit.posterior.dispersion)
+        for y in (sample.y - family.step(sample.weights), sample.y)
+    )
+    shares = below + rng.random(len(linear)) * (up_to - below)
+    return ndtri(np.clip(shares, _SMALLEST_TAIL, 1 - _SMALLEST_TAIL))
+
+
+def binned(x: Array, values: Array, weights: Array, variances: Array) -> Binned:
+    """Average `values` in bins of x. `variances` are those of a value of weight 1."""
+    distinct, places = np.unique(x, return_inverse=True)
+    sizes = np.bincount(places, weights)
+    count = np.clip(sizes.sum() // 10, 2, _MOST_BINS)
+    # Rows with one value of x share a bin, so that their order cannot matter.
+    middles = np.floor(count * (sizes.cumsum() - sizes / 2) / sizes.sum())
+    bins = places if len(distinct) <= count else np.unique(middles, return_inverse=True)[1][places]
+    total = np.bincount(bins, weights)
+    means = (np.bincount(bins, weights * each) / total for each in (x, values, variances))
+    return Binned(next(means), next(means), np.sqrt(next(means) / total))
+
+
+def _leading_columns(fit: Fit) -> Array:
+    """Return the columns with the largest standardised coefficients, besides those of curves."""
+    posterior, terms = fit.posterior, fit.model.layout.terms
+    columns = np.concatenate([np.empty(0, int), *(t.columns for t in terms if not t.curve)])
+    sizes = (np.abs(posterior.working.mean) * posterior.working.spreads)[columns]
+    return columns[np.argsort(-sizes)[:_MOST_COLUMNS]]
+
+
+def leading_measurement(fit: Fit, sample: Sample) -> tuple[str, Array]:
+    """Name the strongest column that has many values, or else the linear predictor."""
+    layout = fit.model.layout
+    simple = {j for term in layout.terms if len(term.variables) == 1 for j in term.columns[:1]}
+    for j in _leading_columns(fit):
+        if j in simple and len(np.unique(sample.X[:, j])) > _MOST_BINS:
+            return layout.labels[j], sample.X[:, j]
+    return f"Fitted {fit.model.family.linear_name}", fit.posterior.linear.mean(sample.block())
+
+
+def count_frequencies(fit: Fit, sample: Sample) -> tuple[Array, Array, Array]:
+    """Return the least count of each bin, and how many rows it has and is expected to have.
+
+    The first bin also holds all smaller counts, and the last all larger ones.
+    """
+    family, linear = fit.model.family, fit.posterior.linear.mean(sample.block())
+    lowest, highest = sample.y.min(), np.ceil(np.quantile(sample.y, 0.99))
+    width = max(1, np.ceil((highest - lowest) / _MOST_BARS))
+    # The least count stands alone, so that an excess of zeros shows.
+    starts = np.append(lowest, np.arange(lowest + 1, max(highest, lowest + 1) + 1, width))
+    below = [
+        family.cdf(
+            np.full(len(linear), start - 1), linear, sample.weights, fit.posterior.dispersion
+        )
+        @ sample.counts
+        for start in starts[1:]
+    ]
+    bins = np.searchsorted(starts, sample.y, side="right") - 1
+    expected = np.maximum(np.diff([0, *below, sample.counts.sum()]), 0)
+    return starts, np.bincount(bins, sample.counts, len(starts)), expected
+
+
+def expected_events(fit: Fit, sample: Sample) -> Array:
+    """Return the events that a Cox model expects of each row, or of one of its repeats."""
+    sets = RiskSets(sample.y, sample.counts, sample.strata)
+    return sets.weights(fit.posterior.linear.mean(sample.block()), np.ones(1)) / sample.counts
+
+
+class Drift(NamedTuple):
+    """The Schoenfeld residuals of the column whose hazards look least proportional."""
+
+    label: str
+    among: int  #: how many columns were looked at
+    times: Array
+    residuals: Array  #: about their mean, in units of their standard deviation
+    counts: Array
+
+
+def least_proportional(fit: Fit, sample: Sample) -> Drift | None:
+    """Find the column whose residuals follow the order of the events most; None if none vary."""
+    sets, columns = RiskSets(sample.y, sample.counts, sample.strata), _leading_columns(fit)
+    X, counts = sample.X[:, columns], sample.counts[sets.failed]
+    linear, times = fit.posterior.linear.mean(sample.block()), sample.y[sets.failed, 1]
+    residuals = sets.schoenfeld(linear, (X - X.mean(axis=0)) / X.std(axis=0))
+    # Shrinkage leaves the residuals a mean, which is no sign of a change over time.
+    residuals -= counts @ residuals / counts.sum()
+    spreads = np.sqrt(counts @ residuals**2 / counts.sum())
+    if not (varies := spreads > 1e-8).any():
+        return None
+    residuals = residuals[:, varies] / spreads[varies]
+    ranks = np.unique(times, return_inverse=True)[1]
+    worst = int(np.abs((counts * ranks) @ residuals).argmax())
+    label = fit.model.layout.labels[columns[varies][worst]]
+    return Drift(label, int(varies.sum()), times, residuals[:, worst], counts)
