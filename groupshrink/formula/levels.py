@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -183,6 +184,10 @@ def level_codes(values: Column, levels: list[Any]) -> Array:
         place = {_however_held(level): number for number, level in enumerate(levels)}
         pairs = zip(distinct, numbers, strict=True)
         numbers = [place.get(_however_held(each), -1) if n < 0 else n for each, n in pairs]
+    if -1 in numbers and all(type(level) is float for level in levels):
+        # Levels that were learned as floats have lost the last digits of any long integer.
+        pairs = zip(distinct, numbers, strict=True)
+        numbers = [place.get(float(e), -1) if isinstance(e, Integral) else n for e, n in pairs]
     return np.array([*numbers, -1])[codes]
 
 
