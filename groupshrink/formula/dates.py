@@ -61,10 +61,15 @@ def as_date(x: Any, format: str | None = None) -> Any:
         text = pd.Series(x if np.ndim(x) else [x], dtype=object)
         known = text.dropna().unique()
         if not all(isinstance(each, str) for each in known):
-            raise ValueError("as.Date() takes dates or text, such as '2021-03-01'")
+            raise ValueError(
+                "as.Date() takes dates or text, such as '2021-03-01'. For a count of days, use "
+                "pd.to_datetime(x, unit='D', origin=...) on the data"
+            )
         odd = [each for each in known if not re.match(r"\d{4}[-/]\d\d?[-/]\d", each)]
         if odd and format is None:
-            raise ValueError(f"{odd[0]!r} does not start with its year; give format='%d/%m/%Y'")
+            raise ValueError(
+                f"{odd[0]!r} does not start with its year; give format='%d/%m/%Y' or its like"
+            )
         dates = pd.to_datetime(text, format=format or "ISO8601").dt.tz_localize(None)
     dates = dates.dt.normalize()
     return dates if np.ndim(x) else dates.iloc[0]

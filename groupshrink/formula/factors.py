@@ -86,20 +86,29 @@ class Factor:
                     result = clean(result, self.name)
             except Exception as error:
                 for name in self.node.columns():
-                    if variables[name].dtype.kind not in "mM" or not self._reads_times():
+                    if not self._reads_as_times(variables[name]):
                         check_text(variables[name], name)  # the usual cause, and a better message
                 # Python's message would name our function, not the one that the user wrote.
                 reason = re.sub(
                     r"^(_|<|declare|parallel|round_)[\w.<>]*\(\)", "the call", str(error)
                 )
+                if isinstance(error, TypeError) and "categor" in reason.lower():
+                    reason = (
+                        "it computes with a factor. For its values, write "
+                        "as.numeric(as.character(x)); for < and >, make it ordered in the data"
+                    )
                 raise ValueError(f"Cannot evaluate {self.name}: {reason.rstrip('.')}.") from error
         values = values_of(result)
         if not np.ndim(values) or len(values) != rows:
             raise ValueError(f"{self.name} must give one value for each row. Is a column misspelt?")
         return result if self.renamed is None else rename(result, self.renamed)
 
-    def _reads_times(self) -> bool:
+    def _reads_as_times(self, column: Column) -> bool:
         """Say whether the expression shows that its author knows a variable to hold dates."""
+        if column.dtype.kind not in "mM":
+            return any(
+                e.step in ("as_Date", "difftime", "pd.to_datetime") for e in self.node.walk()
+            )
         steps = ("as_numeric", "as_integer", "as_Date", "difftime", "dt", "In", "Lt", "Gt", "Eq")
         return self.levels is not None or any(
             e.name.startswith(steps) for e in self.node.walk() if e.kind != "column"

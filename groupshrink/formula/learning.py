@@ -27,9 +27,10 @@ from groupshrink.formula.clusters import Numbering, describe_random, encode_rand
 from groupshrink.formula.dates import count_time
 from groupshrink.formula.factors import Factor
 from groupshrink.formula.levels import Declared, find_levels, values_of
-from groupshrink.formula.slips import check_numbers_as_text
+from groupshrink.formula.slips import check_numbers_as_text, warn_of_spelling
 from groupshrink.formula.structure import Formula
 from groupshrink.formula.tree import Node
+from groupshrink.formula.vectors import is_text
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import counted, listing, note, plain, warn
 
@@ -231,6 +232,9 @@ def _as_labels(result: Any, name: str) -> Column:
     values = values_of(result)
     if values.ndim > 1:
         raise ValueError(f"{name} must be one column of labels.")
+    if is_text(values):
+        counts = values.value_counts()
+        warn_of_spelling(list(counts.index[counts > 0]), counts[counts > 0].to_numpy(), name)
     return values
 
 

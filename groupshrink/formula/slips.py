@@ -24,7 +24,7 @@ _MOST_LABELS = 8
 _NUMBERED = re.compile(r"\d+[.):]\s*[^\W\d]{2}.*")
 _BAND = re.compile(r"(?:[<>≤≥]=?\s*\d.*|\d+\s*(?:\+|[-–]\s*\d+|to \d+|(?:or|and) \w+).*)")
 _DEBRIS = re.compile(
-    r"</?[A-Za-z]\w*(?:\s[^<>]*)?/?>|&(?:[a-z]{2,6}|#\d+);|\S[\t\r\n]+\S|[\x00\ufffd]|_x000D_"
+    r"</?[A-Za-z]\w*(?:\s[^<>]*)?/?>|&(?:[a-z]{2,6}|#\d+);|\S[\t\r\n]+\S|[\x00\x1b\ufffd]|_x000D_"
     r"""|[ÃÂ][\x80-\xbf]|â€|ï»¿|^#(?:REF|VALUE|DIV/0|NAME|NUM)[!?]$"""
 )
 

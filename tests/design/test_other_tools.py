@@ -96,11 +96,20 @@ def test_numbers_as_text_are_refused(frame, form):
         model("y ~ amount", frame.assign(amount=[form.format(j % 25) for j in range(60)]))
 
 
-@pytest.mark.parametrize("cell", ["<i>a</i>", "a\t4.5", "a&nbsp;", "#REF!", '"a"', "g", "Ã©"])
+@pytest.mark.parametrize(
+    "cell", ["<i>a</i>", "a\t4.5", "a&nbsp;", "\x1b[31ma\x1b[0m", "#REF!", '"a"', "g", "Ã©"]
+)
 def test_a_spoilt_cell_is_pointed_out(frame, cell):
     with pytest.warns(UserWarning, match="spoilt cell") as caught:
         model("y ~ g", frame.assign(g=[cell, *frame.g[1:]]))
     assert repr(cell) in str(caught[0].message)
+
+
+@pytest.mark.parametrize("formula", ["y ~ x + (1 | g)", "Surv(x, z > 0) ~ k + strata(g)"])
+@pytest.mark.parametrize(("cell", "message"), [("a ", "differ only in"), ("", "missing value")])
+def test_a_misspelt_cluster_or_stratum_is_pointed_out(frame, formula, cell, message):
+    with pytest.warns(UserWarning, match=message):
+        model(formula, frame.assign(g=[cell, *frame.g[1:]]))
 
 
 @pytest.mark.parametrize(

@@ -66,6 +66,7 @@ def test_a_duration_is_a_survival_time_in_days(timed, unit):
         ("y ~ s(t)", r"as.numeric\(t\)"),
         ("y ~ I(exit - t > 2)", "compares numbers with dates"),
         ("y ~ as.numeric(t + 30)", "dates and numbers"),
+        ("y ~ as.numeric(as.Date(t.dt.strftime('%d/%m/%Y')))", "'01/03/2021'.*give format="),
         ("y ~ I(t > '01/03/2021')", "ambiguous"),
     ],
 )
