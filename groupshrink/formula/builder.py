@@ -70,6 +70,8 @@ def _name_references(root: Node, variables: Mapping[str, Column]) -> None:
     for node in root.walk():
         if (node.kind, node.name) != ("declaration", "relevel"):
             continue
+        if any(each.step in ("cut", "pd.cut") for each in node.walk()):
+            continue  # its intervals are all there in any rows, but their names are learned
         for reference in (*node.args[1:], *node.keywords.values()):
             if type(reference.value) in (int, float):
                 try:

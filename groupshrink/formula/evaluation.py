@@ -20,7 +20,7 @@ from groupshrink.formula.limits import check_pieces, check_size, check_step
 from groupshrink.formula.logic import whole
 from groupshrink.formula.tree import Node
 from groupshrink.formula.vectors import in_floats, is_text
-from groupshrink.support.messages import warn
+from groupshrink.support.messages import listing, warn
 
 _COMPARISONS = ("Lt", "LtE", "Gt", "GtE", "Eq", "NotEq")
 _THRESHOLDS = (*_COMPARISONS, ".between", ".lt", ".le", ".gt", ".ge", ".eq", ".ne")
@@ -122,6 +122,8 @@ def _call(node: Node, rows: _Rows) -> Any:
     is_summary = dependence.is_summary(node)
     if step in _COMPARISONS or (is_summary and "na_rm" not in node.keywords):
         _check_defined(operands, values, rows)
+    if rows.learning and step in ("Eq", "NotEq", "In", "NotIn"):
+        _check_intervals(operands[1:], values[1:])
     if (is_summary or step in ("Mult", "Div")) and not node.format1:
         values = list(map(finely, values))
     if step in _THRESHOLDS and any((e.learned or {}).get("kind") == "single" for e in operands):
@@ -222,6 +224,15 @@ def _check_defined(operands: list[Node], values: list[Any], rows: _Rows) -> None
             given = gaps((rows.variables[name] for name in node.columns()), rows.size)
             if np.any(pd.isna(value) & ~given) and not dependence.uses_other_rows(node):
                 raise ValueError("it compares or sums up a value that is undefined in some rows")
+
+
+def _check_intervals(operands: list[Node], values: list[Any]) -> None:
+    """Refuse a name that cut() does not give, such as R's (0,10], which would match no row."""
+    for node, own, other in zip(operands, values, values[::-1], strict=True):
+        if node.step == "cut" and is_text(own) and isinstance(other, (str, list, np.ndarray)):
+            levels = own.cat.categories
+            if odd := [e for e in np.ravel(other).tolist() if e not in levels and pd.notna(e)]:
+                raise ValueError(f"{odd[0]!r} is not one of the levels {listing(levels)}")
 
 
 def _transform(node: Node, rows: _Rows) -> Any:

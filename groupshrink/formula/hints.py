@@ -18,6 +18,7 @@ HINTS = {
     ),
     "findInterval": "Write cut(x, breaks, right=FALSE).",
     "droplevels": "Take it out, since unused levels are always left out.",
+    "addNA": "Write ifelse(is.na(g), 'missing', as.character(g)).",
     "as.logical": "Write a comparison, such as I(x != 0).",
     "weighted.mean": "Write sum(w * x) / sum(w).",
 }

@@ -34,17 +34,15 @@ class Node:
         for child in (*self.args, *self.keywords.values()):
             yield from child.walk()
 
-    def fresh(self) -> "Node":
+    def fresh(self, keep: bool = False) -> "Node":
         """Return a copy that has learned nothing, except the breaks of any cut().
 
         Those define levels, which must be the same in every fold and cover its held-out rows.
         """
-        if self.step in ("cut", "pd.cut"):
-            args = [each.fresh() if j < 2 else each for j, each in enumerate(self.args)]
-            return replace(self, args=args, learned=None)
-        keywords = {name: each.fresh() for name, each in self.keywords.items()}
-        args = [each.fresh() for each in self.args]
-        return replace(self, args=args, keywords=keywords, learned=None)
+        is_cut = self.step in ("cut", "pd.cut")
+        args = [each.fresh(keep or (is_cut and j > 1)) for j, each in enumerate(self.args)]
+        keywords = {name: each.fresh(keep or is_cut) for name, each in self.keywords.items()}
+        return replace(self, args=args, keywords=keywords, learned=self.learned if keep else None)
 
     @property
     def step(self) -> str:

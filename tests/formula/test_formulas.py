@@ -253,6 +253,7 @@ def test_a_function_cannot_change_the_data(frame):
         ("y ~ pol(x, 2)", r"pol\(\).*Did you mean 'poly'"),
         ("y ~ as.logical(k)", r"as.logical\(\).*I\(x != 0\)"),
         ("y ~ ave(x, g)", "compute it as a column"),
+        ("y ~ ifelse(cut(x, c(0, 2, 9)) == '(0,2]', z, k)", r"levels '\(0.0, 2.0\]'"),
         ("y ~ te(x, z)", r"te\(cr"),
         ("y + z ~ x", "more than one response"),
         ("poly(y, 2) ~ x", "2 columns"),

@@ -65,6 +65,13 @@ def test_learned_breaks_cover_every_fold(frame, term):
     assert np.isfinite(predictions.select_dtypes("number")).all(axis=None)
 
 
+def test_breaks_are_learned_from_the_rows_that_are_used(frame):
+    term = "relevel(cut(x, quantile(x, 0:2 / 2), include.lowest=TRUE), 2)"
+    used = frame.x[frame.x > 2]
+    fitted = model(f"y ~ {term}", frame, subset="x > 2")
+    np.testing.assert_array_equal(fitted.exog[:, 1], used <= used.median())
+
+
 @pytest.mark.parametrize("right", ["x + z", "log(x) + I(z > 0)", None])
 def test_nothing_shares_the_callers_arrays(frame, right):
     values, weights = np.array(frame[["y", "x", "z"]]), np.array(frame.k, float)
