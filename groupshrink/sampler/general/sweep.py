@@ -37,7 +37,7 @@ class GeneralKernel:
     def seconds(self) -> float:
         rows, columns = self.design.X.shape
         size, parts = min(rows, columns), max(1, len(self.design.factors))
-        products = 1e-10 * size**2 * columns + 3e-6 * columns
+        products = 5e-11 * size**2 * columns + 2e-6 * columns
         return parts * (1.5e-4 + products + 2e-9 * rows * (columns + 30))
 
     @one_blas_thread()

@@ -1,0 +1,196 @@
+"""The kernel for other families and random effects, against independent truth."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import Z, mcse, model, read_json
+from prior_oracle import partial_likelihood, weighted_prior
+from scipy import special, stats
+
+from groupshrink.fit import general
+from groupshrink.inference.random import sd_draws
+from groupshrink.sampler.general import conditional, problem
+
+pytestmark = pytest.mark.filterwarnings("ignore:The data are separated")
+
+
+@pytest.mark.parametrize(
+    "case",
+    read_json("families.json"),
+    ids=lambda case: f"{case['family']}-{'sd' * ('|' in case['formula'])}",
+)
+def test_exact_moments(case, births):
+    data = births if case["data"] == "birthwt" else pd.DataFrame(case["data"])
+    res = model(case["formula"], data, family=case["family"]).fit(800, 200, 12, seed=0)
+    draws, effective = res.draws["params"], case["effective_draws"]
+    error = np.hypot(mcse(draws), case["mean_mcse"])
+    assert np.all(np.abs(res.params - case["mean"]) < Z * error)
+    squares = (draws - case["mean"]) ** 2
+    error = np.hypot(mcse(squares), squares.std(axis=(0, 1)) / np.sqrt(effective))
+    assert np.all(np.abs(res.bse**2 - np.square(case["sd"])) < Z * error)
+    scalars = {**res.draws, "cluster_sd": np.reshape([*sd_draws(res._fit).values()], (12, -1))}
+    for name in {"sigma2", "alpha", "cluster_sd"} & set(case):
+        each = scalars[name]
+        error = np.hypot(mcse(each), each.std() / np.sqrt(effective))
+        assert abs(each.mean() - case[name]) < Z * error
+
+
+def few_rows():
+    rng = np.random.default_rng(5)
+    data = pd.DataFrame(rng.normal(size=(10, 70)) + 2).add_prefix("x")
+    return data.assign(
+        y=[0.9, -0.4, 1.3, 0.2, -1.1, -0.6, 2.4, -0.2, 0.1, -1.5],
+        sick=[1, 0, 1, 1, 0, 0, 1, 0, 1, 0],
+        count=[2, 0, 1, 3, 0, 1, 4, 0, 1, 0],
+        start=[0, 0, 1, 0, 2, 0, 0, 1, 0, 0],
+        stop=[2, 5, 3, 3, 6, 4, 1, 4, 4, 7],
+        a=[0, 0, 0, 1, 1, 1, 1, 2, 2, 2],
+        b=[0, 1, 0, 1, 0, 1, 0, 1, 0, 1],
+        repeats=[1, 2, 1, 1, 1, 2, 1, 1, 1, 1],
+        w=rng.uniform(0.5, 2, 10),
+    )
+
+
+ROWS = few_rows()
+LIKELIHOODS = {
+    "gaussian": ("y", lambda d, eta, s: stats.norm.logpdf(d.y, eta, s / np.sqrt(d.w.values))),
+    "student": ("y", lambda d, eta, s: stats.t.logpdf(d.y, 5, eta, s / np.sqrt(d.w.values))),
+    "binomial": ("sick", lambda d, eta, _: special.log_expit(eta * (2 * d.sick.values - 1))),
+    "poisson": ("count", lambda d, eta, _: stats.poisson.logpmf(d["count"], np.exp(eta))),
+    "negativebinomial": (
+        "count",
+        lambda d, eta, a: stats.nbinom.logpmf(d["count"], 1 / a, 1 / (1 + a * np.exp(eta))),
+    ),
+    "cox": (
+        "Surv(start, stop, sick)",
+        lambda d, eta, _: partial_likelihood(
+            eta, d.start.values, d.stop.values, d.sick.values == 1, d.b.values
+        )[:, None],
+    ),
+}
+
+
+def residuals(columns, margins, weights):
+    given = np.column_stack([np.ones(len(weights)), margins]) * np.sqrt(weights)[:, None]
+    slopes = np.linalg.lstsq(given, columns * np.sqrt(weights)[:, None])[0]
+    return columns - given @ slopes / np.sqrt(weights)[:, None]
+
+
+def worst_miss(family, shape, repeated=False, prior="horseshoe"):
+    """Return the largest gap between the sampler and the oracle, in standard errors."""
+    response, density = LIKELIHOODS[family]
+    linear_family, is_cox = response == "y", family == "cox"
+    options = {"prior": prior, "global_scale": 0.02 if "wide" in shape else 0.5}
+    right = {
+        "plain": "x0 + x1 + poly(x2, 2)",
+        "unpenalised": "x0 + x1",
+        "interaction": "x0 * x1",
+        "smooth": "s(x0, k=5)",
+        "slopes": "x0 + (x1 | a)",
+        "uncorrelated": "x0 + (x1 || a)",
+        "crossed": "x0 + (1 | a) + (1 | b)",
+        "nested": "x0 + (1 | a/b)",
+        "wide": " + ".join(f"x{j}" for j in range(70)),
+        "wide and clustered": " + ".join(f"x{j}" for j in range(70)) + " + (1 | a)",
+    }[shape]
+    fitted = model(
+        f"{response} ~ {right}" + " + strata(b)" * is_cox, ROWS, family=family,
+        weights="w" if linear_family else None, freq_weights="repeats" if repeated else None,
+        unpenalized=["x0"] * (shape == "unpenalised"), **options,
+    )  # fmt: skip
+    res = fitted.fit(400 if "wide" in shape else 700, 200, 12, seed=0)
+
+    rows = np.repeat(np.arange(10), ROWS.repeats if repeated else 1)
+    data, X = ROWS.iloc[rows], fitted.exog[rows, 1 - is_cox :]
+    weights = data.w.to_numpy() if linear_family else np.ones(len(data))
+    X = residuals(X, X[:, :0], weights)
+    if margins := {"interaction": 2, "smooth": 1}.get(shape):
+        X[:, margins:] = residuals(X[:, margins:], X[:, :margins], weights)
+    variances = weights @ X**2 / len(X)
+    if curves := [1, 2, 3] * (shape == "smooth"):
+        variances[curves] = variances[curves].sum()
+    a, b, ones = data.a.to_numpy(), data.b.to_numpy(), np.ones((len(data), 1))
+    slope = data[["x1"]].to_numpy()
+    columns = np.hstack([ones, residuals(slope, X[:, :0], weights) if shape == "slopes" else slope])
+    units = np.sqrt(weights @ columns**2 / len(data))
+    columns /= units
+    random = {
+        "slopes": [(a, columns)],
+        "uncorrelated": [(a, columns[:, :1]), (a, columns[:, 1:])],
+        "crossed": [(a, columns[:, :1]), (b, columns[:, :1])],
+        "nested": [(a, columns[:, :1]), (2 * a + b, columns[:, :1])],
+        "wide and clustered": [(a, columns[:, :1])],
+    }.get(shape, [])
+    weight, linear, scalars = weighted_prior(
+        lambda eta, scale: density(data, eta, scale).sum(axis=1), X / np.sqrt(variances),
+        free=int(shape == "unpenalised"),
+        groups={"plain": [[2, 3]], "smooth": [curves]}.get(shape, []),
+        curves=curves, random=random, intercept=not is_cox, sigma=linear_family,
+        alpha=family == "negativebinomial", **options,
+    )  # fmt: skip
+    assert 1 / np.sum(weight**2) > 300
+
+    sample = fitted._record.sample
+    ours, mine = res._posterior.linear.draws(sample.block())[:, rows], dict(res.draws)
+    if is_cox:  # only differences within a stratum have a meaning
+        ours, linear = (each[:, b == 0][:, 1:] - each[:, :1] for each in (ours, linear))
+    for number, each in enumerate(list(sd_draws(res._fit).values())[shape == "slopes" :]):
+        mine[f"sd {number}"] = each * units[int("x1 |" in right and number == len(random) - 1)]
+    ours = np.column_stack([ours, *(mine[name].ravel() for name in scalars)])
+    exact, misses = np.column_stack([linear, *scalars.values()]), []
+    for cuts in np.quantile(ours, [0.2, 0.8], axis=0):
+        share = weight @ (below := exact < cuts)
+        hits = (ours < cuts).reshape(12, -1, len(cuts))
+        error = np.hypot(mcse(hits), np.sqrt(weight**2 @ (below - share) ** 2))
+        misses.append(np.abs(hits.mean(axis=(0, 1)) - share) / error)
+    # The reported means come from formulas of their own, which must agree with the draws.
+    draws = res.draws["params"][:, :, :5]
+    return max(*np.ravel(misses), *np.abs(draws.mean(axis=(0, 1)) - res.params[:5]) / mcse(draws))
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        ("gaussian", "interaction"),
+        ("gaussian", "smooth"),
+        ("gaussian", "slopes"),
+        ("gaussian", "crossed", True),
+        ("gaussian", "nested"),
+        ("student", "plain", True, "horseshoe+"),
+        ("student", "uncorrelated"),
+        ("binomial", "unpenalised"),
+        ("binomial", "interaction", True, "lasso"),
+        ("binomial", "slopes"),
+        ("binomial", "wide"),
+        ("poisson", "smooth"),
+        ("poisson", "nested"),
+        ("negativebinomial", "crossed", True),
+        ("cox", "plain", True),
+        ("cox", "wide and clustered"),
+    ],
+    ids=lambda case: " ".join(map(str, case)),
+)
+def test_the_posterior_is_exact(case):
+    assert worst_miss(*case) < Z
+
+
+@pytest.mark.parametrize("case", [("gaussian", "slopes"), ("student", "plain")], ids=" ".join)
+def test_the_algebra_of_wide_designs_is_exact(case, monkeypatch):
+    # A truly wide one can fit with no noise, and there the oracle's weights are useless.
+    monkeypatch.setattr(problem.Design, "is_wide", True)
+    assert worst_miss(*case) < Z
+
+
+def test_a_wrong_slab_is_caught(monkeypatch):
+    monkeypatch.setattr(general, "SLAB", 1.0)
+    assert worst_miss("binomial", "unpenalised") > Z
+
+
+def test_sampling_the_approximation_is_caught(monkeypatch):
+    def at(self, values, linear):
+        _, score, weights = quadratic = self.expansion.quadratic
+        score = score - weights * (linear - quadratic.center)
+        return conditional.Point(values, linear, score, np.zeros(len(values)))
+
+    monkeypatch.setattr(conditional.CorrectedConditional, "_at", at)
+    assert worst_miss("poisson", "plain") > Z
