@@ -1,11 +1,14 @@
 """Finds where the data clearly do not suit the model that was fitted."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from groupshrink.fit.records import Fit, Model
 from groupshrink.inference.tables import used_df
 from groupshrink.selection.degrees import posterior_df
 from groupshrink.support.messages import listing
+from groupshrink.support.numerics import evenly_spaced
 from groupshrink.support.resources import one_blas_thread
 
 _NEARLY_ALL = 0.9
@@ -26,7 +29,9 @@ def advise(fit: Fit) -> list[str]:
             "prior keeps the estimate finite, so report its sign and the nearer end of its "
             "interval, not its size or p-value. Merging sparse levels may cure it."
         )
-    residual_df, linear = sample.counts.sum() - used_df(fit), fit.posterior.linear
+    variances, linear = fit.posterior.variances, fit.posterior.linear
+    rough = replace(fit.posterior, variances=variances[evenly_spaced(len(variances), 8)])
+    residual_df = sample.counts.sum() - used_df(replace(fit, posterior=rough))
     if residual_df >= 10:
         advice += model.family.advice(
             sample, model.layout, linear.mean(sample.block()), residual_df

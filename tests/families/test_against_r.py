@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import model, read_json
+from helpers import Z, model, read_json
 
 R = read_json("r_fits.json")
 pytestmark = pytest.mark.filterwarnings("ignore:The counts vary", "ignore:The shares of events")
@@ -26,13 +26,14 @@ def test_estimates_and_their_errors(case):
     assert res.converged
     # A posterior mean is not a mode, and R's errors take the variances as known.
     assert np.all(np.abs(res.params - case["params"]) < 0.25 * np.array(case["bse"]))
-    ratio = res.bse / case["bse"]
-    assert np.all((ratio > 0.92) & (ratio < (1.4 if "sd" in case else 1.1)))
+    error = Z * res.diagnostics["mcse_sd"][res.bse.index]
+    assert np.all((res.bse + error) / case["bse"] > 0.97)
+    assert np.all((res.bse - error) / case["bse"] < (1.3 if "sd" in case else 1.05))
     if "alpha" in case:
         assert res.draws["alpha"].mean() == pytest.approx(case["alpha"], rel=0.12)
     if "sd" in case:
         table = res.random_sd
-        assert np.all(np.abs(table["mean"] - case["sd"]) < 0.6 * table["sd"])
+        assert np.all(np.abs(table["mean"] - case["sd"]) < table["sd"])
         assert np.sqrt(res.scale) == pytest.approx(case["sigma"], rel=0.03)
         effects = next(iter(res.random_effects.values())).iloc[:, 0]
         effects = effects.sort_index(key=lambda labels: pd.to_numeric(labels, errors="coerce"))

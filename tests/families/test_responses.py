@@ -165,7 +165,7 @@ def test_hard_data_mix(hardship):
     }[hardship]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The data are separated")
-        res = gs.GroupShrink(y, X, family=family).fit(draws=700, warmup=300, seed=0)
+        res = gs.GroupShrink(y, X, family=family).fit(2500 if hardship == "wide" else 700, seed=0)
     assert res.converged
     assert res.params.iloc[1:].abs().idxmax() == "x1"
     assert res.select().params["x1"] > 0

@@ -187,10 +187,9 @@ def test_a_wrong_slab_is_caught(monkeypatch):
 
 
 def test_sampling_the_approximation_is_caught(monkeypatch):
-    def at(self, values, linear):
-        _, score, weights = quadratic = self.expansion.quadratic
-        score = score - weights * (linear - quadratic.center)
-        return conditional.Point(values, linear, score, np.zeros(len(values)))
+    def at(self, values, point):
+        return conditional.Place(values, point, np.zeros(len(values)))
 
     monkeypatch.setattr(conditional.CorrectedConditional, "_at", at)
+    monkeypatch.setattr(conditional.CorrectedConditional, "_force", lambda _, at: 0 * at.values)
     assert worst_miss("poisson", "plain") > Z

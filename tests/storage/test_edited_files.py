@@ -216,10 +216,14 @@ def mutate(manifest, rng):
             owner[key] = rng.choice(ODD)
 
 
-def test_mutations_are_refused_or_harmless(frame, tmp_path, monkeypatch, request):
+@pytest.mark.parametrize(
+    "formula", [FORMULA, "Surv(k, z > 0) ~ s(x) * h + (z | g) + strata(k > 2)"]
+)
+@pytest.mark.filterwarnings("ignore:The data are separated")
+def test_mutations_are_refused_or_harmless(formula, frame, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     frame["t"] = pd.date_range("2021-03-01", periods=60, freq="7h", tz="Asia/Tokyo")
-    saved = Saved(quick(model(FORMULA, frame)), tmp_path / "fit.gsfit")
+    saved = Saved(quick(model(formula, frame)), tmp_path / "fit.gsfit")
     rng, text, outcomes = random.Random(0), json.dumps(saved.manifest), []
     mutants = [json.loads(text) for _ in range(100)]
     for manifest in mutants:

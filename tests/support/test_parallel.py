@@ -15,6 +15,7 @@ import groupshrink as gs
 from groupshrink.support import resources
 
 SHORT = {"draws": 12, "warmup": 5, "chains": 3, "seed": 0}
+RESPONSES = {"sick": "binomial", "time": "student", "Surv(time, sick)": "cox"}
 
 
 @pytest.fixture(scope="module")
@@ -43,11 +44,28 @@ def test_dask_cluster(large, frame):
     small = model("y ~ halve(x) + g", frame)
     expected = large.fit(**SHORT).draws["params"], small.cross_validate(3, **SHORT).predictions
     cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=":0"
     )
     with cluster, Client(cluster) as client, joblib.parallel_config(backend="dask", n_jobs=-1):
         assert np.array_equal(large.fit(**SHORT).draws["params"], expected[0])
         assert small.cross_validate(3, **SHORT).predictions.equals(expected[1])
+        assert any(client.run(lambda: "groupshrink" in __import__("sys").modules).values())
+
+
+def test_other_models_on_workers_and_dask():
+    rng = np.random.default_rng(0)
+    data = {"x": rng.normal(size=9000), "site": np.arange(9000) % 30, "time": rng.random(9000)}
+    data["sick"] = rng.random(9000) < 0.3
+    models = [model(f"{y} ~ s(x) + (1 | site)", data, family=f) for y, f in RESPONSES.items()]
+
+    def run(**options):
+        draws = [each.fit(**SHORT, **options).draws["params"] for each in models]
+        return [*draws, models[0].cross_validate(2, **SHORT, **options).predictions]
+
+    cluster = LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=":0")
+    expected = run(n_jobs=1)
+    with cluster, Client(cluster) as client, joblib.parallel_config(backend="dask", n_jobs=2):
+        assert all(map(np.array_equal, run(n_jobs=2), expected))
         assert any(client.run(lambda: "groupshrink" in __import__("sys").modules).values())
 
 

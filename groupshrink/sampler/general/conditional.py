@@ -14,6 +14,7 @@ from groupshrink.sampler.gaussian.likelihood import NOISE_FLOOR, NoNoiseError
 from groupshrink.sampler.general import covariance
 from groupshrink.sampler.general.expansion import Expansion
 from groupshrink.sampler.general.roots import Root
+from groupshrink.sampler.general.state import Point, adopt
 from groupshrink.support.aliases import Array
 
 
@@ -26,20 +27,16 @@ class Normal(NamedTuple):
     evidence: Array  #: the log marginal likelihood, but for the term in `explained`
 
 
-class Point(NamedTuple):
+class Place(NamedTuple):
     """Parameters, and what the true likelihood says of them."""
 
     values: Array
-    linear: Array
-    score: Array
+    point: Point
     remainder: Array
 
-
-def _adopt(kept: list[Array], proposed: list[Array], accepted: Array) -> None:
-    chains = accepted.nonzero()[0].tolist()
-    for old, new in zip(kept, proposed, strict=True):
-        for chain in chains:
-            old[chain] = new[chain]
+    @property
+    def arrays(self) -> list[Array]:
+        return [self.values, self.remainder, *self.point]
 
 
 class Conditional:
@@ -54,7 +51,7 @@ class Conditional:
         spread: Array | None,
     ) -> None:
         self.expansion, self.origin, self._linear = expansion, values, linear
-        self._gradient = expansion.gradient(values, lambda: linear)
+        self._gradient = expansion.gradient(values, linear)
         self.normal = self.approximate(shrinkage, spread)
 
     def approximate(self, shrinkage: Array, spread: Array | None) -> Normal:
@@ -78,25 +75,14 @@ class Conditional:
         """Return the log marginal likelihood under the expansion."""
         return normal.evidence + normal.explained / 2
 
-    def draw_sigma(self, rng: np.random.Generator) -> Array:
-        """Draw sigma with the parameters integrated out."""
-        return np.ones(len(self.origin))
-
     def linear_at(self, values: Array) -> Array:
         """Return the whole linear predictor."""
         return self._linear + self.expansion.part.predict(values - self.origin)
 
-    def draw_normal(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Draw sigma and the parameters afresh, from the normal approximation."""
-        sigma, (root, center, *_) = self.draw_sigma(rng), self.normal
-        return sigma, self.origin + root.push(
-            center + sigma[:, None] * rng.standard_normal(center.shape)
-        )
-
     def consider(self, proposal: Normal, gain: Array) -> Array:
         """Move the chains whose `gain`, with any change in the remainder, is positive."""
         accepted, (root, *rest) = gain > 0, self.normal
-        _adopt(
+        adopt(
             [*root.arrays, *rest],  # type: ignore[list-item]
             [*proposal.root.arrays, *proposal[1:]],
             accepted,
@@ -128,15 +114,14 @@ class ExactConditional(Conditional):
     def log_evidence(self, normal: Normal) -> Array:
         return normal.evidence - self.dof / 2 * np.log(self.squares(normal))
 
-    def draw_sigma(self, rng: np.random.Generator) -> Array:
-        squares = self.squares(self.normal)
+    def draw(self, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        """Return draws of sigma and of the parameters, and the latter's conditional mean."""
+        (root, center, *_), squares = self.normal, self.squares(self.normal)
         if not squares.min() > NOISE_FLOOR**2 * self.dof:
             raise NoNoiseError
-        return np.sqrt(squares / rng.chisquare(self.dof, len(squares)))
-
-    def mean(self) -> Array:
-        """Return the conditional mean."""
-        return self.origin + self.normal.root.push(self.normal.center)
+        sigma = np.sqrt(squares / rng.chisquare(self.dof, len(squares)))
+        white = center + sigma[:, None] * rng.standard_normal(center.shape)
+        return sigma, self.origin + root.push(white), self.origin + root.push(center)
 
 
 class CorrectedConditional(Conditional):
@@ -146,32 +131,32 @@ class CorrectedConditional(Conditional):
         self,
         expansion: Expansion,
         values: Array,
-        linear: Array,
+        point: Point,
         shrinkage: Array,
         spread: Array | None,
-        evaluate: Callable[[Array], tuple[Array, Array]],
+        evaluate: Callable[[Array], Point],
     ) -> None:
-        """`evaluate` gives the log likelihood of a linear predictor, and its score."""
-        super().__init__(expansion, values, linear, shrinkage, spread)
+        """`point`, which `evaluate` gave for the values, is changed in place."""
+        super().__init__(expansion, values, point.linear.copy(), shrinkage, spread)
         self._evaluate, self._white = evaluate, -self.normal.center
-        self.point = self._at(values.copy(), linear.copy())
+        self.place = self._at(values.copy(), point)
 
-    def _at(self, values: Array, linear: Array) -> Point:
-        value, score = self._evaluate(linear)
-        return Point(values, linear, score, value - self.expansion.value(values, linear))
+    def _at(self, values: Array, point: Point) -> Place:
+        return Place(values, point, point.value - self.expansion.value(values, point.linear))
 
-    def _from_white(self, normal: Normal, white: Array) -> Point:
+    def _from_white(self, normal: Normal, white: Array) -> Place:
         values = self.origin + normal.root.push(normal.center + white)
-        return self._at(values, self.linear_at(values))
+        return self._at(values, self._evaluate(self.linear_at(values)))
 
     def consider(self, proposal: Normal, gain: Array) -> Array:
-        point = self._from_white(proposal, self._white)
-        accepted = super().consider(proposal, gain + point.remainder - self.point.remainder)
-        _adopt(list(self.point), list(point), accepted)
+        place = self._from_white(proposal, self._white)
+        accepted = super().consider(proposal, gain + place.remainder - self.place.remainder)
+        adopt(self.place.arrays, place.arrays, accepted)
         return accepted
 
-    def _force(self, point: Point) -> Array:
-        return self.normal.root.pull(self.expansion.excess(point.score, point.values, point.linear))
+    def _force(self, place: Place) -> Array:
+        linear, _, score = place.point
+        return self.normal.root.pull(self.expansion.excess(score, place.values, linear))
 
     def hamiltonian(
         self, angle: float, steps: int, rng: np.random.Generator
@@ -181,18 +166,18 @@ class CorrectedConditional(Conditional):
         Returns each chain's chance of acceptance, and an estimate of the conditional mean. That
         is the point plus a Newton step, whose expectation is zero, and it has little noise.
         """
-        white, point, momentum = self._white, self.point, rng.standard_normal(self._white.shape)
-        gain = (np.vecdot(white, white) + np.vecdot(momentum, momentum)) / 2 - point.remainder
-        first = force = self._force(point)
+        white, place, momentum = self._white, self.place, rng.standard_normal(self._white.shape)
+        gain = (np.vecdot(white, white) + np.vecdot(momentum, momentum)) / 2 - place.remainder
+        first = force = self._force(place)
         cosine, sine = np.cos(angle), np.sin(angle)
         for _ in range(steps):
             momentum = momentum + angle / 2 * force
             white, momentum = cosine * white + sine * momentum, cosine * momentum - sine * white
-            point = self._from_white(self.normal, white)
-            force = self._force(point)
+            place = self._from_white(self.normal, white)
+            force = self._force(place)
             momentum += angle / 2 * force
-        gain += point.remainder - (np.vecdot(white, white) + np.vecdot(momentum, momentum)) / 2
+        gain += place.remainder - (np.vecdot(white, white) + np.vecdot(momentum, momentum)) / 2
         accepted = gain + rng.standard_exponential(len(gain)) > 0
-        _adopt([*self.point, self._white, first], [*point, white, force], accepted)
+        adopt([*self.place.arrays, first], [*place.arrays, force], accepted)
         chance = np.exp(np.minimum(np.where(np.isnan(gain), -np.inf, gain), 0))
         return chance, self.origin + self.normal.root.push(self.normal.center + first)

@@ -21,7 +21,8 @@ def log_prior(root: Array, factor: Factor) -> Array:
     """Return the log density of the coordinates that `moved` shifts."""
     sizes = factor.together.sum(axis=1)
     diagonal, precisions = root.diagonal(0, 1, 2), np.sum(inverse(root) ** 2, axis=1)
-    return np.log(diagonal) @ (1 - _NU - sizes) - np.log1p(_NU * precisions) @ (_NU + sizes) / 2
+    density = np.log(diagonal) @ (1 - _NU - sizes) - np.log1p(_NU * precisions) @ (_NU + sizes) / 2
+    return density + np.log1p((root / diagonal[:, :, None]) ** 2).sum(axis=(1, 2)) / 2
 
 
 def coordinates(factor: Factor) -> list[tuple[int, int]]:
@@ -30,12 +31,18 @@ def coordinates(factor: Factor) -> list[tuple[int, int]]:
 
 
 def moved(root: Array, row: int, column: int, jump: Array) -> Array:
-    """Shift the log of a row's scale, or an entry over its row's diagonal."""
+    """Shift the log of a row's scale, or the arcsinh of an entry over its row's diagonal.
+
+    The latter keeps the standard deviations, and is the Fisher z of a single correlation.
+    """
     root = root.copy()
     if row == column:
         root[:, row] *= np.exp(jump)[:, None]
     else:
-        root[:, row, column] += jump * root[:, row, row]
+        entries, length = root[:, row], np.linalg.norm(root[:, row], axis=1, keepdims=True)
+        z = np.arcsinh(entries[:, column] / entries[:, row]) + jump
+        entries[:, column] = np.sinh(z) * entries[:, row]
+        entries *= length / np.linalg.norm(entries, axis=1, keepdims=True)
     return root
 
 

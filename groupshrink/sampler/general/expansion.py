@@ -3,7 +3,6 @@
 For noise that is normal, given its weights, it is the log likelihood times sigma^2.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -37,9 +36,9 @@ class Expansion:
         center, score, _ = self.quadratic
         return np.vecdot(linear - center, score + self._row_score(linear)) / 2
 
-    def gradient(self, values: Array, linear: Callable[[], Array]) -> Array:
-        """Return its gradient. The linear predictor is asked for only if it is needed."""
-        return self.part.gather(self._row_score(linear()))
+    def gradient(self, values: Array, linear: Array) -> Array:
+        """Return its gradient."""
+        return self.part.gather(self._row_score(linear))
 
     def excess(self, score: Array, values: Array, linear: Array) -> Array:
         """Return the gradient of the log likelihood less the quadratic, from the former's score."""
@@ -62,7 +61,7 @@ class FoldedExpansion(Expansion):
     def value(self, values: Array, linear: Array) -> Array:
         return np.vecdot(values, self._slope - values @ self._gram / 2)
 
-    def gradient(self, values: Array, linear: Callable[[], Array]) -> Array:
+    def gradient(self, values: Array, linear: Array) -> Array:
         return self._slope - values @ self._gram
 
     def excess(self, score: Array, values: Array, linear: Array) -> Array:

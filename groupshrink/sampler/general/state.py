@@ -1,8 +1,8 @@
 """All that a batch of chains carries from one sweep to the next."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,24 @@ from groupshrink.sampler.general.problem import Design
 from groupshrink.support.aliases import Array
 
 _TARGET_ACCEPTANCE = 0.55
+
+
+class Point(NamedTuple):
+    """A linear predictor, with its log likelihood and score if the sampler needs them."""
+
+    linear: Array
+    value: Array = np.empty(0)
+    score: Array = np.empty(0)
+
+
+def adopt(kept: Sequence[Array], proposed: Sequence[Array], accepted: Array) -> None:
+    """Copy the proposals of the chains that accepted them."""
+    chains: list[Any] = accepted.nonzero()[0].tolist()
+    if len(chains) == len(accepted):
+        chains = [slice(None)]
+    for old, new in zip(kept, proposed, strict=True):
+        for chain in chains:
+            old[chain] = new[chain]
 
 
 @dataclass

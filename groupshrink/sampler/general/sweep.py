@@ -104,6 +104,10 @@ class _Sweeper:
         self._isolate()
         if self._noise.reweights:
             self._expansions = self._noise.expand(self._design, state.quadratic)
+        self._point = self._noise.evaluate(state, state.linear(self._design))
+        # A step for tau costs a factorisation, and pays where the columns could fit the noise.
+        rows, columns = self._design.X.shape
+        self._period = 1 if columns > 0.7 * rows else 4
 
     def _isolate(self) -> None:
         if self._scales:
@@ -127,16 +131,21 @@ class _Sweeper:
 
     def sweep(self, sweep: int) -> None:
         state, design, adapting = self._state, self._design, sweep < 0
-        linear, columns, means = state.linear(design), design.X.shape[1], {}
+        columns, means = design.X.shape[1], {}
+        if sweep % 32 == 0:  # so that rounding errors do not add up
+            self._point = self._noise.evaluate(state, state.linear(design))
         for part, expansion in enumerate(self._expansions):
-            conditional = self._noise.condition(state, part, expansion, linear, self.shrinkage())
-            if self._scales and part == sweep % len(self._expansions):
-                self._refresh(conditional, part)
+            conditional = self._noise.condition(
+                state, part, expansion, self._point, self.shrinkage()
+            )
+            if self._scales and part == sweep % max(self._period, len(self._expansions)):
                 state.walk("tau", partial(self._move_tau, conditional, part), adapting)
             for place in covariance.coordinates(design.factors[part]) if design.factors else []:
                 move = partial(self._move_spread, conditional, part, place)
                 state.walk((part, place), move, adapting)
-            linear, mean, means["sigma2"] = self._noise.draw(state, part, conditional, adapting)
+            self._point, mean, means["sigma2"] = self._noise.draw(
+                state, part, conditional, adapting
+            )
             means["coefficients"], means[f"effects {part}"] = mean[:, :columns], mean[:, columns:]
         if not adapting:
             self.sums = {
@@ -144,6 +153,8 @@ class _Sweeper:
             }
 
         self.update_scales(sweep)
+        if self._scales:
+            self._refresh()
         for nest in self._nests:
             trade(nest, design.factors, state.effects, state.spreads, state.sigma, state.rng)
         for number, factor in enumerate(design.factors):
@@ -152,10 +163,11 @@ class _Sweeper:
                 state.spreads[number], effects, factor, state.rng
             )
             state.spreads[number] = spread
-        if quadratic := self._noise.update(state, linear, sweep):
+        if quadratic := self._noise.update(state, self._point, sweep):
             state.quadratic = quadratic
             self._expansions = self._noise.expand(design, quadratic)
             if not self._noise.reweights:
+                self._point = self._noise.evaluate(state, self._point.linear)
                 self._isolate()
         state.age += adapting
 
@@ -164,28 +176,30 @@ class _Sweeper:
         if self._scales:
             scaled = self._state.coefficients[:, self._design.free :] / self._state.sigma[:, None]
             self._scales.gibbs((scaled**2 * self.shrinkage() / 2).ravel())
-            self._scales.exchange(sweep, 2)
+            self._scales.exchange(sweep, self._period)
 
     def _spread(self, part: int) -> Array | None:
         return self._state.spreads[part] if self._state.spreads else None
 
-    def _refresh(self, conditional: Conditional, part: int) -> None:
-        """Let the scales jump as they would under the expansion, and correct for the rest."""
+    def _refresh(self) -> None:
+        """Let the scales jump as they would under the expansion, and correct for the rest.
+
+        Given the imaginary rows the coefficients are independent, and each keeps its distance
+        from its mean in standard deviations.
+        """
         assert self._scales
-        state, rng, design = self._state, self._state.rng, self._design
-        shrunk = np.s_[:, design.free : design.X.shape[1]]
-        sigma, values = conditional.draw_normal(rng)
-        gradient = conditional.expansion.gradient(values, lambda: conditional.linear_at(values))
-        isolated, strength = self._isolation.draw(
-            values[shrunk] / sigma[:, None],
-            gradient[shrunk] / sigma[:, None],
-            state.quadratic.weights if self._noise.reweights else None,
-            rng,
-        )
-        before = state.scales.copy()
+        state, rng, expansion = self._state, self._state.rng, self._expansions[0]
+        shrunk = np.s_[:, self._design.free : self._design.X.shape[1]]
+        scaled = state.coefficients[shrunk] / (sigma := state.sigma[:, None])
+        gradient = expansion.gradient(state.coefficients, self._point.linear)[shrunk] / sigma
+        weights = state.quadratic.weights if self._noise.reweights else None
+        isolated, strength = self._isolation.draw(scaled, gradient, weights, rng)
+        before, old = state.scales.copy(), strength + self.shrinkage()
         self._scales.refresh(isolated.ravel(), strength.ravel(), 2, rng.random() < 0.5)
-        proposal = conditional.approximate(self.shrinkage(), self._spread(part))
-        accepted = conditional.consider(proposal, rng.standard_exponential(self._chains))
+        new, pull = strength + self.shrinkage(), isolated * np.sqrt(strength)
+        change = np.zeros(state.coefficients.shape)
+        change[shrunk] = sigma * (pull / new + (scaled - pull / old) * np.sqrt(old / new) - scaled)
+        accepted = self._noise.shift(state, expansion, self._point, change)
         np.putmask(state.scales, ~accepted[self._owners], before)
 
     def _move_tau(self, conditional: Conditional, part: int, jump: Array, gain: Array) -> Array:

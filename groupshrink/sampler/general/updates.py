@@ -9,7 +9,7 @@ from groupshrink.families.family import Likelihood, Pointwise
 from groupshrink.sampler.general.conditional import CorrectedConditional, ExactConditional
 from groupshrink.sampler.general.expansion import Expansion, FoldedExpansion, Quadratic
 from groupshrink.sampler.general.problem import Design, Part
-from groupshrink.sampler.general.state import State
+from groupshrink.sampler.general.state import Point, State, adopt
 from groupshrink.support.aliases import Array
 
 _MOST_STEPS = 24
@@ -45,31 +45,41 @@ class NormalNoise:
     def settle(self, design: Design, state: State) -> None:
         """The first sweep draws from the exact conditional, so any start will do."""
 
+    def evaluate(self, state: State, linear: Array) -> Point:
+        return Point(linear)
+
+    def shift(self, state: State, expansion: Expansion, point: Point, change: Array) -> Array:
+        """Add to the coefficients what a move under the expansion proposes, and say who did."""
+        state.coefficients = state.coefficients + change
+        np.add(point.linear, change @ expansion.part.design.X.T, out=point.linear)
+        return np.ones(len(change), dtype=bool)
+
     def condition(
-        self, state: State, part: int, expansion: Expansion, linear: Array, shrinkage: Array
+        self, state: State, part: int, expansion: Expansion, point: Point, shrinkage: Array
     ) -> ExactConditional:
         others = [each for each in range(len(state.effects)) if each != part]
         dof = self.counts.sum() - expansion.part.design.flat
         return ExactConditional(
-            expansion, state.values(part), linear, shrinkage,
+            expansion, state.values(part), point.linear, shrinkage,
             state.spreads[part] if state.spreads else None,
-            sum(map(state.squares, others), np.zeros(len(linear))),
+            sum(map(state.squares, others), np.zeros(len(shrinkage))),
             dof + sum(state.effects[each][0].size for each in others),
         )  # fmt: skip
 
     def draw(
         self, state: State, part: int, conditional: Any, adapting: bool
-    ) -> tuple[Array, Array, Array]:
-        """Draw a part. Return the linear predictor, and estimates of its mean and of sigma^2."""
-        state.sigma, values = conditional.draw_normal(state.rng)
+    ) -> tuple[Point, Array, Array]:
+        """Draw a part. Return the new point, and estimates of its mean and of sigma^2."""
+        state.sigma, values, mean = conditional.draw(state.rng)
         state.store(part, values)
         sigma2 = conditional.squares(conditional.normal) / (conditional.dof - 2)
-        return conditional.linear_at(values), conditional.mean(), sigma2
+        return Point(conditional.linear_at(values)), mean, sigma2
 
-    def update(self, state: State, linear: Array, sweep: int) -> Quadratic | None:
+    def update(self, state: State, point: Point, sweep: int) -> Quadratic | None:
         """Make the likelihood's own moves, and return a new quadratic if there is one."""
         if not self.reweights:
             return None
+        linear = point.linear
         squares = self.weights * ((self.y - linear) / state.sigma[:, None]) ** 2
         shape = (self.df + 1) / 2 * self.counts
         precision = state.rng.standard_gamma(shape, linear.shape) * 2 / (self.df + squares)
@@ -107,13 +117,22 @@ class OtherLikelihood:
             weighted = weights[:, None] * X
         return [FoldedExpansion(Part(design, None), quadratic, weighted)]
 
-    def _evaluate(self, state: State, linear: Array) -> tuple[Array, Array]:
+    def evaluate(self, state: State, linear: Array) -> Point:
         value, score = self.likelihood.evaluate(linear, state.dispersion)
         if self.is_shift_free:
             center, _, (weights,) = state.quadratic
             shift = (linear - center) @ weights / weights.sum()
-            return value - weights.sum() * shift**2 / 2, score - shift[:, None] * weights
-        return value, score
+            value, score = value - weights.sum() * shift**2 / 2, score - shift[:, None] * weights
+        return Point(linear, value, score)
+
+    def shift(self, state: State, expansion: Expansion, point: Point, change: Array) -> Array:
+        """Add to the coefficients what a move under the expansion proposes, and say who did."""
+        old, new = state.coefficients, state.coefficients + change
+        there = self.evaluate(state, point.linear + change @ expansion.part.design.X.T)
+        gain = there.value - point.value + state.rng.standard_exponential(len(change))
+        accepted = gain > expansion.value(new, there.linear) - expansion.value(old, point.linear)
+        adopt([old, *point], [new, *there], accepted)
+        return accepted
 
     def settle(self, design: Design, state: State) -> None:
         """Bring the chains to the mode under a mild ridge, where the expansion holds."""
@@ -122,7 +141,9 @@ class OtherLikelihood:
         for _ in range(12):
             for part, expansion in enumerate(self.expand(design, state.quadratic)):
                 linear = state.linear(design)
-                found = self.condition(state, part, expansion, linear, shrinkage)
+                found = self.condition(
+                    state, part, expansion, self.evaluate(state, linear), shrinkage
+                )
                 step = found.normal.root.push(found.normal.center)
                 # No row may go far beyond where the expansion was made, or exp() would run away.
                 change = expansion.part.predict(step)
@@ -136,39 +157,45 @@ class OtherLikelihood:
         )
 
     def condition(
-        self, state: State, part: int, expansion: Expansion, linear: Array, shrinkage: Array
+        self, state: State, part: int, expansion: Expansion, point: Point, shrinkage: Array
     ) -> CorrectedConditional:
         return CorrectedConditional(
-            expansion, state.values(part), linear, shrinkage,
+            expansion, state.values(part), point, shrinkage,
             state.spreads[part] if state.spreads else None,
-            lambda each: self._evaluate(state, each),
+            lambda each: self.evaluate(state, each),
         )  # fmt: skip
 
     def draw(
         self, state: State, part: int, conditional: Any, adapting: bool
-    ) -> tuple[Array, Array, Array]:
-        """Move a part. Return the linear predictor, and estimates of its mean and of sigma^2."""
+    ) -> tuple[Point, Array, Array]:
+        """Move a part. Return the new point, and estimates of its mean and of sigma^2."""
         largest, (turn, luck) = state.angles.get(part, _QUARTER_TURN / 2), state.rng.random(2)
-        turn = _QUARTER_TURN * (1 - turn / 4)
+        # A quarter turn gives an independent draw; a little more makes up for the refusals.
+        turn = _QUARTER_TURN * (1.3 - turn / 4)
         steps = min(int(turn / largest) + 1, _MOST_STEPS)
-        # Short steps, now and then, free a chain from a steep tail.
-        angle = min(turn / steps, largest) / (5 if luck < 0.05 else 1)
+        angle = min(turn / steps, largest)
+        # Finer steps, now and then, free a chain from a tail that is steep or long.
+        if is_fine := luck < 0.12:
+            angle, steps = angle / 4, steps + 3
         chance, mean = conditional.hamiltonian(angle, steps, state.rng)
-        if adapting:
+        if adapting and not is_fine:
             change = (0.03 + 2 / (5 + state.age)) * (chance.mean() - _TARGET_ACCEPTANCE)
-            state.angles[part] = float(np.clip(largest * np.exp(change), 1e-3, 1.1 * _QUARTER_TURN))
-        state.store(part, conditional.point.values)
-        return conditional.point.linear, mean, state.sigma
+            state.angles[part] = float(np.clip(largest * np.exp(change), 1e-3, 1.4 * _QUARTER_TURN))
+        state.store(part, conditional.place.values)
+        return conditional.place.point, mean, state.sigma
 
-    def update(self, state: State, linear: Array, sweep: int) -> Quadratic | None:
+    def update(self, state: State, point: Point, sweep: int) -> Quadratic | None:
         """Make the likelihood's own moves, and return a new quadratic if there is one."""
+        linear, value, score = point
         if self.has_alpha:
             self._move_alpha(state, linear, sweep < 0)
+            value[:], score[:] = self.likelihood.evaluate(linear, state.dispersion)
         if sweep >= -20:
             return None
         # Averages over the draws fit a skewed posterior better than values at its mean.
         weights = self.likelihood.weights(linear, state.dispersion)
-        score = self.likelihood.evaluate(linear, state.dispersion)[1]
+        if self.is_shift_free:
+            score = self.likelihood.evaluate(linear, state.dispersion)[1]
         terms = [1, *(each.mean(axis=0) for each in (linear, score, weights))]
         state.window = [a + b for a, b in zip(state.window or [0] * 4, terms, strict=True)]
         count, *sums = state.window
