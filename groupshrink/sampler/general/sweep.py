@@ -65,8 +65,10 @@ class GeneralKernel:
     @one_blas_thread()
     @np.errstate(all="ignore")  # a wild proposal may overflow, and is then refused
     def advance(self, batch: State, sweeps: range, thin: int) -> tuple[State, Segment]:
-        state = deepcopy(batch)
-        sweeper = _Sweeper(self, state)
+        # Dask may deliver arrays that are not aligned in memory, and NumPy rounds those otherwise.
+        X = np.require(self.design.X, requirements="A")
+        kernel, state = deepcopy((self, batch), {id(self.design.X): X})
+        sweeper = _Sweeper(kernel, state)
         traces, variances = dict[str, list[Array]](), []
         for sweep in sweeps:
             sweeper.sweep(sweep)

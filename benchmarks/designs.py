@@ -1,0 +1,131 @@
+"""Simulated studies in which it is known which groups matter.
+
+Each is a function of a generator, and returns a model and the names of its active groups.
+"""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import problems
+
+import groupshrink as gs
+
+
+def respond(rng, family, linear, alpha=0.5):
+    """Draw a response. Survival times are rounded, so that some tie, and a third are censored."""
+    if family == "cox":
+        time, end = rng.exponential(np.exp(-linear)), rng.exponential(2, len(linear))
+        return np.column_stack([np.minimum(time, end).round(2), time < end])
+    if family == "negativebinomial":
+        return rng.poisson(np.exp(linear) * rng.gamma(1 / alpha, alpha, len(linear)))
+    return {
+        "gaussian": rng.normal,
+        "student": lambda mean: mean + rng.standard_t(5, len(mean)),
+        "binomial": lambda odds: 1 * (rng.logistic(odds) > 0),
+        "poisson": lambda rate: rng.poisson(np.exp(rate)),
+    }[family](linear)
+
+
+def signal(rng, X, labels, active, strength):
+    """Give some groups random coefficients, so that each adds a part of this standard deviation."""
+    chosen = rng.choice(labels.max() + 1, active, replace=False)
+    parts = [X[:, labels == each] @ rng.normal(size=np.sum(labels == each)) for each in chosen]
+    total = sum(((each - each.mean()) / each.std() for each in parts), np.zeros(len(X)))
+    return strength * total, {f"g{each}" for each in chosen}
+
+
+def grouped(
+    rng, rows=100, groups=12, size=4, active=3, strength=0.4, family="gaussian",
+    level=0, columns=None, response=None,
+):  # fmt: skip
+    X, labels = problems.grouped_design(rng, rows, [size] * groups)
+    if columns:
+        X, labels = columns(rng, X, labels)
+    linear, truth = signal(rng, X, labels, active, strength)
+    y = response(rng, X, level + linear) if response else respond(rng, family, level + linear)
+    return gs.GroupShrink(y, X, [f"g{each}" for each in labels], family=family), truth
+
+
+def births(rng, X, labels):
+    X, _, labels = problems.birth_weight()
+    return (X - X.mean(axis=0)) / X.std(axis=0), labels
+
+
+def chained(rng, X, labels):
+    """Neighbouring columns have a correlation of 0.95, within groups and across them."""
+    lags = np.abs(np.subtract.outer(*[np.arange(X.shape[1])] * 2))
+    return rng.normal(size=X.shape) @ np.linalg.cholesky(0.95**lags).T, labels
+
+
+def heavy_tailed(rng, X, mean):
+    return mean + rng.standard_t(3, len(X)) / np.sqrt(3)
+
+
+def unequal(rng, X, mean):
+    """The noise's standard deviation is proportional to the size of the first column."""
+    return rng.normal(mean, np.abs(X[:, 0]) / X[:, 0].std())
+
+
+def overdispersed(rng, X, linear):
+    return respond(rng, "negativebinomial", linear)
+
+
+def interactions(rng):
+    data = pd.DataFrame(rng.normal(50, 10, (200, 5)), columns=list("abcde"))
+    z = (data - 50) / 10
+    data["y"] = rng.normal(0.4 * z.a + 0.3 * z.b + 0.2 * z.c + 0.25 * z.a * z.b)
+    return gs.GroupShrink.from_formula("y ~ .^2", data), {"a", "b", "c", "a:b"}
+
+
+def smooths(rng):
+    data = pd.DataFrame(rng.uniform(-1, 1, (200, 5)), columns=list("abcde"))
+    data["y"] = rng.normal(data.a / 2 + data.b / 2 + np.cos(3 * data.b) / 2)
+    formula = "y ~ " + " + ".join(f"s({each})" for each in "abcde")
+    return gs.GroupShrink.from_formula(formula, data), {"a", "b", "s(b)"}
+
+
+def clustered(rng, clusters=16, family="gaussian", **options):
+    """Clusters of 20, with half the variance between them. `arm` and `u` vary only between."""
+    site = np.repeat(np.arange(clusters), 20)
+    data = pd.DataFrame(rng.normal(size=(len(site), 4)), columns=list("abcd"))
+    data = data.assign(site=site, arm=site % 2, u=rng.normal(size=clusters)[site])
+    noise = 1 if family == "gaussian" else np.pi / np.sqrt(3)
+    linear = noise * (0.2 * data.a + rng.normal(size=clusters)[site])
+    data["y"] = respond(rng, family, linear.to_numpy())
+    formula = "y ~ arm + u + a + b + c + d + (1 | site)"
+    return gs.GroupShrink.from_formula(formula, data, family=family, **options), {"a"}
+
+
+def design(**settings):
+    return partial(grouped, **settings)
+
+
+#: Those marked * break the model's assumptions.
+DESIGNS = {
+    "3 of 12 groups": design(),
+    "no effects": design(active=0),
+    "single columns": design(groups=40, size=1, active=5, strength=0.3),
+    "birth-weight covariates": design(columns=births, strength=0.25),
+    "correlation 0.95": design(columns=chained, rows=200, strength=0.5),
+    "15 weak groups of 30": design(rows=200, groups=30, size=3, active=15, strength=0.2),
+    "p = n": design(groups=25, strength=0.5),
+    "p = 4n": design(rows=60, groups=60, strength=0.8),
+    "p = 10n": design(rows=50, groups=100, size=5, active=2, strength=1.2),
+    "interactions": interactions,
+    "smooths": smooths,
+    "clusters": clustered,
+    "t3 noise *": design(response=heavy_tailed),
+    "unequal noise *": design(response=unequal),
+    "student": design(family="student", strength=0.5),
+    "binomial": design(family="binomial", rows=200, strength=0.6),
+    "binomial, 7% events": design(family="binomial", rows=500, level=-3, strength=0.6),
+    "binomial, p = 2n": design(family="binomial", rows=80, groups=40, active=2, strength=1.5),
+    "binomial, clusters": partial(clustered, family="binomial"),
+    "poisson": design(family="poisson", level=0.5, strength=0.3),
+    "poisson, overdispersed *": design(
+        family="poisson", level=0.5, strength=0.3, response=overdispersed
+    ),
+    "negativebinomial": design(family="negativebinomial", rows=150, level=1, strength=0.3),
+    "cox": design(family="cox", rows=150),
+}
