@@ -7,10 +7,11 @@ import pandas as pd
 from groupshrink.fit.linear import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.inference.effects import effect_frame
-from groupshrink.selection.sparse import Sparse
+from groupshrink.selection.sparse import Sparse, select
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
 
 
 class Effects:
@@ -66,6 +67,32 @@ class Effects:
             selection, ``mean`` is the effect of the sparse estimate.
         """
         return effect_frame(self._fit, self._linear, variable, values, by, kind, alpha, population)
+
+    def table(self, labels: dict[str, str] | None = None, alpha: float = 0.05) -> "Summary":
+        """Make the table for a paper, with a row for each variable or level.
+
+        It has counts, estimates with intervals, the p-values of `anova`, and what was selected.
+        A linear term is per unit. A curve, or a variable with interactions, gets the comparison
+        of `effect`, averaged on the scale of the linear predictor. So odds, rate and hazard
+        ratios are all conditional on the other variables.
+
+        Parameters
+        ----------
+        labels : dict, optional
+            Your names for variables, terms, groups and the response, and for levels, which are
+            written as ``"race=1"``.
+        alpha : float
+            The intervals hold ``1 - alpha`` of the posterior probability.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or export it with ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+            No row is ever left out.
+        """
+        from groupshrink.report.paper import paper_table
+
+        return paper_table(self._sparse or select(self._fit), bool(self._sparse), labels, alpha)
 
     def plot_effects(
         self,

@@ -182,8 +182,11 @@ def row_levels(fit: Fit, variable: Variable) -> Array:
     return factor_codes(factor, column) if factor else level_codes(column, variable.profile.values)
 
 
-def default_comparison(variable: Variable) -> Comparison:
-    """Compare each level with the reference, or the upper quartile with the lower."""
+def default_comparison(variable: Variable, any_spread: bool = False) -> Comparison:
+    """Compare each level with the reference, or the upper quartile with the lower.
+
+    With `any_spread`, other percentiles stand in for quartiles that an old file lacks.
+    """
     profile, name = variable.profile, variable.name
     if profile is None:
         raise NoEffectError(
@@ -195,13 +198,13 @@ def default_comparison(variable: Variable) -> Comparison:
         if len(order) < 2:
             raise NoEffectError(f"{name!r} takes one value in the rows used. Pass values=.")
         return Comparison([profile.values[j] for j in order], [variable.labels[j] for j in order])
-    if profile.quartiles is None:
+    if profile.quartiles is None and not any_spread:
         raise NoEffectError(
             f"The quartiles of {name!r} are not known, as this fit was saved by groupshrink 0.1 "
             "with remove_data=True. Pass values=[reference, other]."
         )
     pairs = {
-        "upper vs lower quartile": profile.quartiles.tolist(),
+        "upper vs lower quartile": [0, 0] if profile.quartiles is None else profile.quartiles.tolist(),
         # Most values may be one number, as with cigarettes a day.
         "90th vs 10th percentile": profile.values[1::2],
         "largest vs smallest": profile.values[::4],

@@ -1,0 +1,115 @@
+"""What the table for a paper says of each variable, on the scale of the linear predictor."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from groupshrink.design.records import Term
+from groupshrink.fit.linear import LinearDraws
+from groupshrink.fit.records import Fit
+from groupshrink.formula.encoder import FormulaEncoder
+from groupshrink.inference.averages import combine, fixed_changes, mean_design
+from groupshrink.inference.subgroups import Subgroups, everyone
+from groupshrink.inference.variables import (
+    Comparison,
+    Variable,
+    default_comparison,
+    describe,
+    terms_by_variable,
+)
+from groupshrink.support.aliases import Array
+from groupshrink.support.numerics import quantiles
+
+_RESCALINGS = ("center", "scale", "standardize")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A variable's comparison or slope; or, with no `variable`, the coefficients of one term."""
+
+    name: str
+    terms: list[Term]  #: those that are its own, and no interactions
+    variable: Variable | None = None
+    estimates: Array | None = None  #: (estimate, 3): the point, and the ends of its interval
+    comparison: Comparison | None = None
+    step: float | None = None  #: the change in the variable that a slope is for
+    problem: str = ""  #: why there are no estimates
+
+
+def _expressions(fit: Fit) -> dict[str, str]:
+    """Say of each term whether it is a "product", a "basis" or a "plain" expression."""
+    encoder = fit.model.encoder
+    if not isinstance(encoder, FormulaEncoder):
+        return {term.name: "plain" for term in encoder.layout.terms}
+    kinds = {}
+    for places, term in zip(encoder.formula.terms, encoder.layout.terms, strict=True):
+        steps = encoder.formula.factors[places[0]].node.walk()
+        basis = any(each.kind == "transform" and each.name not in _RESCALINGS for each in steps)
+        kinds[term.name] = "product" if len(places) > 1 else "basis" if basis else "plain"
+    return kinds
+
+
+def _summarise(draws: Array, bounds: list[float]) -> Array:
+    return np.vstack([draws[0], quantiles(draws[1:], bounds)]).T
+
+
+def _slope(fit: Fit, variable: Variable) -> float | None:
+    """Return the slope of a variable's column, if it has just one, and that is a line in it."""
+    profile, term = variable.profile, variable.terms[0]
+    if len(variable.columns) > 1 or variable.partners or profile is None or profile.discrete:
+        return None
+    if term.name == variable.name:
+        return 1.0
+    points = np.array(profile.values)
+    column = mean_design(fit, [term], {variable.name: profile.values}, None).ravel()
+    slope = (column[-1] - column[0]) / (points[-1] - points[0])
+    error = np.abs(column - column[0] - slope * (points - points[0])).max()
+    # With two values any curve passes for a line, but then it is one wherever there are data.
+    return float(slope) if error <= 1e-9 * np.ptp(column) else None
+
+
+def _variable_entry(
+    fit: Fit,
+    linear: LinearDraws,
+    variable: Variable,
+    kinds: dict[str, str],
+    rows: Subgroups | None,
+    bounds: list[float],
+) -> Entry:
+    own = [term for term in variable.terms if len(term.variables) == 1]
+    entry = Entry(variable.name, own, variable)
+    try:
+        if slope := _slope(fit, variable):
+            step = 1 / abs(slope) if kinds[own[0].name] == "plain" else 1.0
+            draws = combine(linear, variable.columns, np.array([[slope * step]]))
+            return replace(entry, estimates=_summarise(draws, bounds), step=step)
+        comparison = default_comparison(variable, any_spread=True)
+        entry = replace(entry, comparison=comparison)
+        draws = fixed_changes(fit, linear, variable, comparison.values, rows)[:, :, 0]
+    except ValueError as error:
+        return replace(entry, problem=str(error))
+    return replace(entry, estimates=_summarise(draws, bounds))
+
+
+def table_entries(fit: Fit, linear: LinearDraws, bounds: list[float]) -> Iterator[Entry]:
+    """Yield an entry for each variable, in the formula's order.
+
+    An expression such as I(weight / height^2) stands for the variables that occur only in it.
+    """
+    kinds, rows, done = _expressions(fit), everyone(fit), set[str]()
+    for name, terms in terms_by_variable(fit).items():
+        term = terms[0]
+        has_axis = name in fit.profiles and len(term.variables) == 1
+        if len(terms) == 1 and kinds[term.name] == "plain" and not has_axis:
+            if term.name not in done:
+                draws = combine(linear, term.columns, np.eye(len(term.columns)))
+                yield Entry(term.name, [term], estimates=_summarise(draws, bounds))
+            done.add(term.name)
+            continue
+        try:
+            variable = describe(fit, name)
+        except ValueError as error:
+            yield Entry(name, [t for t in terms if len(t.variables) == 1], problem=str(error))
+        else:
+            yield _variable_entry(fit, linear, variable, kinds, rows, bounds)
