@@ -101,16 +101,22 @@ class Effects:
         partial_residuals: bool = False,
         ax: Any = None,
     ) -> "Figure":
-        """Plot each term's effect on its variable's own scale.
+        """Plot each variable's effect on its own scale, averaged over the training rows.
+
+        Terms of the same variables, such as ``x + I(x^2)``, share a panel. An interaction has a
+        curve for each subgroup, drawn only near the data. All panels have one vertical scale:
+        differences, or the conditional ratios of `table` on a log axis.
 
         Parameters
         ----------
         terms : str or list of str, optional
-            Terms or variables. The default is all of them, or the twelve that vary most.
+            Terms or variables. The default is all of them, or the twelve that vary most. A
+            selection shows its own.
         alpha : float
             The bands hold ``1 - alpha`` of the posterior probability at each point.
         partial_residuals : bool
-            Add the effect plus the residual of each row, in panels of one variable.
+            Add the effect plus the residual of each row, in panels of one variable. Events and
+            counts are pooled in bins.
         ax : matplotlib Axes, or one for each panel, optional
             Where to draw.
 
@@ -120,4 +126,4 @@ class Effects:
         """
         from groupshrink.report.effect_plots import plot_effects
 
-        return plot_effects(self._fit, terms, alpha, partial_residuals, ax)
+        return plot_effects(self._fit, terms, alpha, partial_residuals, ax, self._sparse)

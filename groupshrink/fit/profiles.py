@@ -17,8 +17,6 @@ from groupshrink.formula.levels import Declared, find_levels, level_codes, plain
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import quietly
 
-_GRID = 100
-
 
 @dataclass(frozen=True)
 class Profile:
@@ -30,19 +28,6 @@ class Profile:
     quartiles: Array | None = None  #: lower and upper
     #: Observations and events, as (2, level). A number has one level. Format 1 kept neither field.
     totals: Array | None = None
-
-    def grid(self) -> list[Any]:
-        return (
-            self.values
-            if self.discrete
-            else list(np.linspace(self.values[0], self.values[-1], _GRID))
-        )
-
-    def few(self) -> list[Any]:
-        return self.values if self.discrete else list(dict.fromkeys(self.values[1:4]))
-
-    def typical(self) -> Any:
-        return self.values[0 if self.discrete else 2]
 
 
 def repeated_quantiles(values: Array, repeats: Array, probabilities: Sequence[float]) -> Array:

@@ -7,9 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
-from groupshrink.design.frames import take
+from groupshrink.design.frames import Column, take
 from groupshrink.design.records import Block, Clusters, Sample, Term
 from groupshrink.families.family import Family
 from groupshrink.fit.linear import LinearDraws
@@ -51,6 +52,18 @@ def _each(settings: Settings) -> list[dict[str, Any]]:
     return [dict(zip(settings, each, strict=True)) for each in zip(*settings.values(), strict=True)]
 
 
+def _distinct(columns: list[Column], shares: Any) -> tuple[Array, Any]:
+    """Return one row for each combination of values, and the shares of all the rows like it."""
+    count = shares.shape[1]
+    if any(each.ndim > 1 for each in columns):
+        return np.arange(count), shares
+    codes = np.zeros(count, dtype=int)
+    for each in columns:
+        codes = pd.factorize(codes * (count + 1) + pd.factorize(each)[0] + 1)[0]
+    merging = sparse.csc_array((np.ones(count), (np.arange(count), codes)))
+    return np.unique(codes, return_index=True)[1], shares @ merging
+
+
 @quietly()
 def _mean_term(fit: Fit, term: Term, settings: Settings, subgroups: Subgroups | None) -> Array:
     encoder, sample = fit.model.encoder, fit.model.sample
@@ -68,8 +81,9 @@ def _mean_term(fit: Fit, term: Term, settings: Settings, subgroups: Subgroups | 
         )
     result = np.zeros((len(every), count, len(term.columns)))
     columns = {name: encoder.variable(sample, name) for name in free}
-    for part in blocks(len(subgroups.rows), len(term.columns)):
-        rows, shares = subgroups.rows[part], subgroups.shares[:, part]
+    places, merged = _distinct(list(columns.values()), subgroups.shares)
+    for part in blocks(len(places), len(term.columns)):
+        rows, shares = places[part], merged[:, part]
         others = {name: take(column, rows) for name, column in columns.items()}
         for total, setting in zip(result, every, strict=True):
             total += shares @ _set_term(fit, term, setting, others, len(rows))
@@ -126,7 +140,7 @@ def _set_blocks(
 ) -> Iterator[tuple[Block, Any]]:
     sample = fit.model.training("This effect")
     for part in blocks(*sample.X.shape):
-        block = _set_block(fit, sample.take(subgroups.rows[part]), variable, value)
+        block = _set_block(fit, sample.take(np.arange(part.start, part.stop)), variable, value)
         yield without_clusters(block) if population else block, subgroups.shares[:, part]
 
 

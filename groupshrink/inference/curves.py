@@ -1,92 +1,208 @@
-"""The effect of each variable, or pair of variables, on the variable's own scale."""
+"""Averaged effects along a variable's own scale, on the scale of the linear predictor."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from groupshrink.design.frames import Column, clean
-from groupshrink.design.records import Encoder, Term
+from groupshrink.fit.linear import LinearDraws
+from groupshrink.fit.profiles import Profile
 from groupshrink.fit.records import Fit
+from groupshrink.inference.averages import combine, mean_design
+from groupshrink.inference.subgroups import everyone
+from groupshrink.inference.variables import (
+    NoEffectError,
+    Variable,
+    describe,
+    number_labels,
+    row_levels,
+    undetermined,
+)
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import quietly
 from groupshrink.support.numerics import quantiles
 
-_MOST_CURVES = 6
+MOST_CURVES = 6
+_GRID, _BINS = 100, 20
+_NEAR = 0.1  # of a variable's range, or of its rows
 
 
 @dataclass(frozen=True)
-class Effect:
-    """The summed terms of some variables, along the first and at a few values of the second."""
+class Panel:
+    """An effect along one variable, with a curve for each setting of any others."""
 
-    variables: list[str]
-    discrete: bool
-    grid: list[Any]
-    curves: dict[Any, Array]  #: by the second variable's value: mean, lower and upper
-    note: str
-    observed: Column | None  #: the first variable in the training rows
-    partial_residuals: Array | None
+    variable: Variable
+    positions: Array  #: on the axis: values, or the numbers of levels
+    curves: dict[str, Array]  #: the estimate, lower and upper; NaN where no data are near
+    reference: str  #: what the effects are differences from
+    remarks: list[str]
+    observed: Array | None  #: the training rows' positions
+    residuals: Array | None  #: positions and values of partial residuals
 
 
-def compute_effect(fit: Fit, variables: Sequence[str], bounds: list[float]) -> Effect:
-    """Add up every term that uses these variables and no others."""
-    encoder, sample = fit.model.encoder, fit.model.sample
-    profiles, posterior = fit.profiles, fit.posterior
-    terms = [term for term in encoder.layout.terms if len(term.columns)]
-    inside = [term for term in terms if set(term.variables) <= set(variables)]
-    columns = np.concatenate([term.columns for term in inside])
-    # Continuous variables go on the axis; failing that, the factor with the most levels.
-    first, *others = sorted(variables, key=lambda name: -len(profiles[name].grid()))
-    grid, notes = profiles[first].grid(), []
-    if any(set(variables) < set(term.variables) for term in terms):
-        notes.append("without its interactions")
-    fixed = {name: profiles[name].typical() for name in others[1:]}
-    notes += [f"at {name} = {shown(value)}" for name, value in fixed.items()]
-    settings = profiles[others[0]].few() if others else [None]
-    if len(settings) > _MOST_CURVES:
-        notes.append(f"first {_MOST_CURVES} of {len(settings)} levels of {others[0]}")
+class _Axis(NamedTuple):
+    """A variable that has levels or a range."""
 
-    matrices = {}
-    for setting in settings[:_MOST_CURVES]:
-        held = {**fixed, others[0]: setting} if others else {}
-        values = {first: grid, **{name: [value] * len(grid) for name, value in held.items()}}
-        matrices[setting] = _design(encoder, inside, values)
-    # A lone factor is shown against its reference level; anything else against its average.
-    anchor = posterior.center[columns]
-    if profiles[first].discrete and not others and posterior.intercept:
-        anchor = matrices[None][np.argmin(matrices[None].any(axis=1))]
-    draws, mean = posterior.flat[:, columns], posterior.mean[columns]
-    curves = {
-        setting: np.vstack(
-            [(matrix - anchor) @ mean, quantiles(draws @ (matrix - anchor).T, bounds)]
+    variable: Variable
+    profile: Profile
+    observed: Array | None
+
+    @property
+    def positions(self) -> Array:
+        values = self.profile.values
+        if self.profile.discrete:
+            return np.arange(len(values))
+        return np.linspace(values[0], values[-1], _GRID)
+
+    @property
+    def typical(self) -> float:
+        return self.variable.reference if self.profile.discrete else self.profile.values[2]
+
+    def few(self, count: int) -> list[float]:
+        """Return every level, or some of the 10th, 50th and 90th percentiles."""
+        values = self.profile.values
+        if self.profile.discrete:
+            return list(range(len(values)))
+        points = values[1 : 4 : 1 if count > 2 else 2]
+        return list(dict.fromkeys(points if points[0] < points[-1] else values[::4]))
+
+    def value(self, position: Any) -> Any:
+        return self.profile.values[int(position)] if self.profile.discrete else float(position)
+
+    def text(self, position: float) -> str:
+        if self.profile.discrete:
+            return f"{self.variable.name} = {self.variable.labels[int(position)]}"
+        spread = self.profile.values[3] - self.profile.values[1]
+        return f"{self.variable.name} = {number_labels([position, position + spread])[0]}"
+
+    def near(self, position: float) -> Array:
+        """Mark the rows at a level, or close to a value in both distance and rank."""
+        assert self.observed is not None
+        gaps = np.abs(self.observed - position)
+        if self.profile.discrete:
+            return gaps == 0
+        span = self.profile.values[-1] - self.profile.values[0]
+        return gaps <= min(_NEAR * span, np.nanquantile(gaps, 2 * _NEAR))
+
+
+def _axis(fit: Fit, name: str) -> _Axis:
+    variable, sample, observed = describe(fit, name), fit.model.sample, None
+    if variable.profile is None:
+        raise NoEffectError(f"{name} has no single axis of numbers or levels.")
+    if sample is not None and variable.profile.discrete:
+        codes = row_levels(fit, variable)
+        observed = np.where(codes < 0, np.nan, codes)
+    elif sample is not None:
+        observed = fit.model.encoder.variable(sample, name).to_numpy(float)
+    return _Axis(variable, variable.profile, observed)
+
+
+def _ordered(axes: list[_Axis]) -> list[_Axis]:
+    """Put first what has most to show: too many levels for a legend, else a number."""
+
+    def rank(axis: _Axis) -> float:
+        count = len(axis.profile.values)
+        return -count if axis.profile.discrete else -MOST_CURVES - 0.5
+
+    return sorted(axes, key=rank)
+
+
+def _supported(first: _Axis, others: Sequence[_Axis], setting: Sequence[float]) -> Array:
+    """Mark the positions on the first axis that have data near them, at a setting of the rest."""
+    positions, values = first.positions, first.profile.values
+    if first.observed is None:
+        if first.profile.discrete or all(each.profile.discrete for each in others):
+            return np.ones(len(positions), dtype=bool)
+        return (values[1] <= positions) & (positions <= values[3]) | (values[1] == values[3])
+    near = [each.near(at) for each, at in zip(others, setting, strict=True)]
+    seen = np.unique(first.observed[np.all([~np.isnan(first.observed), *near], axis=0)])
+    if first.profile.discrete or not len(seen):
+        return np.isin(positions, seen)
+    reach = _NEAR * (values[-1] - values[0])
+    inside = (seen[0] - reach / 5 <= positions) & (positions <= seen[-1] + reach / 5)
+    if all(each.profile.discrete for each in others):
+        return inside
+    around = np.searchsorted(seen, positions - reach) < np.searchsorted(seen, positions + reach)
+    return inside & around
+
+
+def _partial_residuals(fit: Fit, linear: LinearDraws, axis: _Axis, curve: Array) -> Array:
+    """Add residuals to a curve. One event says too little, so those are pooled in bins."""
+    assert axis.observed is not None
+    family, sample = fit.model.family, fit.model.training("partial_residuals=True")
+    fitted, known = linear.mean(sample.block()), ~np.isnan(axis.observed)
+    x, variable = axis.observed[known], axis.variable
+    effect = np.interp(x, axis.positions, curve)
+    if not variable.partners:  # then each row's own effect is known, with no interpolation
+        ends = {variable.name: [axis.value(axis.positions[0])]}
+        design = sample.X[:, variable.columns] - mean_design(fit, variable.terms, ends, None)[0]
+        slopes = combine(linear, variable.columns, np.eye(len(variable.columns)))[0]
+        effect = curve[0] + design[known] @ slopes
+    if family.is_linear:
+        return np.array([x, effect + (sample.y - fitted)[known]])
+    likelihood, dispersion = family.likelihood(sample), fit.posterior.dispersion
+    score = likelihood.evaluate(fitted, dispersion)[1][known]
+    weights = likelihood.weights(fitted, dispersion)[known]
+    cuts = np.quantile(x, np.linspace(0, 1, _BINS + 1)[1:-1])
+    bins = x.astype(int) if axis.profile.discrete else np.searchsorted(cuts, x)
+    total = np.bincount(bins, weights)
+    sums = np.array([np.bincount(bins, each) for each in (weights * x, weights * effect + score)])
+    return sums[:, total > 0] / total[total > 0]
+
+
+def compute_panel(
+    fit: Fit, linear: LinearDraws, names: Sequence[str], bounds: list[float], residuals: bool
+) -> Panel:
+    """Set some variables in every row, and average the terms that read any of them."""
+    first, *others = axes = _ordered([_axis(fit, name) for name in names])
+    terms = list({term.name: term for each in axes for term in each.variable.terms}.values())
+    columns, rows = np.concatenate([term.columns for term in terms]), everyone(fit)
+
+    def design(points: Sequence[Sequence[Any]]) -> Array:
+        settings = {
+            axis.variable.name: [axis.value(each) for each in values]
+            for axis, values in zip(axes, zip(*points, strict=True), strict=True)
+        }
+        return mean_design(fit, terms, settings, rows)[:, 0]
+
+    # A ratio is read against a stated row, and a level against the reference level.
+    lone_factor = first.profile.discrete and not others
+    if lone_factor or fit.model.family.ratio_name or not fit.model.is_centred:
+        anchor = design([[each.typical for each in axes]])[0]
+        reference = ", ".join(each.text(each.typical) for each in axes)
+    else:
+        anchor, reference = fit.posterior.center[columns], "the average"
+
+    settings = list(product(*(each.few(3 if len(others) == 1 else 2) for each in others)))
+    masks = {each: _supported(first, others, each) for each in settings if others}
+    masks = {each: mask for each, mask in masks.items() if mask.any()}
+    if not others:
+        masks = {(): np.ones(len(first.positions), dtype=bool)}
+    if not masks:
+        raise NoEffectError(f"{':'.join(names)} has no data near its percentiles.")
+    curves = {}
+    for setting, mask in list(masks.items())[:MOST_CURVES]:
+        points = [[position, *setting] for position in first.positions[mask]]
+        draws, curve = (
+            combine(linear, columns, design(points) - anchor),
+            np.full((3, len(mask)), np.nan),
         )
-        for setting, matrix in matrices.items()
+        curve[:, mask] = [draws[0], *quantiles(draws[1:], bounds)]
+        curves[", ".join(each.text(at) for each, at in zip(others, setting, strict=True))] = curve
+
+    rest = dict.fromkeys(name for term in terms for name in term.variables if name not in names)
+    remarks = {
+        f"averaged over {', '.join(rest) if len(rest) < 3 else 'other variables'}": rest,
+        f"first {MOST_CURVES} of {len(masks)} subgroups": len(masks) > MOST_CURVES,
+        "no data were saved, so parts may be far from any": others and first.observed is None,
+        "in part arbitrary, as some cells are empty": rest and undetermined(fit, first.variable),
+        "offset held fixed": any(each.variable.in_offset for each in axes),
+        "not selected": not np.isin(columns, linear.columns).any(),
     }
-
-    observed = partial = None
-    if sample is not None:
-        observed = encoder.variable(sample, first)
-        residuals = sample.y - posterior.linear.mean(sample.block())
-        partial = residuals + (sample.X[:, columns] - anchor) @ mean
-    return Effect(
-        [first, *others],
-        profiles[first].discrete,
-        grid,
-        curves,
-        ", ".join(notes),
-        observed,
-        partial,
-    )
-
-
-@quietly()
-def _design(encoder: Encoder, terms: list[Term], values: dict[str, list[Any]]) -> Array:
-    variables = {name: clean(pd.Series(each, dtype=object), name) for name, each in values.items()}
-    return np.hstack([encoder.term_matrix(term, variables) for term in terms])
-
-
-def shown(value: Any) -> str:
-    """Write a level or a percentile for a label."""
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
+    wanted = residuals and not others
+    return Panel(
+        first.variable, first.positions, curves, reference,
+        [each for each, holds in remarks.items() if holds], first.observed,
+        _partial_residuals(fit, linear, first, curves[""][0]) if wanted else None,
+    )  # fmt: skip

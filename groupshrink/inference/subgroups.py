@@ -21,10 +21,9 @@ _MOST_VALUES = 10
 
 @dataclass(frozen=True)
 class Subgroups:
-    """A partition of some training rows."""
+    """A partition of the training rows."""
 
     labels: list[str]
-    rows: Array
     codes: Array  #: each row's subgroup
     repeats: Array  #: the observations that each row stands for
 
@@ -39,7 +38,7 @@ def partition(fit: Fit, labels: list[str], codes: Array) -> Subgroups:
     """Gather the rows by their codes, leaving out the labels that no row has."""
     present, codes = np.unique(codes, return_inverse=True)
     repeats = fit.model.family.repeats(fit.model.training("An average"))
-    return Subgroups([labels[j] for j in present], np.arange(len(codes)), codes, repeats)
+    return Subgroups([labels[j] for j in present], codes, repeats)
 
 
 def everyone(fit: Fit) -> Subgroups | None:

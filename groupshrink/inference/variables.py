@@ -204,7 +204,9 @@ def default_comparison(variable: Variable, any_spread: bool = False) -> Comparis
             "with remove_data=True. Pass values=[reference, other]."
         )
     pairs = {
-        "upper vs lower quartile": [0, 0] if profile.quartiles is None else profile.quartiles.tolist(),
+        "upper vs lower quartile": [0, 0]
+        if profile.quartiles is None
+        else profile.quartiles.tolist(),
         # Most values may be one number, as with cigarettes a day.
         "90th vs 10th percentile": profile.values[1::2],
         "largest vs smallest": profile.values[::4],

@@ -1,135 +1,263 @@
-"""Plots of effects on their variables' own scales."""
+"""Plots of averaged effects on their variables' own scales."""
 
-from typing import Any
+import textwrap
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullFormatter
 
+from groupshrink.fit.linear import LinearDraws
 from groupshrink.fit.records import Fit
-from groupshrink.formula.levels import level_codes
-from groupshrink.inference.curves import Effect, compute_effect, shown
+from groupshrink.inference.curves import Panel, compute_panel
+from groupshrink.inference.variables import terms_by_variable
 from groupshrink.report import style
+from groupshrink.selection.sparse import Sparse
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, suggestion, tails, warn
 
-_MOST_PANELS, _MOST_POINTS, _MOST_TICKS = 12, 2000, 14
+_MOST_PANELS, _MOST_POINTS, _LONGEST_LABEL = 12, 2000, 48
+# In inches: a panel, the margin that its vertical axis takes, and a line and letter of small text.
+_WIDTH, _HEIGHT, _MARGIN, _LINE, _LETTER = 3.0, 2.5, 0.8, 0.135, 0.072
+_SMALL = {**style.TEXT, "fontsize": style.FONT - 1}
 
 
 class NothingToPlotError(ValueError):
     """No term has a variable that can be put on an axis."""
 
 
-def _choose(fit: Fit, names: Any) -> tuple[list[tuple[str, ...]], int]:
+def _choose(fit: Fit, linear: LinearDraws, names: Any) -> tuple[list[tuple[str, ...]], int]:
     """Return the variables of each panel, and how many panels there could have been."""
-    posterior = fit.posterior
-    terms = [term for term in fit.model.layout.terms if len(term.columns)]
+    posterior, terms = fit.posterior.working, fit.model.layout.terms
     if names is not None:
-        known = {term.name: term.variables for term in terms}
-        known |= {
-            name: (name,) for term in terms if len(term.variables) == 1 for name in term.variables
-        }
+        known = {term.name: term.variables for term in terms if len(term.columns)}
+        known |= {name: (name,) for name in terms_by_variable(fit)}
         wanted = [names] if isinstance(names, str) else list(names)
         for name in wanted:
             if name not in known:
                 raise ValueError(f"terms has {name!r}, which is no term. {suggestion(name, known)}")
         return list(dict.fromkeys(known[name] for name in wanted)), 0
+    used = np.isin(np.arange(len(posterior.mean)), linear.columns)
     panels: dict[frozenset[str], tuple[str, ...]] = {}
     size: dict[tuple[str, ...], float] = {}
-    for term in terms:
+    for term in (each for each in terms if used[each.columns].any()):
         variables = panels.setdefault(frozenset(term.variables), term.variables)
-        part = (
-            posterior.root[int(posterior.intercept) :, term.columns] @ posterior.mean[term.columns]
+        root = posterior.root[int(posterior.intercept) :, term.columns]
+        size[variables] = size.get(variables, 0) + np.sum(
+            (root @ posterior.mean[term.columns]) ** 2
         )
-        size[variables] = size.get(variables, 0) + part @ part
     largest = sorted(size, key=size.__getitem__, reverse=True)[:_MOST_PANELS]
     return [each for each in size if each in largest], len(size)
 
 
-def _effects(fit: Fit, chosen: list[tuple[str, ...]], alpha: float) -> list[Effect]:
-    bounds, effects, skipped = tails(alpha), [], []
+def _panels(
+    fit: Fit, linear: LinearDraws, chosen: list[tuple[str, ...]], alpha: float, residuals: bool
+) -> list[Panel]:
+    bounds, panels, skipped = tails(alpha), [], []
     for variables in chosen:
-        if not set(variables) <= set(fit.profiles):
-            skipped.append(f"{':'.join(variables)} has no single axis of numbers or levels.")
-            continue
         try:
-            effects.append(compute_effect(fit, variables, bounds))
+            panels.append(compute_panel(fit, linear, variables, bounds, residuals))
         except ValueError as error:
             skipped.append(str(error))
-    if not effects:
-        raise NothingToPlotError(f"There is no effect to plot. {listing(skipped, 3, quote=False)}")
+    reasons = listing(dict.fromkeys(skipped), 3, quote=False).replace("., ", ". ")
+    if not panels:
+        raise NothingToPlotError(f"There is no effect to plot. {reasons or 'No term is included.'}")
     if skipped:
-        warn(f"Some effects are not plotted. {listing(skipped, 3, quote=False)}")
-    return effects
+        warn(f"Some effects are not plotted. {reasons}")
+    return panels
 
 
-def _draw_rows(ax: Axes, effect: Effect, partial_residuals: bool) -> None:
-    """Add the training rows: a rug under a curve, and partial residuals on request."""
-    if effect.observed is None or effect.partial_residuals is None:
-        return
-    rng = np.random.default_rng(0)
-    rows = rng.permutation(len(effect.observed))[:_MOST_POINTS]
-    x: Array
-    if effect.discrete:
-        x = level_codes(effect.observed, effect.grid)[rows] + rng.uniform(-0.2, 0.2, len(rows))
-    else:
-        x = effect.observed.to_numpy(float)[rows]
+def _wrapped(text: str, inches: float, lines: int = 3) -> str:
+    width = max(4, int(inches / _LETTER))
+    return textwrap.fill(style.short(text, lines * width - 2 * (lines - 1)), width)
+
+
+class _LevelLabels(NamedTuple):
+    texts: list[str]
+    rotation: int
+    depth: float  #: in inches
+
+
+def _level_labels(labels: list[str], inches: float) -> _LevelLabels:
+    """Fit a label under every level: across if its words allow, and otherwise upright."""
+    room = inches / max(1, len(labels))
+    texts = [style.short(each, _LONGEST_LABEL) for each in labels]
+    if len(set(texts)) < len(set(labels)):
+        texts = [" ".join(each.split()) for each in labels]
+    letters = max(1, int(room / _LETTER) - 1)
+    lines = [textwrap.wrap(each, letters, break_long_words=False) or [""] for each in texts]
+    if all(len(each) <= 3 and max(map(len, each)) <= letters for each in lines):
+        return _LevelLabels(list(map("\n".join, lines)), 0, _LINE * max([1, *map(len, lines)]))
+    for width in range(16, max(map(len, texts)) + 17):
+        lines = [textwrap.wrap(each, width, break_long_words=False) or [""] for each in texts]
+        if max(map(len, lines)) <= max(1, room / _LINE - 0.5):
+            break
+    depth = _LETTER * max(len(line) for each in lines for line in each)
+    return _LevelLabels(list(map("\n".join, lines)), 90, depth)
+
+
+def _title(panel: Panel, inches: float) -> str:
+    parts = [f"against {panel.reference}", *panel.remarks]
+    return "\n".join(_wrapped(each, inches) for each in parts)
+
+
+def _arrange(panels: list[Panel]) -> tuple[Figure, list[Axes], list[float]]:
+    """Make a figure in which a factor of many levels has a wide panel. Return the widths too."""
+    needs = [
+        _MARGIN + len(each.variable.labels) * max(1.1 * _LINE, 0.06 * len(each.curves))
+        for each in panels
+    ]
+    spans = [min(3, int(np.ceil(each / _WIDTH))) for each in needs]
+    columns = max(*spans, 2 if sum(spans) == 4 else min(3, sum(spans)))
+    width = max(4.5, _WIDTH * columns, *needs)
+    widths = [width * span / columns - _MARGIN for span in spans]
+    places, extras, column = [], list[float](), columns
+    for panel, span, inches in zip(panels, spans, widths, strict=True):
+        if column + span > columns:
+            extras, column = [*extras, 0], 0
+        places.append((len(extras) - 1, slice(column, column + span)))
+        lines = _title(panel, inches).count("\n")
+        lines += sum(1 + _wrapped(each, inches - 0.5).count("\n") for each in panel.curves if each)
+        depth = _level_labels(panel.variable.labels, inches).depth
+        extras[-1], column = max(extras[-1], depth + 1.1 * _LINE * lines), column + span
+    size = (width, 0.4 + _HEIGHT * len(extras) + sum(extras))
+    figure, axes = style.panels(None, len(panels), size)
+    grid = figure.add_gridspec(len(extras), columns)
+    for ax, place in zip(axes, places, strict=True):
+        ax.set_subplotspec(grid[place])
+    return figure, axes, widths
+
+
+def _for_levels(ax: Axes) -> Axes:
+    """Return axes whose horizontal ticks can name levels without relabelling another plot."""
+    if ax.get_xscale() == "linear" and len(ax.get_shared_x_axes().get_siblings(ax)) == 1:
+        return ax
+    inset = ax.inset_axes((0, 0, 1, 1), sharey=ax, frameon=False)
+    ax.xaxis.set_visible(False)
+    inset.yaxis.set_visible(False)
+    return inset
+
+
+def _draw_rows(ax: Axes, panel: Panel, scaled: Callable[[Array], Array]) -> None:
+    """Add the training rows: a rug under a curve, and any partial residuals."""
+    rng, discrete = np.random.default_rng(0), bool(panel.variable.labels)
+    if panel.observed is not None and not discrete:
+        x = rng.permutation(panel.observed)[:_MOST_POINTS]
         ax.vlines(
             x, 0, 0.03, style.GREY, transform=ax.get_xaxis_transform(), linewidth=0.5, alpha=0.5
         )
-    if partial_residuals and len(effect.variables) == 1:
-        ax.scatter(x, effect.partial_residuals[rows], 5, style.GREY, alpha=0.3, linewidths=0)
+    if panel.residuals is not None:
+        x, y = rng.permutation(panel.residuals.T)[:_MOST_POINTS].T
+        x = x + discrete * rng.uniform(-0.2, 0.2, len(x))
+        size, opacity = (5, 0.3) if len(x) > 50 else (10, 0.6)
+        ax.scatter(x, scaled(y), size, style.GREY, alpha=opacity, linewidths=0)
 
 
-def _draw(ax: Axes, effect: Effect, response: str) -> None:
-    ax.axhline(0, color=style.GREY, linewidth=0.6)
+def _draw_curves(ax: Axes, panel: Panel, scaled: Callable[[Array], Array]) -> list[Any]:
     handles = []
-    for place, (mean, lower, upper) in enumerate(effect.curves.values()):
-        colour = style.COLOURS[place]
-        if effect.discrete:
-            x = np.arange(len(effect.grid)) + 0.7 * ((place + 0.5) / len(effect.curves) - 0.5)
+    for place, (mean, lower, upper) in enumerate(map(scaled, panel.curves.values())):
+        colour, x = style.COLOURS[place], panel.positions
+        if panel.variable.labels:
+            x = x + 0.7 * ((place + 0.5) / len(panel.curves) - 0.5)
             ax.vlines(x, lower, upper, colour, linewidth=1.5)
-            size = 5 if len(x) < 30 else 2
+            size = 5 if len(x) * len(panel.curves) < 20 else 3
             handles += ax.plot(x, mean, style.MARKERS[place], color=colour, markersize=size)
         else:
-            ax.fill_between(effect.grid, lower, upper, color=colour, alpha=0.18, linewidth=0)
+            ax.fill_between(x, lower, upper, color=colour, alpha=0.18, linewidth=0)
             dashes = ("-", "--", "-.", ":")[place % 4]
-            handles += ax.plot(effect.grid, mean, color=colour, linestyle=dashes, linewidth=1.6)
-    if effect.discrete:
-        ticks = range(0, len(effect.grid), -(-len(effect.grid) // _MOST_TICKS))
-        labels = [style.short(shown(effect.grid[j]), 18) for j in ticks]
-        crowded = len(labels) * (max(map(len, labels)) + 1) > 30
-        ax.set_xticks(
-            ticks, labels, rotation=90 * crowded, **{**style.TEXT, "fontsize": style.FONT - 1}
-        )
-        ax.set_xlim(-0.6, len(effect.grid) - 0.4)
-    if len(effect.variables) > 1:
-        second = style.short(effect.variables[1], 12)
-        labels = [f"{second} = {style.short(shown(value), 14)}" for value in effect.curves]
-        # Room above the curves, so that the legend covers none of them.
-        low, high = ax.get_ylim()
-        ax.set_ylim(low, high + (high - low) * 0.14 * len(labels))
-        style.legend(ax, handles, labels, loc="upper left", labelspacing=0.1, borderpad=0)
-    ax.set_xlabel(style.short(effect.variables[0], 30), **style.TEXT)
-    ax.set_ylabel(f"Effect on {style.short(response, 16)}", **style.TEXT)
-    ax.set_title(style.short(effect.note, 40), **{**style.TEXT, "fontsize": style.FONT - 1})
+            handles += ax.plot(x, mean, color=colour, linestyle=dashes, linewidth=1.6)
+    return handles
 
 
-def plot_effects(fit: Fit, terms: Any, alpha: float, partial_residuals: bool, ax: Any) -> Figure:
+def _draw(ax: Axes, panel: Panel, ratio: bool, inches: float, own: bool) -> None:
+    def scaled(values: Array) -> Array:
+        return np.exp(np.clip(values, -100, 100)) if ratio else values
+
+    ax.axhline(float(ratio), color=style.GREY, linewidth=0.6)
+    inner = _for_levels(ax) if panel.variable.labels else ax
+    _draw_rows(inner, panel, scaled)
+    handles = _draw_curves(inner, panel, scaled)
+    if panel.variable.labels:
+        texts, rotation, _ = _level_labels(panel.variable.labels, inches)
+        inner.set_xticks(panel.positions, texts, rotation=rotation, **_SMALL)
+        inner.set_xlim(-0.6, len(texts) - 0.4)
+    inner.set_xlabel(_wrapped(panel.variable.name, 0.9 * inches, 2), **style.TEXT)
+    title, labels = _title(panel, inches), [_wrapped(each, inches - 0.5) for each in panel.curves]
+    if any(labels) and own:
+        # Above the panel, a legend covers nothing, and takes no room from the shared scale.
+        place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0.2}
+        style.legend(ax, handles, labels, labelspacing=0.1, borderpad=0, **place)
+        ax.get_legend().get_title().set(**_SMALL, multialignment="center")  # type: ignore[union-attr]
+        ax.get_legend().set_title(title)  # type: ignore[union-attr]
+        return
+    if any(labels):
+        style.legend(inner, handles, labels, loc="best", labelspacing=0.1)
+    ax.set_title(title, **_SMALL)
+
+
+def _ratio_ticks(low: float, high: float) -> Array:
+    """Choose a few round ratios."""
+    if high / low < 4:
+        ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+        return ticks[ticks > 0]
+    powers = np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
+    if high / low < 1000:
+        return np.outer(10**powers, (1, 2, 5) if high / low < 100 else (1, 3)).ravel()
+    return 10 ** powers[powers % np.ceil(len(powers) / 8) == 0]
+
+
+def _share_scale(axes: list[Axes], ratio: bool, own: bool) -> None:
+    """Give all panels the limits that hold them all, and whatever was on them before."""
+    every = [each for ax in axes for each in (ax, *ax.child_axes)]
+    ends = np.concatenate([each.dataLim.intervaly for each in every])
+    ends = ends[np.isfinite(ends) & (ends > 0 if ratio else True)]
+    for ax in axes:
+        ax.update_datalim([(1, ends.min()), (1, ends.max())], updatex=False)
+        ax.autoscale_view(scalex=False)
+    for ax in axes * ratio:
+        if own:
+            ax.yaxis.set_major_locator(FixedLocator(_ratio_ticks(*ax.get_ylim()).tolist()))
+        text = FuncFormatter(lambda value, _: f"{value:g}")
+        ax.yaxis.set_major_formatter(text)
+        low, high = sorted(ax.get_ylim())
+        ax.yaxis.set_minor_formatter(NullFormatter() if own or high > 10 * low else text)
+
+
+def plot_effects(
+    fit: Fit,
+    terms: Any,
+    alpha: float,
+    partial_residuals: bool,
+    ax: Any,
+    sparse: Sparse | None = None,
+) -> Figure:
     """Draw a panel for each variable, or set of variables, that has a term."""
     if partial_residuals:
         fit.model.training("partial_residuals=True")
-    chosen, possible = _choose(fit, terms)
-    effects = _effects(fit, chosen, alpha)
-    columns = 2 if len(effects) == 4 else min(3, len(effects))
-    size = (max(4.5, 3.0 * columns), 0.5 + 2.4 * -(-len(effects) // columns))
-    figure, axes = style.panels(ax, len(effects), size, columns)
-    for panel, effect in zip(axes, effects, strict=True):
-        _draw_rows(panel, effect, partial_residuals)
-        _draw(panel, effect, fit.model.layout.response)
-    if ax is None:
-        some = f": the {len(chosen)} largest of {possible:,} effects" * (len(chosen) < possible)
-        figure.suptitle(
-            f"Posterior means and {100 * (1 - alpha):g}% credible intervals{some}", **style.TEXT
-        )
+    linear, ratio = (
+        sparse.projection if sparse else fit.posterior.linear,
+        fit.model.family.ratio_name,
+    )
+    chosen, possible = _choose(fit, linear, terms)
+    panels = _panels(fit, linear, chosen, alpha, partial_residuals)
+    if own := ax is None:
+        figure, axes, widths = _arrange(panels)
+    else:
+        figure, axes = style.panels(ax, len(panels), (0, 0))
+        widths = [each.bbox.width / figure.dpi for each in axes]
+    label = ratio.capitalize() or _wrapped(f"Effect on {fit.model.layout.response}", 1.6, 2)
+    for each, panel, inches in zip(axes, panels, widths, strict=True):
+        # A log axis would hide every negative difference.
+        if (each.get_yscale() == "log") != bool(ratio):
+            each.set_yscale("log" if ratio else "linear")
+        _draw(each, panel, bool(ratio), inches, own)
+        each.set_ylabel(label, **style.TEXT)
+    _share_scale(axes, bool(ratio), own)
+    if own:
+        title = "Selected model" if sparse else "Posterior means"
+        title += f"{', with' if sparse else ' and'} {100 * (1 - alpha):g}% credible intervals"
+        title += f": the {len(chosen)} largest of {possible:,} effects" * (len(chosen) < possible)
+        figure.suptitle(title, **style.TEXT)
     return figure

@@ -259,7 +259,9 @@ def paper_table(
     """Tabulate the full posterior beside a selection, or if `projected`, the selection itself."""
     fit, bounds, label = sparse.fit, tails(alpha), _Labels(labels)
     family, layout, writer = fit.model.family, fit.model.layout, _Rows(sparse, label)
-    entries = list(table_entries(fit, sparse.projection if projected else fit.posterior.linear, bounds))
+    entries = list(
+        table_entries(fit, sparse.projection if projected else fit.posterior.linear, bounds)
+    )
     shown = {term.name for entry in entries for term in entry.terms}
     rows = [row for entry in entries for row in writer.entry(entry)]
     rows += writer.interactions([t for t in layout.terms if len(t.columns) and t.name not in shown])
@@ -270,7 +272,9 @@ def paper_table(
     header |= {"estimate": (family.ratio_name or "difference").capitalize(), "interval": interval}
     header |= {"p": "p-value", "selected": "Selected"}
     absent = {key for key in ("count", "events", "p") if not any(row.get(key) for row in rows)}
-    keys = [key for key in header if key not in absent and (key != "events" or not family.is_linear)]
+    keys = [
+        key for key in header if key not in absent and (key != "events" or not family.is_linear)
+    ]
     title = f"{label(layout.response)}: {family.title}" + ", selected model" * projected
     cells = [[row.get(key, "") for key in keys] for row in (header, *rows)]
     tables = [Table(cells, has_header=True, title=title)]

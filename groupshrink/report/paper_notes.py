@@ -79,6 +79,5 @@ def general_notes(sparse: Sparse, projected: bool) -> list[str]:
     notes = [_model(fit), _estimates(fit, projected), _tests(fit), _selection(sparse)]
     notes += [SHAPE_NOTE] * bool(smooth_shapes(sparse))
     notes += [*fit.model.notes, *fit.notes]
-    if (problem := check_convergence(fit).problem) and not any(problem in each for each in notes):
-        notes.append(f"The fit has not converged: {problem}. Do not report it.")
+    notes.append(check_convergence(fit).problem)
     return [each for each in dict.fromkeys(notes) if each]
