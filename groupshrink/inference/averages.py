@@ -116,6 +116,9 @@ def fixed_changes(
     subgroups: Subgroups | None,
 ) -> Array:
     """Return how the fixed terms change from the first value, as (draw, value, subgroup)."""
+    if not (variable := variable.within(linear.columns)).terms:
+        count = len(subgroups.labels) if subgroups else 1
+        return np.zeros((1 + len(linear.level_draws), len(values) - 1, count))
     design = mean_design(fit, variable.terms, {variable.name: values}, subgroups)
     return combine(linear, variable.columns, design[1:] - design[0])
 

@@ -33,7 +33,7 @@ def _changes(
     population: bool,
 ) -> Array:
     """Return differences, or the logs of ratios, as (point and draws, value, subgroup)."""
-    family = fit.model.family
+    family, variable = fit.model.family, variable.within(linear.columns)
     on_response = family.is_pointwise and not family.is_linear
     if on_response:
         alike = not (variable.partners or variable.slopes)
@@ -41,7 +41,7 @@ def _changes(
     else:
         is_change_of_link = not (ratio and family.is_linear)
     fixed_only = not variable.in_offset and (population or not variable.slopes)
-    if is_change_of_link and fixed_only and variable.terms:
+    if fixed_only and (is_change_of_link or not (variable.terms or variable.slopes)):
         return fixed_changes(fit, linear, variable, values, subgroups)
     if subgroups is None:
         remedy = " Use table(), or predict() on rows of your own."
@@ -123,10 +123,10 @@ def effect_frame(
 
     remarks = {
         comparison.source: comparison.source,
-        "not selected": variable.terms and not np.isin(variable.columns, linear.columns).any(),
+        "not selected": variable.terms and not variable.within(linear.columns).terms,
         "offset included": variable.in_offset,
         "within strata": variable.in_strata,
-        f"in the observed levels of {listing(variable.slopes, quote=False)}": (
+        f"for these levels of {listing(variable.slopes, quote=False)} only: see population=True": (
             variable.slopes and not population
         ),
     }

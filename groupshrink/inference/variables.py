@@ -2,7 +2,7 @@
 
 import numbers
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,6 +48,10 @@ class Variable:
     def columns(self) -> Array:
         return np.concatenate([np.empty(0, dtype=int), *(term.columns for term in self.terms)])
 
+    def within(self, columns: Array) -> "Variable":
+        """Return the variable as a sparse model of some columns has it."""
+        return replace(self, terms=[t for t in self.terms if np.isin(t.columns, columns).any()])
+
 
 class Comparison(NamedTuple):
     """Values of a variable. Each is compared with the first."""
@@ -69,7 +73,9 @@ def number_labels(values: Any) -> list[str]:
     decimals = max(0, 2 - int(np.floor(np.log10(size))))
     if decimals > 8 or np.abs(values).max() >= 1e15:
         return [f"{each:.6g}" for each in values]
-    return [np.format_float_positional(round(each, decimals) + 0.0, trim="-") for each in values]
+    while decimals and all(round(each, decimals) == round(each, decimals - 1) for each in values):
+        decimals -= 1
+    return [f"{round(each, decimals) + 0.0:.{decimals}f}" for each in values]
 
 
 @remembered
@@ -271,6 +277,6 @@ def undetermined(fit: Fit, variable: Variable) -> str:
     ]
     return (
         f"Some combinations in {listing(short, quote=False)} are not in the data, so the average "
-        f"effect of {variable.name} is in part arbitrary. Merge levels, or compare within a "
-        "subgroup that has every level."
+        f"effect of {variable.name} is in part arbitrary. Merge levels, or fit only the "
+        "rows in which every combination occurs."
     ) * bool(short)

@@ -71,7 +71,11 @@ def _panels(
 
 def _wrapped(text: str, inches: float, lines: int = 3) -> str:
     width = max(4, int(inches / _LETTER))
-    return textwrap.fill(style.short(text, lines * width - 2 * (lines - 1)), width)
+    text = style.short(text, lines * width - 2 * (lines - 1))
+    if "-" in text:
+        return textwrap.fill(text, width)
+    # A long name reads best if it breaks at its underscores.
+    return textwrap.fill(text.replace("_", "-"), width).replace("-", "_")
 
 
 class _LevelLabels(NamedTuple):
@@ -218,6 +222,7 @@ def _share_scale(axes: list[Axes], ratio: bool, own: bool) -> None:
         ax.autoscale_view(scalex=False)
     for ax in axes * ratio:
         if own:
+            ax.yaxis.set_minor_locator(FixedLocator([]))
             ax.yaxis.set_major_locator(FixedLocator(_ratio_ticks(*ax.get_ylim()).tolist()))
         text = FuncFormatter(lambda value, _: f"{value:g}")
         ax.yaxis.set_major_formatter(text)
@@ -259,5 +264,7 @@ def plot_effects(
         title = "Selected model" if sparse else "Posterior means"
         title += f"{', with' if sparse else ' and'} {100 * (1 - alpha):g}% credible intervals"
         title += f": the {len(chosen)} largest of {possible:,} effects" * (len(chosen) < possible)
+        pooled = "pooled " * bool(ratio)
+        title += f"\nGrey points are {pooled}partial residuals" * bool(partial_residuals)
         figure.suptitle(title, **style.TEXT)
     return figure

@@ -34,6 +34,8 @@ def estimate_cells(values: Sequence[float], ratio: bool = False) -> Row:
     """Write an estimate and its interval, to two digits of the interval's width."""
     numbers = np.exp(np.clip(values, -700, 700)) if ratio else np.asarray(values)
     decimals = max(0, _decimals(numbers[2] - numbers[1] or abs(numbers[0]) or 1))
+    if any(0 < abs(end - ratio) < 0.5 * 10.0 ** -max(decimals, 2 * ratio) for end in numbers[1:]):
+        decimals = max(decimals, 2 * ratio) + 1  # to show on which side of no effect it ends
 
     def write(value: float) -> str:
         places = max(decimals, 2 if value < 10 else 0, _decimals(value)) if ratio else decimals
@@ -77,7 +79,8 @@ class _Labels:
 class _Rows:
     """Writes the rows of one table, and gathers their footnotes."""
 
-    def __init__(self, sparse: Sparse, label: _Labels) -> None:
+    def __init__(self, sparse: Sparse, columns: Array, label: _Labels) -> None:
+        self._columns = columns  # of the model whose estimates are shown
         self._sparse, self._fit, self._label = sparse, sparse.fit, label
         self._ratio, self._shapes = sparse.fit.model.family.ratio_name, smooth_shapes(sparse)
         self._pvalues = self._tested("term")
@@ -119,18 +122,18 @@ class _Rows:
             notes.append(f"{entry.comparison.source.capitalize()}.")
             if sum(len(term.columns) for term in entry.terms) > 1:
                 notes[0] += " One comparison does not show the shape of a curve."
-        if variable and variable.partners:
+        if variable and variable.within(self._columns).partners:
             mean = f"geometric mean of the rows' own {self._ratio}s" if self._ratio else "average"
             notes.append(
                 f"The effect depends on other variables, and this is the {mean} over the data. "
-                "Its p-value tests the main effect alone."
+                "Interactions have p-values of their own."
             )
             notes.append(undetermined(self._fit, variable))
         if variable and variable.slopes:
             notes.append("The effect varies between clusters, and this is that of a typical one.")
         if variable and (variable.in_offset or variable.in_strata):
             notes.append(f"With the {'offset' if variable.in_offset else 'stratum'} held fixed.")
-        return "".join(map(self._mark, filter(None, notes)))
+        return "".join(sorted(map(self._mark, filter(None, notes))))
 
     def _levels(self, entry: Entry, variable: Variable) -> Iterator[Row]:
         for level, text in enumerate(variable.labels):
@@ -192,10 +195,15 @@ class _Rows:
             " by ".join(map(self._label, term.variables)) + ", curved part" * term.curve
             for term in terms
         ]
-        times = Counter(texts)
+        times, every = Counter(texts), self._fit.model.layout.terms
+        alone = {each.variables[0] for each in every if len(each.variables) == 1}
         yield from [{"label": "Interactions"}] * bool(terms)
         for term, text in zip(terms, texts, strict=True):
             label = self._label(term.name, default=text if times[text] == 1 else term.name)
+            if not alone.issuperset(term.variables):
+                label += self._mark(
+                    "This term includes main effects, and its p-value tests them too."
+                )
             yield {"label": INDENT + label, **self._term(term)}
 
     def groups(self) -> Iterator[Row]:
@@ -239,18 +247,25 @@ class PaperTable(SafeSummary):
 
     def as_latex(self) -> str:
         """Return LaTeX that needs no packages, and fits the text width of an article."""
-        tables = []
-        for table in self.tables:
+        explained: dict[str, None] = {}
+
+        def narrow(cell: str) -> str:
+            short = {"reference": "ref.", "unpenalised": "unpen."}.get(cell, cell)
+            if cell.endswith(" ratio"):
+                short = f"{cell[0]}R"
+            if short != cell:
+                explained[f"{short}: {cell.lower()}."] = None
             # Within an interval, a hyphen would not be set as a minus sign.
-            rows = [
-                [
-                    cell.replace("-", "−") if j and cell.startswith("(") else cell
-                    for j, cell in enumerate(row)
-                ]
-                for row in table.grid.rows
-            ]
-            tables.append(Table(rows, has_header=True, title=table.grid.title))
-        return SafeSummary(tables, (self.extra_txt or "").split("\n")).as_latex()
+            return short.replace("-", "−") if short.startswith("(") else short
+
+        tables = [
+            Table(
+                [[row[0], *map(narrow, map(str, row[1:]))] for row in each.data], True, each.title
+            )
+            for each in self.tables
+        ]
+        notes = [" ".join(explained), *(self.extra_txt or "").split("\n")]
+        return SafeSummary(tables, list(filter(None, notes))).as_latex()
 
 
 def paper_table(
@@ -258,10 +273,9 @@ def paper_table(
 ) -> PaperTable:
     """Tabulate the full posterior beside a selection, or if `projected`, the selection itself."""
     fit, bounds, label = sparse.fit, tails(alpha), _Labels(labels)
-    family, layout, writer = fit.model.family, fit.model.layout, _Rows(sparse, label)
-    entries = list(
-        table_entries(fit, sparse.projection if projected else fit.posterior.linear, bounds)
-    )
+    family, layout = fit.model.family, fit.model.layout
+    linear = sparse.projection if projected else fit.posterior.linear
+    entries, writer = list(table_entries(fit, linear, bounds)), _Rows(sparse, linear.columns, label)
     shown = {term.name for entry in entries for term in entry.terms}
     rows = [row for entry in entries for row in writer.entry(entry)]
     rows += writer.interactions([t for t in layout.terms if len(t.columns) and t.name not in shown])

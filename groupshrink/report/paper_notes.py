@@ -14,7 +14,7 @@ def _model(fit: Fit) -> str:
     parts = [model.family.describe_response(model.layout)]
     if isinstance(encoder, FormulaEncoder):
         formula = encoder.formula
-        for words, places in ("Stratified by", formula.strata), ("Offset:", formula.offsets):
+        for words, places in ("Stratified by", formula.strata), ("With", formula.offsets):
             if names := ", ".join(formula.factors[place].name for place in places):
                 parts.append(f"{words} {names}.")
     if model.offset_given:

@@ -2,7 +2,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import model, quick
+from inference.test_effects import TRIAL, reloaded
+from matplotlib.figure import Figure
 from report.test_plots import assert_readable
+
+pytestmark = pytest.mark.filterwarnings("ignore::groupshrink.ConvergenceWarning")
+
+
+@pytest.fixture(scope="module")
+def trial_fit():
+    return quick(model("y ~ arm * base + noise", TRIAL, unpenalized=["arm", "base"]))
 
 
 def test_effects_are_differences_of_predictions(frame):
@@ -19,7 +28,11 @@ def test_effects_are_differences_of_predictions(frame):
         points.lines[1].get_ydata(), predicted(g=list("abc")) - predicted(g=["a"]), atol=1e-12
     )
     (z, first), (_, second) = (line.get_data() for line in interaction.lines[1:])
-    np.testing.assert_allclose(second - first, predicted(z=z, h="v") - predicted(z=z))
+    both = np.isfinite(second - first)
+    assert both.sum() > 50
+    np.testing.assert_allclose(
+        (second - first)[both], (predicted(z=z, h="v") - predicted(z=z))[both]
+    )
     assert [text.get_text() for text in interaction.get_legend().get_texts()] == ["h = u", "h = v"]
     x, partial = curve.collections[1].get_offsets().T
     expected = res.resid + predicted(x=frame.x) - predicted(x=frame.x).mean()
@@ -39,3 +52,66 @@ def test_effects_are_differences_of_predictions(frame):
 )
 def test_effects_of_other_terms(frame, right):
     assert_readable(quick(model(f"y ~ {right}", frame)).plot_effects())
+
+
+def test_the_drug_is_shown_lowering_y(trial_fit):
+    axes = trial_fit.plot_effects().axes
+    expected = trial_fit.effect("arm").iloc[0]
+    np.testing.assert_allclose(axes[0].lines[1].get_ydata(), [0, expected["mean"]])
+    interval = axes[0].collections[0].get_segments()[1][:, 1]
+    np.testing.assert_allclose(interval, expected[["lower", "upper"]])
+    assert interval[0] < -5 < interval[1] < 0
+    assert len({ax.get_ylim() for ax in axes}) == 1
+
+
+def test_a_selection_shows_its_own_terms(trial_fit):
+    selection = trial_fit.select(size=1)
+    axes = selection.plot_effects().axes
+    assert [ax.get_xlabel() for ax in axes] == ["arm", "base", "base"]
+    assert axes[0].lines[1].get_ydata()[1] == pytest.approx(selection.effect("arm")["mean"].item())
+
+
+def test_without_data_only_what_needs_no_average(trial_fit, tmp_path):
+    with pytest.warns(UserWarning, match="remove_data=True"):
+        axes = reloaded(trial_fit, tmp_path).plot_effects().axes
+    assert [ax.get_xlabel() for ax in axes] == ["noise", "base"]
+
+
+@pytest.mark.parametrize(
+    ("response", "family"), [("sick", "binomial"), ("Surv(wait, sick)", "cox")]
+)
+def test_ratios_are_on_log_axes(response, family):
+    res = quick(model(f"{response} ~ arm + base", TRIAL, family=family))
+    figure = res.plot_effects(partial_residuals=True)
+    assert [ax.get_yscale() for ax in figure.axes] == ["log", "log"]
+    x, ratio = figure.axes[1].lines[1].get_data()
+    np.testing.assert_allclose(ratio, np.exp(res.params["base"] * (x - TRIAL.base.median())))
+    assert_readable(figure)
+
+
+def test_a_surface_keeps_to_the_data():
+    data = TRIAL.assign(twin=TRIAL.base + TRIAL.noise)
+    (ax,) = quick(model("y ~ te(cr(base, df=3), cr(twin, df=3))", data)).plot_effects().axes
+    for line, twin in zip(ax.lines[1:], data.twin.quantile([0.1, 0.5, 0.9]), strict=True):
+        x, effect = line.get_data()
+        assert 0 < np.abs(x[np.isfinite(effect)] - twin).max() < 12
+
+
+@pytest.mark.parametrize("count", [9, 90])
+def test_every_level_has_its_label(count):
+    levels = [f"General hospital of district {j:02}" for j in range(count)]
+    data = TRIAL.assign(place=np.resize(levels, len(TRIAL)))
+    figure = quick(model("y ~ base + place", data)).plot_effects()
+    assert [" ".join(t.get_text().split()) for t in figure.axes[1].get_xticklabels()] == levels
+    assert_readable(figure)
+
+
+def test_the_callers_axes(trial_fit):
+    levels, curve = Figure().subplots(1, 2, sharex=True, sharey=True)
+    curve.set_xscale("log")
+    curve.plot([100, 300], [0, 500])
+    trial_fit.plot_effects(["arm", "base"], ax=[levels, curve])
+    assert curve.get_xscale() == "log" and curve.get_xlim()[0] > 50
+    assert curve.get_ylim()[0] < -20 and curve.get_ylim()[1] > 500
+    assert [t.get_text() for t in levels.child_axes[0].get_xticklabels()] == ["control", "drug"]
+    assert "drug" not in [t.get_text() for t in curve.get_xticklabels()]

@@ -1,0 +1,160 @@
+import csv
+import io
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import DATA, model, quick
+from hypothesis import given
+from hypothesis import strategies as st
+from inference.test_effects import TRIAL, reloaded
+
+import groupshrink as gs
+from groupshrink.report.paper import estimate_cells
+
+pytestmark = pytest.mark.filterwarnings("ignore::groupshrink.ConvergenceWarning")
+
+
+def cells(table):
+    header, *rows = table.tables[0].data
+    labels = [re.sub(r" \[\w+\]", "", row[0]).strip() for row in rows]
+    return pd.DataFrame(rows, labels, header)
+
+
+def assert_shows(text, value):
+    assert float(text) == pytest.approx(value, abs=0.51 * 10.0 ** -len(text.partition(".")[2]))
+
+
+def assert_row(row, mean, lower, upper):
+    estimate, interval = row.iloc[-4:-2]
+    for text, value in zip(
+        [estimate, *interval[1:-1].split(", ")], [mean, lower, upper], strict=True
+    ):
+        assert_shows(text, value)
+
+
+def test_rows_of_a_linear_model():
+    right = "arm * base + relevel(stage, 'b') + noise + I(time / 10)"
+    res = quick(model(f"y ~ {right}", TRIAL, unpenalized=["arm", "base"]))
+    table = res.table({"arm": "Treatment", "arm=drug": "Drug X", "wait": "Not in this model"})
+    rows, low, high = cells(table), *TRIAL.base.quantile([0.25, 0.75])
+    assert rows.loc[["control", "b"], "Difference"].tolist() == ["reference"] * 2
+    assert rows.loc[list("abc"), "N"].astype(int).tolist() == TRIAL.groupby("stage").size().tolist()
+    ends = ["mean", "lower", "upper"]
+    assert_row(rows.loc["Drug X"], *res.effect("arm")[ends].iloc[0])
+    assert_row(rows.loc["a"], *res.effect("stage")[ends].iloc[0])
+    assert_row(rows.loc[f"base, {high:.1f} vs {low:.1f}"], *res.effect("base")[ends].iloc[0])
+    for label, name in ("noise, per unit", "noise"), ("time, per 10 units", "I(time / 10)"):
+        assert_row(rows.loc[label], res.params[name], *res.conf_int().loc[name])
+        assert_shows(rows.loc[label, "p-value"], res.anova()["pvalue"][name])
+    assert rows.loc["Treatment", "Selected"] == "unpenalised"
+    assert rows.loc["Treatment by base"].tolist()[1:] == ["", "", "", "<0.001", "yes"]
+    assert repr(table) == table.as_text() and "Drug X" in table._repr_html_()
+    with pytest.raises(ValueError, match="Did you mean 'noise'"):
+        res.table({"nois": "Noise"})
+
+
+@pytest.mark.parametrize(
+    ("response", "family", "ratio", "events"),
+    [
+        ("sick", "binomial", "Odds ratio", "sick"),
+        ("count", "poisson", "Rate ratio", "count"),
+        ("Surv(wait, sick)", "cox", "Hazard ratio", "sick"),
+    ],
+)
+def test_ratios_with_weights_selection_and_saving(response, family, ratio, events, tmp_path):
+    formula = f"{response} ~ arm * base + noise"
+    res = quick(model(formula, TRIAL, family=family, freq_weights="repeats"))
+    drug, center = TRIAL.query("arm == 'drug'"), np.average(TRIAL.base, weights=TRIAL.repeats)
+    for each in res, res.select():
+        row = cells(each.table()).loc["drug"]
+        logarithm = each.params["arm[T.drug]"] + center * each.params["arm[T.drug]:base"]
+        assert_shows(row[ratio], np.exp(logarithm))
+        assert [row["N"], row["Events"]] == [
+            f"{drug.repeats.sum()}",
+            f"{drug.repeats @ drug[events]:,}",
+        ]
+    assert "conditional" in res.table().as_csv()
+    whole, bare = cells(res.table()), reloaded(res, tmp_path).table()
+    assert cells(bare).loc["noise, per unit"].equals(whole.loc["noise, per unit"])
+    assert cells(bare).loc["drug", ratio] == "" and "remove_data=True" in bare.as_csv()
+
+
+def test_smooths_are_put_in_words():
+    data = TRIAL.assign(y=TRIAL.y + 8 * np.sin(3 * TRIAL.time))
+    res = quick(model("y ~ arm + s(time) + s(base) + s(noise)", data))
+    selection = res.select("fdr", q=0.001)
+    rows = cells(selection.table())
+    shapes = [label for label in rows.index if label.startswith("shape")]
+    assert shapes == ["shape: curved", "shape: straight", "shape: no effect found"]
+    assert "basis" not in selection.table().as_text()
+    assert rows.filter(like="noise", axis=0)["Difference"].item() == ""
+
+
+def test_random_effects_groups_and_expressions():
+    formula = "y ~ arm + base + I(noise / time) + (1 | site)"
+    res = quick(model(formula, TRIAL, groups={"both": ["arm", "base"]}))
+    table, name = res.table({"site": "Clinic"}), "I(noise / time)"
+    assert_row(cells(table).loc[f"{name}, per unit"], res.params[name], *res.conf_int().loc[name])
+    assert cells(table).loc["both"].tolist()[-2:] == ["<0.001", "yes"]
+    label, levels, sd, _ = table.tables[1].data[1]
+    assert (label, levels) == ("Clinic: Intercept", "12")
+    assert_shows(sd, res.random_sd["mean"].item())
+
+
+def test_a_surface_is_not_passed_off_as_an_interaction():
+    table = quick(model("y ~ te(cr(base, df=3), cr(time, df=3))", TRIAL)).table()
+    assert len(cells(table)) == 4 and "includes main effects" in table.as_csv()
+
+
+@pytest.mark.parametrize("name", ["formula", "arrays", "no_data"])
+def test_format_1(name):
+    res = gs.load(DATA / f"format1_{name}.gsfit", functions={"dose": np.sqrt})
+    rows = cells(res.table())
+    assert rows["95% CrI"].str.startswith("(").any()
+    assert ("p-value" in rows) == (name != "no_data")
+
+
+@given(st.floats(-12, 12), st.floats(-7, 1), st.booleans(), st.integers(-12, 12))
+def test_precision_follows_the_interval(center, log_width, ratio, power):
+    values = (center + 10**log_width * np.array([0, -0.5, 0.5])) * (1 if ratio else 10.0**power)
+    shown = estimate_cells(values, ratio)
+    read = [float(each) for each in [shown["estimate"], *shown["interval"][1:-1].split(", ")]]
+    exact = np.exp(values) if ratio else values
+    np.testing.assert_allclose(read, exact, rtol=0, atol=0.051 * np.ptp(exact))
+    assert not ratio or np.allclose(read, exact, rtol=0.051, atol=0)
+
+
+@pytest.fixture(scope="module")
+def awkward_table():
+    levels = [
+        f"=level <b>{j}</b> & 5% of $x_{{1}} in a district with a long name" for j in range(60)
+    ]
+    data = TRIAL.assign(place=np.resize(levels, len(TRIAL)), repeats=100)
+    fitted = model(
+        "sick ~ place + base", data, family="binomial", freq_weights="repeats", unpenalized="base"
+    )
+    return quick(fitted).table({"base": r"@\input{x} <script>"})
+
+
+def test_text_stays_text_and_nothing_is_cut(awkward_table):
+    assert "<b>" not in awkward_table.as_html() and "<script>" not in awkward_table.as_html()
+    assert r"\input{" not in awkward_table.as_latex()
+    written = [cell for row in csv.reader(io.StringIO(awkward_table.as_csv())) for cell in row]
+    assert not any(cell.startswith(("=", "@")) for cell in written)
+    for export in ("text", "html", "latex", "csv"):
+        assert getattr(awkward_table, f"as_{export}")().count("=level") == 60
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_latex_fits_an_article(awkward_table, tmp_path):
+    document = (
+        rf"\documentclass{{article}}\begin{{document}}{awkward_table.as_latex()}\end{{document}}"
+    )
+    (tmp_path / "table.tex").write_text(document)
+    command = ["pdflatex", "-halt-on-error", "table.tex"]
+    log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    assert "Overfull" not in log
