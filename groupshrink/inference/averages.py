@@ -30,26 +30,25 @@ def is_multiplicative(family: Family) -> bool:
     return not family.is_linear and bool(np.isclose(family.link(np.array([0.5]))[0], np.log(0.5)))
 
 
-def _check_defined(values: Array, setting: Mapping[str, Any], where: str) -> None:
-    if not np.isfinite(values).all():
-        shown = ", ".join(f"{name} = {plain(value)!r}" for name, value in setting.items())
-        raise NoEffectError(f"{where} has no fitted value at {shown}. Pass other values=.")
+def _check_defined(values: Array, settings: Settings, where: str) -> None:
+    """Refuse the first setting, on the first axis of `values`, that gives a gap."""
+    if (bad := ~np.isfinite(values).reshape(len(values), -1).all(axis=1)).any():
+        shown = (f"{name} = {plain(each[bad.argmax()])!r}" for name, each in settings.items())
+        raise NoEffectError(f"{where} has no value at {', '.join(shown)}. Pass other values=.")
 
 
 @quietly()
 def _set_term(
-    fit: Fit, term: Term, setting: Mapping[str, Any], others: Mapping[str, Any], rows: int
+    fit: Fit, term: Term, settings: Settings, others: Mapping[str, Column], rows: Array
 ) -> Array:
-    """Return a term's columns in rows that differ only in the `others`."""
-    same = np.zeros(rows, dtype=int)
-    held = {name: take(as_column([value], name), same) for name, value in setting.items()}
-    matrix = fit.model.encoder.term_matrix(term, {**others, **held})
-    _check_defined(matrix, setting, term.name)
+    """Return a term's columns, as (setting, row, column), in some rows of the other variables."""
+    count = len(next(iter(settings.values())))
+    which, places = np.repeat(np.arange(count), len(rows)), np.tile(rows, count)
+    variables = {name: take(column, places) for name, column in others.items()}
+    variables |= {name: take(as_column(list(each), name), which) for name, each in settings.items()}
+    matrix = fit.model.encoder.term_matrix(term, variables).reshape(count, len(rows), -1)
+    _check_defined(matrix, settings, term.name)
     return matrix
-
-
-def _each(settings: Settings) -> list[dict[str, Any]]:
-    return [dict(zip(settings, each, strict=True)) for each in zip(*settings.values(), strict=True)]
 
 
 def _distinct(columns: list[Column], shares: Any) -> tuple[Array, Any]:
@@ -64,29 +63,25 @@ def _distinct(columns: list[Column], shares: Any) -> tuple[Array, Any]:
     return np.unique(codes, return_index=True)[1], shares @ merging
 
 
-@quietly()
 def _mean_term(fit: Fit, term: Term, settings: Settings, subgroups: Subgroups | None) -> Array:
     encoder, sample = fit.model.encoder, fit.model.sample
-    count, every = len(subgroups.labels) if subgroups else 1, _each(settings)
+    count = len(subgroups.labels) if subgroups else 1
     if not (free := [name for name in term.variables if name not in settings]):
-        matrix = encoder.term_matrix(term, {n: as_column(list(v), n) for n, v in settings.items()})
-        worst = int(np.isnan(matrix).any(axis=1).argmax())
-        _check_defined(matrix[worst], every[worst], term.name)
-        return np.repeat(matrix[:, None], count, axis=1)
+        return _set_term(fit, term, settings, {}, np.arange(1)).repeat(count, axis=1)
     if sample is None or subgroups is None:
         raise NoEffectError(
             f"The effect of {listing(settings, quote=False)} depends on "
             f"{listing(free, quote=False)}, so its average needs the training rows, but this fit "
             "was saved with remove_data=True. Use predict() on rows of your own."
         )
-    result = np.zeros((len(every), count, len(term.columns)))
-    columns = {name: encoder.variable(sample, name) for name in free}
-    places, merged = _distinct(list(columns.values()), subgroups.shares)
+    result = np.zeros((len(next(iter(settings.values()))), count, len(term.columns)))
+    others = {name: encoder.variable(sample, name) for name in free}
+    places, merged = _distinct(list(others.values()), subgroups.shares)
     for part in blocks(len(places), len(term.columns)):
         rows, shares = places[part], merged[:, part]
-        others = {name: take(column, rows) for name, column in columns.items()}
-        for total, setting in zip(result, every, strict=True):
-            total += shares @ _set_term(fit, term, setting, others, len(rows))
+        for some in blocks(len(result), len(rows) * len(term.columns)):
+            batch = {name: each[some] for name, each in settings.items()}
+            result[some] += [shares @ each for each in _set_term(fit, term, batch, others, rows)]
     return result
 
 
@@ -126,15 +121,15 @@ def fixed_changes(
 @quietly()
 def _set_block(fit: Fit, sample: Sample, variable: Variable, value: Any) -> Block:
     """Encode rows with the variable set. Each stays in its own cluster and stratum."""
-    encoder, setting = fit.model.encoder, {variable.name: value}
+    encoder, setting = fit.model.encoder, {variable.name: [value]}
     if variable.in_offset or variable.slopes:
-        block = encoder.varied(sample, setting)
-        _check_defined(block.offset, setting, "The model")
+        block = encoder.varied(sample, {variable.name: value})
+        _check_defined(block.offset[None], setting, "The model")
         pairs = zip(sample.clusters, block.clusters, strict=True)
         return block._replace(clusters=[Clusters(old.codes, new.values) for old, new in pairs])
     X, others = sample.X.copy(), {n: encoder.variable(sample, n) for n in variable.partners}
     for term in variable.terms:
-        X[:, term.columns] = _set_term(fit, term, setting, others, len(X))
+        X[:, term.columns] = _set_term(fit, term, setting, others, np.arange(len(X)))[0]
     return sample.block()._replace(X=X)
 
 

@@ -33,16 +33,18 @@ def _decimals(size: float) -> int:
 def estimate_cells(values: Sequence[float], ratio: bool = False) -> Row:
     """Write an estimate and its interval, to two digits of the interval's width."""
     numbers = np.exp(np.clip(values, -700, 700)) if ratio else np.asarray(values)
-    decimals = max(0, _decimals(numbers[2] - numbers[1] or abs(numbers[0]) or 1))
-    if any(0 < abs(end - ratio) < 0.5 * 10.0 ** -max(decimals, 2 * ratio) for end in numbers[1:]):
-        decimals = max(decimals, 2 * ratio) + 1  # to show on which side of no effect it ends
+    decimals = _decimals(numbers[2] - numbers[1] or abs(numbers[0]) or 1)
+    least = max(decimals, 2 * ratio)
+    if any(0 < abs(end - ratio) < 0.5 * 10.0**-least for end in numbers[1:]):
+        decimals = least + 1  # to show on which side of no effect it ends
 
     def write(value: float) -> str:
-        places = max(decimals, 2 if value < 10 else 0, _decimals(value)) if ratio else decimals
-        if abs(value) >= 1e7 or (places > 6 and abs(value) < 1e-4):
-            digits = places - _decimals(abs(value) or 1) + 1 if places else 2
-            return f"{value:.{max(1, digits)}e}"
-        return f"{value:.{places}f}"
+        places = decimals
+        if ratio:  # which is read against 1, and against zero
+            places = max(places, _decimals(value), 2 if value < 10 else places)
+        if abs(value) >= 1e7 or (places > 6 and 0 < abs(value) < 1e-4):
+            return f"{value:.{max(1, places - _decimals(abs(value)) + 1)}e}"
+        return f"{value:.{max(0, places)}f}"
 
     point, lower, upper = map(write, numbers)
     return {"estimate": point, "interval": f"({lower}, {upper})"}

@@ -59,7 +59,7 @@ def test_the_drug_lowers_y_by_five(trial_fit):
     assert list(effect) == list(trial_fit.contrast("base"))
     assert list(effect.index) == ["arm: drug vs control"]
     assert effect["lower"].item() < -5 < effect["upper"].item() < -3
-    same = trial_fit.contrast([[0, 1, 0, 0, TRIAL.base.mean()]])
+    same = trial_fit.contrast(f"arm[T.drug] + {TRIAL.base.mean()} * arm[T.drug]:base")
     np.testing.assert_allclose(effect, same, rtol=1e-9)
 
 
@@ -122,7 +122,8 @@ def test_each_family_against_its_draws(formula, family, mean, measures, tmp_path
 
 def test_trials_count_as_rows_and_precisions_do_not():
     data = TRIAL.assign(trials=5 * TRIAL.repeats)
-    data["yes"] = np.random.default_rng(1).binomial(data.trials, expit(TRIAL.y / 6 - 19))
+    risk = expit((data.arm == "drug") * (data.base - 140) / 10)
+    data["yes"] = np.random.default_rng(1).binomial(data.trials, risk)
     terms = ["arm", "base", "arm:base"]
     res = quick(model("cbind(yes, trials - yes) ~ arm * base", data, unpenalized=terms))
     truth = smf.glm("yes + I(trials - yes) ~ arm * base", data, family=sm.families.Binomial()).fit()
@@ -261,7 +262,10 @@ def test_format_1():
     with pytest.raises(ValueError, match="Pass values="):
         bare.effect("x")
     new = pd.DataFrame({"x": [2, 3], "z": 0, "k": 2, "g": "a", "o": "low"})
-    assert bare.effect("x", [2, 3])["mean"].item() == pytest.approx(bare.predict(new).diff()[1])
+    with pytest.raises(ValueError, match="depends on k"):
+        bare.effect("x", [2, 3])
+    expected = predicted_difference(bare, new, "g", "a", "b").mean()
+    assert bare.effect("g")["mean"].iloc[0] == pytest.approx(expected)
 
 
 def test_tall_arrays_never_meet_all_the_draws():

@@ -74,7 +74,7 @@ def test_a_selection_shows_its_own_terms(trial_fit):
 def test_without_data_only_what_needs_no_average(trial_fit, tmp_path):
     with pytest.warns(UserWarning, match="remove_data=True"):
         axes = reloaded(trial_fit, tmp_path).plot_effects().axes
-    assert [ax.get_xlabel() for ax in axes] == ["noise", "base"]
+    assert [ax.get_xlabel() for ax in axes] == ["base", "noise"]
 
 
 @pytest.mark.parametrize(

@@ -131,13 +131,13 @@ def test_precision_follows_the_interval(center, log_width, ratio, power):
 @pytest.fixture(scope="module")
 def awkward_table():
     levels = [
-        f"=level <b>{j}</b> & 5% of $x_{{1}} in a district with a long name" for j in range(60)
+        f"@level <b>{j}</b> & 5% of $x_{{1}} in a district with a long name" for j in range(60)
     ]
     data = TRIAL.assign(place=np.resize(levels, len(TRIAL)), repeats=100)
     fitted = model(
         "sick ~ place + base", data, family="binomial", freq_weights="repeats", unpenalized="base"
     )
-    return quick(fitted).table({"base": r"@\input{x} <script>"})
+    return quick(fitted).table({"base": r"=\input{x} <script>"})
 
 
 def test_text_stays_text_and_nothing_is_cut(awkward_table):
@@ -146,7 +146,7 @@ def test_text_stays_text_and_nothing_is_cut(awkward_table):
     written = [cell for row in csv.reader(io.StringIO(awkward_table.as_csv())) for cell in row]
     assert not any(cell.startswith(("=", "@")) for cell in written)
     for export in ("text", "html", "latex", "csv"):
-        assert getattr(awkward_table, f"as_{export}")().count("=level") == 60
+        assert getattr(awkward_table, f"as_{export}")().count("@level") == 60
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
