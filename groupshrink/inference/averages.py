@@ -33,7 +33,7 @@ def is_multiplicative(family: Family) -> bool:
 def _check_defined(values: Array, settings: Settings, where: str) -> None:
     """Refuse the first setting, on the first axis of `values`, that gives a gap."""
     if (bad := ~np.isfinite(values).reshape(len(values), -1).all(axis=1)).any():
-        shown = (f"{name} = {plain(each[bad.argmax()])!r}" for name, each in settings.items())
+        shown = (f"{name} = {plain(each[int(bad.argmax())])!r}" for name, each in settings.items())
         raise NoEffectError(f"{where} has no value at {', '.join(shown)}. Pass other values=.")
 
 

@@ -1,7 +1,7 @@
 """Averaged effects along a variable's own scale, on the scale of the linear predictor."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ from groupshrink.inference.variables import (
     undetermined,
 )
 from groupshrink.support.aliases import Array
+from groupshrink.support.messages import listing
 from groupshrink.support.numerics import quantiles
 
 MOST_CURVES = 6
@@ -36,7 +37,7 @@ class Panel:
     positions: Array  #: on the axis: values, or the numbers of levels
     curves: dict[str, Array]  #: the estimate, lower and upper; NaN where no data are near
     reference: str  #: what the effects are differences from
-    remarks: list[str]
+    remarks: list[str]  #: with no curves, why there are none
     observed: Array | None  #: the training rows' positions
     residuals: Array | None  #: positions and values of partial residuals
 
@@ -159,6 +160,15 @@ def compute_panel(
     terms = list({term.name: term for each in axes for term in each.variable.terms}.values())
     columns, rows = np.concatenate([term.columns for term in terms]), everyone(fit)
 
+    rest = dict.fromkeys(name for term in terms for name in term.variables if name not in names)
+    if rest and rows is None:
+        reason = (
+            f"The effect depends on {listing(rest, 3, quote=False)}, so its average needs the "
+            "training rows, but this fit was saved with remove_data=True."
+        )
+        blank = replace(first.variable, name=":".join(names), labels=[])
+        return Panel(blank, np.empty(0), {}, "", [reason], None, None)
+
     def design(points: Sequence[Sequence[Any]]) -> Array:
         settings = {
             axis.variable.name: [axis.value(each) for each in values]
@@ -191,7 +201,6 @@ def compute_panel(
         curve[:, mask] = [draws[0], *quantiles(draws[1:], bounds)]
         curves[", ".join(each.text(at) for each, at in zip(others, setting, strict=True))] = curve
 
-    rest = dict.fromkeys(name for term in terms for name in term.variables if name not in names)
     remarks = {
         f"averaged over {', '.join(rest) if len(rest) < 3 else 'other variables'}": rest,
         f"first {MOST_CURVES} of {len(masks)} subgroups": len(masks) > MOST_CURVES,

@@ -61,18 +61,18 @@ def _panels(
             panels.append(compute_panel(fit, linear, variables, bounds, residuals))
         except ValueError as error:
             skipped.append(str(error))
-    reasons = listing(dict.fromkeys(skipped), 3, quote=False).replace("., ", ". ")
-    if not panels:
-        raise NothingToPlotError(f"There is no effect to plot. {reasons or 'No term is included.'}")
+    if not any(each.curves for each in panels):
+        reasons = [*skipped, *(each.remarks[0] for each in panels), "No term is included."]
+        raise NothingToPlotError(f"There is no effect to plot. {reasons[0]}")
     if skipped:
-        warn(f"Some effects are not plotted. {reasons}")
+        warn(f"Some effects are not plotted. {listing(dict.fromkeys(skipped), 3, quote=False)}")
     return panels
 
 
 def _wrapped(text: str, inches: float, lines: int = 3) -> str:
     width = max(4, int(inches / _LETTER))
     text = style.short(text, lines * width - 2 * (lines - 1))
-    if "-" in text:
+    if "-" in text or all(len(word) <= width for word in text.split()):
         return textwrap.fill(text, width)
     # A long name reads best if it breaks at its underscores.
     return textwrap.fill(text.replace("_", "-"), width).replace("-", "_")
@@ -103,7 +103,7 @@ def _level_labels(labels: list[str], inches: float) -> _LevelLabels:
 
 
 def _title(panel: Panel, inches: float) -> str:
-    parts = [f"against {panel.reference}", *panel.remarks]
+    parts = [f"against {panel.reference}", *panel.remarks] * bool(panel.curves)
     return "\n".join(_wrapped(each, inches) for each in parts)
 
 
@@ -179,6 +179,11 @@ def _draw(ax: Axes, panel: Panel, ratio: bool, inches: float, own: bool) -> None
     def scaled(values: Array) -> Array:
         return np.exp(np.clip(values, -100, 100)) if ratio else values
 
+    if not panel.curves:
+        text = _wrapped(f"{panel.variable.name}: not drawn. {panel.remarks[0]}", inches, 9)
+        ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", **_SMALL)
+        ax.set_axis_off()
+        return
     ax.axhline(float(ratio), color=style.GREY, linewidth=0.6)
     inner = _for_levels(ax) if panel.variable.labels else ax
     _draw_rows(inner, panel, scaled)

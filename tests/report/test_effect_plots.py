@@ -72,9 +72,12 @@ def test_a_selection_shows_its_own_terms(trial_fit):
 
 
 def test_without_data_only_what_needs_no_average(trial_fit, tmp_path):
-    with pytest.warns(UserWarning, match="remove_data=True"):
-        axes = reloaded(trial_fit, tmp_path).plot_effects().axes
-    assert [ax.get_xlabel() for ax in axes] == ["base", "noise"]
+    saved = reloaded(trial_fit, tmp_path)
+    arm, _, both, noise = saved.plot_effects().axes
+    assert not arm.has_data() and "remove_data=True" in arm.texts[0].get_text()
+    assert len(both.lines) == 3 and noise.has_data()
+    with pytest.raises(ValueError, match="remove_data=True"):
+        saved.plot_effects("arm")
 
 
 @pytest.mark.parametrize(

@@ -134,10 +134,17 @@ def awkward_table():
         f"@level <b>{j}</b> & 5% of $x_{{1}} in a district with a long name" for j in range(60)
     ]
     data = TRIAL.assign(place=np.resize(levels, len(TRIAL)), repeats=100)
-    fitted = model(
-        "sick ~ place + base", data, family="binomial", freq_weights="repeats", unpenalized="base"
-    )
-    return quick(fitted).table({"base": r"=\input{x} <script>"})
+    with pytest.warns(UserWarning, match="spoilt cell"):
+        fitted = model(
+            "sick ~ place + base",
+            data,
+            family="binomial",
+            freq_weights="repeats",
+            unpenalized="base",
+        )
+    with pytest.warns(UserWarning, match="separated"):
+        res = quick(fitted)
+    return res.table({"base": r"=\input{x} <script>"})
 
 
 def test_text_stays_text_and_nothing_is_cut(awkward_table):
@@ -146,7 +153,8 @@ def test_text_stays_text_and_nothing_is_cut(awkward_table):
     written = [cell for row in csv.reader(io.StringIO(awkward_table.as_csv())) for cell in row]
     assert not any(cell.startswith(("=", "@")) for cell in written)
     for export in ("text", "html", "latex", "csv"):
-        assert getattr(awkward_table, f"as_{export}")().count("@level") == 60
+        text = getattr(awkward_table, f"as_{export}")()
+        assert text.partition("credible interval")[0].count("@level") == 60
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
