@@ -73,7 +73,7 @@ class _Axis(NamedTuple):
 
     def text(self, position: float) -> str:
         if self.profile.discrete:
-            return f"{self.variable.name} = {self.variable.labels[int(position)]}"
+            return f"{self.variable.subject} = {self.variable.labels[int(position)]}"
         spread = self.profile.values[3] - self.profile.values[1]
         return f"{self.variable.name} = {number_labels([position, position + spread])[0]}"
 

@@ -94,7 +94,7 @@ def _row_labels(
         groups = [f"{a}, at mean exposure {b:.4g}" for a, b in zip(groups, exposures, strict=True)]
     aside = f" ({'; '.join(remarks)})" * bool(remarks)
     reference, *others = comparison.labels
-    return [f"{variable.name}: {a} vs {reference}{aside}{b}" for a in others for b in groups]
+    return [f"{variable.subject}: {a} vs {reference}{aside}{b}" for a in others for b in groups]
 
 
 def effect_frame(

@@ -61,11 +61,10 @@ def _slope(fit: Fit, variable: Variable) -> float | None:
         return None
     if term.name == variable.name:
         return 1.0
-    points = np.array(profile.values)
-    column = mean_design(fit, [term], {variable.name: profile.values}, None).ravel()
+    points = np.linspace(profile.values[0], profile.values[-1], 20)
+    column = mean_design(fit, [term], {variable.name: points.tolist()}, None).ravel()
     slope = (column[-1] - column[0]) / (points[-1] - points[0])
     error = np.abs(column - column[0] - slope * (points - points[0])).max()
-    # With two values any curve passes for a line, but then it is one wherever there are data.
     return float(slope) if error <= 1e-9 * np.ptp(column) else None
 
 

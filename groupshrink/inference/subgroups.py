@@ -77,7 +77,10 @@ def read_subgroups(fit: Fit, by: Any) -> Subgroups | None:
     banded = isinstance(by, str) and by in variable_factors(fit) and by in fit.profiles
     if banded and variable_factors(fit)[by].node.kind != "column":
         variable = describe(fit, by)
-        labels, codes = [f"{name} = {each}" for each in variable.labels], row_levels(fit, variable)
+        labels, codes = (
+            [f"{variable.subject} = {each}" for each in variable.labels],
+            row_levels(fit, variable),
+        )
     elif _is_measurement(fit, name, column):
         repeats = model.family.repeats(model.training("by"))
         labels, codes = _quarters(name, pd.Series(column).to_numpy(float), repeats)

@@ -45,6 +45,14 @@ class Variable:
         return [name for name in dict.fromkeys(names) if name != self.name]
 
     @property
+    def subject(self) -> str:
+        """What its levels are of. True and False say nothing without the age > 65 behind them."""
+        factor = self.factor
+        if factor is None or factor.node.kind == "column" or factor.node.step.endswith("cut"):
+            return self.name
+        return factor.name if self.labels else self.name
+
+    @property
     def columns(self) -> Array:
         return np.concatenate([np.empty(0, dtype=int), *(term.columns for term in self.terms)])
 
@@ -126,12 +134,17 @@ def _roles(fit: Fit) -> _Roles:
     return roles
 
 
+def stratifiers(fit: Fit) -> set[str]:
+    """Return the variables that themselves name strata."""
+    return {name for name, itself in _roles(fit).strata.items() if itself}
+
+
 def _resolve(fit: Fit, name: Any) -> str:
     """Return the variable that a name stands for, or say why it has no effect to estimate."""
     if not isinstance(name, str):
         raise TypeError(f"variable must be the name of one column, not {name!r}.")
     known, roles, layout = terms_by_variable(fit), _roles(fit), fit.model.layout
-    if roles.strata.get(name) or (name in roles.strata and name not in known):
+    if name in stratifiers(fit) or (name in roles.strata and name not in known):
         raise NoEffectError(
             f"{name!r} is in strata(), so each of its levels has its own baseline hazard, and no "
             "hazard ratio compares them. Compare predict_survival(), or make it a term."
@@ -155,7 +168,8 @@ def _resolve(fit: Fit, name: Any) -> str:
             raise ValueError(
                 f"{name!r} is a term of several variables. Write effect({first!r}, by={second!r})."
             )
-    raise ValueError(f"{name!r} is not a predictor of the model. {suggestion(name, known)}")
+    hint = suggestion(name, known) if known else "It has none."
+    raise ValueError(f"{name!r} is not a predictor of the model. {hint}")
 
 
 def describe(fit: Fit, name: Any) -> Variable:

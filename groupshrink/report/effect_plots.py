@@ -192,7 +192,7 @@ def _draw(ax: Axes, panel: Panel, ratio: bool, inches: float, own: bool) -> None
         texts, rotation, _ = _level_labels(panel.variable.labels, inches)
         inner.set_xticks(panel.positions, texts, rotation=rotation, **_SMALL)
         inner.set_xlim(-0.6, len(texts) - 0.4)
-    inner.set_xlabel(_wrapped(panel.variable.name, 0.9 * inches, 2), **style.TEXT)
+    inner.set_xlabel(_wrapped(panel.variable.subject, 0.9 * inches, 2), **style.TEXT)
     title, labels = _title(panel, inches), [_wrapped(each, inches - 0.5) for each in panel.curves]
     if any(labels) and own:
         # Above the panel, a legend covers nothing, and takes no room from the shared scale.

@@ -56,10 +56,11 @@ def latex_text(text: str, room: float = _LINE / 2) -> str:
 
 def _parts(grid: Grid, widths: list[float]) -> list[list[int]]:
     """Share the columns among as few tables as fit, each of which repeats the first column."""
-    least = [min(w, _LEAST_LABEL) if j in grid.left else w for j, w in enumerate(widths)]
+    # A table with no natural fold reads better with more wrapping than in two parts.
+    least = _LEAST_LABEL if grid.fold else 0.75 * _LEAST_LABEL
 
     def fits(columns: Sequence[int]) -> bool:
-        return sum(min(least[j], _LEAST_LABEL) + _GAP for j in columns) - _GAP <= _LINE
+        return sum(min(widths[j], least) + _GAP for j in columns) - _GAP <= _LINE
 
     parts, whole = [[0]], fits(range(len(widths)))
     for j in range(1, len(widths)):

@@ -12,7 +12,7 @@ from groupshrink.fit.records import Fit
 from groupshrink.inference.entries import Entry, table_entries
 from groupshrink.inference.random import sd_draws
 from groupshrink.inference.shapes import smooth_shapes
-from groupshrink.inference.variables import Variable, terms_by_variable, undetermined
+from groupshrink.inference.variables import Variable, stratifiers, terms_by_variable, undetermined
 from groupshrink.report.markup import INDENT
 from groupshrink.report.paper_notes import general_notes
 from groupshrink.report.tables import SafeSummary, Table, p_value
@@ -131,6 +131,10 @@ class _Rows:
                 "Interactions have p-values of their own."
             )
             notes.append(undetermined(self._fit, variable))
+        if variable and [len(term.columns) for term in entry.terms] == [len(variable.labels)]:
+            notes.append(
+                "With no intercept, the p-value tests all levels against zero, not each other."
+            )
         if variable and variable.slopes:
             notes.append("The effect varies between clusters, and this is that of a typical one.")
         if variable and (variable.in_offset or variable.in_strata):
@@ -161,7 +165,8 @@ class _Rows:
     def entry(self, entry: Entry) -> Iterator[Row]:
         """Write the rows of one variable."""
         variable, lone = entry.variable, entry.terms[:1] * (len(entry.terms) == 1)
-        label = self._label(entry.name, *(term.name for term in lone))
+        subject = variable.subject if variable else None
+        label = self._label(entry.name, *(term.name for term in lone), default=subject)
         verdict, marks = self._term(lone[0]) if lone else {}, self._marks(entry)
         if variable is None and not entry.problem:
             yield from self._coefficients(entry, label, verdict)
@@ -199,6 +204,7 @@ class _Rows:
         ]
         times, every = Counter(texts), self._fit.model.layout.terms
         alone = {each.variables[0] for each in every if len(each.variables) == 1}
+        alone |= stratifiers(self._fit)
         yield from [{"label": "Interactions"}] * bool(terms)
         for term, text in zip(terms, texts, strict=True):
             label = self._label(term.name, default=text if times[text] == 1 else term.name)

@@ -166,3 +166,9 @@ def test_latex_fits_an_article(awkward_table, tmp_path):
     command = ["pdflatex", "-halt-on-error", "table.tex"]
     log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
     assert "Overfull" not in log
+
+
+def test_labels_that_would_mislead_without_more_words():
+    rows = cells(table := quick(model("y ~ 0 + stage + I(time > 2) + log(repeats)", TRIAL)).table())
+    assert {"I(time > 2)", "repeats, 4 vs 1"} <= set(rows.index)
+    assert "against zero" in table.as_csv()
