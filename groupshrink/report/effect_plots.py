@@ -14,6 +14,7 @@ from groupshrink.fit.records import Fit
 from groupshrink.inference.curves import Panel, compute_panel
 from groupshrink.inference.variables import terms_by_variable
 from groupshrink.report import style
+from groupshrink.report.axes import admit_hidden, describe, guide, may_rescale
 from groupshrink.selection.sparse import Sparse
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, suggestion, tails, warn
@@ -21,7 +22,6 @@ from groupshrink.support.messages import listing, suggestion, tails, warn
 _MOST_PANELS, _MOST_POINTS, _LONGEST_LABEL = 12, 2000, 48
 # In inches: a panel, the margin that its vertical axis takes, and a line and letter of small text.
 _WIDTH, _HEIGHT, _MARGIN, _LINE, _LETTER = 3.0, 2.5, 0.8, 0.135, 0.072
-_SMALL = {**style.TEXT, "fontsize": style.FONT - 1}
 
 
 class NothingToPlotError(ValueError):
@@ -134,13 +134,21 @@ def _arrange(panels: list[Panel]) -> tuple[Figure, list[Axes], list[float]]:
     return figure, axes, widths
 
 
-def _for_levels(ax: Axes) -> Axes:
-    """Return axes whose horizontal ticks can name levels without relabelling another plot."""
-    if ax.get_xscale() == "linear" and len(ax.get_shared_x_axes().get_siblings(ax)) == 1:
+def _surface(ax: Axes, name: str, levels: list[str]) -> Axes:
+    """Return axes whose horizontal scale can be this variable's, and relabels no other plot."""
+    ours = ax.xaxis.label.get_gid() == style.OURS
+    if ours and ax.get_xlabel() == name:
+        suits = not levels or [each.get_text() for each in ax.get_xticklabels()] == levels
+    else:
+        suits = not ours and (not levels or may_rescale(ax))
+    if suits:
         return ax
     inset = ax.inset_axes((0, 0, 1, 1), sharey=ax, frameon=False)
-    ax.xaxis.set_visible(False)
     inset.yaxis.set_visible(False)
+    if ax.has_data():
+        inset.xaxis.set(ticks_position="top", label_position="top")
+    else:
+        ax.xaxis.set_visible(False)
     return inset
 
 
@@ -159,12 +167,14 @@ def _draw_rows(ax: Axes, panel: Panel, scaled: Callable[[Array], Array]) -> None
         ax.scatter(x, scaled(y), size, style.GREY, alpha=opacity, linewidths=0)
 
 
-def _draw_curves(ax: Axes, panel: Panel, scaled: Callable[[Array], Array]) -> list[Any]:
+def _draw_curves(
+    ax: Axes, panel: Panel, scaled: Callable[[Array], Array], earlier: int
+) -> list[Any]:
     handles = []
     for place, (mean, lower, upper) in enumerate(map(scaled, panel.curves.values())):
-        colour, x = style.COLOURS[place], panel.positions
+        colour, x = style.COLOURS[(place + earlier) % len(style.COLOURS)], panel.positions
         if panel.variable.labels:
-            x = x + 0.7 * ((place + 0.5) / len(panel.curves) - 0.5)
+            x = x + 0.7 * ((place + 0.5) / len(panel.curves) - 0.5) + 0.08 * (earlier % 4)
             ax.vlines(x, lower, upper, colour, linewidth=1.5)
             size = 5 if len(x) * len(panel.curves) < 20 else 3
             handles += ax.plot(x, mean, style.MARKERS[place], color=colour, markersize=size)
@@ -172,6 +182,7 @@ def _draw_curves(ax: Axes, panel: Panel, scaled: Callable[[Array], Array]) -> li
             ax.fill_between(x, lower, upper, color=colour, alpha=0.18, linewidth=0)
             dashes = ("-", "--", "-.", ":")[place % 4]
             handles += ax.plot(x, mean, color=colour, linestyle=dashes, linewidth=1.6)
+        handles[-1].set_gid(style.OURS)
     return handles
 
 
@@ -181,29 +192,34 @@ def _draw(ax: Axes, panel: Panel, ratio: bool, inches: float, own: bool) -> None
 
     if not panel.curves:
         text = _wrapped(f"{panel.variable.name}: not drawn. {panel.remarks[0]}", inches, 9)
-        ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", **_SMALL)
+        ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", **style.SMALL)
         ax.set_axis_off()
         return
-    ax.axhline(float(ratio), color=style.GREY, linewidth=0.6)
-    inner = _for_levels(ax) if panel.variable.labels else ax
+    name = _wrapped(panel.variable.subject, 0.9 * inches, 2)
+    texts, rotation, _ = _level_labels(panel.variable.labels, inches)
+    lines = [line for each in (ax, *ax.child_axes) for line in each.lines]
+    inner = _surface(ax, name, texts)
+    guide(ax, y=float(ratio))
     _draw_rows(inner, panel, scaled)
-    handles = _draw_curves(inner, panel, scaled)
-    if panel.variable.labels:
-        texts, rotation, _ = _level_labels(panel.variable.labels, inches)
-        inner.set_xticks(panel.positions, texts, rotation=rotation, **_SMALL)
+    handles = _draw_curves(inner, panel, scaled, sum(e.get_gid() == style.OURS for e in lines))
+    if texts:
+        inner.set_xticks(panel.positions, texts, rotation=rotation, **style.SMALL)
         inner.set_xlim(-0.6, len(texts) - 0.4)
-    inner.set_xlabel(_wrapped(panel.variable.subject, 0.9 * inches, 2), **style.TEXT)
+    describe(inner, x=name)
+    admit_hidden(inner, panel.positions, scaled(np.array(list(panel.curves.values()))))
     title, labels = _title(panel, inches), [_wrapped(each, inches - 0.5) for each in panel.curves]
     if any(labels) and own:
         # Above the panel, a legend covers nothing, and takes no room from the shared scale.
         place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0.2}
         style.legend(ax, handles, labels, labelspacing=0.1, borderpad=0, **place)
-        ax.get_legend().get_title().set(**_SMALL, multialignment="center")  # type: ignore[union-attr]
+        ax.get_legend().get_title().set(**style.SMALL, multialignment="center")  # type: ignore[union-attr]
         ax.get_legend().set_title(title)  # type: ignore[union-attr]
         return
     if any(labels):
         style.legend(inner, handles, labels, loc="best", labelspacing=0.1)
-    ax.set_title(title, **_SMALL)
+    describe(ax, title)
+    if own:
+        ax.title.set(**style.SMALL)
 
 
 def _ratio_ticks(low: float, high: float) -> Array:
@@ -221,11 +237,12 @@ def _share_scale(axes: list[Axes], ratio: bool, own: bool) -> None:
     """Give all panels the limits that hold them all, and whatever was on them before."""
     every = [each for ax in axes for each in (ax, *ax.child_axes)]
     ends = np.concatenate([each.dataLim.intervaly for each in every])
-    ends = ends[np.isfinite(ends) & (ends > 0 if ratio else True)]
+    ends = ends[np.isfinite(ends)]
     for ax in axes:
-        ax.update_datalim([(1, ends.min()), (1, ends.max())], updatex=False)
+        shown = ends[ends > 0] if ax.get_yscale() == "log" else ends
+        ax.update_datalim([(1, each) for each in shown], updatex=False)
         ax.autoscale_view(scalex=False)
-    for ax in axes * ratio:
+    for ax in (each for each in axes if ratio and each.get_yscale() == "log"):
         if own:
             ax.yaxis.set_minor_locator(FixedLocator([]))
             ax.yaxis.set_major_locator(FixedLocator(_ratio_ticks(*ax.get_ylim()).tolist()))
@@ -258,12 +275,14 @@ def plot_effects(
         figure, axes = style.panels(ax, len(panels), (0, 0))
         widths = [each.bbox.width / figure.dpi for each in axes]
     label = ratio.capitalize() or _wrapped(f"Effect on {fit.model.layout.response}", 1.6, 2)
-    for each, panel, inches in zip(axes, panels, widths, strict=True):
-        # A log axis would hide every negative difference.
-        if (each.get_yscale() == "log") != bool(ratio):
+    for each in axes:
+        # A log axis would hide every negative difference, but what is already drawn comes first.
+        unused = not any(other.has_data() for other in each.get_shared_y_axes().get_siblings(each))
+        if unused and (each.get_yscale() == "log") != bool(ratio):
             each.set_yscale("log" if ratio else "linear")
+    for each, panel, inches in zip(axes, panels, widths, strict=True):
         _draw(each, panel, bool(ratio), inches, own)
-        each.set_ylabel(label, **style.TEXT)
+        describe(each, y=label)
     _share_scale(axes, bool(ratio), own)
     if own:
         title = "Selected model" if sparse else "Posterior means"

@@ -118,3 +118,16 @@ def test_the_callers_axes(trial_fit):
     assert curve.get_ylim()[0] < -20 and curve.get_ylim()[1] > 500
     assert [t.get_text() for t in levels.child_axes[0].get_xticklabels()] == ["control", "drug"]
     assert "drug" not in [t.get_text() for t in curve.get_xticklabels()]
+
+
+def test_a_second_plot_keeps_the_labels_of_the_first(trial_fit):
+    ax = Figure().subplots()
+    ax.set_title("Mine")
+    for res in trial_fit, trial_fit.select():
+        res.plot_effects("arm", ax=ax)
+    first, second = (line for line in ax.lines if line.get_marker() == "o")
+    assert first.get_color() != second.get_color() and not ax.child_axes
+    quick(model("y ~ stage", TRIAL)).plot_effects(ax=ax)
+    assert [text.get_text() for text in ax.get_xticklabels()] == ["control", "drug"]
+    assert [text.get_text() for text in ax.child_axes[0].get_xticklabels()] == list("abc")
+    assert ax.get_title() == "Mine"
