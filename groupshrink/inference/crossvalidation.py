@@ -18,6 +18,7 @@ from groupshrink.support.messages import (
     check_choice,
     check_count,
     counted,
+    noting,
     warn,
 )
 from groupshrink.support.resources import check_memory, progress_bar, workers
@@ -48,6 +49,7 @@ class CrossValidation:
     predictions: pd.DataFrame
     _model: Model = field(compare=False)
     _scheme: str = field(compare=False)  #: how the rows were dealt, in words
+    _warnings: list[str] = field(compare=False)
 
     def __repr__(self) -> str:
         errors = self.errors.to_string(
@@ -170,7 +172,8 @@ def cross_validate(
             done.append(result)
             bar.update()
 
-    _report(done)
+    with noting() as notes:
+        _report(done)
     names = pd.Index([group.name for group in grouping.groups(level, model.layout)], name="group")
     chosen = [[names.isin(each) for each in fold.selected] for fold in done if fold.selected]
     frequency = pd.DataFrame(np.mean(chosen, axis=0).T, names, _METHODS[1:])
@@ -180,11 +183,11 @@ def cross_validate(
     given = np.ndim(folds) > 0 or isinstance(folds, str)
     scheme = f"{len(tests) // len(deals)} {'given' if given else 'random'} folds"
     scheme += f", dealt {repeats} times" * (repeats > 1)
-    return CrossValidation(errors, frequency, stacked, model, scheme)
+    return CrossValidation(errors, frequency, stacked, model, scheme, notes)
 
 
-def validation_scheme(validation: Any, model: Model) -> str:
-    """Say how the rows were dealt, and refuse the validation of another model."""
+def describe_validation(validation: Any, model: Model) -> tuple[str, list[str]]:
+    """Say how the rows were dealt and what went amiss; refuse the validation of another model."""
     if not isinstance(validation, CrossValidation):
         raise TypeError(
             "validation must be a result of model.cross_validate(), not a "
@@ -195,7 +198,7 @@ def validation_scheme(validation: Any, model: Model) -> str:
             "validation comes from another model or other rows. Use this fit's own "
             "model.cross_validate()."
         )
-    return validation._scheme
+    return validation._scheme, validation._warnings
 
 
 def _outline(model: Model) -> tuple[Any, ...]:

@@ -4,24 +4,24 @@ import base64
 import html
 import io
 import os
-from contextlib import suppress
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from groupshrink.fit.records import Fit
-from groupshrink.inference.crossvalidation import CrossValidation, validation_scheme
+from groupshrink.inference.crossvalidation import CrossValidation, describe_validation
 from groupshrink.inference.diagnostics import diagnostic_frame, watched_columns
 from groupshrink.inference.tables import projection_frame
 from groupshrink.report.check_plots import plot_residuals, plot_trace
 from groupshrink.report.coefficient_plots import plot_forest, plot_random_effects
 from groupshrink.report.effect_plots import NothingToPlotError, plot_effects
 from groupshrink.report.methods import methods
-from groupshrink.report.remarks import fit_warnings
+from groupshrink.report.paper import paper_table
+from groupshrink.report.remarks import coefficient_notes, fit_warnings
 from groupshrink.report.rows import without_curves
 from groupshrink.report.selection_plots import plot_criteria, plot_dss, plot_path
 from groupshrink.report.summary import coefficient_table, projection_note, results_summary
-from groupshrink.report.tables import Table, number
+from groupshrink.report.tables import SafeSummary, Table, number
 from groupshrink.selection.criteria import DEFAULT_FDR
 from groupshrink.selection.sparse import Sparse
 from groupshrink.support.files import replacing
@@ -61,13 +61,18 @@ def _paragraph(text: str) -> str:
     return f"<p>{html.escape(text)}</p>"
 
 
+def _warning(text: str) -> str:
+    return f'<p class="warning">{html.escape(text)}</p>'
+
+
 def _selection(chosen: Sparse) -> list[str]:
     if not len(chosen.candidates):
         return []
     as_ratios = bool(chosen.fit.model.family.ratio_name)
     tables = coefficient_table(chosen, projection_frame(chosen, _ALPHA), _ALPHA, as_ratios)
     parts = [_paragraph(f"Formula: {chosen.formula}")] * bool(chosen.formula)
-    parts += [table.as_html() + _paragraph(projection_note(_ALPHA, as_ratios)) for table in tables]
+    notes = [projection_note(_ALPHA, as_ratios), *coefficient_notes(chosen, chosen.used, as_ratios)]
+    parts += [SafeSummary(tables, notes).as_html()] * bool(tables)
     parts.append(
         _figure(plot_dss(chosen, None), "Fit of each sparse model, as groups enter from the top.")
     )
@@ -88,12 +93,19 @@ def _selection(chosen: Sparse) -> list[str]:
 def _effects(chosen: Sparse) -> list[str]:
     fit, parts = chosen.fit, []
     as_ratios = bool(fit.model.family.ratio_name)
-    with suppress(NothingToPlotError):
+    try:
         figure = plot_effects(fit, None, _ALPHA, False, None)
         parts.append(_figure(figure, "The effect of each variable, with all groups in."))
+    except NothingToPlotError as error:
+        parts.append(_paragraph(str(error)))
     if len(without_curves(fit.model.layout, fit.posterior.linear.columns)):
         figure = plot_forest(chosen, _ALPHA, True, None, as_ratios)
-        parts.append(_figure(figure, "The coefficients, with all groups in."))
+        parts.append(
+            _figure(
+                figure,
+                "The coefficients, with all groups in. Mind the axis: the summary's are per unit.",
+            )
+        )
     for term in fit.model.layout.random:
         figure = plot_random_effects(fit, term.name, _ALPHA, None)
         parts.append(_figure(figure, f"The random effects of {term.name}."))
@@ -145,18 +157,20 @@ def write_page(
     chosen: Sparse, path: str | os.PathLike[str], validation: CrossValidation | None
 ) -> None:
     """Write the report of a fit, with one selection from it."""
-    fit, validated = chosen.fit, ""
+    fit, validated, scores = chosen.fit, "", []
     if validation is not None:
+        scheme, problems = describe_validation(validation, fit.model)
+        scores = [*map(_warning, problems), *_validation(validation)]
         validated = (
             "Prediction was judged by cross-validation, with the fit and the selection repeated in "
-            f"each of {validation_scheme(validation, fit.model)}."
+            f"each of {scheme}."
         )
     as_ratios = bool(fit.model.family.ratio_name)
     sections = {
         "Summary": [results_summary(chosen, _ALPHA, None, None, False, as_ratios).as_html()],
-        "Effects": _effects(chosen),
+        "Effects": [paper_table(chosen, False).as_html(), *_effects(chosen)],
         "Selection": _selection(chosen),
-        "Cross-validation": [] if validation is None else _validation(validation),
+        "Cross-validation": scores,
         "Diagnostics": _diagnostics(fit),
         "Methods": list(map(_paragraph, methods(chosen, validated))),
     }
@@ -165,7 +179,7 @@ def write_page(
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
-        *(f'<p class="warning">{html.escape(each)}</p>' for each in fit_warnings(fit)),
+        *map(_warning, fit_warnings(fit)),
         *(
             f"<section><h2>{name}</h2>{''.join(parts)}</section>"
             for name, parts in sections.items()

@@ -18,6 +18,7 @@ from groupshrink.support.messages import counted, listing, tails
 
 _CLOSE_CALL = 1.0
 _LONGEST_FORMULA = 300
+_EXTREME_LOG_RATIO = 15
 
 TEST_NOTE = (
     "p-value: tests the whole group for no effect, while the others keep their prior; see anova(). "
@@ -28,6 +29,11 @@ TEST_NOTE = (
 def _listed(before: str, names: Sequence[str], most: int, after: str = "") -> str:
     """Name them all, but only the first few in a terminal."""
     return Abridged(before + ", ".join(names) + after, before + listing(names, most, False) + after)
+
+
+def _named(names: Sequence[str], noun: str) -> str:
+    """Name a few things, or count many."""
+    return ", ".join(names) if len(names) <= 12 else counted(len(names), noun)
 
 
 def rule_name(selection: Sparse) -> str:
@@ -139,7 +145,7 @@ def coefficient_notes(selection: Sparse, shown: Array, exponentiate: bool) -> li
         )
     if names := interacting(model, shown):
         notes.append(
-            f"Under an interaction, the coefficients of {listing(names, 12, False)} hold only "
+            f"Under an interaction, the coefficients of {_named(names, 'main effect')} hold only "
             "where the other variable is zero or at its reference level, which may be far from the "
             "data. Use effect() for average effects."
             + f" An interaction's own row is a ratio of {ratio}s."
@@ -159,8 +165,14 @@ def _not_ratios(selection: Sparse, shown: Array) -> list[str]:
     columns = Counter(term.variables for term in terms for _ in term.columns)
     if names := [t.name for t in terms if columns[t.variables] > 1 and shown[t.columns].any()]:
         notes.append(
-            f"The columns of {listing(names, 12, False)} move together, so their rows are not "
+            f"The columns of {_named(names, 'term')} move together, so their rows are not "
             "ratios per unit. Use effect(kind='ratio')."
+        )
+    extreme = (np.abs(selection.fit.posterior.mean) > _EXTREME_LOG_RATIO) & shown
+    if names := [term.name for term in terms if extreme[term.columns].any()]:
+        notes.append(
+            f"A ratio per unit of {_named(names, 'term')} is extreme. If one unit is far beyond "
+            "the range of the data, rescale the variable."
         )
     if not model.is_centred:
         notes.append(
@@ -192,9 +204,8 @@ def model_notes(fit: Fit, alpha: float) -> list[str]:
             "penalised columns are over twice the observations. global_scale= sets it."
         )
     if convergence.checked < len(model.layout.names):
-        others = listing(
-            [name.replace("sigma2", "sigma^2") for name in scalar_draws(fit)], 6, False
-        )
+        names = [name.replace("sigma2", "sigma^2") for name in scalar_draws(fit)]
+        others = _named(names, "other parameter")
         notes.append(
             f"The convergence check covers {f'{others} and ' * bool(others)}{convergence.checked} "
             "coefficients: the largest, and the slowest to mix. diagnostics has them all."

@@ -128,7 +128,7 @@ def legend(
             labels = [*(text.get_text() for text in earlier.get_texts()), *labels]
         else:
             owner.add_artist(earlier).set_clip_on(False)  # a new legend would take its place
-            options["loc"] = "lower right"
+            options["loc"] = "center right"
     box = owner.legend(handles, ["-"] * len(labels), frameon=False, fontsize=FONT - 1, **options)
     box.set_gid(OURS)
     for text, label in zip(box.get_texts(), labels, strict=True):

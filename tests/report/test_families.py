@@ -235,3 +235,8 @@ def test_arviz_leaves_out_one_repeat_at_a_time(fitted, used_rows):
     assert elpd == pytest.approx(res.loo().elpd, abs=0.5)
     with pytest.raises(ValueError, match="Use model.cross_validate"):
         fitted("cox").to_arviz(log_likelihood=True)
+
+
+def test_a_ratio_too_large_to_write_is_explained(frame):
+    res = quick(model("I(y > 7) ~ I(z / 1e9) + x", frame, family="binomial"))
+    assert "per unit of I(z / 1e9) is extreme" in words(res.summary(exponentiate=True))

@@ -75,6 +75,8 @@ def test_a_validation_is_reported(fitted, written):
     text = written(res, selection=res.select().refine(), validation=validation)
     assert "each of 2 random folds, dealt 2 times" in text
     assert f">{validation.errors['auc'].iloc[0]:.4f}<" in text
+    assert "4 of 4 folds did not converge" in text
+    assert "95% CrI" in text
     assert "Share of folds that select each group" in text
 
 
