@@ -6,59 +6,16 @@ Each part runs in a process of its own. Peak memory is that of the process and i
 """
 
 import contextlib
-import subprocess
-import sys
-import threading
 import time
-import warnings
 
 import numpy as np
 import pandas as pd
 import problems
-import psutil
+from measures import peak_memory, run_parts, sweep_seconds, timed
 from threadpoolctl import threadpool_limits
 
 import groupshrink as gs
 import groupshrink.report.summary  # so that importing statsmodels is not timed as a summary
-
-
-def timed(function, *args, **keywords):
-    start = time.perf_counter()
-    result = function(*args, **keywords)
-    return result, time.perf_counter() - start
-
-
-def resident():
-    total, process = 0, psutil.Process()
-    for each in (process, *process.children(recursive=True)):
-        with contextlib.suppress(psutil.Error):
-            total += each.memory_info().rss
-    return total / 1e9
-
-
-@contextlib.contextmanager
-def peak_memory():
-    """Yield a list of memory readings in GB, which grows until the block ends."""
-    readings, done = [resident()], threading.Event()
-
-    def watch():
-        while not done.wait(0.05):
-            readings.append(resident())
-
-    threading.Thread(target=watch).start()
-    try:
-        yield readings
-    finally:
-        done.set()
-
-
-def sweep_seconds(model, sweeps, chains=1):
-    """The cost of one more sweep, from two fits that differ only in their warm-up."""
-    times = [
-        min(timed(model.fit, 10, warmup, chains, 0, n_jobs=1)[1] for _ in range(2))
-        for warmup in (100, 100 + sweeps)
-    ]
-    return (times[1] - times[0]) / sweeps / chains
 
 
 def wide():
@@ -161,11 +118,4 @@ def prediction():
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", gs.ConvergenceWarning)
-    parts = sys.argv[1:] or ["wide", "wider", "tall", "selection", "formula", "prediction"]
-    if len(parts) == 1:
-        print(f"## {parts[0]}", flush=True)
-        globals()[parts[0]]()
-    else:
-        for part in parts:
-            subprocess.run([sys.executable, __file__, part], check=True)
+    run_parts(globals(), ["wide", "wider", "tall", "selection", "formula", "prediction"])

@@ -1,0 +1,137 @@
+"""Speed and memory of the other families, and how they grow. About 15 minutes.
+
+python benchmarks/families.py [binary] [rare] [tall] [wide] [growth]
+
+`binary` needs the benchmark extra.
+"""
+
+import tempfile
+import tracemalloc
+import warnings
+from pathlib import Path
+
+import designs
+import numpy as np
+import pandas as pd
+import problems
+import rivals
+from measures import peak_memory, run_parts, sweep_seconds, timed
+
+import groupshrink as gs
+
+FAMILIES = ["gaussian", "student", "binomial", "poisson", "negativebinomial", "cox"]
+
+
+def study(rows, columns, seed=0, level=0):
+    """Return standardised columns in groups, their labels, a linear predictor and a generator."""
+    rng, size = np.random.default_rng(seed), 3 if columns < 50 else 10
+    X, labels = problems.grouped_design(rng, rows, [size] * (columns // size))
+    X = (X - X.mean(axis=0)) / X.std(axis=0)
+    return X, labels, level + X[:, [0, 1, size, 2 * size]] @ [1, -0.8, 0.6, 0.4], rng
+
+
+def rate(y, X, labels, family, seed):
+    results, seconds = timed(gs.GroupShrink(y, X, labels, family=family).fit, seed=seed, n_jobs=1)
+    return problems.worst_ess(results.draws["params"]) / seconds
+
+
+def binary(seeds=5):
+    print("| n | p | effective draws a second | over the Gaussian fit's | over nutpie's |")
+    print("|---|---|---|---|---|")
+    for rows, columns in (200, 15), (300, 100):
+        rates = []
+        for seed in range(seeds):
+            X, labels, linear, rng = study(rows, columns, seed)
+            latent = rng.logistic(linear)
+            draws, seconds = rivals.pymc_nutpie(X, 1 * (latent > 0), labels, seed, binary=True)
+            ours = rate(latent > 0, X, labels, "binomial", seed)
+            others = rate(latent, X, labels, "gaussian", seed), problems.worst_ess(draws) / seconds
+            rates.append([ours, *(ours / each for each in others)])
+        ours, gaussian, nutpie = np.median(rates, axis=0)
+        print(f"| {rows} | {columns} | {ours:.0f} | {gaussian:.2f} | {nutpie:.1f} |", flush=True)
+
+
+def rare():
+    for columns in 15, 50:
+        X, labels, linear, rng = study(10_000, columns, level=-5.4)
+        y = designs.respond(rng, "binomial", linear)
+        results, seconds = timed(gs.GroupShrink(y, X, labels, family="binomial").fit, seed=0)
+        share = problems.worst_ess(results.draws["params"]) / 10_000
+        print(f"p = {columns}, {y.mean():.1%} events: {share:.2f} of the draws, {seconds:.0f} s")
+
+
+def tall():
+    print("| family | sweep at n = 10,000, ms | at 100,000 | peak GB |\n|---|---|---|---|")
+    for family in FAMILIES[1:]:
+        sweeps = []
+        for rows in 10_000, 100_000:
+            X, labels, linear, rng = study(rows, 50)
+            model = gs.GroupShrink(designs.respond(rng, family, linear), X, labels, family=family)
+            with peak_memory() as readings:
+                sweeps.append(1e3 * sweep_seconds(model, 10**7 // rows))
+        print(f"| {family} | {sweeps[0]:.1f} | {sweeps[1]:.1f} | {max(readings):.2f} |", flush=True)
+
+
+def wide():
+    X, labels, linear, rng = study(200, 2000)
+    y = designs.respond(rng, "binomial", 2 * linear)
+    with peak_memory() as readings:
+        results, seconds = timed(gs.GroupShrink(y, X, labels, family="binomial").fit, seed=0)
+    print(f"{seconds:.0f} s, peak {max(readings):.2f} GB, converged {results.converged}")
+    print(f"least effective draws {problems.worst_ess(results.draws['params']):.0f}")
+    print(f"selected by fdr: {results.select('fdr').selected_groups}")
+
+
+def costs(family, rows, random=""):
+    """Return the seconds and the peak bytes of each step of an analysis."""
+    X, _, linear, rng = study(rows, 9)
+    data = (
+        pd.DataFrame(X).add_prefix("x").assign(arm=np.arange(rows) % 2, site=np.arange(rows) // 20)
+    )
+    y = designs.respond(rng, family, linear)
+    data[["y", "event"] if family == "cox" else "y"] = y
+    formula = "Surv(y, event)" if family == "cox" else "y"
+    model = gs.GroupShrink.from_formula(
+        f"{formula} ~ arm * x0 + s(x1) + x3 + x6 + x8 {random}", data, family=family
+    )
+
+    def fit():
+        return model.fit(250, 100, seed=0, n_jobs=1)
+
+    def measured(step):
+        seconds = timed(step)[1]
+        tracemalloc.start()
+        step()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return seconds, peak
+
+    with tempfile.TemporaryDirectory() as folder:
+        results = fit()
+        return [
+            measured(fit),
+            measured(results.anova),
+            measured(
+                lambda: results.effect("arm", kind="ratio" if family == "cox" else "difference")
+            ),
+            measured(lambda: results.report(Path(folder, "report.html"))),
+            (np.nan, np.nan) if family == "cox" else measured(results.loo),
+        ]
+
+
+def growth():
+    print("Seconds at 2,000 rows; and time and memory at 20,000 rows, over those at 2,000.")
+    print("| model | fit | anova | effect | report | loo |\n|---|---|---|---|---|---|")
+    warnings.simplefilter("ignore", UserWarning)
+    costs("gaussian", 200)  # so that imports are not timed
+    for family, random in [(each, "") for each in FAMILIES] + [("binomial", "+ (1 | site)")]:
+        small, large = (np.array(costs(family, rows, random)) for rows in (2000, 20_000))
+        cells = [
+            "" if np.isnan(seconds) else f"{seconds:.2f}; {time:.1f}, {memory:.1f}"
+            for seconds, (time, memory) in zip(small[:, 0], large / small, strict=True)
+        ]
+        print(f"| {family} {random} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    run_parts(globals(), ["binary", "rare", "tall", "wide", "growth"])
