@@ -1,6 +1,7 @@
 """What every family of responses offers, with the behaviour that most of them share."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -225,3 +226,13 @@ class Pointwise:
 
     def information(self, linear: Array, dispersion: Array, matrix: Array) -> Array:
         return self.weights(linear, dispersion)[:, None] * matrix
+
+    @cached_property
+    def _tallies(self) -> tuple[Array, Array]:
+        pairs, places = np.unique([self.y, self.row_weights], axis=1, return_inverse=True)
+        return pairs, np.bincount(places.ravel(), self.counts)
+
+    def constant(self, dispersion: Array) -> Array:
+        """Return the terms of the log likelihood that `evaluate` leaves out."""
+        (y, weights), tallies = self._tallies
+        return self.family.constant(y, weights, dispersion) @ tallies

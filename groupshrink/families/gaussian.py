@@ -114,7 +114,8 @@ class Gaussian(Family):
     ) -> Array:
         # All rows share one evenly spread sample of noise, so none depends on the others.
         noise = dispersion[:, 0] * self.noise_quantiles(spread_evenly(len(linear)))
-        return quantiles(linear + np.outer(weights**-0.5, noise).T, probabilities)
+        noise = noise if np.all(weights == 1) else np.outer(weights**-0.5, noise)
+        return quantiles((linear.T + noise).T, probabilities, overwrite=True)
 
     def losses(self, sample: Sample, mean: Array, dispersion: Array) -> tuple[Array, Array]:
         return sample.weights * (sample.y - mean) ** 2, sample.counts

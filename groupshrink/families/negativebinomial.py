@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincc, betaln
+from scipy.special import betainc, betaln
 
 from groupshrink.design.records import Layout, Sample
 from groupshrink.families.poisson import Poisson
@@ -46,8 +46,10 @@ class NegativeBinomial(Poisson):
         return mean + dispersion * mean**2
 
     def cdf(self, y: Array, linear: Array, weights: Array, dispersion: Array) -> Array:
-        excess = dispersion * self.mean(linear)
-        below = betaincc(np.maximum(y, 0) + 1, 1 / dispersion, excess / (1 + excess))
+        dispersion = np.maximum(dispersion, 1e-9)  # or adding it to 1 would lose its digits
+        below = betainc(
+            1 / dispersion, np.maximum(y, 0) + 1, 1 / (1 + dispersion * self.mean(linear))
+        )
         return np.where(y < 0, 0, below)
 
     def simulate(

@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from groupshrink.design.records import Block, Clusters
 from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import evenly_spaced
+
+# With fewer, adding the level and offset would cost as much as the product, unless it does so.
+_FEW_COLUMNS = 100
 
 
 @dataclass(frozen=True)
@@ -57,11 +61,17 @@ class LinearDraws:
             result += each.contribution(each.mean, clusters)
         return result
 
+    @cached_property
+    def _stacked(self) -> Array:
+        return np.vstack([self.slope_draws.T, self.level_draws, np.ones(len(self.level_draws))])
+
     def draws(self, block: Block) -> Array:
         """Return draws as (draw, row), in which an unseen level has no effect."""
-        result = ((block.X[:, self.columns] - self.center) @ self.slope_draws.T).T
-        result += self.level_draws[:, None]
-        result += block.offset
+        rows = [block.X[:, self.columns] - self.center, np.ones(len(block.X)), block.offset]
+        if len(self.columns) < _FEW_COLUMNS:
+            result = (np.column_stack(rows) @ self._stacked).T
+        else:
+            result = (rows[0] @ self.slope_draws.T + self.level_draws).T + block.offset
         for each, clusters in zip(self.random, block.clusters, strict=True):
             result += each.contribution(each.effects, clusters)
         return result

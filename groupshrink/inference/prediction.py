@@ -16,7 +16,7 @@ from groupshrink.fit.records import Fit, Model
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import check_choice, check_count, tails, warn
 from groupshrink.support.numerics import quantiles, spread_evenly
-from groupshrink.support.resources import blocks, check_memory
+from groupshrink.support.resources import blocks, check_memory, in_threads
 
 _MEAN_DRAWS = 1000
 
@@ -201,7 +201,9 @@ class Prediction:
         count = len(linear.level_draws)
         # All rows share one evenly spread sample, so that none depends on the others.
         new_effect = ndtri(spread_evenly(count, order=1))[:, None]
-        for places, block in self._complete(count):
+        all_weights = self._row_weights if has_observations and self._known.any() else table[0]
+
+        def fill(places: Array, block: Block) -> None:
             draws = mean = linear.draws(block)
             if (variance := linear.unseen_variance(block)) is not None:
                 draws = draws + np.sqrt(variance) * new_effect
@@ -209,16 +211,20 @@ class Prediction:
                 mean = family.mean(mean, variance) if self._population else family.mean(draws)
             elif not self._population:
                 mean = draws
-            table[1, places] = mean.std(axis=0, ddof=1)
-            table[2:4, places] = quantiles(mean, bounds)
             if has_observations:
-                weights = self._row_weights[places]
+                weights = all_weights[places]
                 table[4:, places] = (
                     family.predictive_quantiles(
                         draws, np.nan_to_num(weights, nan=1), linear.dispersion, bounds
                     )
                     + 0 * weights
                 )
+            # These overwrite the means, which may be the draws themselves.
+            table[2:4, places] = quantiles(mean, bounds, overwrite=True)
+            mean -= mean.mean(axis=0)
+            table[1, places] = np.sqrt(np.vecdot(mean, mean, axis=0) / (count - 1))
+
+        in_threads(fill, self._complete(count), 1e-8 * count * table.shape[1])
         return pd.DataFrame(table.T, self._rows.labels, names)
 
     def sample(self, draws: int = 1000, seed: int | None = None) -> Array:

@@ -1,6 +1,7 @@
 """Array helpers, and summaries of draws that keep memory bounded."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,14 +21,17 @@ def triangular_root(matrix: Array) -> Array:
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
-def quantiles(draws: Array, probabilities: Sequence[float]) -> Array:
-    """Return quantiles over the first axis of a matrix, as (probability, column)."""
+def quantiles(draws: Array, probabilities: Sequence[float], overwrite: bool = False) -> Array:
+    """Return quantiles over the first axis of a matrix, as (probability, column).
+
+    With `overwrite`, each column may be left sorted.
+    """
     position = np.asarray(probabilities) * (len(draws) - 1)
     below = np.minimum(position.astype(int), len(draws) - 2)
     result = np.empty((len(position), draws.shape[1]))
     for part in blocks(draws.shape[1], len(draws)):
         # NumPy's vectorised sort is several times faster than `np.quantile`'s selection.
-        ordered = np.array(draws[:, part].T, order="C")
+        ordered = np.array(draws[:, part].T, order="C", copy=None if overwrite else True)
         ordered.sort(axis=1)
         low, high = ordered[:, below], ordered[:, below + 1]
         result[:, part] = (low + (position - below) * (high - low)).T
@@ -40,9 +44,10 @@ def deviations(draws: Array) -> Array:
     return np.concatenate([np.empty(0), *(draws[:, part].std(axis=0, ddof=1) for part in parts)])
 
 
+@lru_cache(maxsize=4)
 def spread_evenly(count: int, order: int = 0) -> Array:
     """Return evenly spaced probabilities, in the numbered one of many fixed random orders."""
-    return (np.random.default_rng(order).permutation(count) + 0.5) / count
+    return read_only((np.random.default_rng(order).permutation(count) + 0.5) / count)
 
 
 def evenly_spaced(count: int, most: int) -> Array:

@@ -5,6 +5,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
 from itertools import islice
@@ -156,6 +157,18 @@ def workers(n_jobs: int | None, tasks: int, seconds: float) -> Workers:
     elif n_jobs is None:
         n_jobs = configured or (-1 if seconds > _WORTH_WORKERS_SECONDS else 1)
     return Workers(1 if n_jobs == 1 else min(joblib.effective_n_jobs(n_jobs), tasks))
+
+
+def in_threads(function: Callable[..., None], jobs: Iterable[tuple], seconds: float) -> None:
+    """Call a function that spends its time in NumPy on each job, on all cores if that pays."""
+    count, jobs = joblib.cpu_count(), iter(jobs)
+    if seconds < 1 or count == 1 or joblib.parallel.get_active_backend()[0].nesting_level:
+        for each in jobs:
+            function(*each)
+        return
+    with one_blas_thread(), ThreadPoolExecutor(count) as pool:
+        while wave := list(islice(jobs, 16 * count)):
+            list(pool.map(lambda each: function(*each), wave))
 
 
 def _attempt(stream: Any, method: str, *args: Any) -> Any:

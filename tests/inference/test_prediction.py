@@ -172,3 +172,9 @@ def test_many_new_rows_never_meet_all_draws_at_once(frame):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * 40_000 * 1000 / 5
+
+
+def test_threads_give_what_one_thread_gives(birth_fit, births):
+    many = births.iloc[np.arange(12_000) % 189]
+    table = birth_fit.get_prediction(many).summary_frame()
+    np.testing.assert_allclose(table, birth_fit.get_prediction().summary_frame().loc[many.index])

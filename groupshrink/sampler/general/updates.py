@@ -186,10 +186,9 @@ class OtherLikelihood:
 
     def update(self, state: State, point: Point, sweep: int) -> Quadratic | None:
         """Make the likelihood's own moves, and return a new quadratic if there is one."""
-        linear, value, score = point
+        linear, _, score = point
         if self.has_alpha:
-            self._move_alpha(state, linear, sweep < 0)
-            value[:], score[:] = self.likelihood.evaluate(linear, state.dispersion)
+            self._move_alpha(state, point, sweep < 0)
         if sweep >= -20:
             return None
         # Averages over the draws fit a skewed posterior better than values at its mean.
@@ -205,21 +204,21 @@ class OtherLikelihood:
         state.window = []
         return Quadratic(center, score, weights[None])
 
-    def _move_alpha(self, state: State, linear: Array, adapting: bool) -> None:
+    def _move_alpha(self, state: State, point: Point, adapting: bool) -> None:
         rows = self.likelihood
         assert isinstance(rows, Pointwise)
 
-        def log_posterior(alpha: Array) -> Array:
-            density = rows.family.log_density(rows.y, linear, rows.row_weights, alpha)
-            return density @ rows.counts + np.log(np.sqrt(alpha) / (1 + alpha))[:, 0]
+        def other_terms(alpha: Array) -> Array:
+            return rows.constant(alpha) + np.log(np.sqrt(alpha) / (1 + alpha))[:, 0]
 
         def move(jump: Array, threshold: Array) -> Array:
-            proposal = state.dispersion * np.exp(jump)[:, None]
-            proposed = log_posterior(proposal)
-            accepted = proposed - current + threshold > 0
-            state.dispersion[accepted], current[accepted] = proposal[accepted], proposed[accepted]
+            alpha = state.dispersion * np.exp(jump)[:, None]
+            (value, score), proposed = rows.evaluate(point.linear, alpha), other_terms(alpha)
+            accepted = value + proposed + threshold > point.value + current
+            kept = [state.dispersion, current, point.value, point.score]
+            adopt(kept, [alpha, proposed, value, score], accepted)
             return accepted
 
-        current = log_posterior(state.dispersion)
+        current = other_terms(state.dispersion)
         for _ in range(2):
             state.walk("alpha", move, adapting)
