@@ -11,18 +11,11 @@ import warnings
 import designs
 import numpy as np
 from joblib import Parallel, delayed
+from measures import cells
 from scipy import stats
 
 COLUMNS = ["size at 0.05", "size at 0.01", "false discoveries", "power", "power of F"]
 COLUMNS += ["wrong: fdr", "wrong: mmlu", "wrong: aicc"]
-
-
-def cells(rows, digits):
-    means, errors = np.mean(rows, axis=0), stats.sem(rows, axis=0)
-    return " | ".join(
-        "" if np.isnan(mean) else f"{mean:.{each}f} ± {error:.{each}f}"
-        for mean, error, each in zip(means, errors, digits, strict=True)
-    )
 
 
 def least_squares_power(results, active):

@@ -1,16 +1,20 @@
-"""How often 95% intervals hold the truth, on data drawn from each prior. About 2 minutes.
+"""How often 95% intervals hold the truth, on data drawn from each prior. About 12 minutes.
 
-python benchmarks/coverage_of_intervals.py [data sets]
+python benchmarks/coverage_of_intervals.py [priors] [families]
 
-The intercept and sigma have improper priors that respect shifts and changes of scale, so any
-fixed values serve for them.
+The intercept and sigma have improper priors that respect shifts and changes of scale, so under
+normal or t noise any fixed values serve for them. For counts and binary responses that holds only
+roughly.
 """
 
-import sys
+import contextlib
 import warnings
 
+import designs
 import numpy as np
+import pandas as pd
 from joblib import Parallel, delayed
+from measures import cells, run_parts
 
 import groupshrink as gs
 
@@ -43,18 +47,66 @@ def covered(prior, seed):
     ]
 
 
-if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 500
-    print(
-        "| prior | coefficients | sigma^2 | tau | new rows | converged |\n|---|---|---|---|---|---|"
+def coefficients(rng, slab):
+    """Draw from the horseshoe, and by rejection from the horseshoe times the slab."""
+    while True:
+        b = rng.normal(size=12) * 0.2 * abs(rng.standard_cauchy())
+        b *= scales(rng, "horseshoe", 12) * scales(rng, "horseshoe", 4)[LABELS]
+        if not slab or rng.exponential() > b @ b / (2 * 2.5**2):
+            return b
+
+
+def family_covered(family, clustered, seed):
+    """Return the share covered of the coefficients, and of alpha or the clusters' deviation."""
+    warnings.simplefilter("ignore", UserWarning)
+    rng, site = np.random.default_rng(seed), np.arange(80) % 10
+    while True:
+        X = rng.normal(size=(80, 12)) + rng.normal(size=(80, 4))[:, LABELS] / 2
+        X = (X - X.mean(axis=0)) / X.std(axis=0)
+        b = coefficients(rng, slab=family not in ("gaussian", "student"))
+        alpha, sd = rng.standard_cauchy() ** 2, abs(rng.standard_t(2))
+        linear = X @ b + clustered * sd * rng.normal(size=10)[site]
+        data = pd.DataFrame(X).add_prefix("x")
+        terms = " + ".join(data) + " + (1 | site)" * clustered
+        groups = {f"g{each}": list(data.columns[each == LABELS]) for each in range(4)}
+        # Leaving data sets out by their responses alone does not disturb the coverage.
+        with contextlib.suppress(ValueError):
+            y = designs.respond(rng, family, linear, alpha, digits=100)
+            data[["y", "event"] if family == "cox" else "y"] = y
+            model = gs.GroupShrink.from_formula(
+                f"{'Surv(y, event)' if family == 'cox' else 'y'} ~ {terms}",
+                data.assign(site=site), family=family, groups=groups, global_scale=0.2,
+            )  # fmt: skip
+            break
+    results = model.fit(400, 250, seed=rng, n_jobs=1)
+    interval, other = results.conf_int().iloc[-12:], np.nan
+    if clustered:
+        other = results.random_sd["lower"].item() < sd < results.random_sd["upper"].item()
+    elif name := {"negativebinomial": "alpha", "student": "sigma2"}.get(family):
+        other = 0.025 < np.mean(results.draws[name] < (alpha if name == "alpha" else 1)) < 0.975
+    return [np.mean((interval[0] < b) & (b < interval[1])), other, results.converged]
+
+
+def print_row(label, function, arguments, count):
+    shares = 100 * np.array(
+        Parallel(-1)(delayed(function)(*arguments, seed) for seed in range(count))
     )
+    print(f"| {label} | {cells(shares, [1] * shares.shape[1])} |", flush=True)
+
+
+def priors():
+    print("| prior | coefficients | sigma^2 | tau | new rows | converged |\n" + "|---" * 6 + "|")
     for prior in ("horseshoe", "horseshoe+", "lasso"):
-        shares = 100 * np.array(
-            Parallel(-1)(delayed(covered)(prior, seed) for seed in range(count))
-        )
-        errors = shares.std(axis=0, ddof=1) / np.sqrt(count)
-        cells = [
-            f"{mean:.1f} ± {error:.1f}"
-            for mean, error in zip(shares.mean(axis=0), errors, strict=True)
-        ]
-        print(f"| {prior} | {' | '.join(cells)} |", flush=True)
+        print_row(prior, covered, [prior], 500)
+
+
+def families():
+    print("| model | coefficients | sigma^2, alpha or sd | converged |\n|---|---|---|---|")
+    for family in ("student", "binomial", "poisson", "negativebinomial", "cox"):
+        print_row(family, family_covered, [family, False], 200)
+    for family in ("gaussian", "binomial"):
+        print_row(f"{family}, clusters", family_covered, [family, True], 200)
+
+
+if __name__ == "__main__":
+    run_parts(globals(), ["priors", "families"])

@@ -12,11 +12,11 @@ import problems
 import groupshrink as gs
 
 
-def respond(rng, family, linear, alpha=0.5):
+def respond(rng, family, linear, alpha=0.5, digits=2):
     """Draw a response. Survival times are rounded, so that some tie, and a third are censored."""
     if family == "cox":
         time, end = rng.exponential(np.exp(-linear)), rng.exponential(2, len(linear))
-        return np.column_stack([np.minimum(time, end).round(2), time < end])
+        return np.column_stack([np.minimum(time, end).round(digits), time < end])
     if family == "negativebinomial":
         return rng.poisson(np.exp(linear) * rng.gamma(1 / alpha, alpha, len(linear)))
     return {

@@ -7,7 +7,9 @@ import threading
 import time
 import warnings
 
+import numpy as np
 import psutil
+from scipy import stats
 
 import groupshrink as gs
 
@@ -49,6 +51,15 @@ def sweep_seconds(model, sweeps, chains=1):
         for warmup in (100, 100 + sweeps)
     ]
     return (times[1] - times[0]) / sweeps / chains
+
+
+def cells(rows, digits):
+    """Write the mean of each column with its standard error, as cells of a table."""
+    means, errors = np.mean(rows, axis=0), stats.sem(rows, axis=0)
+    return " | ".join(
+        "" if np.isnan(mean) else f"{mean:.{each}f} ± {error:.{each}f}"
+        for mean, error, each in zip(means, errors, digits, strict=True)
+    )
 
 
 def run_parts(script, default):

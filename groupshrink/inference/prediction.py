@@ -222,7 +222,7 @@ class Prediction:
             # These overwrite the means, which may be the draws themselves.
             table[2:4, places] = quantiles(mean, bounds, overwrite=True)
             mean -= mean.mean(axis=0)
-            table[1, places] = np.sqrt(np.vecdot(mean, mean, axis=0) / (count - 1))
+            table[1, places] = np.sqrt(np.vecdot(mean.T, mean.T) / (count - 1))
 
         in_threads(fill, self._complete(count), 1e-8 * count * table.shape[1])
         return pd.DataFrame(table.T, self._rows.labels, names)
