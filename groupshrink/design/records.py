@@ -239,7 +239,7 @@ def usable_rows(
             )
         note(
             f"Dropped {counted(int(absent.sum()), 'row')} with missing values, in "
-            f"{listing(where, 30, quote=False)}."
+            f"{', '.join(where)}."
         )
     if count := int(np.sum(chosen & ~absent & weightless)):
         note(f"Dropped {counted(count, 'row')} of weight zero.")

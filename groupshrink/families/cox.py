@@ -138,7 +138,7 @@ class Cox(Family):
             if p * len(tested) < _CLEARLY
         ]
         return [
-            f"The hazards are clearly not proportional for {listing(found, quote=False)}, so one "
+            f"The hazards are clearly not proportional for {', '.join(found)}, so one "
             "hazard ratio is only an average over time. Move a factor into strata(), or split "
             "the follow-up with Surv(start, stop, event) and let the effect differ by period."
         ] * bool(found)

@@ -14,7 +14,7 @@ from groupshrink.fit.records import Model
 from groupshrink.fit.settings import Prior
 from groupshrink.sampler.reduction import reduce_rows
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing, warn
+from groupshrink.support.messages import warn, whole_listing
 
 
 def assemble(
@@ -30,7 +30,8 @@ def assemble(
     weights, offset, layout = options.weights, options.offset, encoder.layout
     sample = family.read(sample, layout, weighted=weights is not None)
     if layout.left_out:
-        warn(f"Left out, as constant or of one level in the rows used: {listing(layout.left_out)}.")
+        names = whole_listing(layout.left_out)
+        warn(f"Left out, as constant or of one level in the rows used: {names}.")
     positions = encoder.given if isinstance(encoder, ArrayEncoder) else None
     model = Model(
         encoder, sample, family, prior,
@@ -81,7 +82,7 @@ def estimable(model: Model, any_aliased: bool = False) -> Array:
     if not kept.all():
         warn(
             "Left out, as other columns determine them exactly, which happens with nested factors "
-            f"and empty cells: {listing(np.array(layout.names, dtype=object)[~kept])}."
+            f"and empty cells: {whole_listing(np.array(layout.names, dtype=object)[~kept])}."
         )
     # A partial likelihood has no intercept, though factors are coded as if it had.
     kept[: layout.intercept and not model.family.is_pointwise] = False

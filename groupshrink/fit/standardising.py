@@ -12,7 +12,7 @@ from groupshrink.sampler.gaussian.likelihood import NOISE_FLOOR, NoNoiseError
 from groupshrink.sampler.hierarchy import Hierarchy, build_hierarchy
 from groupshrink.sampler.reduction import reduce_rows
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import counted, listing, quietly, warn
+from groupshrink.support.messages import counted, listing, quietly, warn, whole_listing
 from groupshrink.support.resources import check_memory
 
 
@@ -133,8 +133,8 @@ def _check_identified(triangle: Array, names: Sequence[str], free: int, rows: in
     if rows > len(names) and dependent:
         warn(
             f"The design is collinear: earlier columns determine "
-            f"{listing(names[j] for j in dependent)} exactly. Predictions are sound, but only "
-            "the prior divides the effect between such columns. Consider removing them."
+            f"{whole_listing(names[j] for j in dependent)} exactly. Predictions are sound, but "
+            "only the prior divides the effect between such columns. Consider removing them."
         )
 
 

@@ -11,7 +11,7 @@ from groupshrink.formula.specials import read_response, read_smooth
 from groupshrink.formula.structure import Bracket, Formula
 from groupshrink.formula.tokens import call_arguments, display, reference, tokenize
 from groupshrink.formula.tree import Node
-from groupshrink.support.messages import listing, warn
+from groupshrink.support.messages import warn, whole_listing
 
 
 @dataclass(eq=False)
@@ -172,8 +172,8 @@ def read_formula(
     used = list(dict.fromkeys([*responses, *offsets, *predictors, *labels, *strata]))
     if "." in right and (unnamed := [e.name() for e in used if e.name().startswith("Unnamed: ")]):
         warn(
-            f"The dot takes in {listing(unnamed)}, which had no header and may be row numbers. "
-            "Drop it, or read the file with index_col=0."
+            f"The dot takes in {whole_listing(unnamed)}, which had no header and may be row "
+            "numbers. Drop it, or read the file with index_col=0."
         )
     for handle in used if intercept else []:
         _centre_smooths(handle.factor.node)

@@ -11,7 +11,7 @@ import pandas as pd
 from groupshrink.design.frames import Column, least_numeric
 from groupshrink.design.holders import DECLARED
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing, warn
+from groupshrink.support.messages import listing, warn, whole_listing
 
 _NUMBER = re.compile(
     r"[<>≤≥~$€£(]?\s*[-+−]?\s*[$€£]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[-)]?"
@@ -150,17 +150,17 @@ def warn_of_spelling(levels: list[Any], counts: Array, name: str) -> None:
     if alike := [each for same in spellings.values() if len(same) > 1 for each in same]:
         warn(
             f"{name} has levels that differ only in case, spacing or encoding, and are fitted "
-            f"apart: {listing(alike, 12)}. If they are the same, merge them in the data."
+            f"apart: {whole_listing(alike)}. If they are the same, merge them in the data."
         )
     elif padded := [each for each in levels if isinstance(each, str) and each != each.strip()]:
-        warn(f"{name} has levels with stray spaces: {listing(padded)}. Use .str.strip().")
+        warn(f"{name} has levels with stray spaces: {whole_listing(padded)}. Use .str.strip().")
     if spoilt := [each for each in _spoilt(levels, counts, name) if each not in alike]:
         warn(
-            f"{name} has the level {listing(spoilt)}, which looks like a spoilt cell, and is "
+            f"{name} has the level {whole_listing(spoilt)}, which looks like a spoilt cell, and is "
             "fitted like any other. If it is one, correct it in the data."
         )
     if marks := [each for mark in sorted(_MISSING_MARKS) for each in spellings.get(mark, [])]:
         warn(
-            f"{name} has the level {listing(marks)}, which is fitted like any other. If it marks "
-            "a missing value, read the file with na_values=."
+            f"{name} has the level {whole_listing(marks)}, which is fitted like any other. If it "
+            "marks a missing value, read the file with na_values=."
         )

@@ -7,7 +7,7 @@ import numpy as np
 from groupshrink.fit.records import Fit, Model
 from groupshrink.inference.tables import used_df
 from groupshrink.selection.degrees import posterior_df
-from groupshrink.support.messages import listing
+from groupshrink.support.messages import whole_listing
 from groupshrink.support.numerics import evenly_spaced
 from groupshrink.support.resources import one_blas_thread
 
@@ -24,9 +24,9 @@ def advise(fit: Fit) -> list[str]:
     sample = model.training("Checking the fit")
     if names := _separating_columns(model):
         advice.append(
-            f"The data are separated by {listing(names)}: the likelihood keeps rising as such a "
-            "coefficient grows, as it does when a level has no events or only events. Only the "
-            "prior keeps the estimate finite, so report its sign and the nearer end of its "
+            f"The data are separated by {whole_listing(names)}: the likelihood keeps rising as "
+            "such a coefficient grows, as it does when a level has no events or only events. Only "
+            "the prior keeps the estimate finite, so report its sign and the nearer end of its "
             "interval, not its size or p-value. Merging sparse levels may cure it."
         )
     variances, linear = fit.posterior.variances, fit.posterior.linear

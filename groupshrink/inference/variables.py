@@ -290,7 +290,7 @@ def undetermined(fit: Fit, variable: Variable) -> str:
         if variable.name in term.variables and len(term.variables) > 1 and not kept.all()
     ]
     return (
-        f"Some combinations in {listing(short, quote=False)} are not in the data, so the average "
+        f"Some combinations in {', '.join(short)} are not in the data, so the average "
         f"effect of {variable.name} is in part arbitrary. Merge levels, or fit only the "
         "rows in which every combination occurs."
     ) * bool(short)

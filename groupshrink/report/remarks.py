@@ -14,7 +14,7 @@ from groupshrink.report.tables import Abridged, number, p_value
 from groupshrink.selection.sparse import Sparse
 from groupshrink.selection.testing import group_tests, why_untestable
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import counted, listing, tails
+from groupshrink.support.messages import counted, listing, shortened, tails, whole_listing
 
 _CLOSE_CALL = 1.0
 _LONGEST_FORMULA = 300
@@ -29,6 +29,11 @@ TEST_NOTE = (
 def _listed(before: str, names: Sequence[str], most: int, after: str = "") -> str:
     """Name them all, but only the first few in a terminal."""
     return Abridged(before + ", ".join(names) + after, before + listing(names, most, False) + after)
+
+
+def stored(message: str) -> str:
+    """Keep a warning whole, but cut its lists in a terminal."""
+    return Abridged(message, shortened(message))
 
 
 def _named(names: Sequence[str], noun: str) -> str:
@@ -110,9 +115,8 @@ def data_notes(fit: Fit) -> list[str]:
         notes.append(f"Each of the {len(layout.strata):,} strata has its own baseline hazard.")
     if layout.left_out:
         notes.append(_listed("Constant, and so not fitted: ", layout.left_out, 6, "."))
-    # The warning about those columns names only the first few.
-    repeated = f": {listing(layout.left_out)}."
-    notes += [each for each in model.notes if not each.endswith(repeated)]
+    repeated = f": {whole_listing(layout.left_out)}."
+    notes += [stored(each) for each in model.notes if not each.endswith(repeated)]
     if model.weighted and not model.notes:  # format 1 kept no notes
         notes.append(
             "The weights were taken as precisions. Sigma is the noise of a row of weight 1."

@@ -81,18 +81,18 @@ def _header(fit: Fit, yname: str | None, title: str) -> Table:
 
 def _opening(fit: Fit, verdict: list[str], yname: str | None, title: str) -> list[Table]:
     """Warnings go in a table, where add_extra_txt() cannot replace them."""
-    lines = [f"WARNING: {each}" for each in remarks.fit_warnings(fit)]
+    lines = [remarks.stored(f"WARNING: {each}") for each in remarks.fit_warnings(fit)]
     lines += remarks.data_notes(fit) + verdict
     return [_header(fit, yname, title), Table([[line] for line in lines])]
 
 
-def _groups(selection: Sparse, alpha: float) -> list[Table]:
-    table = group_frame(selection.fit, alpha, selection.level)
-    table["selected"] = table.index.isin(selection.selected)
+def _groups(selection: Sparse, table: pd.DataFrame, alpha: float, whole: bool) -> list[Table]:
+    table = table.assign(selected=table.index.isin(selection.selected))
     order = table.sort_values(["unpenalized", "selected", "share"], ascending=False).index
     hidden = table.index.isin(order[_rows_to_show(len(table), _GROUP_ROWS) :])
     tested = FDR in table
     rules = [*CRITERIA, *[FDR] * tested]
+    shown = table[whole | ~hidden]
     rows = [
         [
             Abridged(name) if hide else name,
@@ -102,7 +102,9 @@ def _groups(selection: Sparse, alpha: float) -> list[Table]:
             *("kept" if row["unpenalized"] else "yes" if row[each] else "." for each in rules),
             *[p_value(row["pvalue"])] * tested,
         ]
-        for name, row, hide in zip(table.index, table.to_dict("records"), hidden, strict=True)
+        for name, row, hide in zip(
+            shown.index, shown.to_dict("records"), hidden[whole | ~hidden], strict=True
+        )
     ]
     omission = (
         f"Left out: {counted(hidden.sum(), 'smaller group')}, {table['selected'][hidden].sum():,} "
@@ -110,7 +112,7 @@ def _groups(selection: Sparse, alpha: float) -> list[Table]:
     ) * bool(hidden.any())
     heads = ["group", "size", "df", "share", *_interval_heads(alpha)]
     rows.insert(0, [*heads, *rules, *["p-value"] * tested])
-    return [Table(rows, True, fold=len(heads), omission=omission)] * bool(len(table))
+    return [Table(rows, True, fold=len(heads), omission=omission)]
 
 
 def _group_notes(selection: Sparse) -> list[str]:
@@ -127,9 +129,9 @@ def _group_notes(selection: Sparse) -> list[str]:
 
 
 def coefficient_table(
-    selection: Sparse, frame: pd.DataFrame, alpha: float, exponentiate: bool
+    selection: Sparse, frame: pd.DataFrame, alpha: float, exponentiate: bool, whole: bool = True
 ) -> list[Table]:
-    """Lay out a frame of coefficients under their terms; no table if there are none."""
+    """Lay out a frame of coefficients under their terms: all, or only those for a terminal."""
     model, penalized = selection.fit.model, selection.fit.posterior.penalized
     layout, spreads = model.layout, frame["sd"]
     heads = ["mean", "sd", *_interval_heads(alpha), "sparse"]
@@ -137,24 +139,26 @@ def coefficient_table(
         frame, heads = as_ratios(frame), [model.family.ratio_name, *heads[2:]]
         spreads = spreads * frame["mean"]
     places = pd.Index(layout.names).get_indexer(frame.index)
-    cells = {
-        j: [number(each, spread) for each in values]
-        for j, values, spread in zip(
-            places.tolist(), frame.iloc[:, 1:].to_numpy().tolist(), spreads, strict=True
-        )
-    }
     columns = without_curves(layout, places)
     most = _rows_to_show(len(columns), _COEFFICIENT_ROWS)
     in_brief, rows = set(most_important(selection, columns, most).tolist()), []
+    wanted = whole | np.isin(places, list(in_brief))
+    numbers = frame[wanted].iloc[:, 1:].to_numpy().tolist()
+    cells = {
+        j: [number(each, spread) for each in values]
+        for j, values, spread in zip(places[wanted].tolist(), numbers, spreads[wanted], strict=True)
+    }
 
     def label(text: str, members: list[int], marked: bool) -> str:
         text += " (unpenalised)" * (marked and members != [0] * layout.intercept)
         return Abridged(text) if in_brief.isdisjoint(members) else text
 
     for heading, members in sections(selection, columns):
+        if not (shown := [j for j in members if j in cells]):
+            continue
         marked = bool(heading) and not penalized[members].any()
         rows += [[label(heading, members, marked), *[""] * len(heads)]] * bool(heading)
-        for j in members:
+        for j in shown:
             text = INDENT * bool(heading) + layout.labels[j]
             rows.append([label(text, [j], not penalized[j] and not marked), *cells[j]])
     omission = (
@@ -199,19 +203,26 @@ def results_summary(
     fit = selection.fit
     check_exponentiate(fit, exponentiate)
     title = title or "Grouped Shrinkage Regression Results"
-    tables = _opening(fit, remarks.verdict(selection), yname, title)
-    groups = [] if slim else _groups(selection, alpha)
-    tables += groups
-    tables += coefficient_table(selection, coefficient_frame(selection, alpha), alpha, exponentiate)
-    tables += _random_effects(fit, alpha)
-    notes = _group_notes(selection) if groups else []
+    opening = _opening(fit, remarks.verdict(selection), yname, title)
+    groups = pd.DataFrame() if slim else group_frame(fit, alpha, selection.level)
+    coefficients, random = coefficient_frame(selection, alpha), _random_effects(fit, alpha)
+
+    def tables(whole: bool = True) -> list[Table]:
+        return [
+            *opening,
+            *(_groups(selection, groups, alpha, whole) if len(groups) else []),
+            *coefficient_table(selection, coefficients, alpha, exponentiate, whole),
+            *random,
+        ]
+
+    notes = _group_notes(selection) if len(groups) else []
     notes += [
         f"{_columns_note(alpha, exponentiate)} describe the posterior with all groups in. sparse: "
         "the estimate in the selected model."
     ] * (not slim)
     every = np.ones_like(selection.used)
     notes += remarks.coefficient_notes(selection, every, exponentiate)
-    return SafeSummary(tables, notes + remarks.model_notes(fit, alpha))
+    return SafeSummary(tables(whole=False), notes + remarks.model_notes(fit, alpha), tables)
 
 
 def projection_note(alpha: float, exponentiate: bool) -> str:

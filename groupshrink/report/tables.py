@@ -3,7 +3,7 @@
 import math
 import re
 import textwrap
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from statsmodels.iolib.summary import Summary
@@ -114,12 +114,34 @@ def _text(tables: Sequence[SimpleTable], notes: list[str]) -> str:
 
 
 class SafeSummary(Summary):
-    """A statsmodels `Summary` whose exports keep every label as text, and every row."""
+    """A statsmodels `Summary` whose exports keep every label as text, and every row.
 
-    def __init__(self, tables: list[Table], notes: list[str]) -> None:
+    With `whole`, the `tables` given are the terminal's, and the others are built on first use.
+    """
+
+    def __init__(
+        self,
+        tables: list[Table],
+        notes: list[str],
+        whole: Callable[[], list[Table]] | None = None,
+    ) -> None:
         super().__init__()
-        self.tables = tables
+        self._tables, self._whole = tables, whole
         self.extra_txt = "\n".join(map(_one_line, notes)) or None
+
+    @property
+    def tables(self) -> list[Table]:
+        """The tables, with every row."""
+        if self._whole:
+            self.tables = self._whole()
+        return self._tables
+
+    @tables.setter
+    def tables(self, tables: list[Table]) -> None:
+        self._tables, self._whole = tables, None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_tables": self.tables, "_whole": None}
 
     def _notes(self) -> list[str]:
         return list(map(_one_line, self.extra_txt.split("\n"))) if self.extra_txt else []
@@ -138,7 +160,7 @@ class SafeSummary(Summary):
 
     def as_text(self) -> str:
         """Return plain text of at most 100 characters a line, cut to about a page."""
-        return _text(self.tables, self._notes())
+        return _text(self._tables, self._notes())
 
     def as_html(self) -> str:
         """Return HTML tables."""

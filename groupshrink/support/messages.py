@@ -3,6 +3,7 @@
 import difflib
 import numbers
 import os
+import re
 import sys
 import warnings
 from collections.abc import Collection, Iterable, Iterator
@@ -13,6 +14,9 @@ from typing import Any
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _quiet = ContextVar("quiet", default=False)
 _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+# A quoted name, with any count after it.
+_ITEM = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?: \([\d,]+\))?"""
+_MOST_SHOWN = 12
 
 
 class ConvergenceWarning(UserWarning):
@@ -48,7 +52,10 @@ def note(message: str) -> None:
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn at the user's own line, however deep in the package the cause was found."""
+    """Warn at the user's own line, however deep in the package the cause was found.
+
+    The note that stays with a fit is whole, but the warning is `shortened`.
+    """
     if _quiet.get():
         return
     note(message)
@@ -58,7 +65,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
         or frame.f_globals.get("__name__") in ("functools", "contextlib")
     ):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(shortened(message), category, stacklevel=level)
 
 
 def plain(value: Any) -> Any:
@@ -72,6 +79,20 @@ def listing(items: Iterable[Any], most: int = 6, quote: bool = True) -> str:
     shown = [repr(plain(item)) if quote else str(item) for item in items[:most]]
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(shown) + rest
+
+
+def whole_listing(items: Iterable[Any]) -> str:
+    """Name every item, for a message that a report will hold."""
+    return ", ".join(repr(plain(item)) for item in items)
+
+
+def shortened(message: str) -> str:
+    """Cut each long list of quoted names in a message, for a terminal."""
+    return re.sub(
+        rf"(?<!\w){_ITEM}(?:, {_ITEM}){{{_MOST_SHOWN},}}",
+        lambda run: listing(re.findall(_ITEM, run[0]), _MOST_SHOWN, quote=False),
+        message,
+    )
 
 
 def counted(count: int, noun: str) -> str:
