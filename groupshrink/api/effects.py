@@ -7,6 +7,7 @@ import pandas as pd
 from groupshrink.fit.linear import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.inference.effects import effect_frame
+from groupshrink.report.frames import LabelledFrame
 from groupshrink.selection.sparse import Sparse, select
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ class Effects:
         kind: str = "difference",
         alpha: float = 0.05,
         *,
-        population: bool = False,
+        population: bool | None = None,
     ) -> pd.DataFrame:
         """Set a variable in every training row, predict, and compare the averages.
 
@@ -54,9 +55,10 @@ class Effects:
             difference is the average log hazard ratio, and its ratio the exponential of that.
         alpha : float
             The intervals hold ``1 - alpha`` of the posterior probability.
-        population : bool
-            Average over all possible clusters, not over those in the data. With a random slope,
-            the interval then allows for how the effect varies between clusters.
+        population : bool, optional
+            True averages over all possible clusters, and False over those in the data. With a
+            random slope, only the former's interval allows for which clusters happened to be
+            sampled. Left out, it is False, with a warning if the variable has a random slope.
 
         Returns
         -------
@@ -66,7 +68,9 @@ class Effects:
             mean of the draws, and ``prob_positive`` the probability of exceeding 1. For a
             selection, ``mean`` is the effect of the sparse estimate.
         """
-        return effect_frame(self._fit, self._linear, variable, values, by, kind, alpha, population)
+        return LabelledFrame(
+            effect_frame(self._fit, self._linear, variable, values, by, kind, alpha, population)
+        )
 
     def table(self, labels: dict[str, str] | None = None, alpha: float = 0.05) -> "Summary":
         """Make the table for a paper, with a row for each variable or level.
@@ -100,12 +104,15 @@ class Effects:
         alpha: float = 0.05,
         partial_residuals: bool = False,
         ax: Any = None,
+        *,
+        labels: dict[str, str] | None = None,
     ) -> "Figure":
         """Plot each variable's effect on its own scale, averaged over the training rows.
 
         Terms of the same variables, such as ``x + I(x^2)``, share a panel. An interaction has a
         curve for each subgroup, drawn only near the data. All panels have one vertical scale:
-        differences, or the conditional ratios of `table` on a log axis.
+        differences, or the conditional ratios of `table` on a log axis. It holds the bands over
+        the central 98% of the data; in the far tails they may run off it.
 
         Parameters
         ----------
@@ -119,6 +126,8 @@ class Effects:
             counts are pooled in bins.
         ax : matplotlib Axes, or one for each panel, optional
             Where to draw.
+        labels : dict, optional
+            Your names for variables, levels and the response, as for `table`.
 
         Returns
         -------
@@ -126,4 +135,4 @@ class Effects:
         """
         from groupshrink.report.effect_plots import plot_effects
 
-        return plot_effects(self._fit, terms, alpha, partial_residuals, ax, self._sparse)
+        return plot_effects(self._fit, terms, alpha, partial_residuals, ax, self._sparse, labels)

@@ -31,10 +31,15 @@ class Profile:
 
 
 def repeated_quantiles(values: Array, repeats: Array, probabilities: Sequence[float]) -> Array:
-    """Return what `np.nanquantile` would, if each value were repeated so many times."""
+    """Return what `np.nanquantile` would, if each value were repeated so many times.
+
+    Whole numbers give the nearest value in the data, since nobody has 1.75 children.
+    """
     order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
     ordered, ends = values[order], np.cumsum(repeats[order])
     position = np.asarray(probabilities) * max(ends[-1] - 1, 0)
+    if np.all(ordered == np.round(ordered)):
+        position = np.round(position)
     below = np.floor(position)
     low, high = (ordered[np.searchsorted(ends[:-1], each, "right")] for each in (below, below + 1))
     return low + (position - below) * (high - low)

@@ -11,6 +11,7 @@ from groupshrink.fit.linear import LinearDraws
 from groupshrink.fit.profiles import Profile
 from groupshrink.fit.records import Fit
 from groupshrink.inference.averages import combine, mean_design
+from groupshrink.inference.labels import Labels
 from groupshrink.inference.subgroups import everyone
 from groupshrink.inference.variables import (
     NoEffectError,
@@ -27,14 +28,17 @@ from groupshrink.support.numerics import quantiles
 MOST_CURVES = 6
 _GRID, _BINS = 100, 20
 _NEAR = 0.1  # of a variable's range, or of its rows
+_TAIL = 0.01
 
 
 @dataclass(frozen=True)
 class Panel:
     """An effect along one variable, with a curve for each setting of any others."""
 
-    variable: Variable
+    variable: Variable  #: with the user's labels for its levels
+    name: str  #: of the axis
     positions: Array  #: on the axis: values, or the numbers of levels
+    central: Array  #: marks the positions that are not in the far tails of the data
     curves: dict[str, Array]  #: the estimate, lower and upper; NaN where no data are near
     reference: str  #: what the effects are differences from
     remarks: list[str]  #: with no curves, why there are none
@@ -48,6 +52,7 @@ class _Axis(NamedTuple):
     variable: Variable
     profile: Profile
     observed: Array | None
+    name: str
 
     @property
     def positions(self) -> Array:
@@ -55,6 +60,19 @@ class _Axis(NamedTuple):
         if self.profile.discrete:
             return np.arange(len(values))
         return np.linspace(values[0], values[-1], _GRID)
+
+    @property
+    def central(self) -> Array:
+        positions, (low, high) = self.positions, (-np.inf, np.inf)
+        if not self.profile.discrete and self.observed is not None:
+            low, high = np.nanquantile(self.observed, [_TAIL, 1 - _TAIL], method="nearest")
+        elif not self.profile.discrete:
+            low, high = self.profile.values[1::2]
+        if low == high:
+            return np.ones(len(positions), dtype=bool)
+        # Round outwards, or a far outlier could leave no position between the two.
+        step = np.ptp(positions) / _GRID
+        return (low - step <= positions) & (positions <= high + step)
 
     @property
     def typical(self) -> float:
@@ -73,9 +91,9 @@ class _Axis(NamedTuple):
 
     def text(self, position: float) -> str:
         if self.profile.discrete:
-            return f"{self.variable.subject} = {self.variable.labels[int(position)]}"
+            return f"{self.name} = {self.variable.labels[int(position)]}"
         spread = self.profile.values[3] - self.profile.values[1]
-        return f"{self.variable.name} = {number_labels([position, position + spread])[0]}"
+        return f"{self.name} = {number_labels([position, position + spread])[0]}"
 
     def near(self, position: float) -> Array:
         """Mark the rows at a level, or close to a value in both distance and rank."""
@@ -87,7 +105,7 @@ class _Axis(NamedTuple):
         return gaps <= min(_NEAR * span, np.nanquantile(gaps, 2 * _NEAR))
 
 
-def _axis(fit: Fit, name: str) -> _Axis:
+def _axis(fit: Fit, name: str, label: Labels) -> _Axis:
     variable, sample, observed = describe(fit, name), fit.model.sample, None
     if variable.profile is None:
         raise NoEffectError(f"{name} has no single axis of numbers or levels.")
@@ -96,7 +114,11 @@ def _axis(fit: Fit, name: str) -> _Axis:
         observed = np.where(codes < 0, np.nan, codes)
     elif sample is not None:
         observed = fit.model.encoder.variable(sample, name).to_numpy(float)
-    return _Axis(variable, variable.profile, observed)
+    # A term's label suits its levels, but not an axis in the units of the variable.
+    terms = [term.name for term in variable.terms if term.variables == (name,) and variable.labels]
+    title = label(name, *terms, default=variable.subject)
+    levels = [label(f"{name}={each}", default=each) for each in variable.labels]
+    return _Axis(replace(variable, labels=levels), variable.profile, observed, title)
 
 
 def _ordered(axes: list[_Axis]) -> list[_Axis]:
@@ -153,10 +175,15 @@ def _partial_residuals(fit: Fit, linear: LinearDraws, axis: _Axis, curve: Array)
 
 
 def compute_panel(
-    fit: Fit, linear: LinearDraws, names: Sequence[str], bounds: list[float], residuals: bool
+    fit: Fit,
+    linear: LinearDraws,
+    names: Sequence[str],
+    bounds: list[float],
+    residuals: bool,
+    label: Labels,
 ) -> Panel:
     """Set some variables in every row, and average the terms that read any of them."""
-    first, *others = axes = _ordered([_axis(fit, name) for name in names])
+    first, *others = axes = _ordered([_axis(fit, name, label) for name in names])
     terms = list({term.name: term for each in axes for term in each.variable.terms}.values())
     columns, rows = np.concatenate([term.columns for term in terms]), everyone(fit)
 
@@ -166,8 +193,10 @@ def compute_panel(
             f"The effect depends on {listing(rest, 3, quote=False)}, so its average needs the "
             "training rows, but this fit was saved with remove_data=True."
         )
-        blank = replace(first.variable, name=":".join(names), labels=[])
-        return Panel(blank, np.empty(0), {}, "", [reason], None, None)
+        blank, nothing = replace(first.variable, labels=[]), np.empty(0)
+        return Panel(
+            blank, ":".join(map(label, names)), nothing, nothing, {}, "", [reason], None, None
+        )
 
     def design(points: Sequence[Sequence[Any]]) -> Array:
         settings = {
@@ -201,8 +230,11 @@ def compute_panel(
         curve[:, mask] = [draws[0], *quantiles(draws[1:], bounds)]
         curves[", ".join(each.text(at) for each, at in zip(others, setting, strict=True))] = curve
 
+    partners = ", ".join(map(label, rest)) if len(rest) < 3 else "other variables"
+    clusters = dict.fromkeys(label(name) for each in axes for name in each.variable.slopes)
     remarks = {
-        f"averaged over {', '.join(rest) if len(rest) < 3 else 'other variables'}": rest,
+        f"averaged over {partners}": rest,
+        f"for a typical {' and '.join(clusters)}": clusters,
         f"first {MOST_CURVES} of {len(masks)} subgroups": len(masks) > MOST_CURVES,
         "no data were saved, so parts may be far from any": others and first.observed is None,
         "in part arbitrary, as some cells are empty": rest and undetermined(fit, first.variable),
@@ -211,7 +243,7 @@ def compute_panel(
     }
     wanted = residuals and not others
     return Panel(
-        first.variable, first.positions, curves, reference,
+        first.variable, first.name, first.positions, first.central, curves, reference,
         [each for each, holds in remarks.items() if holds], first.observed,
         _partial_residuals(fit, linear, first, curves[""][0]) if wanted else None,
     )  # fmt: skip

@@ -19,7 +19,7 @@ from groupshrink.inference.variables import (
     undetermined,
 )
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import check_choice, listing, warn
+from groupshrink.support.messages import check_choice, warn
 from groupshrink.support.resources import check_memory
 
 
@@ -94,7 +94,7 @@ def _row_labels(
         groups = [f"{a}, at mean exposure {b:.4g}" for a, b in zip(groups, exposures, strict=True)]
     aside = f" ({'; '.join(remarks)})" * bool(remarks)
     reference, *others = comparison.labels
-    return [f"{variable.subject}: {a} vs {reference}{aside}{b}" for a in others for b in groups]
+    return [f"{variable.subject}: {a} vs {reference}{b}{aside}" for a in others for b in groups]
 
 
 def effect_frame(
@@ -105,34 +105,42 @@ def effect_frame(
     by: Any,
     kind: str,
     alpha: float,
-    population: bool,
+    population: bool | None,
 ) -> pd.DataFrame:
     """Tabulate the average effects of one variable, under the posterior or a projection of it."""
     check_choice("kind", kind, ("difference", "ratio"))
-    if population not in (True, False):
+    if population not in (True, False, None):
         raise ValueError(f"population must be True or False, not {population!r}.")
     variable, ratio = describe(fit, name), kind == "ratio"
     comparison, subgroups = read_comparison(fit, variable, values), read_subgroups(fit, by)
     count = len(comparison.values) * (len(subgroups.labels) if subgroups else 1)
     size = 32 * count * len(linear.level_draws)
     check_memory(size, f"Finding {count:,} averages", "Ask for fewer values or subgroups.")
-    changes = _changes(fit, linear, variable, comparison.values, subgroups, ratio, population)
+    changes = _changes(fit, linear, variable, comparison.values, subgroups, ratio, bool(population))
     changes = changes.reshape(len(changes), -1)
     if caution := undetermined(fit, variable):
         warn(caution)
+    clusters = "" if population else " and ".join(variable.slopes)
+    # Whoever asks for each cluster's own effect does not mean the population's.
+    if clusters and population is None and not (isinstance(by, str) and by == clusters):
+        warn(
+            f"The effect of {variable.name} varies with {clusters}. This is its average in the "
+            "clusters of these data, and its interval can be several times too narrow for "
+            "clusters at large. Pass population=True for that, which a paper usually wants, or "
+            "population=False to keep this one."
+        )
 
     remarks = {
-        comparison.source: comparison.source,
+        comparison.source.replace("upper vs lower quartile", "quartiles"): comparison.source,
         "not selected": variable.terms and not variable.within(linear.columns).terms,
         "offset included": variable.in_offset,
         "within strata": variable.in_strata,
-        f"for these levels of {listing(variable.slopes, quote=False)} only: see population=True": (
-            variable.slopes and not population
-        ),
+        "these clusters only": clusters,
     }
     true = [each for each, holds in remarks.items() if holds]
     labels = _row_labels(fit, variable, comparison, subgroups, true, ratio)
     shown = np.exp(changes) if ratio else changes
     frame = summarise_draws(shown[1:], shown[0], alpha, labels)
     frame["prob_positive"] = np.mean(changes[1:] > 0, axis=0)
-    return frame.rename_axis(_measure(fit, variable, ratio))
+    scope = f", in these levels of {clusters} only: see population=True" * bool(clusters)
+    return frame.rename_axis(_measure(fit, variable, ratio) + scope)

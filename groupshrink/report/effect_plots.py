@@ -12,6 +12,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullForm
 from groupshrink.fit.linear import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.inference.curves import Panel, compute_panel
+from groupshrink.inference.labels import Labels
 from groupshrink.inference.variables import terms_by_variable
 from groupshrink.report import style
 from groupshrink.report.axes import admit_hidden, describe, guide, may_rescale
@@ -53,12 +54,17 @@ def _choose(fit: Fit, linear: LinearDraws, names: Any) -> tuple[list[tuple[str, 
 
 
 def _panels(
-    fit: Fit, linear: LinearDraws, chosen: list[tuple[str, ...]], alpha: float, residuals: bool
+    fit: Fit,
+    linear: LinearDraws,
+    chosen: list[tuple[str, ...]],
+    alpha: float,
+    residuals: bool,
+    label: Labels,
 ) -> list[Panel]:
     bounds, panels, skipped = tails(alpha), [], []
     for variables in chosen:
         try:
-            panels.append(compute_panel(fit, linear, variables, bounds, residuals))
+            panels.append(compute_panel(fit, linear, variables, bounds, residuals, label))
         except ValueError as error:
             skipped.append(str(error))
     if not any(each.curves for each in panels):
@@ -170,19 +176,27 @@ def _draw_rows(ax: Axes, panel: Panel, scaled: Callable[[Array], Array]) -> None
 def _draw_curves(
     ax: Axes, panel: Panel, scaled: Callable[[Array], Array], earlier: int
 ) -> list[Any]:
-    handles = []
+    handles, before = [], ax.dataLim.intervaly.copy()
     for place, (mean, lower, upper) in enumerate(map(scaled, panel.curves.values())):
         colour, x = style.COLOURS[(place + earlier) % len(style.COLOURS)], panel.positions
         if panel.variable.labels:
             x = x + 0.7 * ((place + 0.5) / len(panel.curves) - 0.5) + 0.08 * (earlier % 4)
             ax.vlines(x, lower, upper, colour, linewidth=1.5)
             size = 5 if len(x) * len(panel.curves) < 20 else 3
-            handles += ax.plot(x, mean, style.MARKERS[place], color=colour, markersize=size)
+            # A hollow marker and wider caps leave even the shortest interval in view.
+            ends = np.array([[x, x], [lower, upper]])[:, :, lower < upper].reshape(2, -1)
+            ax.scatter(ends[0], ends[1], s=(2 * size) ** 2, color=colour, marker="_", linewidths=1)
+            hollow: dict[str, Any] = {"markersize": size, "markerfacecolor": "none"}
+            handles += ax.plot(x, mean, style.MARKERS[place], color=colour, **hollow)
         else:
             ax.fill_between(x, lower, upper, color=colour, alpha=0.18, linewidth=0)
             dashes = ("-", "--", "-.", ":")[place % 4]
             handles += ax.plot(x, mean, color=colour, linestyle=dashes, linewidth=1.6)
         handles[-1].set_gid(style.OURS)
+    # A band that fans out over a few far rows must not flatten every other effect.
+    heights = scaled(np.array(list(panel.curves.values()))[:, :, panel.central]).ravel()
+    if len(heights := heights[np.isfinite(heights)]):
+        ax.dataLim.intervaly = min(before[0], heights.min()), max(before[1], heights.max())
     return handles
 
 
@@ -191,11 +205,11 @@ def _draw(ax: Axes, panel: Panel, ratio: bool, inches: float, own: bool) -> None
         return np.exp(np.clip(values, -100, 100)) if ratio else values
 
     if not panel.curves:
-        text = _wrapped(f"{panel.variable.name}: not drawn. {panel.remarks[0]}", inches, 9)
+        text = _wrapped(f"{panel.name}: not drawn. {panel.remarks[0]}", inches, 9)
         ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", **style.SMALL)
         ax.set_axis_off()
         return
-    name = _wrapped(panel.variable.subject, 0.9 * inches, 2)
+    name = _wrapped(panel.name, 0.9 * inches, 2)
     texts, rotation, _ = _level_labels(panel.variable.labels, inches)
     lines = [line for each in (ax, *ax.child_axes) for line in each.lines]
     inner = _surface(ax, name, texts)
@@ -259,6 +273,7 @@ def plot_effects(
     partial_residuals: bool,
     ax: Any,
     sparse: Sparse | None = None,
+    labels: Any = None,
 ) -> Figure:
     """Draw a panel for each variable, or set of variables, that has a term."""
     if partial_residuals:
@@ -268,13 +283,16 @@ def plot_effects(
         fit.model.family.ratio_name,
     )
     chosen, possible = _choose(fit, linear, terms)
-    panels = _panels(fit, linear, chosen, alpha, partial_residuals)
+    label = Labels(fit, labels)
+    panels = _panels(fit, linear, chosen, alpha, partial_residuals, label)
     if own := ax is None:
         figure, axes, widths = _arrange(panels)
     else:
         figure, axes = style.panels(ax, len(panels), (0, 0))
         widths = [each.bbox.width / figure.dpi for each in axes]
-    label = ratio.capitalize() or _wrapped(f"Effect on {fit.model.layout.response}", 1.6, 2)
+    measure = ratio.capitalize() or _wrapped(
+        f"Effect on {label(fit.model.layout.response)}", 1.6, 2
+    )
     for each in axes:
         # A log axis would hide every negative difference, but what is already drawn comes first.
         unused = not any(other.has_data() for other in each.get_shared_y_axes().get_siblings(each))
@@ -282,7 +300,7 @@ def plot_effects(
             each.set_yscale("log" if ratio else "linear")
     for each, panel, inches in zip(axes, panels, widths, strict=True):
         _draw(each, panel, bool(ratio), inches, own)
-        describe(each, y=label)
+        describe(each, y=measure)
     _share_scale(axes, bool(ratio), own)
     if own:
         title = "Selected model" if sparse else "Posterior means"

@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,17 @@ import numpy as np
 from groupshrink.design.records import Term
 from groupshrink.fit.records import Fit
 from groupshrink.inference.entries import Entry, table_entries
-from groupshrink.inference.random import sd_draws
+from groupshrink.inference.labels import Labels
+from groupshrink.inference.random import correlation_draws, sd_draws
 from groupshrink.inference.shapes import smooth_shapes
-from groupshrink.inference.variables import Variable, stratifiers, terms_by_variable, undetermined
+from groupshrink.inference.variables import Variable, stratifiers, undetermined
 from groupshrink.report.markup import INDENT
 from groupshrink.report.paper_notes import general_notes
 from groupshrink.report.tables import SafeSummary, Table, p_value
 from groupshrink.selection.sparse import Sparse
 from groupshrink.selection.testing import group_tests, why_untestable
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import suggestion, tails
+from groupshrink.support.messages import tails
 from groupshrink.support.numerics import quantiles
 
 Row = dict[str, str]
@@ -31,12 +33,12 @@ def _decimals(size: float) -> int:
 
 
 def estimate_cells(values: Sequence[float], ratio: bool = False) -> Row:
-    """Write an estimate and its interval, to two digits of the interval's width."""
+    """Write an estimate and its interval, to two digits of the interval's width.
+
+    Further digits would be Monte Carlo error, even where they tell an end from no effect.
+    """
     numbers = np.exp(np.clip(values, -700, 700)) if ratio else np.asarray(values)
     decimals = _decimals(numbers[2] - numbers[1] or abs(numbers[0]) or 1)
-    least = max(decimals, 2 * ratio)
-    if any(0 < abs(end - ratio) < 0.5 * 10.0**-least for end in numbers[1:]):
-        decimals = least + 1  # to show on which side of no effect it ends
 
     def write(value: float) -> str:
         places = decimals
@@ -44,44 +46,16 @@ def estimate_cells(values: Sequence[float], ratio: bool = False) -> Row:
             places = max(places, _decimals(value), 2 if value < 10 else places)
         if abs(value) >= 1e7 or (places > 6 and 0 < abs(value) < 1e-4):
             return f"{value:.{max(1, places - _decimals(abs(value)) + 1)}e}"
-        return f"{value:.{max(0, places)}f}"
+        return f"{value:z.{max(0, places)}f}"
 
     point, lower, upper = map(write, numbers)
     return {"estimate": point, "interval": f"({lower}, {upper})"}
 
 
-class _Labels:
-    """The user's names for variables, terms, groups and levels."""
-
-    def __init__(self, labels: Any) -> None:
-        if not isinstance(labels, Mapping | None):
-            raise TypeError("labels must be a dict such as {'lwt': \"Mother's weight\"}.")
-        self.given = {key: str(text).strip() for key, text in (labels or {}).items()}
-        self._known = set[str]()
-
-    def __call__(self, *keys: str, default: str | None = None) -> str:
-        self._known.update(keys)
-        found = (self.given[key] for key in keys if self.given.get(key))
-        return next(found, keys[0] if default is None else default)
-
-    def check(self, fit: Fit) -> None:
-        """Refuse a key that names nothing. One dict may serve all the models of some data."""
-        layout = fit.model.layout
-        known = {*self._known, *terms_by_variable(fit), *(term.name for term in layout.terms)}
-        for key in self.given.keys() - known - set(layout.outcome.parts):
-            try:
-                fit.model.per_row(str(key), "labels")
-            except ValueError:
-                raise ValueError(
-                    f"labels has {key!r}, which is no variable, term, group or level. "
-                    f"{suggestion(key, sorted(known))}"
-                ) from None
-
-
 class _Rows:
     """Writes the rows of one table, and gathers their footnotes."""
 
-    def __init__(self, sparse: Sparse, columns: Array, label: _Labels) -> None:
+    def __init__(self, sparse: Sparse, columns: Array, label: Labels) -> None:
         self._columns = columns  # of the model whose estimates are shown
         self._sparse, self._fit, self._label = sparse, sparse.fit, label
         self._ratio, self._shapes = sparse.fit.model.family.ratio_name, smooth_shapes(sparse)
@@ -136,7 +110,10 @@ class _Rows:
                 "With no intercept, the p-value tests all levels against zero, not each other."
             )
         if variable and variable.slopes:
-            notes.append("The effect varies between clusters, and this is that of a typical one.")
+            notes.append(
+                "The effect varies between clusters. The estimate and its interval are for the "
+                "centre of the population of clusters, not only for those in the data."
+            )
         if variable and (variable.in_offset or variable.in_strata):
             notes.append(f"With the {'offset' if variable.in_offset else 'stratum'} held fixed.")
         return "".join(sorted(map(self._mark, filter(None, notes))))
@@ -235,8 +212,13 @@ def _counts(variable: Variable, level: int) -> Row:
     return {"count": f"{count:,.0f}", "events": f"{events:,.0f}"}
 
 
-def _random_table(fit: Fit, label: _Labels, bounds: list[float], interval: str) -> Table:
-    """Tabulate the standard deviations apart, as they are on another scale than any ratios."""
+def _random_tables(fit: Fit, label: Labels, bounds: list[float], interval: str) -> list[Table]:
+    """Tabulate the standard deviations and correlations apart, as each has its own scale."""
+
+    def cells(draws: Array) -> list[str]:
+        ends = quantiles(draws[:, None], bounds)[:, 0]
+        return list(estimate_cells([draws.mean(), *ends]).values())
+
     described = {
         f"{column} | {term.name}": [f"{label(term.name)}: {label(column)}", f"{len(term.levels):,}"]
         for term in fit.model.layout.random
@@ -244,10 +226,15 @@ def _random_table(fit: Fit, label: _Labels, bounds: list[float], interval: str) 
     }
     scale = fit.model.family.linear_name
     rows = [["Random effect", "Levels", "SD" + f" of {scale}" * bool(scale), interval]]
-    for name, draws in sd_draws(fit).items():
-        cells = estimate_cells([draws.mean(), *quantiles(draws[:, None], bounds)[:, 0]])
-        rows.append([*described[name], *cells.values()])
-    return Table(rows, has_header=True)
+    rows += [[*described[name], *cells(draws)] for name, draws in sd_draws(fit).items()]
+    paired = {
+        f"{a}, {b} | {term.name}": f"{label(term.name)}: {label(a)} with {label(b)}"
+        for term in fit.model.layout.random
+        for a, b in combinations(term.columns, 2)
+    }
+    pairs = [["Random effects", "Correlation", interval]]
+    pairs += [[paired[name], *cells(draws)] for name, draws in correlation_draws(fit).items()]
+    return [Table(each, has_header=True) for each in (rows, pairs) if len(each) > 1]
 
 
 class PaperTable(SafeSummary):
@@ -280,7 +267,7 @@ def paper_table(
     sparse: Sparse, projected: bool, labels: Any = None, alpha: float = 0.05
 ) -> PaperTable:
     """Tabulate the full posterior beside a selection, or if `projected`, the selection itself."""
-    fit, bounds, label = sparse.fit, tails(alpha), _Labels(labels)
+    fit, bounds, label = sparse.fit, tails(alpha), Labels(sparse.fit, labels)
     family, layout = fit.model.family, fit.model.layout
     linear = sparse.projection if projected else fit.posterior.linear
     entries, writer = list(table_entries(fit, linear, bounds)), _Rows(sparse, linear.columns, label)
@@ -300,8 +287,6 @@ def paper_table(
     title = f"{label(layout.response)}: {family.title}" + ", selected model" * projected
     cells = [[row.get(key, "") for key in keys] for row in (header, *rows)]
     tables = [Table(cells, has_header=True, title=title)]
-    if layout.random:
-        tables.append(_random_table(fit, label, bounds, interval))
-    label.check(fit)
+    tables += _random_tables(fit, label, bounds, interval)
     footnotes = [f"{mark} {text}" for text, mark in writer.footnotes.items()]
     return PaperTable(tables, footnotes + general_notes(sparse, projected))

@@ -142,7 +142,8 @@ def test_trials_count_as_rows_and_precisions_do_not():
 def test_quantiles_count_repeats(pairs):
     values, repeats = map(np.array, zip(*pairs, strict=True))
     points = [0, 0.1, 0.25, 0.5, 0.75, 1]
-    expected = np.quantile(np.repeat(values, repeats), points)
+    method = "linear" if np.any(values % 1) else "nearest"
+    expected = np.quantile(np.repeat(values, repeats), points, method=method)
     np.testing.assert_allclose(repeated_quantiles(values, repeats, points), expected, atol=1e-6)
 
 
@@ -168,7 +169,7 @@ def test_default_comparisons():
     cases = {
         "stage": ("stage: a vs b", "b", "a"),
         "sick": ("sick: 1 vs 0", 0, 1),
-        "base": (f"base: {high:.1f} vs {low:.1f} (upper vs lower quartile)", low, high),
+        "base": (f"base: {high:.1f} vs {low:.1f} (quartiles)", low, high),
         "cigarettes": ("(90th vs 10th percentile)", 0, data.cigarettes.quantile(0.9)),
         "time": ("(2.0, 3.0] vs (0.0, 2.0]", 1, 2.5),
         "repeats": ("repeats: four vs one", 1, 4),
@@ -202,7 +203,9 @@ def test_random_slopes_in_these_clusters_and_in_all():
     here, everywhere = (res.effect("noise", [0, 1], population=each) for each in (False, True))
     rows = predicted_difference(res, data, "noise", 0, 1)
     assert here["mean"].item() == pytest.approx(rows.mean())
-    assert "these levels of site" in here.index[0]
+    assert "these clusters only" in here.index[0] and "these levels of site" in here.index.name
+    with pytest.warns(UserWarning, match="too narrow .* population=True"):
+        assert res.effect("noise", [0, 1]).equals(here)
     np.testing.assert_allclose(everywhere, res.contrast("noise"))
     assert everywhere["sd"].item() > 3 * here["sd"].item()
     by_site = res.effect("noise", [0, 1], "site")["mean"]

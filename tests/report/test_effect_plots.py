@@ -92,6 +92,28 @@ def test_ratios_are_on_log_axes(response, family):
     assert_readable(figure)
 
 
+def test_one_far_row_does_not_set_the_scale():
+    data = TRIAL.assign(noise=TRIAL.noise.mask(TRIAL.index == 0, 200))
+    res = quick(model("y ~ arm + noise", data, unpenalized=["arm", "noise"]))
+    arm, noise = res.plot_effects().axes
+    (low, high), ends = arm.get_ylim(), res.effect("arm")[["lower", "upper"]].to_numpy()[0]
+    assert low < ends[0] and high - low < 1.3 * -ends[0]
+    assert np.ptp(noise.collections[1].get_paths()[0].vertices[:, 1]) > 2 * (high - low)
+    np.testing.assert_allclose(arm.collections[1].get_offsets()[:, 1], ends)
+    assert arm.lines[1].get_markerfacecolor() == "none"
+
+
+def test_labels_are_those_of_the_table(trial_fit):
+    labels = {"arm": "Therapy", "arm=drug": "Drug X", "base": "Entry", "y": "SBP", "stage=a": "I"}
+    arm, _, both, _ = trial_fit.plot_effects(labels=labels).axes
+    assert [text.get_text() for text in arm.get_xticklabels()] == ["control", "Drug X"]
+    assert [arm.get_xlabel(), both.get_xlabel()] == ["Therapy", "Entry"]
+    assert arm.get_ylabel() == "Effect on SBP" and "averaged over Entry" in arm.get_title()
+    assert both.get_legend().get_texts()[1].get_text() == "Therapy = Drug X"
+    with pytest.raises(ValueError, match="Did you mean 'arm=drug'"):
+        trial_fit.plot_effects(labels={"arm=drugs": "Drug X"})
+
+
 def test_a_surface_keeps_to_the_data():
     data = TRIAL.assign(twin=TRIAL.base + TRIAL.noise)
     (ax,) = quick(model("y ~ te(cr(base, df=3), cr(twin, df=3))", data)).plot_effects().axes

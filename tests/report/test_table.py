@@ -105,6 +105,26 @@ def test_random_effects_groups_and_expressions():
     assert_shows(sd, res.random_sd["mean"].item())
 
 
+def test_a_random_slope_gets_the_populations_interval():
+    data = TRIAL.assign(week=np.arange(len(TRIAL)) % 8)
+    data["y"] += np.random.default_rng(3).normal(0, 5, 12)[data.site] * data.week
+    res = quick(model("y ~ base + s(week, k=4) + (week | site)", data))
+    expected = res.effect("week", population=True)[["mean", "lower", "upper"]].iloc[0]
+    assert_row(cells(table := res.table()).loc["week, 5 vs 2"], *expected)
+    label, correlation, _ = table.tables[2].data[1]
+    assert label == "site: Intercept with week"
+    assert abs(float(correlation) - float(res.summary().tables[-1].data[-1][1])) < 0.051
+    ax = res.plot_effects("week").axes[0]
+    band = ax.collections[1].get_paths()[0].vertices
+    sd = res.effect("week", [3.5, 7], population=True)["sd"].item()
+    assert np.ptp(band[band[:, 0] == 7, 1]) > 3 * sd and "typical site" in ax.get_title()
+
+
+def test_no_digit_is_added_to_tell_an_end_from_no_effect():
+    assert estimate_cells(np.log([2.713, 1.002, 7.6]), True)["interval"] == "(1.00, 7.60)"
+    assert estimate_cells([2.713, -0.002, 7.6])["interval"] == "(0.0, 7.6)"
+
+
 def test_a_surface_is_not_passed_off_as_an_interaction():
     table = quick(model("y ~ te(cr(base, df=3), cr(time, df=3))", TRIAL)).table()
     assert len(cells(table)) == 4 and "includes main effects" in table.as_csv()
