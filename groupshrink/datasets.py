@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-__all__ = ["load_birthwt"]
+__all__ = ["load_birthwt", "load_gbsg", "load_sleepstudy"]
 
 
 def load_birthwt() -> pd.DataFrame:
@@ -22,9 +22,55 @@ def load_birthwt() -> pd.DataFrame:
     ----------
     Hosmer, D. W. and Lemeshow, S. (1989). *Applied Logistic Regression*. New York: Wiley.
     """
+    births = _read("birthwt")
+    births["race"] = pd.Categorical.from_codes(births["race"] - 1, ["white", "black", "other"])
+    return births
+
+
+def load_gbsg() -> pd.DataFrame:
+    """Load 686 women with node-positive breast cancer, from the German Breast Cancer Study Group.
+
+    Hormone therapy is not balanced as in a fully randomised trial, so adjust its effect.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The eleven columns of ``gbsg`` in R's survival: ``pid`` (patient), ``age`` (years),
+        ``meno`` (1 if postmenopausal), ``size`` (of the tumour, mm), ``grade`` (1 to 3),
+        ``nodes`` (positive lymph nodes), ``pgr`` and ``er`` (progesterone and oestrogen
+        receptors, fmol/l), ``hormon`` (1 if given hormone therapy), ``rfstime`` (days to
+        recurrence, death or last follow-up) and ``status`` (1 for recurrence or death, 0 if
+        censored). All are numbers, as in R: write ``C(grade)`` for a factor.
+
+    References
+    ----------
+    Schumacher, M. et al., for the German Breast Cancer Study Group (1994). *Journal of Clinical
+    Oncology* 12, 2086-2093.
+    """
+    return _read("gbsg")
+
+
+def load_sleepstudy() -> pd.DataFrame:
+    """Load the reaction times of 18 people on ten days of a study of restricted sleep.
+
+    Days 0 and 1 were for training, and day 2 is the baseline. Only after it was time in bed cut
+    to three hours a night.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The three columns of ``sleepstudy`` in R's lme4: ``Reaction`` (the day's average, ms),
+        ``Days`` (0 to 9) and ``Subject`` (a factor).
+
+    References
+    ----------
+    Belenky, G. et al. (2003). *Journal of Sleep Research* 12, 1-12.
+    """
+    return _read("sleepstudy").astype({"Subject": "category"})
+
+
+def _read(name: str) -> pd.DataFrame:
     package = Path(__file__).parent
     # A wheel carries the data inside the package; a checkout keeps them beside it.
     folder = package / "_data" if (package / "_data").is_dir() else package.parent / "datasets"
-    births = pd.read_csv(folder / "birthwt.csv")
-    births["race"] = pd.Categorical.from_codes(births["race"] - 1, ["white", "black", "other"])
-    return births
+    return pd.read_csv(folder / f"{name}.csv")
