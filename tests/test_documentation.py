@@ -36,6 +36,7 @@ def test_pages_run_and_their_links_lead_somewhere(page, tmp_path, monkeypatch, c
 
 @pytest.mark.parametrize("name", VIGNETTES["NAMES"])
 @pytest.mark.filterwarnings("ignore:Pareto k")
+@pytest.mark.filterwarnings("ignore:The hazards are clearly not proportional for log1p.er")
 def test_vignettes_run_and_their_pages_are_current(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("GROUPSHRINK_QUICK", "1")
@@ -44,6 +45,22 @@ def test_vignettes_run_and_their_pages_are_current(name, tmp_path, monkeypatch):
     pages = (tmp_path / f"{name}.md", ROOT / "vignettes" / "pages" / f"{name}.md")
     new, kept = (re.sub(r"```text\n.*?```\s*", "", p.read_text("utf-8"), flags=re.S) for p in pages)
     assert new == kept, "run vignettes/render.py"
+    for link in re.findall(r"\]\((?!https?:)([^)#]+)", kept):
+        assert (pages[1].parent / link).exists(), link
+
+
+def test_every_vignette_is_rendered_and_listed():
+    scripts = {path.stem for path in ROOT.glob("vignettes/*.py")} - {"render"}
+    listed = re.findall(r"vignettes/pages/(\w+)\.md", (ROOT / "README.md").read_text("utf-8"))
+    assert scripts == set(VIGNETTES["NAMES"]) == set(listed)
+
+
+def test_the_sleep_vignette_quotes_what_lme4_printed():
+    script = (ROOT / "vignettes" / "sleep.py").read_text("utf-8")
+    printed = " ".join((ROOT / "vignettes" / "reference.txt").read_text("utf-8").split())
+    rows = re.findall(r"\[([\d.]+), ([\d.]+), ([\d.]+)\]", script)
+    assert len(rows) == 4
+    assert all(" ".join(row) in printed for row in rows)
 
 
 def test_docstring_examples():

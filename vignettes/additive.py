@@ -23,18 +23,25 @@ voters["party"] = pd.Categorical.from_codes(voters["PID"].astype(int), parties)
 voters["education"] = pd.Categorical.from_codes(voters["educ"].astype(int) - 1, schooling)
 
 # %% [markdown]
-# ## Splines, factors and an unpenalised term
+# ## Smooths, factors and an unpenalised term
 #
-# Age, income band and the size of the home town (in thousands) get natural splines. Party is the
-# adjustment that we insist on, so it is never shrunk or dropped.
+# Age, income band and the size of the home town (in thousands) get smooths. Each is a straight
+# line and a curve, which are shrunk and selected as two terms. Party is the adjustment that we
+# insist on, so it is never shrunk or dropped.
 
 # %%
-formula = (
-    "selfLR ~ party + ns(age, 4) + ns(income, 3) + ns(log1p(popul), 3) + education + factor(TVnews)"
-)
+formula = "selfLR ~ party + s(age) + s(income) + s(log1p(popul)) + education + factor(TVnews)"
 model = gs.GroupShrink.from_formula(formula, voters, unpenalized=["party"])
 res = model.fit(DRAWS, seed=0)
 print(res.summary())
+
+# %% [markdown]
+# No curve is needed. Beyond party, education matters most and age a little; income is a toss-up.
+# The default criterion puts no bound on false findings. To hold their expected share to about 10%,
+# select by the tests of `anova()`:
+
+# %%
+print(res.select("fdr", q=0.1).selected_groups)
 
 # %% [markdown]
 # Each effect is drawn on its variable's own scale. Curves are centred on their average, and

@@ -2,7 +2,8 @@
 # # Birth weight
 #
 # Which of eight risk factors matter for a baby's weight? This page repeats the analysis of Xu,
-# Schmidt, Makalic, Qian and Hopper (2017, arXiv:1709.04333). It takes about a minute.
+# Schmidt, Makalic, Qian and Hopper (2017, arXiv:1709.04333). Their study of
+# prediction has [a page of its own](prediction.md).
 #
 # ## The data
 #
@@ -10,14 +11,11 @@
 # weight in grams; the [codebook](../../datasets/README.md) has the rest.
 
 # %%
-import os
-
 import pandas as pd
 
 import groupshrink as gs
 
 births = gs.datasets.load_birthwt()
-print(births.head())
 
 # %% [markdown]
 # ## The published model
@@ -41,7 +39,7 @@ print(res.summary())
 res.plot_dss()
 
 # %% [markdown]
-# The calls are close, though. For every criterion, a neighbouring model is less than one unit
+# The calls are close, though. For every criterion, a neighbouring model is a unit or less
 # behind.
 
 # %%
@@ -51,7 +49,9 @@ res.plot_criteria()
 # ## The effects
 #
 # The coefficients of a cubic say little, but its curve is clear. Heavier mothers have heavier
-# babies, and age does next to nothing in the range where there are data.
+# babies, and age does next to nothing in the range where there are data. Its small p-value, and
+# its selection by `fdr`, come from one birth: the only mother over 36 was 45, and had the heaviest
+# baby. Without her, the p-value is above 0.5.
 
 # %%
 res.plot_effects(partial_residuals=True)
@@ -71,37 +71,15 @@ for basis in ["poly({}, 3, raw=True)", "poly({}, 3)", "ns({}, 3)", "bs({}, 5)"]:
     table.index = ["age", "lwt", "race", "smoke", "ptl", "ht", "ui", "ftv"]
     for criterion in ["bic", "mmlu", "aic", "aicc"]:
         selections[basis.format("x"), criterion] = table[criterion].map({True: "yes", False: "."})
-print(pd.DataFrame(selections).T)
+print("\nWhat each basis for age and lwt selects:", pd.DataFrame(selections).T, sep="\n")
 
 # %% [markdown]
 # Race, smoking, hypertension and irritability are selected with every basis. The mother's weight
 # is not: with any basis but the raw one, `bic` and `mmlu` drop it, and with orthogonal cubics
 # `aic` and `aicc` add her age as well. Choose the basis before looking, and report it.
 #
-# ## Prediction
-#
-# The paper trains on 75% of the births and tests on the rest, 100 times; four folds dealt 25
-# times do the same. Its errors are relative to a spike-and-slab method that we do not run, so we
-# divide them by its figure for the posterior mean, 0.906.
-
-# %%
-repeats = 1 if os.environ.get("GROUPSHRINK_QUICK") else 25
-study = model.cross_validate(folds=4, repeats=repeats, seed=0)
-published = pd.Series(
-    {"varexp": 1.002, "excerr": 0.984, "bic": 0.979, "aic": 0.942, "aicc": 0.946, "mmlu": 0.940}
-)
-errors = study.errors.assign(published=published / 0.906)
-print(errors.loc[published.index, ["ratio", "published", "groups"]].round(3))
-print(study.frequency.round(2))
-
-# %% [markdown]
-# As in the paper, the posterior mean predicts best, `aic` and `aicc` lose little, and `varexp`,
-# which nearly always selects nothing here, loses most. Unlike the paper, we find `mmlu` well
-# behind `aic`: with only 142 births to train on, it often drops race and the mother's weight. The
-# second table shows how much the selection owes to the particular sample.
-#
 # ## One page to share
 
 # %%
 res.report("birthweight.html")
-print("The summary, plots and methods are in birthweight.html.")
+print("The summary, plots and methods are in birthweight.html; open it in a browser.")

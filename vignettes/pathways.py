@@ -33,11 +33,13 @@ trait = (genotypes[effects.index] @ effects + rng.normal(size=people)).rename("t
 
 # %% [markdown]
 # A level's members may be groups of an earlier level. Every group gets a scale of its own, so a
-# variant is shrunk hard unless its gene and its pathway also show something.
+# variant is shrunk hard unless its gene and its pathway also show something. With over twice as
+# many columns as rows, `global_scale` defaults to 1/p, which keeps the columns from soaking up the
+# noise. The true sigma is 1.
 
 # %%
 model = gs.GroupShrink(trait, genotypes, groups={"gene": genes, "pathway": pathways})
-res = model.fit(DRAWS, seed=0)
+res = model.fit(DRAWS, warmup=DRAWS // 5, seed=0)
 print(res.summary())
 
 # %% [markdown]
@@ -51,6 +53,7 @@ true_pathways = [name for name, members in pathways.items() if set(members) & se
 for name, selection, truth in [
     ("pathways", res.select(level="pathway"), true_pathways),
     ("genes", res.select(level="gene"), true_genes),
+    ("genes, by fdr", res.select("fdr", level="gene"), true_genes),
     ("variants", res.select(level="coef"), list(effects.index)),
     ("variants within genes", res.select(level="gene").refine(), list(effects.index)),
 ]:
@@ -59,10 +62,11 @@ for name, selection, truth in [
     print(f"{name}: {len(truth) - len(missed)} of {len(truth)} found; false: {false or 'none'}")
 
 # %% [markdown]
-# Every true pathway and gene is found. The null `gene45`, a neighbour of a true gene, is a toss-up:
-# the summary calls it close, and another seed may drop it. Single variants are harder, since a
-# neighbour can stand in for a true one; looking only within the selected genes gives fewer false
-# ones.
+# Every true pathway and gene is found. The null `gene45`, a neighbour of a true gene, is a toss-up
+# for the default criterion: the summary calls it close, and another seed may let it in. A few
+# null genes have p-values near 0.05, as some of 57 must; `"fdr"` allows for the number of tests,
+# and keeps none of them. Single variants are harder, since a neighbour can stand in for a true one;
+# looking only within the selected genes gives fewer false ones.
 
 # %%
 res.select(level="pathway").plot_dss()

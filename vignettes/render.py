@@ -15,7 +15,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 HERE = Path(__file__).resolve().parent
-NAMES = ["birthweight", "additive", "pathways", "simulation"]
+NAMES = "birthweight lowweight breastcancer sleep additive pathways prediction simulation".split()
 
 
 def run_cell(source, namespace):
