@@ -10,13 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from joblib import delayed
 
-from groupshrink.sampler.gaussian.sweep import Plan
-from groupshrink.sampler.kernel import Kernel
+from groupshrink.sampler.gaussian.plan import Plan
+from groupshrink.sampler.kernel import SHARED_BATCH_SECONDS, Kernel
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import progress_bar, workers
 
-# Below this cost per sweep, sharing NumPy calls between chains gains more than workers do.
-_SHARED_BATCH_SECONDS = 6e-4
 _SEGMENT_SECONDS = 1.0
 
 
@@ -53,7 +51,7 @@ def run_chains(
 ) -> Draws:
     """Sample, writing the coefficients to `out[chain, draw, places]` so they are held once."""
     cost = kernel.seconds
-    size = run.chains if cost < _SHARED_BATCH_SECONDS else 1
+    size = run.chains if cost < SHARED_BATCH_SECONDS else 1
     batches = [kernel.start(size, child) for child in rng.spawn(run.chains // size)]
     length, thin = max(10, int(_SEGMENT_SECONDS / (cost * size))), run.thinning(len(places))
     segments = [

@@ -6,6 +6,10 @@ import numpy as np
 
 from groupshrink.support.aliases import Array
 
+#: Below this cost per sweep, sharing NumPy calls between chains gains more than workers do.
+#: From it upwards, a batch holds one chain.
+SHARED_BATCH_SECONDS = 6e-4
+
 
 class Segment(NamedTuple):
     """Consecutive sweeps of a batch of chains; arrays have the sweep first and the chain second."""

@@ -149,10 +149,18 @@ class Scales:
             for layer, place in zip(_layers(hierarchy), _places(hierarchy, chains), strict=True)
         ]
         self.overall = self._layers[-1]
+        self.state = state
+        #: For each layer, and each column of each chain, the place of its scale in `state`.
+        self.places = np.array(
+            [
+                place.start + layer.owner
+                for layer, place in zip(self._layers, _places(hierarchy, chains), strict=True)
+            ]
+        )
         self._unit = np.array(hierarchy.global_scale**-2.0)
         self._exchanges = []
-        local = self._layers[: len(hierarchy.local)]
-        grouped = self._layers[len(local) : -1]
+        self.local = local = self._layers[: len(hierarchy.local)]
+        self.grouped = grouped = self._layers[len(local) : -1]
         for layer in local:
             self._exchanges += [self._against_local(each, layer, rng) for each in grouped]
         for layer in grouped or local:
@@ -172,11 +180,12 @@ class Scales:
         parts = [(layer, move[:-1], 1), (local, move[layer.owner[local.covers]], -1)]
         return Exchange(parts, count, rng)
 
-    def precision(self) -> Array:
-        """Return 1 / v for each column of each chain."""
-        product = (self.overall.precision * self._unit)[self.overall.owner]
-        for layer in self._layers[:-1]:
-            product *= layer.padded[layer.owner]
+    def precision(self, state: Array | None = None) -> Array:
+        """Return 1 / v for each column of each chain, now or in another `state`."""
+        factors = (self.state if state is None else state)[self.places]
+        product = factors[-1] * self._unit
+        for layer in range(len(factors) - 1):
+            product *= factors[layer]
         return product
 
     def gibbs(self, energy: Array) -> None:

@@ -7,8 +7,11 @@ from groupshrink.support.aliases import Array
 Stream = Iterator[Array]
 
 
-def stream(draw: Callable[[tuple[int, ...]], Array], *shape: int) -> Stream:
-    """Yield arrays of `shape` without end; `draw` makes a stack of them from its shape."""
-    count = max(1, min(64, 32_768 // max(shape)))
+def stream(draw: Callable[[tuple[int, ...]], Array], *shape: int, least: int = 1) -> Stream:
+    """Yield arrays of `shape` without end; `draw` makes a stack of them from its shape.
+
+    The stack holds `least` arrays or more.
+    """
+    count = max(least, min(64, 32_768 // max(shape)))
     while True:
         yield from draw((count, *shape))

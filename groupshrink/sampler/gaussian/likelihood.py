@@ -1,9 +1,9 @@
 """The Gaussian likelihood, as the two ways of drawing the coefficients see it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.special import chdtrc, chdtri, ndtr, ndtri
 
 from groupshrink.support.aliases import Array
 
@@ -11,6 +11,10 @@ from groupshrink.support.aliases import Array
 NOISE_FLOOR = 1e-12
 #: A squared pivot below this share of the Gram matrix has lost too many digits.
 SMALLEST_PIVOT = 1e-9
+#: A draw leans to the far side of its conditional mean from the last (Adler, 1981).
+#: That is exact, and stops b and its scales from holding each other in place.
+OVERRELAXATION = -0.8
+FRESH_SHARE = (1 - OVERRELAXATION**2) ** 0.5
 
 
 class NoNoiseError(ValueError):
@@ -42,46 +46,23 @@ class Likelihood:
         return cls(np.asfortranarray(root), target.copy(), dof, strength, damping)
 
     def isolation_noise(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        """Draw the noise of `Regression.isolate`, with covariance I - root' root / strength."""
+        """Draw the noise of z, with covariance I - root' root / strength.
+
+        Given z the coefficients are independent of each other. Imaginary rows fill the design
+        up to an orthogonal one (Ghosh and Clyde, 2011), so that the likelihood becomes
+        z_j ~ N(sqrt(strength) b_j / sigma, 1).
+        """
         noise = rng.standard_normal(shape).reshape(-1, shape[-1])
         return (noise - noise @ self.root.T @ self.damping @ self.root).reshape(shape)
+
+    def lean_chi(self, chi: Array, normal: Array | float) -> Array:
+        """Draw a chi variable on `dof` degrees of freedom, overrelaxed through its normal score."""
+        # Only a chain that is far from the posterior has a tail area that rounds to 0 or 1.
+        score = np.minimum(np.maximum(ndtri(chdtrc(self.dof, chi * chi)), -8), 8)
+        score = OVERRELAXATION * score + FRESH_SHARE * normal
+        return np.sqrt(chdtri(self.dof, ndtr(np.minimum(score, 8))))
 
     def check_noise(self, squares: float) -> None:
         """Stop a chain whose sigma has sunk to rounding error."""
         if not squares > NOISE_FLOOR**2 * self.dof:
             raise NoNoiseError
-
-
-class Draw(NamedTuple):
-    """For each chain, a draw of sigma and b given the scales."""
-
-    sigma: Array
-    scaled: Array  #: b / sigma
-    mean: Array  #: has the posterior mean of b, and less noise than a draw
-    squares: Array  #: the same for sigma^2 (dof - 2)
-
-
-class Regression(Protocol):
-    """Draws sigma with b integrated out, and then b, for several chains."""
-
-    def condition(self, precision: Array) -> None:
-        """Take the prior precisions 1 / v, a row per chain."""
-
-    def propose(self, factor: Array) -> Array:
-        """Return the gain in log marginal likelihood if the precisions were times `factor`.
-
-        They are always those that `condition` was given.
-        """
-
-    def accept(self, accepted: Array) -> None:
-        """Move the given chains to the last proposal."""
-
-    def draw(self) -> Draw:
-        """Draw sigma and b."""
-
-    def isolate(self) -> Array:
-        """Draw z, given which the last draw's coefficients are independent of each other.
-
-        Imaginary rows fill the design up to an orthogonal one (Ghosh and Clyde, 2011), so
-        the likelihood becomes z_j ~ N(sqrt(strength) b_j / sigma, 1).
-        """

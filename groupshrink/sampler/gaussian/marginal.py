@@ -32,6 +32,10 @@ class Marginal:
             self._basis, self._lower = basis[:-rows], np.asfortranarray(upper.T)
         self.half_log_determinant = np.log(np.abs(self._lower.diagonal())).sum()
 
+    def rescaled(self, factor: float) -> "Marginal":
+        """Return the factorisation for another `factor`."""
+        return Marginal(self.spread, self.kernel, factor)
+
     def whiten(self, response: Array) -> Array:
         """Turn a response of this covariance into one of independent standard normals."""
         return dtrsv(self._lower, response, lower=1)
@@ -45,3 +49,47 @@ class Marginal:
         if self._basis is not None:
             return self._basis @ white
         return self.spread @ (self.leave(white) * self.shrink)
+
+
+class ThinMarginal:
+    """A `Marginal` for fewer columns than rows, from the factor of I + sqrt(V) X'X sqrt(V).
+
+    A whitened response is here its noise and its b / sqrt(v), end to end. That is longer
+    than the response, and has the same inner products.
+    """
+
+    def __init__(self, spread: Array, kernel: Array, factor: float) -> None:
+        """`spread` is sqrt(V) X', and `kernel` is sqrt(V) X'X sqrt(V)."""
+        self.spread, self.kernel, self.shrink = spread, kernel, factor**-0.5
+        self._rows = spread.shape[1]
+        precision = kernel / factor
+        precision.flat[:: len(kernel) + 1] += 1
+        self._lower = dpotrf(precision.T, 1, 0, 1)[0]
+        self.half_log_determinant = np.log(self._lower.diagonal()).sum()
+
+    def rescaled(self, factor: float) -> "Marginal | ThinMarginal":
+        return _thin_if_safe(self.spread, self.kernel, factor)
+
+    def whiten(self, response: Array) -> Array:
+        half = dtrsv(self._lower, self.spread @ response * self.shrink, 1, 0, 1, 0, 0, 1)
+        explained = dtrsv(self._lower, half, 1, 0, 1, 1, 0, 1)
+        return np.concatenate([response - (explained * self.shrink) @ self.spread, explained])
+
+    def leave(self, white: Array) -> Array:
+        return white[: self._rows]
+
+    def explain(self, white: Array) -> Array:
+        return white[self._rows :]
+
+
+def _thin_if_safe(spread: Array, kernel: Array, factor: float) -> Marginal | ThinMarginal:
+    if kernel.diagonal().max() < _LARGEST_KERNEL * factor:
+        return ThinMarginal(spread, kernel, factor)
+    return Marginal(spread, spread.T @ spread, factor)
+
+
+def integrate_out(spread: Array) -> Marginal | ThinMarginal:
+    """Return the cheaper factorisation, from sqrt(V) X'."""
+    if 0 < len(spread) < spread.shape[1]:
+        return _thin_if_safe(spread, spread @ spread.T, 1.0)
+    return Marginal(spread, spread.T @ spread, 1.0)

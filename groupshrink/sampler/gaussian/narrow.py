@@ -6,14 +6,15 @@ import numpy as np
 from scipy.linalg.blas import dtrmv, dtrsv
 from scipy.linalg.lapack import dpotrf
 
-from groupshrink.sampler.gaussian.likelihood import SMALLEST_PIVOT, Draw, Likelihood
+from groupshrink.sampler.gaussian.likelihood import (
+    FRESH_SHARE,
+    OVERRELAXATION,
+    SMALLEST_PIVOT,
+    Likelihood,
+)
 from groupshrink.sampler.streams import stream
 from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import triangular_root
-
-# Each draw of b leans to the far side of its conditional mean from the last (Adler, 1981).
-# That is exact, and stops b and its scales from holding each other in place.
-_OVERRELAXATION = -0.8
 
 
 class _Factors:
@@ -48,9 +49,15 @@ class _Factors:
 
 
 class NarrowRegression:
-    """A `Regression` for designs with no more than a few more columns than rows."""
+    """Draws sigma with b integrated out, and then b, for several chains."""
 
-    def __init__(self, likelihood: Likelihood, chains: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, likelihood: Likelihood, chains: int, rng: np.random.Generator, lean_sigma: bool
+    ) -> None:
+        """With `lean_sigma`, the draw of sigma is overrelaxed as that of b is."""
+        self._likelihood, self._lean_sigma = likelihood, lean_sigma
+        self._chi: Array | None = None
+        self._chi_normals = stream(rng.standard_normal, chains)
         rows = np.column_stack([likelihood.root, likelihood.target])
         gram = rows.T @ rows
         columns, dof = len(gram) - 1, likelihood.dof
@@ -71,7 +78,7 @@ class NarrowRegression:
             # Solving turns the first into (b / sigma, -1 / sigma), and the second into
             # (mean, -1) / residual.
             sides = np.zeros((shape[0], 2, chains, columns + 1))
-            sides[:, 0, :, :-1] = np.sqrt(1 - _OVERRELAXATION**2) * rng.standard_normal(shape)
+            sides[:, 0, :, :-1] = FRESH_SHARE * rng.standard_normal(shape)
             sides[:, 0, :, -1] = -np.sqrt(rng.chisquare(dof, shape[:2]))
             sides[:, 1, :, -1] = -1
             return sides
@@ -79,40 +86,56 @@ class NarrowRegression:
         self._right_sides = stream(right_sides, chains, columns)
 
     def condition(self, precision: Array) -> None:
-        self._precision = precision
+        """Take the prior precisions 1 / v, a row per chain. `accept` writes to them."""
+        self.precision = precision
         self._current.compute(precision)
         self._white = next(self._normals)
         if self._isolated is None:
             return
         # The scales moved with b integrated out, so b is drawn afresh given z. Its whitened
         # distance from the mean is independent of the scales and of sigma, so it outlasts them.
-        total, solution = self._strength + precision, self._solution
+        total, solution = self._strength + precision, self.solution
         solution[:, :-1] = (self._gain * self._isolated + np.sqrt(total) * self._white) / total
         for chain, lower in enumerate(self._current.lower):
             dtrmv(lower, solution[chain], 0, 1, 1, 1, 0, 1)
         self._white = solution[:, :-1]
+        if self._lean_sigma:
+            self._chi = -solution[:, -1]
 
     def propose(self, factor: Array) -> Array:
-        self._proposed.compute(self._precision * factor[:, None])
-        change = np.log(self._current.pivots / self._proposed.pivots).dot(self._powers)
-        return change + np.log(factor) * (self._precision.shape[1] / 2)
+        """Return the gain in log marginal likelihood if the precisions were times `factor`."""
+        return self.consider(self.precision * factor[:, None])
+
+    def consider(self, precision: Array) -> Array:
+        """Like `propose`, for any other precisions."""
+        self._candidate = precision
+        self._proposed.compute(precision)
+        ratios = self._current.pivots / self._proposed.pivots
+        ratios[:, :-1] *= np.sqrt(precision / self.precision)
+        return np.log(ratios).dot(self._powers)
 
     def accept(self, accepted: Array) -> None:
+        """Move the given chains to the last proposal."""
         for chain in accepted.nonzero()[0].tolist():
             self._current.upper[chain] = self._proposed.upper[chain]
+            self.precision[chain] = self._candidate[chain]
 
-    def draw(self) -> Draw:
+    def draw(self) -> tuple[Array, Array, Array, Array]:
+        """Return sigma, b / sigma, and the conditional means of b and sigma^2 (dof - 2)."""
         sides = next(self._right_sides)
         noisy, central = sides[0], sides[1]
         scaled = noisy[:, :-1]
-        scaled += _OVERRELAXATION * self._white
+        scaled += OVERRELAXATION * self._white
+        if self._chi is not None:
+            noisy[:, -1] = -self._likelihood.lean_chi(self._chi, next(self._chi_normals))
         for chain, lower in enumerate(self._current.lower):
             dtrsv(lower, noisy[chain], 1, 0, 1, 1, 0, 1)
             dtrsv(lower, central[chain], 1, 0, 1, 1, 0, 1)
-        self._solution = noisy
+        self.solution = noisy  #: (b / sigma, -1 / sigma)
         residual = self._current.pivots[:, -1:]
-        return Draw(-1 / noisy[:, -1], scaled, central[:, :-1] * residual, residual[:, 0] ** 2)
+        return -1 / noisy[:, -1], scaled, central[:, :-1] * residual, residual[:, 0] ** 2
 
     def isolate(self) -> Array:
-        self._isolated = self._solution.dot(self._isolator) + next(self._isolation)
+        """Draw z given `solution`; see `Likelihood.isolation_noise`."""
+        self._isolated = self.solution.dot(self._isolator) + next(self._isolation)
         return self._isolated

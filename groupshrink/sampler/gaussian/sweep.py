@@ -6,69 +6,168 @@ from typing import NamedTuple
 
 import numpy as np
 
-from groupshrink.sampler.gaussian.likelihood import Likelihood, Regression
+from groupshrink.sampler.gaussian.likelihood import Likelihood
 from groupshrink.sampler.gaussian.narrow import NarrowRegression
+from groupshrink.sampler.gaussian.plan import Plan
+from groupshrink.sampler.gaussian.scan import scan_local_scales
+from groupshrink.sampler.gaussian.stretch import Stretch
+from groupshrink.sampler.gaussian.twins import find_twins, twin_proposals
 from groupshrink.sampler.gaussian.wide import WideRegression
 from groupshrink.sampler.hierarchy import Hierarchy
 from groupshrink.sampler.kernel import Segment
-from groupshrink.sampler.scales import LayerState, Scales, starting_state
+from groupshrink.sampler.priors import HalfCauchy
+from groupshrink.sampler.scales import Scales, chain_of_state, starting_state
 from groupshrink.sampler.streams import stream
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import one_blas_thread
 
 _TARGET_ACCEPTANCE = 0.55
-
-
-class Plan(NamedTuple):
-    """How to sample a problem of a given shape."""
-
-    regression: type[NarrowRegression] | type[WideRegression]
-    tau_every: int  #: sweeps between Metropolis steps for tau, with b and sigma integrated out
-    exchange_every: int  #: sweeps between two turns of the same scale exchange
-    refreshes: int  #: rounds of proposals from the prior in each sweep
-    seconds: float  #: rough cost of one sweep of one chain
-
-    @classmethod
-    def choose(cls, dof: int, columns: int) -> "Plan":
-        """Choose from the shape alone, never from a clock, so that a seed fixes the draws.
-
-        The thresholds trade a move's cost against its gain; none affects the posterior.
-        """
-        scale_moves = 5e-5 + 7e-7 * columns
-        if columns > 1.5 * dof + 50:
-            seconds = 4 * scale_moves + 4e-11 * dof**2 * columns
-            return cls(WideRegression, tau_every=1, exchange_every=1, refreshes=1, seconds=seconds)
-        # The more of the noise that the columns can soak up, the more sigma is tied to tau.
-        tau_every = 1 if columns > 0.7 * dof else 2 if columns > 0.05 * dof else 4
-        factorisation = 4e-9 * columns**2 + 1.5e-11 * columns**3
-        return cls(
-            NarrowRegression,
-            tau_every=tau_every,
-            exchange_every=4 if columns <= 120 else 1,
-            refreshes=1 if columns <= 30 else 2,
-            seconds=scale_moves + (1 + 1 / tau_every) * factorisation,
-        )
+_HALF = np.array(0.5)
 
 
 @dataclass
 class Batch:
-    """All that some chains carry from one sweep to the next."""
+    """All that some chains carry from one segment to the next."""
 
     state: Array
     step: Array  #: for each chain, the next Metropolis step in log(1 / tau^2)
     rng: np.random.Generator
+    twins: Array | None = None  #: in a narrow fit
+    # The rest are for a wide fit, whose batches hold one chain.
+    sigma: float = 1.0
+    isolated: Array | None = None
     sparse: bool = False  #: whether warm-up found the draws cheap enough to make more of them
+    promise: Array | float = 0.0  #: how much of the residuals each column could explain in warm-up
 
 
-def _move_tau(regression: Regression, overall: LayerState, jump: Array, threshold: Array) -> Array:
-    """Make one Metropolis step for tau, and return which chains moved."""
-    factor = np.exp(jump)
-    proposal = overall.precision * factor
-    prior = overall.law.log_density(proposal) - overall.law.log_density(overall.precision)
-    accepted = regression.propose(factor) + prior + threshold > 0
-    regression.accept(accepted)
-    np.putmask(overall.precision, accepted, proposal)
-    return accepted
+class Draw(NamedTuple):
+    """What one sweep records of each chain."""
+
+    sigma: Array | float
+    scaled: Array  #: b / sigma
+    mean: Array  #: has the posterior mean of b, and less noise than a draw
+    squares: Array | float  #: the same for sigma^2 (dof - 2)
+    precision: Array  #: 1 / v
+    overall: Array  #: (global_scale / tau)^2
+
+
+class _TauWalk:
+    """Metropolis steps for tau. A chain keeps its direction until refused (Gustafson, 1998)."""
+
+    def __init__(
+        self, regression: NarrowRegression | WideRegression, scales: Scales, batch: Batch
+    ) -> None:
+        self._regression, self._overall, self._step = regression, scales.overall, batch.step
+        rng, chains = batch.rng, len(batch.step)
+        self._strides = stream(lambda shape: rng.normal(1, 0.3, shape), chains)
+        self._thresholds = stream(rng.standard_exponential, chains)
+
+    def __call__(self, adapt: bool) -> None:
+        factor, overall = np.exp(self._step * next(self._strides)), self._overall
+        proposal = overall.precision * factor
+        prior = overall.law.log_density(proposal) - overall.law.log_density(overall.precision)
+        accepted = self._regression.propose(factor) + prior + next(self._thresholds) > 0
+        self._regression.accept(accepted)
+        np.putmask(overall.precision, accepted, proposal)
+        np.negative(self._step, out=self._step, where=~accepted)
+        if adapt:
+            self._step *= np.exp(0.05 * (accepted - _TARGET_ACCEPTANCE))
+
+
+def _energy(scaled: Array, precision: Array) -> Array:
+    return (scaled * scaled * precision * _HALF).ravel()
+
+
+class _NarrowSweep:
+    def __init__(
+        self, likelihood: Likelihood, hierarchy: Hierarchy, plan: Plan, batch: Batch
+    ) -> None:
+        chains, columns, rng = len(batch.step), likelihood.root.shape[1], batch.rng
+        self._plan, self._shape = plan, (chains, columns)
+        self._strength = np.array(likelihood.strength)
+        self._scales = scales = Scales(hierarchy, chains, batch.state, rng)
+        self._regression = NarrowRegression(likelihood, chains, rng, plan.lean_sigma)
+        self._move_tau = _TauWalk(self._regression, scales, batch)
+        # With nearly as many groups as columns, a stretch would cost more than the draw of b.
+        self._stretches = [
+            Stretch(likelihood, layer, chains, rng)
+            for layer in scales.grouped
+            if plan.stretch
+            and isinstance(layer.law, HalfCauchy)
+            and 3 * len(layer.precision) <= chains * columns
+        ]
+        if batch.twins is None:
+            batch.twins = find_twins(likelihood.root)
+        self._proposals = twin_proposals(batch.twins, scales, chains, rng)
+        self._chain = chain_of_state(hierarchy, chains)
+        self._thresholds = stream(rng.standard_exponential, chains)
+
+    def __call__(self, sweep: int) -> Draw:
+        plan, scales, regression = self._plan, self._scales, self._regression
+        regression.condition(scales.precision().reshape(self._shape))
+        if sweep % plan.tau_every == 0:
+            self._move_tau(sweep < 0)
+        for propose in self._proposals:
+            state, precision, odds = propose(regression.precision)
+            accepted = regression.consider(precision) + next(self._thresholds) > -odds
+            regression.accept(accepted)
+            np.putmask(scales.state, accepted[self._chain], state)
+        sigma, scaled, mean, squares = regression.draw()
+        overall = scales.overall.precision.copy()
+        draw = Draw(sigma, scaled.copy(), mean, squares, regression.precision, overall)
+
+        energy = _energy(draw.scaled, draw.precision)  # a stretch does not change it
+        if self._stretches:
+            self._stretches[sweep % len(self._stretches)](regression.solution)
+        scales.gibbs(energy)
+        scales.exchange(sweep, plan.exchange_every)
+        scales.refresh(regression.isolate().ravel(), self._strength, plan.refreshes)
+        return draw
+
+
+class _WideSweep:
+    def __init__(self, likelihood: Likelihood, hierarchy: Hierarchy, batch: Batch) -> None:
+        assert len(batch.step) == 1
+        self._batch, self._strength = batch, np.array(likelihood.strength)
+        self._columns = columns = likelihood.root.T
+        self._lengths = np.einsum("ij,ij->i", columns, columns)
+        self._scales = Scales(hierarchy, 1, batch.state, batch.rng)
+        self._regression = WideRegression(likelihood, batch.rng)
+        self._move_tau = _TauWalk(self._regression, self._scales, batch)
+
+    def _round(self, sweep: int, number: int) -> tuple[Array, Array, float]:
+        """Move tau, sigma, b and the scales; return the last three of `WideRegression.draw`."""
+        batch, scales = self._batch, self._scales
+        self._move_tau(sweep < 0)
+        batch.sigma, scaled, misfit, squares = self._regression.draw()
+        scales.gibbs(_energy(scaled, scales.precision()))
+        scales.exchange(sweep, 1)
+        if batch.sparse and scales.local:
+            layer = scales.local[number % len(scales.local)]
+            precision, promise = scales.precision(), np.asarray(batch.promise)
+            scan_local_scales(
+                layer, self._columns, self._lengths, precision, promise, scaled, misfit, batch.rng
+            )
+        return scaled, misfit, squares
+
+    def __call__(self, sweep: int) -> Draw:
+        batch, scales, regression = self._batch, self._scales, self._regression
+        regression.condition(scales.precision(), batch.isolated, batch.sigma)
+        scaled, misfit, squares = self._round(sweep, 0)
+        if batch.sparse:
+            regression.recondition(scales.precision(), scaled, misfit, batch.sigma)
+            scaled, misfit, squares = self._round(sweep, 1)
+
+        precision, pull = scales.precision(), self._columns @ misfit
+        support = self._lengths * scaled + pull
+        mean = batch.sigma * support / (self._lengths + precision)  # given all the others
+        draw = Draw(batch.sigma, scaled, mean, squares, precision, scales.overall.precision.copy())
+        batch.isolated = regression.isolate(scaled, pull)
+        scales.refresh(batch.isolated, self._strength, 1)
+        if sweep < 0:
+            batch.sparse = regression.split.sparse
+            batch.promise = 0.99 * batch.promise + support**2 / self._lengths
+        return draw
 
 
 @one_blas_thread()
@@ -76,49 +175,22 @@ def _advance(
     likelihood: Likelihood, hierarchy: Hierarchy, batch: Batch, sweeps: range, thin: int
 ) -> tuple[Batch, Segment]:
     batch = deepcopy(batch)
-    chains, columns, rng = len(batch.step), likelihood.root.shape[1], batch.rng
+    chains, columns = len(batch.step), likelihood.root.shape[1]
     plan = Plan.choose(likelihood.dof, columns)
-    regression = plan.regression(likelihood, chains, rng)
-    wide = regression if isinstance(regression, WideRegression) else None
-    scales = Scales(hierarchy, chains, batch.state, rng)
-    strides = stream(lambda shape: rng.normal(1, 0.3, shape), chains)
-    thresholds = stream(rng.standard_exponential, chains)
-    strength, half = np.array(likelihood.strength), np.array(0.5)
+    make = (
+        _WideSweep(likelihood, hierarchy, batch)
+        if plan.wide
+        else _NarrowSweep(likelihood, hierarchy, plan, batch)
+    )
 
     scaled = np.empty((len(sweeps), chains, columns))
     sigma, squares, overall = np.empty((3, len(sweeps), chains))
     mean_sum, precisions = np.zeros((chains, columns)), []
-
-    def update_scales(drawn: Array, precision: Array, sweep: int) -> None:
-        flat = drawn.ravel()
-        scales.gibbs(flat * flat * precision * half)
-        scales.exchange(sweep, plan.exchange_every)
-
     for row, sweep in enumerate(sweeps):
-        for _ in range(2 if batch.sparse else 1):
-            precision = scales.precision()
-            regression.condition(precision.reshape(chains, columns))
-            if sweep % plan.tau_every == 0:
-                jump = batch.step * next(strides)
-                accepted = _move_tau(regression, scales.overall, jump, next(thresholds))
-                # A chain keeps its direction until it is refused (Gustafson, 1998).
-                np.negative(batch.step, out=batch.step, where=~accepted)
-                if sweep < 0:
-                    batch.step *= np.exp(0.05 * (accepted - _TARGET_ACCEPTANCE))
-                precision = scales.precision()
-
-            sigma[row], scaled[row], mean, squares[row] = regression.draw()
-            overall[row] = scales.overall.precision
-            update_scales(scaled[row], precision, sweep)
-            if wide and batch.sparse:
-                moved = scales.precision()
-                update_scales(wide.redraw(moved.reshape(chains, columns)), moved, sweep)
-            scales.refresh(regression.isolate().ravel(), strength, plan.refreshes)
+        sigma[row], scaled[row], mean, squares[row], precision, overall[row] = make(sweep)
         mean_sum += mean
         if sweep % thin == 0:
             precisions.append(precision)
-        if wide and sweep < 0:
-            batch.sparse = wide.sparse
 
     scaled *= sigma[:, :, None]
     tau = hierarchy.global_scale / np.sqrt(overall)
