@@ -66,13 +66,13 @@ print(pd.concat({"groupshrink": ours, "lme4": lme4}, axis=1).round(1))
 #
 # ## These people, or people at large?
 #
-# By default `effect` averages over the people in the data, whose slopes are well measured. A paper
-# nearly always means people at large, of whom these are a sample of 18. That is `population=True`,
-# and its interval is about twice as wide.
+# With `population=False`, `effect` averages over the people in the data, whose slopes are well
+# measured. A paper nearly always means people at large, of whom these are a sample of 18. That is
+# `population=True`, and its interval is about twice as wide.
 
 # %%
 week = {
-    "these 18 people": res.effect("nights", [0, 7]).iloc[0],
+    "these 18 people": res.effect("nights", [0, 7], population=False).iloc[0],
     "people at large": res.effect("nights", [0, 7], population=True).iloc[0],
 }
 print(pd.DataFrame(week).T[columns].round())
