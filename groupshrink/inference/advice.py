@@ -12,7 +12,7 @@ from groupshrink.support.numerics import evenly_spaced
 from groupshrink.support.resources import one_blas_thread
 
 _NEARLY_ALL = 0.9
-_NEWTON_STEPS = 16
+_NEWTON_STEPS, _NO_GAIN = 50, 1e-4
 
 
 @one_blas_thread()
@@ -83,7 +83,8 @@ def _separating_columns(model: Model) -> list[str]:
         change = X @ step
         if np.abs(change).max() < 0.05:
             return []
-        gain = score @ change
+        if (gain := score @ change) < _NO_GAIN:
+            break
         for length in 0.5 ** np.arange(30):
             found = likelihood.evaluate(linear + length * change, one)
             if found[0] >= value:

@@ -77,6 +77,12 @@ def _deal(model: Model, folds: Any, repeats: int, rng: np.random.Generator) -> l
     return [codes]
 
 
+def _is_table_of_counts(model: Model) -> bool:
+    """Say whether rows are repeated, and many differ from another only in the response."""
+    sample = model.training("Cross-validation")
+    return bool(sample.counts.max() > 1 and len(np.unique(sample.X, axis=0)) < 0.9 * len(sample.X))
+
+
 def _report(folds: list[Fold]) -> None:
     """Warn of what went amiss in the folds, and refuse a run in which none could be fitted."""
     failures = [each.problem for each in folds if each.predictions is None]
@@ -174,6 +180,12 @@ def cross_validate(
 
     with noting() as notes:
         _report(done)
+        if np.ndim(folds) == 0 and not isinstance(folds, str) and _is_table_of_counts(model):
+            warn(
+                "All the repeats of a row were held out together. In a table of counts, the folds "
+                "then differ in their outcomes, and the errors can be far too large. "
+                "Repeat each row by its freq_weights, and validate that model."
+            )
     names = pd.Index([group.name for group in grouping.groups(level, model.layout)], name="group")
     chosen = [[names.isin(each) for each in fold.selected] for fold in done if fold.selected]
     frequency = pd.DataFrame(np.mean(chosen, axis=0).T, names, _METHODS[1:])

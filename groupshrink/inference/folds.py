@@ -66,9 +66,11 @@ def run_fold(model: Model, test: Array, df: str, level: str, run: Run, seed: int
         return Fold(str(error))
     selections = [select(fit, criterion, df, level) for criterion in (*CRITERIA, FDR)]
     linears = [fit.posterior.linear, *(each.point for each in selections)]
+    # Averaged over draws, one uncertain row's hazard can swamp every risk set that holds it.
+    plug_in = not model.family.is_pointwise
     return Fold(
         problem,
-        np.column_stack([Expectation(model.family, each)(held_out) for each in linears]),
+        np.column_stack([Expectation(model.family, each, plug_in)(held_out) for each in linears]),
         float(fit.posterior.dispersion[0]),
         [each.selected for each in selections],
         not check_convergence(fit).problem,

@@ -93,10 +93,11 @@ def read_weights(model: Model, exog: Any, weights: Any, index: pd.Index) -> Arra
 class Expectation:
     """Gives each row's expected response: the posterior mean, or that of a sparse estimate."""
 
-    def __init__(self, family: Family, linear: LinearDraws) -> None:
+    def __init__(self, family: Family, linear: LinearDraws, plug_in: bool = False) -> None:
         self._family, self._linear = family, linear
+        plug_in = plug_in or family.is_linear or linear.plug_in
         # Centred on the posterior mean, few draws are needed for the curvature of the link.
-        self._few = None if family.is_linear or linear.plug_in else linear.thinned(_MEAN_DRAWS)
+        self._few = None if plug_in else linear.thinned(_MEAN_DRAWS)
 
     def __call__(self, block: Block) -> Array:
         family, point = self._family, self._linear.mean(block)

@@ -97,3 +97,21 @@ def test_a_rare_level_does_not_stop_cross_validation(frame, right, options):
 def test_bad_arguments(frame, options):
     with pytest.raises(ValueError, match=next(iter(options))):
         model("y ~ x", frame).cross_validate(**options)
+
+
+@pytest.mark.filterwarnings("ignore::groupshrink.ConvergenceWarning")
+def test_one_far_row_does_not_swamp_a_cox_models_risk_sets(frame):
+    frame.loc[0, "z"] = 100
+    folds = np.arange(len(frame)) % 2
+    fitted = model("Surv(exp(y)) ~ x + z", frame)
+    found = fitted.cross_validate(folds, draws=50, warmup=30, chains=1, seed=0, n_jobs=1)
+    # The draws' mean hazard would grow with the square of z.
+    logs = np.log(found.predictions["posterior mean"][::2])
+    design = frame[["x", "z"]].assign(one=1)[::2]
+    np.testing.assert_allclose(design @ np.linalg.lstsq(design, logs)[0], logs, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::groupshrink.ConvergenceWarning")
+def test_folds_of_a_table_of_counts_are_warned_of(frame):
+    with pytest.warns(UserWarning, match="held out together"):
+        model("y ~ h", frame, freq_weights="k").cross_validate(2, draws=20, warmup=10, n_jobs=1)
