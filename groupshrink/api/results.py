@@ -64,7 +64,8 @@ class GroupShrinkResults(Estimates, Effects):
             How the information criteria count degrees of freedom.
         level : str, optional
             ``"term"``, ``"coef"`` or a level of ``groups=``. The default is the first level of
-            ``groups=``, else ``"term"``. Columns in no group of the level stand alone.
+            ``groups=``, else ``"term"``. Columns in no group of the level stand alone, but the
+            curve of an ``s()`` stays whole.
         size : int, optional
             Ask for this many penalised groups, instead of using a criterion.
         q : float, optional

@@ -39,7 +39,10 @@ class Grouping:
         return level or choices[0]
 
     def groups(self, level: str, layout: Layout) -> list[Group]:
-        """Return a level's groups, followed by each remaining column as a group of one."""
+        """Return a level's groups, followed by each remaining column as a group of one.
+
+        The curve of an s() stays whole, as its basis functions mean nothing one by one.
+        """
         named = self.levels.get(level, {})
         if level == "term":
             named = {term.name: term.columns for term in layout.terms if len(term.columns)}
@@ -48,6 +51,13 @@ class Grouping:
             shrunk = columns[self.penalized[columns]]
             groups.append(Group(name, shrunk if len(shrunk) else columns, bool(len(shrunk))))
             covered[groups[-1].columns] = True
+        for term in (each for each in layout.terms if each.curve and level in self.levels):
+            rest = term.columns[~covered[term.columns] & self.penalized[term.columns]]
+            rest = rest if len(rest) else term.columns[~covered[term.columns]]
+            if len(rest):
+                name = term.name + " (alone)" * (term.name in named)
+                groups.append(Group(name, rest, bool(self.penalized[rest[0]])))
+                covered[rest] = True
         for j in np.flatnonzero(~covered):
             name = layout.names[j] + " (alone)" * (layout.names[j] in named)
             groups.append(Group(name, np.array([j]), bool(self.penalized[j])))

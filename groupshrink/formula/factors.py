@@ -25,7 +25,7 @@ from groupshrink.formula.slips import check_text, warn_of_spelling
 from groupshrink.formula.tree import Node
 from groupshrink.formula.trial import works_row_by_row
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing, plain
+from groupshrink.support.messages import concerning, listing, plain
 from groupshrink.support.resources import check_memory
 
 
@@ -78,7 +78,7 @@ class Factor:
             result = variables[self.node.name]
         else:
             try:
-                with np.errstate(all="ignore"):
+                with np.errstate(all="ignore"), concerning(self.name):
                     result = evaluate(self.node, variables, learning)
                 if isinstance(result, Declared):
                     find_levels(result)

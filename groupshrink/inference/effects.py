@@ -97,6 +97,14 @@ def _row_labels(
     return [f"{variable.subject}: {a} vs {reference}{b}{aside}" for a in others for b in groups]
 
 
+def _assumed_alike(variable: Variable, by: Any) -> str:
+    """Say so if the model does not let the effect depend on the subgroups."""
+    modifiers = {*variable.partners, *(a for each in variable.slopes for a in each.split(":"))}
+    if isinstance(by, str) and by not in (*modifiers, variable.name):
+        return f"; the model has no interaction of {variable.name} with {by}"
+    return f"; the model has no interaction with {variable.name}" * (not modifiers)
+
+
 def effect_frame(
     fit: Fit,
     linear: LinearDraws,
@@ -133,6 +141,7 @@ def effect_frame(
     remarks = {
         comparison.source.replace("upper vs lower quartile", "quartiles"): comparison.source,
         "not selected": variable.terms and not variable.within(linear.columns).terms,
+        "no fixed term": population and not variable.terms,
         "offset included": variable.in_offset,
         "within strata": variable.in_strata,
         "these clusters only": clusters,
@@ -143,4 +152,7 @@ def effect_frame(
     frame = summarise_draws(shown[1:], shown[0], alpha, labels)
     frame["prob_positive"] = np.mean(changes[1:] > 0, axis=0)
     scope = f", in these levels of {clusters} only: see population=True" * bool(clusters)
+    # Equal rows would otherwise read as a finding that the subgroups respond alike.
+    if subgroups and len(subgroups.labels) > 1:
+        scope += _assumed_alike(variable.within(linear.columns), by)
     return frame.rename_axis(_measure(fit, variable, ratio) + scope)

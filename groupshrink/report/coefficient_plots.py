@@ -14,6 +14,7 @@ from groupshrink.report import style
 from groupshrink.report.axes import Rows, admit_hidden, describe, guide, may_rescale
 from groupshrink.report.remarks import rule_name
 from groupshrink.report.rows import (
+    column_labels,
     indicator_columns,
     interacting,
     most_important,
@@ -80,6 +81,7 @@ def plot_forest(
     check_exponentiate(selection.fit, exponentiate)
     shown, total = _forest_columns(selection, projected, ax)
     parts = sections(selection, shown)
+    texts = column_labels(model, selection.used | (not projected))
     labels, headings, bands, places = list[str](), [], [], {}
     for heading, members in parts:
         start = len(labels)
@@ -87,7 +89,7 @@ def plot_forest(
         labels += [heading] * bool(heading)
         for j in members:
             places[j] = len(labels)
-            labels.append(model.layout.labels[j])
+            labels.append(texts[j])
         bands.append((start, len(labels) - 1))
 
     columns = list(places)

@@ -37,7 +37,7 @@ section { overflow-x: auto }
 table { border-collapse: collapse; width: 100%; margin: 1.2em 0; font-size: 14px;
         font-variant-numeric: tabular-nums; border-top: 2px solid #444 }
 caption { font-weight: bold; padding: .4em }
-th { border-bottom: 1px solid #444 }
+th { border-bottom: 1px solid #444; white-space: nowrap }
 td:first-child { overflow-wrap: anywhere; min-width: 9em }
 th, td { padding: .15em .6em }
 figure { margin: 1.5em 0; break-inside: avoid }

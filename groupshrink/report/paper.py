@@ -43,7 +43,7 @@ def estimate_cells(values: Sequence[float], ratio: bool = False) -> Row:
     def write(value: float) -> str:
         places = decimals
         if ratio:  # which is read against 1, and against zero
-            places = max(places, _decimals(value), 2 if value < 10 else places)
+            places = max(places, _decimals(value), 2 if numbers[2] < 10 else places)
         if abs(value) >= 1e7 or (places > 6 and 0 < abs(value) < 1e-4):
             return f"{value:.{max(1, places - _decimals(abs(value)) + 1)}e}"
         return f"{value:z.{max(0, places)}f}"
@@ -102,7 +102,8 @@ class _Rows:
             mean = f"geometric mean of the rows' own {self._ratio}s" if self._ratio else "average"
             notes.append(
                 f"The effect depends on other variables, and this is the {mean} over the data. "
-                "Interactions have p-values of their own."
+                "Its p-value tests an average that favours the rows which say most about it, and "
+                "so may disagree with the interval. Interactions have p-values of their own."
             )
             notes.append(undetermined(self._fit, variable))
         if variable and [len(term.columns) for term in entry.terms] == [len(variable.labels)]:

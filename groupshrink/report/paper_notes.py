@@ -21,6 +21,9 @@ def _model(fit: Fit) -> str:
         parts.append("The model has an offset.")
     if len(model.layout.outcome.parts) == 3:
         parts.append("N counts periods of follow-up, not people.")
+    elif model.layout.random:
+        names = " or ".join(term.name for term in model.layout.random)
+        parts.append(f"N counts observations, not levels of {names}.")
     if model.dropped and not any("Dropped" in each for each in model.notes):
         parts.append(f"Dropped {counted(model.dropped, 'row')} with missing values or no weight.")
     return " ".join(filter(None, parts))

@@ -35,6 +35,16 @@ def interacting(model: Model, present: Array) -> list[str]:
     return [terms[j].name for j in sorted(found) if len(terms[j].columns) and not terms[j].curve]
 
 
+def column_labels(model: Model, present: Array) -> list[str]:
+    """Label the columns, so that a slope beside a `present` curve is not read as the effect."""
+    terms, labels = model.layout.terms, list(model.layout.labels)
+    curved = [set(each.variables) for each in terms if each.curve and present[each.columns].any()]
+    for term in (each for each in terms if curved and set(each.variables) in curved):
+        for j in term.columns:
+            labels[j] += " (straight part)"
+    return labels
+
+
 def indicator_columns(fit: Fit) -> Array:
     """Mark the columns of terms whose variables are all factors, or 0 and 1."""
     marks, profiles = np.zeros(len(fit.model.layout.names), dtype=bool), fit.profiles

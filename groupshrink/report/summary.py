@@ -18,7 +18,7 @@ from groupshrink.inference.tables import (
 )
 from groupshrink.report import remarks
 from groupshrink.report.markup import INDENT
-from groupshrink.report.rows import most_important, sections, without_curves
+from groupshrink.report.rows import column_labels, most_important, sections, without_curves
 from groupshrink.report.tables import Abridged, SafeSummary, Table, number, p_value
 from groupshrink.selection.criteria import CRITERIA, DEFAULT_FDR, FDR
 from groupshrink.selection.sparse import Sparse
@@ -140,6 +140,7 @@ def coefficient_table(
         spreads = spreads * frame["mean"]
     places = pd.Index(layout.names).get_indexer(frame.index)
     columns = without_curves(layout, places)
+    labels = column_labels(model, np.isin(np.arange(len(penalized)), places))
     most = _rows_to_show(len(columns), _COEFFICIENT_ROWS)
     in_brief, rows = set(most_important(selection, columns, most).tolist()), []
     wanted = whole | np.isin(places, list(in_brief))
@@ -159,7 +160,7 @@ def coefficient_table(
         marked = bool(heading) and not penalized[members].any()
         rows += [[label(heading, members, marked), *[""] * len(heads)]] * bool(heading)
         for j in shown:
-            text = INDENT * bool(heading) + layout.labels[j]
+            text = INDENT * bool(heading) + labels[j]
             rows.append([label(text, [j], not penalized[j] and not marked), *cells[j]])
     omission = (
         f"Left out: {counted(len(columns) - most, 'coefficient')} that are smaller per standard "

@@ -14,6 +14,7 @@ from typing import Any
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _quiet = ContextVar("quiet", default=False)
 _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+_term = ContextVar("term", default="")
 # A quoted name, with any count after it.
 _ITEM = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?: \([\d,]+\))?"""
 _MOST_SHOWN = 12
@@ -44,6 +45,16 @@ def noting() -> Iterator[list[str]]:
         _notes.reset(token)
 
 
+@contextmanager
+def concerning(term: str) -> Iterator[None]:
+    """Name a term in the warnings of code that sees only its numbers."""
+    token = _term.set(term)
+    try:
+        yield
+    finally:
+        _term.reset(token)
+
+
 def note(message: str) -> None:
     """Record something that a reader of the results should know, with no warning."""
     notes = _notes.get()
@@ -58,6 +69,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """
     if _quiet.get():
         return
+    message += f" The term is {_term.get()}." * bool(_term.get())
     note(message)
     frame, level = sys._getframe(), 1
     while frame.f_back and (

@@ -196,6 +196,12 @@ def test_subgroups_of_numbers_gaps_and_dropped_rows():
     assert effect.index[-1].endswith("tag missing")
 
 
+def test_subgroups_that_are_alike_by_assumption_say_so(trial_fit):
+    assert trial_fit.effect("arm", by="stage").index.name.endswith("of arm with stage")
+    assert trial_fit.effect("noise", by=TRIAL.stage).index.name.endswith("interaction with noise")
+    assert trial_fit.effect("arm", by="base").index.name == "difference in mean y"
+
+
 def test_random_slopes_in_these_clusters_and_in_all():
     slopes = np.random.default_rng(3).normal(0, 10, 12)
     data = TRIAL.assign(y=TRIAL.y + slopes[TRIAL.site] * TRIAL.noise)
@@ -210,6 +216,8 @@ def test_random_slopes_in_these_clusters_and_in_all():
     assert everywhere["sd"].item() > 3 * here["sd"].item()
     by_site = res.effect("noise", [0, 1], "site")["mean"]
     np.testing.assert_allclose(by_site, rows.groupby(data.site).mean())
+    unfixed = quick(model("y ~ base + (0 + noise | site)", data)).effect("noise", population=True)
+    assert "no fixed term" in unfixed.index[0] and not unfixed.to_numpy().any()
     with pytest.raises(ValueError, match="names clusters"):
         res.effect("site")
 

@@ -108,6 +108,8 @@ def test_smooths_random_effects_and_unpenalised_terms(fitted):
     assert "x: straight" in words(res.select(size=1).summary())
     assert "x: no effect found" in words(res.select(size=0).summary())
     assert "basis" not in summary.as_csv()
+    assert "x (straight part)" in by_label(summary.tables[3])
+    assert "x" in by_label(res.select(size=1).summary().tables[2])
     assert set(by_label(summary.tables[2])["arm"][5:-1]) == {"kept"}
     assert "arm, against control (unpenalised)" in by_label(summary.tables[3])
     assert "arm" not in re.search(r"Selected by.*\n(.*)", str(summary))[1]

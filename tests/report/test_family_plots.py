@@ -97,7 +97,7 @@ def test_a_forest_clips_nothing_and_has_no_basis_functions(fitted, family):
     (ax,) = fitted(family, bare=True).plot_forest(standardized=False).axes
     drawn, (low, high) = intervals(ax), ax.get_xlim()
     assert low < np.min(list(drawn.values())) and np.max(list(drawn.values())) < high
-    assert "x" in drawn and not any("basis" in label for label in drawn)
+    assert {"x", "x (straight part)"} & set(drawn) and not any("basis" in label for label in drawn)
 
 
 def test_every_level_keeps_a_label_of_its_own(frame):

@@ -102,7 +102,15 @@ def test_random_effects_groups_and_expressions():
     assert cells(table).loc["both"].tolist()[-2:] == ["<0.001", "yes"]
     label, levels, sd, _ = table.tables[1].data[1]
     assert (label, levels) == ("Clinic: Intercept", "12")
+    assert "not levels of site" in table.as_csv()
     assert_shows(sd, res.random_sd["mean"].item())
+
+
+def test_a_curve_in_none_of_the_groups_stays_whole():
+    with pytest.warns(UserWarning, match=r"k is reduced .* The term is s\(site, k=20\)"):
+        res = quick(model("y ~ arm + base + s(site, k=20)", TRIAL, groups={"A": ["arm", "base"]}))
+    assert res.anova()["df"].to_dict() == {"A": 2, "s(site, k=20)": 10, "site": 1}
+    assert "[0]" not in res.summary().as_csv()
 
 
 def test_a_random_slope_gets_the_populations_interval():
@@ -122,6 +130,7 @@ def test_a_random_slope_gets_the_populations_interval():
 
 def test_no_digit_is_added_to_tell_an_end_from_no_effect():
     assert estimate_cells(np.log([2.713, 1.002, 7.6]), True)["interval"] == "(1.00, 7.60)"
+    assert estimate_cells(np.log([10.4, 5.503, 20.2]), True)["interval"] == "(5.5, 20)"
     assert estimate_cells([2.713, -0.002, 7.6])["interval"] == "(0.0, 7.6)"
 
 
