@@ -97,17 +97,22 @@ def watched_columns(posterior: Posterior) -> Array:
     return np.sort([*by_size[:_LARGEST], *others[np.argsort(-slowness[others])[:_SLOWEST]]])
 
 
-def vanishing_noise(posterior: Posterior) -> str:
+def vanishing_noise(fit: Fit) -> str:
     """Say in plain words if some draws put the noise down to the predictors; else nothing."""
+    posterior, prior = fit.posterior, fit.model.prior
     count = int(posterior.penalized.sum())
     lowest, highest = np.quantile(posterior.sigma2, [0.005, 0.995])
     if count < posterior.nobs - posterior.free_count or highest < 100 * lowest:
         return ""
+    remedies = ["a horseshoe prior"] * ("lasso" in (prior.groups, prior.local))
+    if prior.global_scale > 2 / count:
+        remedies.append(f"a small global_scale, such as {1 / count:.1g}")
     return (
         "With no more rows than coefficients, some draws fit the data with almost no noise, so "
-        "sigma is poorly determined. If you expect few predictors to matter, use a horseshoe prior "
-        f"with a small global_scale, such as {1 / count:.1g}. If this remains, do not report sigma "
-        "or R-squared without saying so."
+        "sigma is poorly determined. "
+        + f"If you expect few predictors to matter, use {' with '.join(remedies)}. "
+        * bool(remedies)
+        + "While this remains, do not report sigma or R-squared without saying so."
     )
 
 
@@ -142,7 +147,7 @@ def check_convergence(fit: Fit) -> Convergence:
     problem = ""
     if faults:
         more = max(2500, 4 * posterior.params.shape[1])
-        cause = vanishing_noise(posterior) or (
+        cause = vanishing_noise(fit) or (
             "If that does not help, look for nearly identical predictors, and merge or drop them."
         )
         problem = (

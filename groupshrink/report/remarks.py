@@ -214,6 +214,6 @@ def model_notes(fit: Fit, alpha: float) -> list[str]:
             f"The convergence check covers {f'{others} and ' * bool(others)}{convergence.checked} "
             "coefficients: the largest, and the slowest to mix. diagnostics has them all."
         )
-    if not convergence.problem and (noise := vanishing_noise(posterior)):
+    if not convergence.problem and (noise := vanishing_noise(fit)):
         notes.append(noise)
     return notes

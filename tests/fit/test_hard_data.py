@@ -135,3 +135,14 @@ def test_a_wide_fit_says_when_its_noise_vanishes():
     assert re.search(advice, " ".join(str(results.summary()).split()))
     firm = quick(gs.GroupShrink(rng.normal(size=30), X, prior="lasso", global_scale=1e-4))
     assert "no noise" not in " ".join(str(firm.summary()).split())
+
+
+def test_the_default_scale_is_not_offered_as_a_remedy():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(20, 60))
+    res = gs.GroupShrink(X[:, :3].sum(axis=1) + rng.normal(size=20) / 1e4, X, prior="lasso").fit(
+        seed=0
+    )
+    text = " ".join(str(res.summary()).split())
+    assert "almost no noise" in text
+    assert "use a horseshoe prior. While" in text
