@@ -7,7 +7,7 @@ import numpy as np
 
 from groupshrink.design.arrays import ArrayEncoder
 from groupshrink.design.groups import read_grouping
-from groupshrink.design.records import Encoder, RowOptions, Sample
+from groupshrink.design.records import INTERCEPT, Encoder, Layout, RowOptions, Sample, is_constant
 from groupshrink.families.family import Family
 from groupshrink.fit.margins import DEPENDENT, within_margins
 from groupshrink.fit.records import Model
@@ -29,6 +29,7 @@ def assemble(
     encoder, sample, dropped = design
     weights, offset, layout = options.weights, options.offset, encoder.layout
     sample = family.read(sample, layout, weighted=weights is not None)
+    _check_slopes(layout, sample)
     if layout.left_out:
         names = whole_listing(layout.left_out)
         warn(f"Left out, as constant or of one level in the rows used: {names}.")
@@ -46,6 +47,16 @@ def assemble(
         raise ValueError("The model has no intercept and no predictors. Add a term.")
     shape = round(family.repeats(sample).sum()), int(model.grouping.penalized.sum())
     return replace(model, prior=prior.for_shape(*shape))
+
+
+def _check_slopes(layout: Layout, sample: Sample) -> None:
+    for term, clusters in zip(layout.random, sample.clusters, strict=True):
+        for name, constant in zip(term.columns, is_constant(clusters.values), strict=True):
+            if constant and name != INTERCEPT:
+                raise ValueError(
+                    f"{name} is constant, so it can have no random slope by {term.name}. Take it "
+                    "out of the brackets."
+                )
 
 
 def keeping(model: Model, kept: Array) -> Model:

@@ -40,11 +40,8 @@ def _factor(
         back[first, first] = 1
     values = clusters.values @ back
     scale = np.sqrt(weights @ values**2 / count)
-    if constant := np.flatnonzero(scale <= 1e-12 * np.abs(clusters.values).max(axis=0)).tolist():
-        raise ValueError(
-            f"{term.columns[constant[0]]} is constant, so it can have no random slope by "
-            f"{term.name}. Take it out of the brackets."
-        )
+    # In a fold of a cross-validation, a slope's column may be constant.
+    scale[scale <= 1e-12 * np.abs(clusters.values).max(axis=0)] = 1
     return Factor(clusters.codes, values / scale, len(term.levels), together), back / scale
 
 

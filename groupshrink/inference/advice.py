@@ -27,7 +27,8 @@ def advise(fit: Fit) -> list[str]:
             f"The data are separated by {whole_listing(names)}: the likelihood keeps rising as "
             "such a coefficient grows, as it does when a level has no events or only events. Only "
             "the prior keeps the estimate finite, so report its sign and the nearer end of its "
-            "interval, not its size or p-value. Merging sparse levels may cure it."
+            "interval, not its size. Its p-value is too large, and a selection may miss it. "
+            "Merging sparse levels may cure it."
         )
     variances, linear = fit.posterior.variances, fit.posterior.linear
     rough = replace(fit.posterior, variances=variances[evenly_spaced(len(variances), 8)])

@@ -85,15 +85,15 @@ def _is_table_of_counts(model: Model) -> bool:
 
 def _report(folds: list[Fold]) -> None:
     """Warn of what went amiss in the folds, and refuse a run in which none could be fitted."""
-    failures = [each.problem for each in folds if each.predictions is None]
+    failures = [each.problem for each in folds if not each.selected]
     if len(failures) == len(folds):
         raise ValueError(f"Every cross-validation fold failed. {failures[0]}")
     if failures:
         warn(
-            f"{len(failures)} of {len(folds)} folds could not be fitted, and their rows are left "
-            f"out of the errors. {failures[0]}"
+            f"{len(failures)} of {len(folds)} folds could not be fitted, so every method predicts "
+            f"their rows by the other rows' mean. {failures[0]}"
         )
-    fitted = [each for each in folds if each.predictions is not None]
+    fitted = [each for each in folds if each.selected]
     if borrowed := [each.problem for each in fitted if each.problem]:
         warn(
             f"{len(borrowed)} of {len(folds)} folds could not learn the formula from their own "
@@ -119,22 +119,17 @@ def _errors(
     losses, counts = np.zeros((2, *predictions.shape[1:]))
     ranked = np.zeros((2, predictions.shape[2], 2))
     for deal, predicted, spread in zip(deals, predictions, dispersion, strict=True):
-        rows = np.flatnonzero(~np.isnan(predicted[:, 0]))
-        scored, deal = sample.take(rows), deal[rows]
-        folds = (
-            [(each := deal == fold, scored.take(each)) for fold in np.unique(deal)]
-            if family.ranking_name
-            else []
-        )
-        for j, mean in enumerate(predicted[rows].T):
-            loss, count = family.losses(scored, mean, spread[rows])
-            losses[rows, j] += loss * count
-            counts[rows, j] += count
+        members = [deal == fold for fold in np.unique(deal)] if family.ranking_name else []
+        folds = [(each, sample.take(each)) for each in members]
+        for j, mean in enumerate(predicted.T):
+            loss, count = family.losses(sample, mean, spread)
+            losses[:, j] += loss * count
+            counts[:, j] += count
             ranked[0, j] += np.sum(
                 [family.ranked_pairs(part, mean[each]) for each, part in folds], axis=0
             )
             if not ranked[0, j, 1]:
-                ranked[1, j] += family.ranked_pairs(scored, mean)
+                ranked[1, j] += family.ranked_pairs(sample, mean)
     mean = losses.sum(axis=0) / counts.sum(axis=0)
     squares = np.sum((losses - mean * counts) ** 2 / np.maximum(counts, 1), axis=0)
     error = np.sqrt(squares / counts.sum(axis=0) / max(1, counts[:, 0].sum() / len(deals) - 1))
@@ -172,9 +167,8 @@ def cross_validate(
             for (repeat, fold), each in zip(tests, seeds, strict=True)
         )
         for (repeat, fold), result in zip(tests, runner(tasks), strict=True):
-            if result.predictions is not None:
-                predictions[repeat, deals[repeat] == fold] = result.predictions
-                dispersion[repeat, deals[repeat] == fold] = result.dispersion
+            predictions[repeat, deals[repeat] == fold] = result.predictions
+            dispersion[repeat, deals[repeat] == fold] = result.dispersion
             done.append(result)
             bar.update()
 

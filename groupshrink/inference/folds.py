@@ -24,9 +24,9 @@ class Fold(NamedTuple):
     """What a fold gave."""
 
     problem: str  #: why it could not be fitted, or could not learn its own design
-    predictions: Array | None = None  #: (test row, method)
+    predictions: Array  #: (test row, method)
     dispersion: float = 1.0
-    selected: Sequence[list[str]] = ()  #: by criterion
+    selected: Sequence[list[str]] = ()  #: by criterion; empty if it could not be fitted
     converged: bool = True
     unseen: int = 0
 
@@ -48,6 +48,20 @@ def _borrowed(model: Model, test: Array) -> tuple[Model, Block, int]:
     return keeping(replace(model, sample=fold), kept), held_out._replace(X=held_out.X[:, kept]), 0
 
 
+def _without_predictors(model: Model, test: Array, problem: str) -> Fold:
+    """Predict the training rows' mean. Leaving the fold out would flatter the errors."""
+    sample, family = model.training("Folds"), model.family
+    y, offset, level = sample.y[~test], sample.offset[~test], np.zeros(1)
+    weights = (sample.weights * sample.counts)[~test]
+    if family.is_linear:
+        level = np.average(y - offset, weights=weights)
+    elif family.is_pointwise:  # half an event keeps it finite
+        mean = (weights @ y + 0.5) / (weights.sum() + 1)
+        level = family.link(mean) - np.log(np.average(np.exp(offset), weights=weights))
+    mean = np.tile(family.mean(level + sample.offset[test])[:, None], len(CRITERIA) + 2)
+    return Fold(problem, mean, float(sample.y.std()) if family.is_linear else 1.0)
+
+
 @one_blas_thread()
 @quietly()
 def run_fold(model: Model, test: Array, df: str, level: str, run: Run, seed: int) -> Fold:
@@ -63,7 +77,7 @@ def run_fold(model: Model, test: Array, df: str, level: str, run: Run, seed: int
         refit, held_out = keeping(refit, kept), held_out._replace(X=held_out.X[:, kept])
         fit = fit_model(refit, run._replace(n_jobs=1, progress=False), seed)
     except ValueError as error:
-        return Fold(str(error))
+        return _without_predictors(model, test, str(error))
     selections = [select(fit, criterion, df, level) for criterion in (*CRITERIA, FDR)]
     linears = [fit.posterior.linear, *(each.point for each in selections)]
     # Averaged over draws, one uncertain row's hazard can swamp every risk set that holds it.

@@ -89,10 +89,11 @@ def test_standard_deviations_are_in_the_order_typed():
     ("terms", "message"),
     [
         ("(1 | country)", "country has (only )?one level"),
+        ("(one | site)", "one is constant"),
         ("(1 | row)", "row has a level for every row"),
         ("C(site) + (1 | site)", "site.* both"),
     ],
 )
 def test_mistakes_are_named(terms, message):
     with pytest.raises(ValueError, match=message):
-        model(f"y ~ x + {terms}", clustered().assign(country="here", row=range(320)))
+        model(f"y ~ x + {terms}", clustered().assign(country="here", one=1, row=range(320)))
