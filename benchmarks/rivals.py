@@ -91,23 +91,34 @@ def numpyro_nuts(X, y, labels, seed):
     return stacked, time.perf_counter() - start
 
 
-def pymc_nutpie(X, y, labels, seed):
-    """PyMC with nutpie, non-centred, on all cores; compiling is not counted."""
+def pymc_nutpie(X, y, labels, seed, binary=False):
+    """PyMC with nutpie, non-centred, on all cores; compiling is not counted.
+
+    A binary model has the slab, and the intercept takes the place of sigma^2 in its draws.
+    """
     import nutpie
     import pymc
 
     member = membership(labels)
     p, count = member.shape
     with pymc.Model() as model:
-        sigma = pymc.math.exp(pymc.Flat("log_sigma"))
+        sigma = 1 if binary else pymc.math.exp(pymc.Flat("log_sigma"))
         tau = pymc.HalfCauchy("tau", 1.0)
         local = pymc.HalfCauchy("local", 1.0, shape=p)
         delta = pymc.HalfCauchy("delta", 1.0, shape=count)
         # Indexing is cheaper than a matrix product; the last entry serves ungrouped columns.
         position = np.where(member.any(axis=1), member.argmax(axis=1), count)
         scale = sigma * tau * local * pymc.math.concatenate([delta, [1.0]])[position]
+        if binary:  # a normal prior times the slab is a narrower one, times this factor
+            narrowing = (1 + (scale / 2.5) ** 2) ** -0.5
+            pymc.Potential("slab", pymc.math.log(narrowing).sum())
+            scale *= narrowing
         b = pymc.Deterministic("b", pymc.Normal("z", shape=p) * scale)
-        pymc.Normal("y", pymc.Flat("intercept") + X @ b, sigma, observed=y)
+        linear = pymc.Flat("intercept") + X @ b
+        if binary:
+            pymc.Bernoulli("y", logit_p=linear, observed=y)
+        else:
+            pymc.Normal("y", linear, sigma, observed=y)
     compiled = nutpie.compile_pymc_model(model)
 
     start = time.perf_counter()
@@ -115,4 +126,5 @@ def pymc_nutpie(X, y, labels, seed):
         compiled, draws=DRAWS, tune=WARMUP, chains=CHAINS, seed=seed, progress_bar=False
     ).posterior
     seconds = time.perf_counter() - start
-    return np.dstack([posterior["b"], np.exp(2 * posterior["log_sigma"])]), seconds
+    last = posterior["intercept"] if binary else np.exp(2 * posterior["log_sigma"])
+    return np.dstack([posterior["b"], last]), seconds
