@@ -1,19 +1,36 @@
 """Events among trials, with the logit link."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import bdtr, betaln, expit, logit, softmax
 
 from groupshrink.design.records import Layout, Outcome, Sample
 from groupshrink.families.discrete import LARGEST_LINEAR, Discrete
-from groupshrink.families.family import refuse_rows
+from groupshrink.families.family import Pointwise, refuse_rows
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, note, plain, warn
 
 _NODES = np.linspace(-5, 5, 41)
 _NODE_WEIGHTS = softmax(-(_NODES**2) / 2)
 _EDGE = np.finfo(float).eps
+
+
+class _Trials(Pointwise):
+    """Sums the log likelihood in half the time, as most of a tall fit's goes there."""
+
+    @cached_property
+    def _totals(self) -> tuple[Array, Array]:
+        trials = self.row_weights * self.counts
+        return trials, trials * (self.y - 1)
+
+    def evaluate(self, linear: Array, dispersion: Array) -> tuple[Array, Array]:
+        (trials, minus_others), bounded = self._totals, np.minimum(linear, LARGEST_LINEAR)
+        total = np.exp(bounded)
+        total += 1
+        bounded -= np.log(total)
+        return linear @ minus_others + bounded @ trials, trials / total + minus_others
 
 
 @dataclass(frozen=True)
@@ -64,6 +81,9 @@ class Binomial(Discrete):
 
     def repeats(self, sample: Sample) -> Array:
         return sample.counts * sample.weights
+
+    def likelihood(self, sample: Sample) -> Pointwise:
+        return _Trials(self, sample.y, sample.weights, sample.counts)
 
     def start(self, sample: Sample) -> Array:
         overall = np.average(sample.y, weights=self.repeats(sample))

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 from scipy.linalg.blas import dtrsv
-from scipy.linalg.lapack import dpotrf
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from groupshrink.sampler.gaussian.likelihood import NoNoiseError
 from groupshrink.sampler.general.covariance import inverse
@@ -17,6 +17,8 @@ from groupshrink.support.aliases import Array
 
 # This share of each column's information is below its rounding error, and keeps a pivot positive.
 _JITTER = 1e-13
+# Up to this size, one product with the inverses is quicker than a solve for each chain.
+_INVERTED = 40
 
 
 class Root(Protocol):
@@ -45,6 +47,13 @@ def _solve(upper: Array, sides: Array, transposed: bool = False) -> Array:
     for matrix, side in zip(upper, sides, strict=True):
         dtrsv(matrix.T, side, 1, 0, 1, trans, 0, 1)
     return sides
+
+
+def _multiply(inverses: Array, sides: Array, transposed: bool = False) -> Array:
+    """Do what `_solve` does, given the inverses."""
+    if transposed:
+        return (sides[:, None] @ inverses)[:, 0]
+    return (inverses @ sides[:, :, None])[:, :, 0]
 
 
 def _times(matrices: Array, vectors: Array) -> Array:
@@ -104,24 +113,29 @@ class _NarrowRoot:
             self.half_log_determinant += np.log(lower.diagonal(0, 2, 3)).sum(axis=(1, 2))
             self.arrays += [self._own, self._coupling]
         self.half_log_determinant += _factorise(self._upper)
+        self._solve = _solve
+        if columns <= _INVERTED:
+            for each in self._upper:
+                dtrtri(each.T, 1, 0, 1)
+            self._solve = _multiply
 
     def push(self, white: Array) -> Array:
         if self._own is None:
-            return _solve(self._upper, white)
+            return self._solve(self._upper, white)
         columns = self._upper.shape[1]
-        fixed = _solve(self._upper, white[:, :columns])
+        fixed = self._solve(self._upper, white[:, :columns])
         left = white[:, columns:] - _times(self._coupling, fixed)
         effects = _times(self._own, left.reshape(self._own.shape[:3]))
         return np.hstack([fixed, effects.reshape(left.shape)])
 
     def pull(self, gradient: Array) -> Array:
         if self._own is None:
-            return _solve(self._upper, gradient, transposed=True)
+            return self._solve(self._upper, gradient, transposed=True)
         columns = self._upper.shape[1]
         effects = _times_transposed(self._own, gradient[:, columns:].reshape(self._own.shape[:3]))
         effects = effects.reshape(len(gradient), -1)
         left = gradient[:, :columns] - _times_transposed(self._coupling, effects)
-        return np.hstack([_solve(self._upper, left, transposed=True), effects])
+        return np.hstack([self._solve(self._upper, left, transposed=True), effects])
 
 
 class Wide:
