@@ -18,7 +18,7 @@ from groupshrink.sampler.general.sweep import GeneralKernel
 from groupshrink.sampler.general.updates import NormalNoise, OtherLikelihood
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing
-from groupshrink.support.numerics import evenly_spaced
+from groupshrink.support.numerics import evenly_spaced, stratified_order
 from groupshrink.support.resources import blocks
 
 #: The precision of the slab, which keeps separated data proper (Nishimura and Suchard, 2023).
@@ -100,7 +100,16 @@ def sample_general(
     draws = run_chains(kernel, run, rng, params, np.append(np.full(spare, count), order))
     mean[order] = draws.means["coefficients"][spare:]
     ends = np.cumsum([count - design.free, *(each.width**2 for each in factors)])
-    variances, *spreads = np.split(draws.variances, ends[:-1], axis=1)
+    thinned = draws.variances
+    if factors:
+        # Tests take a few evenly spaced draws, which must stand well for the clusters' spread.
+        squares = np.split(thinned**2, ends[:-1], axis=1)[1:]
+        sizes = [
+            a.reshape(-1, f.width, f.width).sum(axis=2)
+            for a, f in zip(squares, factors, strict=True)
+        ]
+        thinned = thinned[stratified_order(np.hstack(sizes))]
+    variances, *spreads = np.split(thinned, ends[:-1], axis=1)
     draws = draws._replace(variances=1 / (1 / variances + kernel.design.slab))
     posterior = in_users_units(
         model, design, np.ascontiguousarray(params[:, :, :count]), mean, draws

@@ -53,3 +53,12 @@ def spread_evenly(count: int, order: int = 0) -> Array:
 def evenly_spaced(count: int, most: int) -> Array:
     """Return the places of at most `most` of `count` items, from all over them."""
     return np.arange(count) if count <= most else (2 * np.arange(most) + 1) * count // (2 * most)
+
+
+def stratified_order(points: Array, axis: int = 0) -> Array:
+    """Order the rows by halving on each column in turn, so that any stretch of them is alike."""
+    order = np.argsort(points[:, axis % points.shape[1]])
+    if points.shape[1] == 1 or len(points) < 8:
+        return order
+    halves = np.array_split(order, 2)
+    return np.concatenate([each[stratified_order(points[each], axis + 1)] for each in halves])

@@ -49,11 +49,11 @@ def _solve(upper: Array, sides: Array, transposed: bool = False) -> Array:
     return sides
 
 
-def _multiply(inverses: Array, sides: Array, transposed: bool = False) -> Array:
-    """Do what `_solve` does, given the inverses."""
+def _multiply(upper: Array, sides: Array, transposed: bool = False) -> Array:
+    """Do what `_solve` does, given the triangles' inverses."""
     if transposed:
-        return (sides[:, None] @ inverses)[:, 0]
-    return (inverses @ sides[:, :, None])[:, :, 0]
+        return (sides[:, None] @ upper)[:, 0]
+    return (upper @ sides[:, :, None])[:, :, 0]
 
 
 def _times(matrices: Array, vectors: Array) -> Array:

@@ -197,7 +197,7 @@ class _Sweeper:
         weights = state.quadratic.weights if self._noise.reweights else None
         isolated, strength = self._isolation.draw(scaled, gradient, weights, rng)
         before, old = state.scales.copy(), strength + self.shrinkage()
-        self._scales.refresh(isolated.ravel(), strength.ravel(), 2, rng.random() < 0.5)
+        self._scales.refresh(isolated.ravel(), strength.ravel(), 3, rng.random() < 0.5)
         new, pull = strength + self.shrinkage(), isolated * np.sqrt(strength)
         change = np.zeros(state.coefficients.shape)
         change[shrunk] = sigma * (pull / new + (scaled - pull / old) * np.sqrt(old / new) - scaled)

@@ -13,7 +13,7 @@ from groupshrink.sampler.general.state import Point, State, adopt
 from groupshrink.support.aliases import Array
 
 _MOST_STEPS = 24
-_TARGET_ACCEPTANCE = 0.8
+_TARGET_ACCEPTANCE = 0.9
 _QUARTER_TURN = np.pi / 2
 
 
@@ -170,8 +170,9 @@ class OtherLikelihood:
     ) -> tuple[Point, Array, Array]:
         """Move a part. Return the new point, and estimates of its mean and of sigma^2."""
         largest, (turn, luck) = state.angles.get(part, _QUARTER_TURN / 2), state.rng.random(2)
-        # A quarter turn gives an independent draw; a little more makes up for the refusals.
-        turn = _QUARTER_TURN * (1.3 - turn / 4)
+        # A quarter turn gives an independent draw; more makes up for the refusals, and
+        # for the slowness of the scales.
+        turn = _QUARTER_TURN * (1.5 - turn / 4)
         steps = min(int(turn / largest) + 1, _MOST_STEPS)
         angle = min(turn / steps, largest)
         # Finer steps, now and then, free a chain from a tail that is steep or long.
@@ -180,7 +181,7 @@ class OtherLikelihood:
         chance, mean = conditional.hamiltonian(angle, steps, state.rng)
         if adapting and not is_fine:
             change = (0.03 + 2 / (5 + state.age)) * (chance.mean() - _TARGET_ACCEPTANCE)
-            state.angles[part] = float(np.clip(largest * np.exp(change), 1e-3, 1.4 * _QUARTER_TURN))
+            state.angles[part] = float(np.clip(largest * np.exp(change), 1e-3, 1.6 * _QUARTER_TURN))
         state.store(part, conditional.place.values)
         return conditional.place.point, mean, state.sigma
 
