@@ -34,8 +34,11 @@ def advise(fit: Fit) -> list[str]:
     rough = replace(fit.posterior, variances=variances[evenly_spaced(len(variances), 8)])
     residual_df = sample.counts.sum() - used_df(replace(fit, posterior=rough))
     if residual_df >= 10:
+        layout = model.layout
+        # The residuals of a term that separates the data say nothing.
+        terms = [t for t in layout.terms if not any(layout.names[j] in names for j in t.columns)]
         advice += model.family.advice(
-            sample, model.layout, linear.mean(sample.block()), residual_df
+            sample, replace(layout, terms=terms), linear.mean(sample.block()), residual_df
         )
     return advice
 

@@ -24,6 +24,7 @@ from groupshrink.support.messages import (
 from groupshrink.support.resources import check_memory, progress_bar, workers
 
 _METHODS = ["posterior mean", *CRITERIA, FDR]
+_MOST_PIECES = 20_000
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,7 +42,8 @@ class CrossValidation:
     frequency : pandas.DataFrame
         The share of folds in which each criterion selected each group.
     predictions : pandas.DataFrame
-        Each row's held-out predictions, for one repeat after another.
+        Each row's held-out predictions, for one repeat after another. Random folds deal the
+        repeats of `freq_weights` separately, so such a row appears several times.
     """
 
     errors: pd.DataFrame
@@ -77,10 +79,20 @@ def _deal(model: Model, folds: Any, repeats: int, rng: np.random.Generator) -> l
     return [codes]
 
 
-def _is_table_of_counts(model: Model) -> bool:
-    """Say whether rows are repeated, and many differ from another only in the response."""
+def _unrepeated(model: Model) -> Model:
+    """Split each repeated row, into single ones if there is room, so that its parts are dealt apart.
+
+    Dealt whole, the rows of a table of counts would give each fold outcomes of its own.
+    """
     sample = model.training("Cross-validation")
-    return bool(sample.counts.max() > 1 and len(np.unique(sample.X, axis=0)) < 0.9 * len(sample.X))
+    if sample.frequencies is None:
+        return model
+    counts = sample.frequencies.astype(np.int64)
+    pieces = np.minimum(counts, max(10, _MOST_PIECES // len(counts)))
+    rows = np.repeat(np.arange(len(counts)), pieces)
+    turn = np.arange(len(rows)) - (pieces.cumsum() - pieces)[rows]
+    shares = (counts[rows] + turn) // pieces[rows]
+    return replace(model, sample=replace(sample.take(rows), frequencies=shares.astype(float)))
 
 
 def _report(folds: list[Fold]) -> None:
@@ -146,6 +158,8 @@ def cross_validate(
 ) -> CrossValidation:
     """Refit the model without each fold in turn, and score the predictions for that fold."""
     check_choice("df", df, ESTIMATORS)
+    given, original = np.ndim(folds) > 0 or isinstance(folds, str), model
+    model = model if given else _unrepeated(model)
     sample, grouping = model.training("Cross-validation"), model.grouping
     level, rng = grouping.level_name(level), np.random.default_rng(seed)
     deals = _deal(model, folds, repeats, rng)
@@ -174,22 +188,15 @@ def cross_validate(
 
     with noting() as notes:
         _report(done)
-        if np.ndim(folds) == 0 and not isinstance(folds, str) and _is_table_of_counts(model):
-            warn(
-                "All the repeats of a row were held out together. In a table of counts, the folds "
-                "then differ in their outcomes, and the errors can be far too large. "
-                "Repeat each row by its freq_weights, and validate that model."
-            )
     names = pd.Index([group.name for group in grouping.groups(level, model.layout)], name="group")
     chosen = [[names.isin(each) for each in fold.selected] for fold in done if fold.selected]
     frequency = pd.DataFrame(np.mean(chosen, axis=0).T, names, _METHODS[1:])
     errors = pd.DataFrame(_errors(model, deals, predictions, dispersion), _METHODS)
     errors.insert(3, "groups", [len(names), *frequency.sum()])
     stacked = pd.concat(pd.DataFrame(each, sample.index, _METHODS) for each in predictions)
-    given = np.ndim(folds) > 0 or isinstance(folds, str)
     scheme = f"{len(tests) // len(deals)} {'given' if given else 'random'} folds"
     scheme += f", dealt {repeats} times" * (repeats > 1)
-    return CrossValidation(errors, frequency, stacked, model, scheme, notes)
+    return CrossValidation(errors, frequency, stacked, original, scheme, notes)
 
 
 def describe_validation(validation: Any, model: Model) -> tuple[str, list[str]]:

@@ -22,7 +22,8 @@ from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import evenly_spaced, triangular_root
 from groupshrink.support.resources import one_blas_thread
 
-_DRAWS = 40
+# Few columns afford more draws, which steady the p-values from seed to seed.
+_DRAWS, _MORE_DRAWS, _FEW_COLUMNS = 40, 160, 30
 # Beyond this, adding the identity to X V X' loses too many digits.
 _LARGEST_KERNEL = 1e9
 
@@ -118,7 +119,8 @@ def _test(posterior: Posterior, roots: Sequence[Array], groups: Sequence[Group])
         df[batch.numbers] = batch.to_basis.shape[2]
         left[batch.numbers] -= df[batch.numbers]
 
-    chosen, total = evenly_spaced(len(posterior.variances), _DRAWS), np.zeros(len(groups))
+    wanted = _MORE_DRAWS if len(penalized) <= _FEW_COLUMNS else _DRAWS
+    chosen, total = evenly_spaced(len(posterior.variances), wanted), np.zeros(len(groups))
     for turn, variances in enumerate(posterior.variances[chosen]):
         root = roots[turn * len(roots) // len(chosen)]
         white = _whitened(root[free:, with_response], variances)

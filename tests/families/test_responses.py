@@ -143,6 +143,7 @@ def trial():
         ("binomial", "sick", "I(sick & arm == 1)", "separated by 'arm'"),
         ("binomial", "sick", "I(x > median(x))", "separated by 'x'"),
         ("poisson", "count", "I(count * arm)", "separated by 'arm'"),
+        ("cox", "Surv(steady)", "Surv(steady, arm)", "separated by 'arm'"),
         ("cox", "Surv(steady)", "Surv(crossing)", "not proportional for arm.*strata"),
     ],
 )

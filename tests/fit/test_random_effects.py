@@ -54,7 +54,8 @@ def test_tests_and_selection_allow_for_clusters(res):
     data = clustered()
     means = data.assign(y=data.y - res.params["x"] * data.x).groupby("site").mean()
     exact = smf.ols("y ~ arm", means).fit().pvalues["arm"]
-    assert exact < res.anova().loc["arm", "pvalue"] < 1.6 * exact
+    # The two differ only by the prior of the clusters' spread.
+    assert res.anova().loc["arm", "pvalue"] == pytest.approx(exact, rel=0.2)
     assert res.select(size=0).formula == "y ~ (1 | site)"
     assert res.select(size=0).predict().groupby(data.site).first().std() > 0.5
     assert 12 < len(data) - 1 - res.df_model - res.df_resid < 15.5

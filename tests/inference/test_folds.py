@@ -81,3 +81,14 @@ def test_deviance_and_auc_by_hand(data):
     ]
     ordered = sum(stats.mannwhitneyu(*each).statistic for each in folds)
     assert errors["auc"] == pytest.approx(ordered / sum(len(a) * len(b) for a, b in folds))
+
+
+@pytest.mark.parametrize("size", [1, 1000])
+def test_a_table_of_counts_is_validated_as_its_people_would_be(size):
+    table = {"arm": [0, 0, 1, 1], "sick": [0, 1, 0, 1], "n": size * np.array([300, 100, 100, 300])}
+    result = model("sick ~ arm", table, family="binomial", freq_weights="n").cross_validate(
+        3, **SHORT
+    )
+    errors = result.errors.loc["posterior mean"]
+    assert errors["auc"] == pytest.approx(0.75, abs=0.01)
+    assert errors["deviance"] == pytest.approx(2 * stats.bernoulli(0.25).entropy(), abs=0.03)

@@ -109,9 +109,3 @@ def test_one_far_row_does_not_swamp_a_cox_models_risk_sets(frame):
     logs = np.log(found.predictions["posterior mean"][::2])
     design = frame[["x", "z"]].assign(one=1)[::2]
     np.testing.assert_allclose(design @ np.linalg.lstsq(design, logs)[0], logs, atol=1e-9)
-
-
-@pytest.mark.filterwarnings("ignore::groupshrink.ConvergenceWarning")
-def test_folds_of_a_table_of_counts_are_warned_of(frame):
-    with pytest.warns(UserWarning, match="held out together"):
-        model("y ~ h", frame, freq_weights="k").cross_validate(2, draws=20, warmup=10, n_jobs=1)

@@ -44,7 +44,7 @@ def test_against_the_definition(columns):
     for name, members in groups.items():
         own, tails = np.array(members) - 1, []
         basis = sm.tools.tools.fullrank(A[:, own] / np.linalg.norm(A[:, own], axis=0))
-        for v in variances[evenly_spaced(len(variances), 40)]:
+        for v in variances[evenly_spaced(len(variances), 160 if columns < 30 else 40)]:
             others = np.delete(A * np.sqrt(v), own, axis=1)
             M, rank = np.linalg.inv(np.eye(23) + others @ others.T), basis.shape[1]
             h = basis.T @ M @ u
