@@ -80,7 +80,7 @@ def _deal(model: Model, folds: Any, repeats: int, rng: np.random.Generator) -> l
 
 
 def _unrepeated(model: Model) -> Model:
-    """Split each repeated row, into single ones if there is room, so that its parts are dealt apart.
+    """Split each repeated row, into single ones if there is room, to be dealt separately.
 
     Dealt whole, the rows of a table of counts would give each fold outcomes of its own.
     """

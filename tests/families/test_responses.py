@@ -128,6 +128,7 @@ def trial():
     data = pd.DataFrame({"x": rng.normal(size=400), "arm": rng.integers(0, 2, 400)})
     mean = np.exp(1 + data.x / 2)
     return data.assign(
+        treated=data.arm,
         count=rng.poisson(mean),
         spread=rng.poisson(mean * rng.gamma(2, 0.5, 400)),
         sick=rng.random(400) < mean / (4 + mean),
@@ -143,7 +144,7 @@ def trial():
         ("binomial", "sick", "I(sick & arm == 1)", "separated by 'arm'"),
         ("binomial", "sick", "I(x > median(x))", "separated by 'x'"),
         ("poisson", "count", "I(count * arm)", "separated by 'arm'"),
-        ("cox", "Surv(steady)", "Surv(steady, arm)", "separated by 'arm'"),
+        ("cox", "Surv(steady)", "Surv(steady, treated)", "separated by 'arm'"),
         ("cox", "Surv(steady)", "Surv(crossing)", "not proportional for arm.*strata"),
     ],
 )
