@@ -51,11 +51,11 @@ class LayerState:
         self._factor[:-1] = by_scale
         return self._factor[self.owner]
 
-    def gibbs(self, energy: Array) -> None:
-        """Draw the scales given the coefficients, keeping `energy` up to date."""
+    def gibbs(self, energy: Array) -> Array:
+        """Draw the scales given the coefficients; return the factors of their precisions."""
         factor = self._conditional(self.precision, self.total(energy))
         self.precision *= factor
-        energy *= self.spread(factor)
+        return factor
 
     def refresh(self, squares: Array, signal: Array, deviance: Array) -> None:
         """Propose each scale from its prior, keeping `signal` and `deviance` up to date."""
@@ -190,8 +190,9 @@ class Scales:
 
     def gibbs(self, energy: Array) -> None:
         """Draw each layer given b^2 / (2 sigma^2 v), which is overwritten."""
-        for layer in self._layers:
-            layer.gibbs(energy)
+        for layer in self._layers[:-1]:
+            energy *= layer.spread(layer.gibbs(energy))
+        self.overall.gibbs(energy)
 
     def exchange(self, sweep: int, period: int) -> None:
         """Make this sweep's share of the exchanges, each of which comes once in `period` sweeps."""

@@ -27,16 +27,17 @@ class Plan(NamedTuple):
             # The first term is about a wide sweep's overhead, and gives each chain its own batch.
             seconds = SHARED_BATCH_SECONDS + scale_moves + 5e-12 * dof**2 * columns
             return cls(wide=True, seconds=seconds)
+        small = columns <= 30  # a factorisation then costs less than the calls around it
+        crowded = columns > 0.7 * dof
         # The more of the noise that the columns can soak up, the more sigma is tied to tau.
-        tau_every = 1 if columns > 0.7 * dof else 2 if columns > 0.05 * dof else 4
+        tau_every = 4 if columns <= 0.05 * dof else 1 if small or crowded else 2
         factorisation = 4e-9 * columns**2 + 1.5e-11 * columns**3
-        small = columns <= 30
         return cls(
             wide=False,
             seconds=scale_moves + (1 + 1 / tau_every) * factorisation,
             tau_every=tau_every,
             exchange_every=4 if small else 2 if columns <= 120 else 1,
             refreshes=1 if small else 2,
-            stretch=not small,
-            lean_sigma=not small and columns > 0.2 * dof,
+            stretch=not (small or crowded),
+            lean_sigma=not (small or crowded) and columns > 0.2 * dof,
         )
