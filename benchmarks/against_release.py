@@ -1,4 +1,4 @@
-"""Worst effective draws a second on one core, beside version 0.1. About 15 minutes.
+"""Worst effective draws a second on one core, beside version 0.1. About 20 minutes.
 
 python benchmarks/against_release.py [birth_weight] [example_1] [example_2] [wide] [wider] [spectra]
 

@@ -1,4 +1,4 @@
-"""The hard case: 100 nearly collinear columns. Is a fit that does not warn right? 2 minutes.
+"""The hard case: 100 nearly collinear columns. Is a fit that does not warn right? 4 minutes.
 
 python benchmarks/spectra.py
 
