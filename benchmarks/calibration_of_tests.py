@@ -50,6 +50,12 @@ def rates(name, seed):
     ]
 
 
+def t_test_rejects(model, clusters):
+    """The test of the clusters' means, exact under normal noise, shows the data sets' own luck."""
+    means = model.endog.reshape(clusters, -1).mean(axis=1)
+    return stats.ttest_ind(means[::2], means[1::2]).pvalue < 0.05
+
+
 def misses(family, clusters, seed):
     """Say whether a null treatment of whole clusters seems to have an effect."""
     warnings.simplefilter("ignore", UserWarning)
@@ -62,7 +68,7 @@ def misses(family, clusters, seed):
             results.conf_int().loc["arm"].prod() > 0,
             results.anova().loc["arm", "pvalue"] < 0.05,
         ]
-    return found
+    return [*found, t_test_rejects(model, clusters)]
 
 
 def main():
@@ -77,8 +83,8 @@ def main():
             rows = Parallel(-1)(delayed(rates)(name, seed) for seed in seeds)
             print(f"| {name} | {cells(rows, [3, 3, 3, 2, 2, 2, 2, 2])} |", flush=True)
     if "intervals" in options.names:
-        print("\n| family | clusters | interval | test | unpenalised: interval | test |")
-        print("|---" * 6 + "|")
+        print("\n| family | clusters | interval | test | unpenalised: interval | test | t test |")
+        print("|---" * 7 + "|")
         for family, clusters in (
             ("gaussian", 8),
             ("gaussian", 16),
@@ -86,7 +92,7 @@ def main():
             ("binomial", 16),
         ):
             rows = Parallel(-1)(delayed(misses)(family, clusters, seed) for seed in seeds)
-            print(f"| {family} | {clusters} | {cells(rows, [3] * 4)} |", flush=True)
+            print(f"| {family} | {clusters} | {cells(rows, [3] * 5)} |", flush=True)
 
 
 if __name__ == "__main__":
