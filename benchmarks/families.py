@@ -68,7 +68,7 @@ def tall():
             X, labels, linear, rng = study(rows, 50)
             model = gs.GroupShrink(designs.respond(rng, family, linear), X, labels, family=family)
             with peak_memory() as readings:
-                sweeps.append(1e3 * sweep_seconds(model, 10**7 // rows))
+                sweeps.append(1e3 * sweep_seconds(model, 4 * 10**6 // rows + 60))
         print(f"| {family} | {sweeps[0]:.1f} | {sweeps[1]:.1f} | {max(readings):.2f} |", flush=True)
 
 

@@ -1,6 +1,6 @@
-"""Time and memory on wide and tall problems. About 10 minutes.
+"""Time and memory on wide and tall problems. About 3 minutes.
 
-python benchmarks/scale.py [wide] [wider] [tall] [selection] [formula] [prediction]
+python benchmarks/scale.py [wide] [tall] [selection] [formula] [prediction]
 
 Each part runs in a process of its own. Peak memory is that of the process and its workers.
 """
@@ -12,55 +12,26 @@ import numpy as np
 import pandas as pd
 import problems
 from measures import peak_memory, run_parts, sweep_seconds, timed
-from threadpoolctl import threadpool_limits
 
 import groupshrink as gs
 import groupshrink.report.summary  # so that importing statsmodels is not timed as a summary
 
 
+def tests_and_selection(results):
+    return timed(lambda: (results.anova(), results.select(), results.select("fdr").params))[1]
+
+
 def wide():
-    print("| data set | seconds | ESS of sigma^2 | worst R-hat | warned | summary / fit |")
-    for seed in range(8):
-        X, y, labels = problems.wide(200, 2000, seed)
-        model = gs.GroupShrink(y, X, labels)
-        results, seconds = timed(model.fit, seed=0)
-        share, table = timed(results.summary)[1] / seconds, results.diagnostics
+    for rows, columns in (200, 2000), (500, 10_000):
+        X, y, labels = problems.wide(rows, columns)
+        with peak_memory() as readings:
+            results, seconds = timed(gs.GroupShrink(y, X, labels).fit, seed=0)
+            share = tests_and_selection(results) / seconds
         print(
-            f"| {seed} | {seconds:.0f} | {table.ess_bulk['sigma2']:.0f} | {table.r_hat.max():.3f} "
-            f"| {not results.converged} | {share:.2f} |",
+            f"n = {rows}, p = {columns}: {seconds:.0f} s, peak {max(readings):.2f} GB, converged "
+            f"{results.converged}, tests and selection / fit {share:.2f}",
             flush=True,
         )
-        if not results.converged:
-            firmer = gs.GroupShrink(y, X, labels, global_scale=1 / 2000).fit(seed=0)
-            print(f"with global_scale = 1 / p, converged {firmer.converged}")
-    with threadpool_limits(1):
-        pairs = [
-            (sweep_seconds(model, 500), np.median([timed(np.dot, X, X.T)[1] for _ in range(200)]))
-            for _ in range(5)
-        ]
-    sweep, ratio = np.median([(each, each / product) for each, product in pairs], axis=0)
-    print(f"sweep {1e3 * sweep:.1f} ms = {ratio:.2f} times the symmetric product X X'")
-
-
-def wider(draws=100, warmup=50):
-    X, y, labels = problems.wide(500, 10_000)
-    with peak_memory() as readings:
-        results, seconds = timed(gs.GroupShrink(y, X, labels).fit, draws, warmup, seed=0)
-        summary = timed(results.summary)[1]
-    print(
-        f"4 x {draws} draws: fit {seconds:.0f} s, summary {summary:.1f} s, "
-        f"peak {max(readings):.2f} GB"
-    )
-    print(f"converged {results.converged}; selected {results.selected_groups}")
-    sweeps = {
-        p: sweep_seconds(gs.GroupShrink(y, X[:, :p], labels[:p]), 100) for p in (2500, 5000, 10_000)
-    }
-    print("sweep:", ", ".join(f"{1e3 * each:.0f} ms at p = {p}" for p, each in sweeps.items()))
-
-
-def wider_in_full():
-    """At the default draws. It takes minutes, and runs only when named."""
-    wider(2500, 500)
 
 
 def tall():
@@ -83,7 +54,8 @@ def selection():
     for problem in (problems.birth_weight, problems.example_1, problems.example_2):
         X, y, labels = problem()
         results, seconds = timed(gs.GroupShrink(y, X, labels).fit, seed=0)
-        print(f"{problem.__name__}: summary / fit {timed(results.summary)[1] / seconds:.2f}")
+        share = tests_and_selection(results) / seconds
+        print(f"{problem.__name__}: tests and selection / fit {share:.2f}")
 
 
 def formula():
@@ -118,4 +90,4 @@ def prediction():
 
 
 if __name__ == "__main__":
-    run_parts(globals(), ["wide", "wider", "tall", "selection", "formula", "prediction"])
+    run_parts(globals(), ["wide", "tall", "selection", "formula", "prediction"])
