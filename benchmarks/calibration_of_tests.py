@@ -1,4 +1,4 @@
-"""Error rates of anova() and select("fdr"), and of intervals under clustering. About 25 minutes.
+"""Error rates of anova() and select("fdr"), and of intervals under clustering. About 30 minutes.
 
 python benchmarks/calibration_of_tests.py [--sets 200] [design or "intervals" ...]
 
@@ -91,7 +91,8 @@ def main():
             ("binomial", 8),
             ("binomial", 16),
         ):
-            rows = Parallel(-1)(delayed(misses)(family, clusters, seed) for seed in seeds)
+            more = range(3 * options.sets)  # as each has just one treatment
+            rows = Parallel(-1)(delayed(misses)(family, clusters, seed) for seed in more)
             print(f"| {family} | {clusters} | {cells(rows, [3] * 5)} |", flush=True)
 
 

@@ -36,19 +36,25 @@ def rate(y, X, labels, family, seed):
 
 
 def binary(seeds=5):
-    print("| n | p | effective draws a second | over the Gaussian fit's | over nutpie's |")
-    print("|---|---|---|---|---|")
+    print("| n | p | ESS a second | over the Gaussian fit's | over nutpie's | on all cores |")
+    print("|---" * 6 + "|")
+    warnings.filterwarnings("ignore", "The data are separated")
     for rows, columns in (200, 15), (300, 100):
         rates = []
         for seed in range(seeds):
             X, labels, linear, rng = study(rows, columns, seed)
-            latent = rng.logistic(linear)
-            draws, seconds = rivals.pymc_nutpie(X, 1 * (latent > 0), labels, seed, binary=True)
-            ours = rate(latent > 0, X, labels, "binomial", seed)
-            others = rate(latent, X, labels, "gaussian", seed), problems.worst_ess(draws) / seconds
+            y = 1 * ((latent := rng.logistic(linear)) > 0)
+            ours, others = (
+                rate(y, X, labels, "binomial", seed),
+                [rate(latent, X, labels, "gaussian", seed)],
+            )
+            for cores in 1, None:
+                draws, seconds = rivals.pymc_nutpie(X, y, labels, seed, binary=True, cores=cores)
+                others.append(problems.worst_ess(draws) / seconds)
             rates.append([ours, *(ours / each for each in others)])
-        ours, gaussian, nutpie = np.median(rates, axis=0)
-        print(f"| {rows} | {columns} | {ours:.0f} | {gaussian:.2f} | {nutpie:.1f} |", flush=True)
+        ours, *ratios = np.median(rates, axis=0)
+        cells = " | ".join(f"{each:.2f}" for each in ratios)
+        print(f"| {rows} | {columns} | {ours:.0f} | {cells} |", flush=True)
 
 
 def rare():

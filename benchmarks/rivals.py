@@ -91,7 +91,7 @@ def numpyro_nuts(X, y, labels, seed):
     return stacked, time.perf_counter() - start
 
 
-def pymc_nutpie(X, y, labels, seed, binary=False):
+def pymc_nutpie(X, y, labels, seed, binary=False, cores=None):
     """PyMC with nutpie, non-centred, on all cores; compiling is not counted.
 
     A binary model has the slab, and the intercept takes the place of sigma^2 in its draws.
@@ -123,7 +123,13 @@ def pymc_nutpie(X, y, labels, seed, binary=False):
 
     start = time.perf_counter()
     posterior = nutpie.sample(
-        compiled, draws=DRAWS, tune=WARMUP, chains=CHAINS, seed=seed, progress_bar=False
+        compiled,
+        draws=DRAWS,
+        tune=WARMUP,
+        chains=CHAINS,
+        cores=cores,
+        seed=seed,
+        progress_bar=False,
     ).posterior
     seconds = time.perf_counter() - start
     last = posterior["intercept"] if binary else np.exp(2 * posterior["log_sigma"])

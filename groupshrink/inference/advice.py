@@ -7,11 +7,12 @@ import numpy as np
 from groupshrink.fit.records import Fit, Model
 from groupshrink.inference.tables import used_df
 from groupshrink.selection.degrees import posterior_df
-from groupshrink.support.messages import whole_listing
+from groupshrink.support.messages import listing, whole_listing
 from groupshrink.support.numerics import evenly_spaced
 from groupshrink.support.resources import one_blas_thread
 
 _NEARLY_ALL = 0.9
+_MANY_COLUMNS = 20
 _NEWTON_STEPS, _NO_GAIN = 50, 1e-4
 
 
@@ -22,7 +23,14 @@ def advise(fit: Fit) -> list[str]:
     if model.family.is_linear:
         return advice
     sample = model.training("Checking the fit")
-    if names := _separating_columns(model):
+    if len(names := _separating_columns(model)) > _MANY_COLUMNS:
+        advice.append(
+            f"The data are separated by {len(names)} columns together, led by {listing(names[:3])}"
+            ", as is common with many columns and few events. Maximum likelihood would fail. The "
+            "prior keeps the estimates finite, so leave few of these columns unpenalised. The "
+            "p-values may be too large."
+        )
+    elif names:
         advice.append(
             f"The data are separated by {whole_listing(names)}: the likelihood keeps rising as "
             "such a coefficient grows, as it does when a level has no events or only events. Only "

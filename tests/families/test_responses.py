@@ -174,3 +174,10 @@ def test_hard_data_mix(hardship):
     assert res.select().params["x1"] > 0
     assert np.isfinite(res.get_prediction(X[:9]).summary_frame()).all(axis=None)
     assert res.anova()["pvalue"].idxmin() == "x1"
+
+
+def test_separation_by_many_columns_is_told_apart():
+    rng = np.random.default_rng(3)
+    X = rng.normal(size=(100, 45))
+    with pytest.warns(UserWarning, match=r"separated by \d+ columns together, led by 'x1'"):
+        quick(gs.GroupShrink(rng.logistic(5 * X[:, 0]) > 0, X, family="binomial"))

@@ -109,7 +109,7 @@ class _Sweeper:
         self._point = self._noise.evaluate(state, state.linear(self._design))
         # A step for tau costs a factorisation, and pays where the columns could fit the noise.
         rows, columns = self._design.X.shape
-        self._period = 1 if columns > 0.7 * rows else 4
+        self._tau_every = max(1 if columns > 0.7 * rows else 4, len(self._expansions))
 
     def _isolate(self) -> None:
         if self._scales:
@@ -140,7 +140,7 @@ class _Sweeper:
             conditional = self._noise.condition(
                 state, part, expansion, self._point, self.shrinkage()
             )
-            if self._scales and part == sweep % max(self._period, len(self._expansions)):
+            if self._scales and part == sweep % self._tau_every:
                 state.walk("tau", partial(self._move_tau, conditional, part), adapting)
             for place in covariance.coordinates(design.factors[part]) if design.factors else []:
                 move = partial(self._move_spread, conditional, part, place)
@@ -178,7 +178,7 @@ class _Sweeper:
         if self._scales:
             scaled = self._state.coefficients[:, self._design.free :] / self._state.sigma[:, None]
             self._scales.gibbs((scaled**2 * self.shrinkage() / 2).ravel())
-            self._scales.exchange(sweep, self._period)
+            self._scales.exchange(sweep, 4 if scaled.shape[1] <= 30 else 1)
 
     def _spread(self, part: int) -> Array | None:
         return self._state.spreads[part] if self._state.spreads else None
