@@ -94,8 +94,9 @@ def test_one_table_in_every_holder_gives_one_design(formula, table, unit):
             assert found.layout.random == encoder.layout.random, name
             np.testing.assert_array_equal(rows.rows, sample.rows, name)
             np.testing.assert_array_equal(rows.y, sample.y, name)
-            (new,) = encoder.encode(data, strata=True).blocks()
-            for each in (rows, new.take(sample.rows)):
+            # A row that was dropped may be the only one of its level or stratum.
+            used = hold(other.iloc[sample.rows].reset_index(drop=True))
+            for each in (rows, *encoder.encode(used, strata=True).blocks()):
                 np.testing.assert_allclose(numbers(each), numbers(sample), 0, 1e-9, err_msg=name)
 
 
