@@ -12,7 +12,7 @@ import pandas as pd
 from groupshrink.design.frames import Column, Table, clean, gaps, take
 from groupshrink.design.records import Block, Clusters, Layout, Rows, Sample, Term
 from groupshrink.formula.clusters import Numbering, bracket_text, encode_random, label_text
-from groupshrink.formula.coding import Product, term_columns
+from groupshrink.formula.coding import Product, choose_products, term_columns
 from groupshrink.formula.learning import learn
 from groupshrink.formula.levels import values_of
 from groupshrink.formula.structure import Formula
@@ -218,6 +218,12 @@ class FormulaEncoder:
         held_out, unseen = encoder._resampled(sample.take(test), {}, lenient=True)
         offset = sample.offset[test] + 0 * held_out.offset
         return encoder, fold, held_out._replace(offset=offset), unseen
+
+    def recodes(self, wanted: list[bool]) -> bool:
+        """Say whether a formula of these terms alone would code them with other columns."""
+        formula, terms = self.formula, list(compress(self.formula.terms, wanted))
+        products = choose_products(formula.factors, terms, formula.intercept, 1)
+        return products != list(compress(self.products, wanted))
 
     def reduced(self, wanted: list[bool]) -> str:
         """Write the formula of some terms."""

@@ -128,9 +128,9 @@ class Sparse:
         if partial or not isinstance(encoder, FormulaEncoder):
             return None
         wanted = [bool(used[term.columns].any()) for term in terms]
-        # Only a fit from format 1 can lack a margin, and the formula would then add its columns.
+        # Only a fit from format 1 can lack a margin, and the formula may then add its columns.
         beneath = (terms[j] for each in compress(encoder.margins(), wanted) for j in each)
-        if any(not used[term.columns].all() for term in beneath):
+        if any(not used[term.columns].all() for term in beneath) and encoder.recodes(wanted):
             return None
         return encoder.reduced(wanted)
 

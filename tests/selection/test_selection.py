@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from helpers import FIVE_GROUPS, PUBLISHED, model, quick
 
 import groupshrink as gs
 from groupshrink.selection.criteria import INFORMATION, Candidates
+from groupshrink.selection.sparse import select
 
 FOUR = ["bic", "aic", "aicc", "mmlu"]
 
@@ -173,3 +175,12 @@ def test_variance_shares_against_raw_rows(birth_fit):
 def test_bad_arguments(birth_fit, options):
     with pytest.raises(ValueError, match=next(iter(options))):
         birth_fit.select(**options)
+
+
+@pytest.mark.parametrize(("term", "formula"), [("x:z", "y ~ x:z"), ("g:h", None)])
+def test_a_fit_without_heredity_has_the_formula_that_it_had(frame, term, formula):
+    frame["y"] = frame.k + 30 * (frame.x * frame.z if formula else (frame.g.add(frame.h) == "bv"))
+    fit = quick(model(f"y ~ {term.replace(':', ' * ')}", frame))._fit
+    as_in_format_1 = replace(fit, posterior=replace(fit.posterior, margins=None))
+    selection = select(as_in_format_1, size=1)
+    assert (selection.selected, selection.formula) == ([term], formula)
