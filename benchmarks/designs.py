@@ -120,9 +120,12 @@ DESIGNS = {
     "student": design(family="student", strength=0.5),
     "binomial": design(family="binomial", rows=200, strength=0.6),
     "binomial, 7% events": design(family="binomial", rows=500, level=-3, strength=0.6),
+    "binomial, 1% events": design(family="binomial", rows=3000, level=-5.1, strength=0.6),
+    "binomial, separated": design(family="binomial", rows=80, strength=4),
     "binomial, p = 2n": design(family="binomial", rows=80, groups=40, active=2, strength=1.5),
     "binomial, clusters": partial(clustered, family="binomial"),
     "poisson": design(family="poisson", level=0.5, strength=0.3),
+    "poisson, thousands": design(family="poisson", level=8, strength=0.008),
     "poisson, overdispersed *": design(
         family="poisson", level=0.5, strength=0.3, response=overdispersed
     ),

@@ -29,6 +29,7 @@ model = gs.GroupShrink.from_formula(
 )
 res = model.fit(seed=0)
 print(res.summary())
+print("\nAge's small p-value rests on one birth, to a mother of 45; see the plot of its effect.")
 
 # %% [markdown]
 # All four information criteria select the paper's five groups: the mother's weight, race,

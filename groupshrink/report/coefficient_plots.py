@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
+from groupshrink.design.records import INTERCEPT
 from groupshrink.fit.records import Fit
 from groupshrink.inference.random import level_index
 from groupshrink.inference.tables import check_exponentiate, coefficient_frame, projection_frame
@@ -191,10 +192,11 @@ def plot_random_effects(fit: Fit, factor: str | None, alpha: float, ax: Any) -> 
     for panel, (term, draws, j) in zip(axes, effects, strict=True):
         values = np.vstack([draws.mean[:, j], quantiles(draws.effects[:, :, j], bounds)])
         _draw_levels(panel, [str(each) for each in level_index(term)], values, term.name)
+        unit = f" per unit of {style.short(term.columns[j], 22)}" * (term.columns[j] != INTERCEPT)
         describe(
             panel,
             title=f"{style.short(term.columns[j], 22)} | {style.short(term.name, 22)}",
-            x=f"Departure from the average level, in {changed},\n"
-            f"with {100 * (1 - alpha):g}% interval",
+            x=f"Departure from the average level, with {100 * (1 - alpha):g}% interval,\n"
+            f"in {changed}{unit}",
         )
     return figure
