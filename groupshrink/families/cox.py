@@ -77,6 +77,9 @@ class Cox(Family):
     def likelihood(self, sample: Sample) -> RiskSets:
         return RiskSets(sample.y, sample.counts, sample.strata)
 
+    def absorbed_blocks(self, sample: Sample) -> Array:
+        return self.likelihood(sample).linked_rows()
+
     def start(self, sample: Sample) -> Array:
         return sample.offset
 

@@ -54,6 +54,10 @@ class Family:
         """Whether the response is the linear predictor plus noise of scale sigma."""
         return not self.linear_name
 
+    def for_layout(self, layout: Layout) -> "Family":
+        """Return the form of this family that a design calls for."""
+        return self
+
     def read(self, sample: Sample, layout: Layout, weighted: bool) -> Sample:
         """Check the response, and return the sample in the form that the other methods take."""
         raise NotImplementedError
@@ -85,6 +89,13 @@ class Family:
 
     def likelihood(self, sample: Sample) -> Likelihood:
         return Pointwise(self, sample.y, sample.weights, sample.counts)
+
+    def absorbed_blocks(self, sample: Sample) -> Array | None:
+        """Number the blocks of rows within which a partial likelihood ignores any constant.
+
+        A row that is compared with no other has -1. An ordinary likelihood has no blocks.
+        """
+        return None
 
     def start(self, sample: Sample) -> Array:
         """Return a linear predictor that is near each response."""

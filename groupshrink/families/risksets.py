@@ -60,6 +60,17 @@ class RiskSets:
         gone = (np.arange(deaths.sum()) - self._starts[self._turns]) / deaths[self._turns]
         self._gone, self.deaths = gone[:, None], deaths
 
+    def linked_rows(self) -> Array:
+        """Number the groups of rows that shared risk sets connect; -1 for a row on its own."""
+        rows = np.flatnonzero(self.first < self.last)
+        rows = rows[np.argsort(self.first[rows], kind="stable")]
+        reach = np.append(0, np.maximum.accumulate(self.last[rows]))[:-1]
+        groups = np.cumsum(self.first[rows] >= reach) - 1
+        shared = np.bincount(groups)[groups] > 1
+        codes = np.full(len(self.first), -1)
+        codes[rows[shared]] = np.unique(groups[shared], return_inverse=True)[1]
+        return codes
+
     def _gather(self, by_row: Array) -> tuple[Array, Array]:
         """Sum over each moment's risk set, and over its events."""
         return self._blocks @ (self._members @ by_row), self._tied @ by_row
