@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,11 @@ class Profile:
     quartiles: Array | None = None  #: lower and upper
     #: Observations and events, as (2, level). A number has one level. Format 1 kept neither field.
     totals: Array | None = None
+    exposures: Array | None = None  #: each level's person-time, in a model of rates or hazards
+    #: For dates or durations, the one that zero stands for. Their values here are in days.
+    origin: Any = None
+    #: If thresholds divide it, the name of each band. `values` then has a member of each.
+    bands: list[str] = field(default_factory=list)
 
 
 def repeated_quantiles(values: Array, repeats: Array, probabilities: Sequence[float]) -> Array:
