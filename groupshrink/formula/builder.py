@@ -20,6 +20,7 @@ from groupshrink.formula.compiler import Compiler
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.evaluation import evaluate
 from groupshrink.formula.factors import Factor
+from groupshrink.formula.leaks import warn_of_leaks
 from groupshrink.formula.learning import learn
 from groupshrink.formula.levels import Level, values_of
 from groupshrink.formula.parser import read_expression, read_formula
@@ -130,5 +131,6 @@ def design_from_formula(
         formula, variables, rows, index, weight[rows], counts, shift[rows], missing
     )
     encoder = FormulaEncoder(*parts)
+    warn_of_leaks(encoder.formula, sample)
     kept = Variables(variables, sample.X, sample.rows, _in_design(encoder))
     return encoder, replace(sample, variables=kept), int(chosen.sum()) - len(sample.y)

@@ -4,12 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from groupshrink.design.frames import Column
 from groupshrink.design.records import INTERCEPT, RandomTerm
 from groupshrink.formula import coding
-from groupshrink.formula.levels import Declared, find_levels, level_codes, level_label
+from groupshrink.formula.levels import combinations, level_label
 from groupshrink.formula.structure import Bracket, Formula
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, warn
@@ -17,21 +16,9 @@ from groupshrink.support.messages import listing, warn
 Level = tuple[Any, ...]
 
 
-def _combinations(columns: Sequence[Column]) -> tuple[list[Level], Array]:
-    """Return the combinations of values that occur, in order, and each row's number."""
-    levels = [find_levels(Declared(each)) for each in columns]
-    codes = [level_codes(*pair) for pair in zip(columns, levels, strict=True)]
-    numbers = np.zeros(len(codes[0]), dtype=int)
-    for each, known in zip(codes, levels, strict=True):
-        numbers = pd.factorize(numbers * len(known) + each, sort=True)[0]
-    first = np.unique(numbers, return_index=True)[1]
-    found = [[known[j] for j in each[first]] for each, known in zip(codes, levels, strict=True)]
-    return list(zip(*found, strict=True)), numbers
-
-
 def find_labels(columns: Sequence[Column]) -> list[Level]:
     """Return the levels of a factor such as a or a:b."""
-    return _combinations(columns)[0]
+    return combinations(columns)[0]
 
 
 def label_text(level: Level) -> str:
@@ -47,7 +34,7 @@ class Numbering:
         self._numbers = {level: number for number, level in enumerate(levels)}
 
     def __call__(self, columns: Sequence[Column]) -> Array:
-        found, codes = _combinations(columns)
+        found, codes = combinations(columns)
         if unseen := [each for each in found if each not in self._numbers]:
             known = {label_text(each): each for each in self._levels}
             for level in unseen:

@@ -37,11 +37,18 @@ class _Stand:
 
 
 def choose_products(
-    factors: Sequence[Factor], terms: Sequence[tuple[int, ...]], intercept: bool, rows: int
+    factors: Sequence[Factor],
+    terms: Sequence[tuple[int, ...]],
+    intercept: bool,
+    rows: int,
+    absorbed: Sequence[tuple[int, ...]] = (),
 ) -> list[list[Product]]:
-    """Return, for each term, the products that add to the other terms without repeating them."""
+    """Return, for each term, the products that add to the other terms without repeating them.
+
+    The `absorbed` terms are not repeated either, though they get no columns.
+    """
     stands = [_Stand(place, each.levels is not None) for place, each in enumerate(factors)]
-    wanted = [patsy.Term([stands[place] for place in term]) for term in terms]
+    wanted = [patsy.Term([stands[place] for place in term]) for term in (*absorbed, *terms)]
     (info,) = patsy.design_matrix_builders(
         [[patsy.INTERCEPT] * intercept + wanted], lambda: iter([{}]), patsy.EvalEnvironment([])
     )
@@ -52,7 +59,9 @@ def choose_products(
         }
         return [(each.place, each in full) for each in subterm.factors]
 
-    products = [[read(each) for each in info.term_codings[term]] for term in wanted]
+    products = [
+        [read(each) for each in info.term_codings[term]] for term in wanted[len(absorbed) :]
+    ]
     check_width(sum(width(factors, term) for term in products), rows)
     return products
 

@@ -222,7 +222,7 @@ class FormulaEncoder:
     def recodes(self, wanted: list[bool]) -> bool:
         """Say whether a formula of these terms alone would code them with other columns."""
         formula, terms = self.formula, list(compress(self.formula.terms, wanted))
-        products = choose_products(formula.factors, terms, formula.intercept, 1)
+        products = choose_products(formula.factors, terms, formula.intercept, 1, formula.absorbed())
         return products != list(compress(self.products, wanted))
 
     def reduced(self, wanted: list[bool]) -> str:

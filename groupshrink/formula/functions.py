@@ -14,6 +14,7 @@ import pandas as pd
 
 from groupshrink.formula import vectors
 from groupshrink.formula.dates import as_date, difftime, is_time, like_dates
+from groupshrink.formula.levels import stratum_names
 from groupshrink.formula.logic import (
     comparison,
     connective,
@@ -120,8 +121,10 @@ LIBRARY: dict[str, Callable[..., Any]] = {
     **{f"pd.{name}": getattr(pd, name) for name in _PANDAS.split()},
 }
 FUNCTIONS = {**OPERATORS, **NAMED, **LIBRARY, "np.where": if_else, "np.select": select}
+FUNCTIONS["strata"] = stratum_names
 _KEEP_INTEGERS = frozenset(
     {"I", "Eq", "NotEq", "In", "NotIn", "Subscript", "pd.to_datetime", "as_character", "range"}
+    | {"strata"}
     | {
         name
         for name in LIBRARY

@@ -9,7 +9,7 @@ HINTS = {
     **dict.fromkeys(("ti", "t2"), "Write te(cr(x, df=4), cr(z, df=4))."),
     **dict.fromkeys(("interaction", "paste", "paste0"), "Write a:b for the combinations."),
     "Surv": "It belongs on the left of ~, as the whole response.",
-    "strata": "Add it as a term of its own, as in Surv(time, event) ~ x + strata(site).",
+    "strata": "Write it as a term or in an interaction, as in x + strata(site) or x:strata(site).",
     **dict.fromkeys(("cluster", "frailty"), "Write (1 | site) for a random effect of each site."),
     "tt": "Split the follow-up into Surv(start, stop, event) rows, and make it a column.",
     **dict.fromkeys(

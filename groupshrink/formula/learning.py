@@ -174,7 +174,9 @@ def learn(
         )
 
     formula = replace(formula, factors=factors)
-    products = coding.choose_products(factors, formula.terms, formula.intercept, len(index))
+    products = coding.choose_products(
+        factors, formula.terms, formula.intercept, len(index), formula.absorbed()
+    )
     total = formula.intercept + sum(coding.width(factors, each) for each in products)
     X, filled = np.empty((len(index), total), order="F"), int(formula.intercept)
     X[:, :filled] = 1

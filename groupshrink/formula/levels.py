@@ -1,7 +1,7 @@
 """Categorical values: how a formula declares them, and their levels."""
 
 import datetime
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -189,6 +189,25 @@ def level_codes(values: Column, levels: list[Any]) -> Array:
         pairs = zip(distinct, numbers, strict=True)
         numbers = [place.get(float(e), -1) if isinstance(e, Integral) else n for e, n in pairs]
     return np.array([*numbers, -1])[codes]
+
+
+def combinations(columns: Sequence[Column]) -> tuple[list[tuple[Any, ...]], Array]:
+    """Return the combinations of values that occur, in order, and each row's number."""
+    levels = [find_levels(Declared(each)) for each in columns]
+    codes = [level_codes(*pair) for pair in zip(columns, levels, strict=True)]
+    numbers = np.zeros(len(codes[0]), dtype=int)
+    for each, known in zip(codes, levels, strict=True):
+        numbers = pd.factorize(numbers * len(known) + each, sort=True)[0]
+    first = np.unique(numbers, return_index=True)[1]
+    found = [[known[j] for j in each[first]] for each, known in zip(codes, levels, strict=True)]
+    return list(zip(*found, strict=True)), numbers
+
+
+def stratum_names(*columns: Column) -> Column:
+    """R's strata(a, b) as a factor, with a level for each combination that occurs."""
+    found, numbers = combinations(columns)
+    codes, names = pd.factorize(pd.Index([", ".join(map(level_label, each)) for each in found]))
+    return pd.Series(pd.Categorical.from_codes(codes[numbers], names))
 
 
 def _however_held(value: Any) -> Any:

@@ -32,6 +32,7 @@ class _Reader:
         self._handles: dict[str, _Handle] = {}
         self._labels: dict[_Handle, _Handle] = {}
         self.lines: dict[_Handle, _Handle] = {}
+        self.strata: dict[_Handle, list[_Handle]] = {}  #: the labels of each strata()
 
     def column(self, name: str) -> _Handle:
         factor = Factor(name, reference(name), name, Node("column", name))
@@ -58,6 +59,21 @@ class _Reader:
         handle = self.expression(tokens)
         copy = replace(handle.factor, node=handle.factor.node.fresh())
         return self._labels.setdefault(handle, _Handle(copy))
+
+    def stratifier(self, tokens: list[str], arguments: list[list[str]]) -> _Handle:
+        """Read strata(), which in an interaction is a factor with a level for each stratum."""
+        labels = [self.label(each) for each in arguments]
+        for handle, known in self.strata.items():
+            if known == labels:
+                return handle
+        nodes = [each.factor.node.fresh() for each in labels]
+        if len(nodes) > 1:
+            nodes = [Node("call", "", [Node("function", "strata"), *nodes])]
+        subject = ", ".join(each.factor.subject for each in labels)
+        text = display(tokens)
+        handle = _Handle(Factor(text, text, subject, Node("declaration", "C", nodes)))
+        self.strata[handle] = labels
+        return handle
 
     def terms(self, tokens: list[str]) -> list[tuple[_Handle, ...]]:
         """Return the terms that one expression stands for. s(x, by=g) is g * (x + s(x))."""
@@ -123,6 +139,22 @@ def _read_brackets(
     return brackets
 
 
+def _set_apart(
+    terms: list[tuple[_Handle, ...]], reader: _Reader
+) -> tuple[list[tuple[_Handle, ...]], list[_Handle], list[_Handle]]:
+    """Return the terms that have coefficients, the offsets, and the labels of strata."""
+    fitted, offsets, strata = [], [], []
+    for term in terms:
+        strata += [label for each in term for label in reader.strata.get(each, [])]
+        found = [each for each in term if each.factor.node.calls("offset")]
+        if found and len(term) > 1:
+            raise ValueError(f"{found[0].name()} cannot be part of an interaction. Add it alone.")
+        offsets += found
+        if not found and not all(each in reader.strata for each in term):
+            fitted.append(term)
+    return fitted, offsets, list(dict.fromkeys(strata))
+
+
 def read_formula(
     text: str, compiler: Compiler, offset_column: str | None, reserved: Collection[str] = ()
 ) -> Formula:
@@ -133,31 +165,20 @@ def read_formula(
     responses = [reader.expression(each) for each in parts]
     brackets = _read_brackets(random, reader, len(compiler.table))
     labels = [each for *_, grouping in brackets for each in grouping]
-    stratifiers: dict[_Handle, list[_Handle]] = {}
 
     def factors(tokens: list[str]) -> list[tuple[_Handle, ...]]:
         if not compiler.is_users("strata") and (arguments := call_arguments(tokens, "strata")):
-            found = [reader.label(each) for _, each in arguments]
-            mark = _Handle(replace(found[0].factor, name=display(tokens)))
-            stratifiers[mark] = found
-            return [(mark,)]
+            return [(reader.stratifier(tokens, [each for _, each in arguments]),)]
         if tokens != ["."]:
             return reader.terms(tokens)
         taken = {*reserved, *(n for each in responses + labels for n in each.factor.node.columns())}
         return [(reader.column(name),) for name in compiler.table.names if name not in taken]
 
-    def is_apart(handle: _Handle) -> bool:
-        return handle in stratifiers or handle.factor.node.calls("offset")
-
     terms, intercept = expand(right, factors, len(compiler.table))
-    for term in terms:
-        if len(term) > 1 and (found := list(filter(is_apart, term))):
-            raise ValueError(f"{found[0].name()} cannot be part of an interaction. Add it alone.")
-    strata = list(dict.fromkeys(each for term in terms for each in stratifiers.get(term[0], [])))
-    offsets = [term[0] for term in terms if is_apart(term[0]) and term[0] not in stratifiers]
+    terms, offsets, strata = _set_apart(terms, reader)
     # A stratum's own effect cannot be estimated, so the dot does not ask for it.
     implied = {(reader.column(e.name()),) for e in strata if "." in right}
-    terms = [term for term in terms if not is_apart(term[0]) and term not in implied]
+    terms = [term for term in terms if term not in implied]
     if offset_column is not None:
         offsets.append(reader.expression(["offset", "(", *tokenize(reference(offset_column)), ")"]))
     for response in responses:
@@ -188,7 +209,7 @@ def read_formula(
         place[responses[0]],
         list(places(offsets)),
         list(map(places, terms)),
-        intercept or form == "Surv",  # the baseline hazard stands in for one
+        intercept or form == "Surv" or bool(strata),  # a baseline stands in for one
         form,
         display(left) if form else "",
         list(places(responses[1:])),

@@ -47,6 +47,14 @@ class Formula:
         """The factors that only name a row's cluster or stratum, and have no coding."""
         return {*self.strata, *(place for each in self.brackets for place in each.grouping)}
 
+    def absorbed(self) -> list[tuple[int, ...]]:
+        """Return the margins of interactions with strata(), which the baselines stand in for."""
+        if not self.strata:
+            return []
+        marked = {p for p, each in enumerate(self.factors) if each.text.startswith("strata(")}
+        margins = (tuple(sorted(marked.intersection(term))) for term in self.terms)
+        return [each for each in dict.fromkeys(margins) if each and each not in self.terms]
+
     def margins(self) -> list[list[int]]:
         """Return, for each term, the terms whose factors are a proper subset of its own."""
         factors = [{self._identity(p) for p in self._with_lines(term)} for term in self.terms]

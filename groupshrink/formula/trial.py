@@ -34,7 +34,7 @@ def works_row_by_row(
                 alone = compute({n: take(each, rows) for n, each in variables.items()}, len(rows))
         except ValueError:
             return False
-        if not _same(alone, take(whole, rows)):
+        if not same_values(alone, take(whole, rows)):
             return False
     return True
 
@@ -55,7 +55,8 @@ def _parts(node: Node, variables: Mapping[str, Column], count: int) -> Iterator[
             yield from (*np.array_split(order, 2), order[:1], order[-1:])
 
 
-def _same(first: Column, second: Column) -> bool:
+def same_values(first: Column, second: Column) -> bool:
+    """Say whether two columns agree, but for rounding."""
     if first.shape != second.shape:
         return bool(gaps([first], len(first)).all() and gaps([second], len(second)).all())
     if is_numeric(first) and is_numeric(second):
