@@ -70,6 +70,10 @@ class Posterior:
         """The number of unpenalised columns, the intercept among them."""
         return int(np.sum(~self.penalized))
 
+    @property
+    def on_residuals(self) -> "Posterior":
+        return self.working
+
     @cached_property
     def working(self) -> "Posterior":
         """The same posterior on the residual columns, which the prior and selection use."""

@@ -14,10 +14,15 @@ from groupshrink.families.gaussian import Gaussian
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.profiles import Profile, profile_variables
 from groupshrink.fit.settings import Prior
+from groupshrink.fit.working_model import WorkingModel
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.support.aliases import Array
+from groupshrink.support.version import VERSION
 
 _Result = TypeVar("_Result")
+
+#: Stands for an argument that came as values, and so has no name.
+GIVEN = "(given)"
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,8 @@ class Model:
     offset_given: bool  #: as numbers, so that new rows need it too
     notes: list[str] = field(default_factory=list)  #: what a reader should know of the data
     source: Source = field(default_factory=Source, compare=False)
+    subset: str = ""  #: the condition that chose the rows, or `GIVEN` for a mask or labels
+    freq_weights_name: str = ""  #: their column, or `GIVEN` for numbers
 
     @property
     def layout(self) -> Layout:
@@ -100,6 +107,7 @@ class Fit:
     saved_refits: list[Refit] = field(default_factory=list)
     saved_baseline: Baseline | None = None
     saved_events: int | None = None
+    release: str = VERSION  #: of the package that drew the posterior
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
@@ -107,6 +115,12 @@ class Fit:
         """The number of events, in a family that has them."""
         sample = self.model.sample
         return self.saved_events if sample is None else self.model.family.events(sample)
+
+    @cached_property
+    def working(self) -> WorkingModel:
+        """The linear model that tests and selection work on."""
+        posterior = self.posterior.on_residuals
+        return WorkingModel(posterior.root, posterior.selection_root)
 
     @cached_property
     def profiles(self) -> dict[str, Profile]:

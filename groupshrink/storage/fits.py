@@ -99,7 +99,7 @@ def read_fit(path: str | os.PathLike[str], functions: Mapping[str, Any] | None) 
             ) from error
     if content.version == 1:
         encoder, sample = upgrade(fit.model.encoder, fit.model.sample)
-        fit = replace(fit, model=replace(fit.model, encoder=encoder, sample=sample))
+        fit = replace(fit, model=replace(fit.model, encoder=encoder, sample=sample), release="0.1")
 
     own = [n for each in _factors(fit.model.encoder) for n in each.node.walk() if n.kind == "user"]
     for node in own:
