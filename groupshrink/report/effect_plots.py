@@ -31,7 +31,7 @@ class NothingToPlotError(ValueError):
 
 def _choose(fit: Fit, linear: LinearDraws, names: Any) -> tuple[list[tuple[str, ...]], int]:
     """Return the variables of each panel, and how many panels there could have been."""
-    posterior, terms = fit.posterior.working, fit.model.layout.terms
+    posterior, terms = fit.posterior.on_residuals, fit.model.layout.terms
     if names is not None:
         known = {term.name: term.variables for term in terms if len(term.columns)}
         known |= {name: (name,) for name in terms_by_variable(fit)}
@@ -45,7 +45,7 @@ def _choose(fit: Fit, linear: LinearDraws, names: Any) -> tuple[list[tuple[str, 
     size: dict[tuple[str, ...], float] = {}
     for term in (each for each in terms if used[each.columns].any()):
         variables = panels.setdefault(frozenset(term.variables), term.variables)
-        root = posterior.root[int(posterior.intercept) :, term.columns]
+        root = fit.working.root[int(posterior.intercept) :, term.columns]
         size[variables] = size.get(variables, 0) + np.sum(
             (root @ posterior.mean[term.columns]) ** 2
         )

@@ -9,7 +9,6 @@ from groupshrink.selection.criteria import HEURISTICS
 from groupshrink.selection.sparse import Sparse
 from groupshrink.selection.testing import why_untestable
 from groupshrink.support.messages import counted
-from groupshrink.support.version import VERSION
 
 _SOURCES = {
     "Benjamini and Hochberg, 1995": "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false "
@@ -187,11 +186,9 @@ def _selection(selection: Sparse) -> list[str]:
 def _computation(fit: Fit) -> list[str]:
     convergence, (chains, draws) = check_convergence(fit), fit.posterior.tau.shape
     ratio = fit.model.family.ratio_name
-    # Only the first release kept no target, and its sampler drew those chains.
-    program = "groupshrink 0.1" if fit.posterior.target is None else f"groupshrink {VERSION}"
     return [
         f"We ran {counted(chains, 'chain')} of {draws:,} draws after {fit.warmup:,} of warm-up, "
-        f"with {program} and seed {fit.seed}. Over the parameters checked, the largest R-hat was "
+        f"with groupshrink {fit.release} and seed {fit.seed}. Over the parameters checked, the largest R-hat was "
         f"{convergence.r_hat:.3f} and the smallest bulk effective sample size "
         f"{int(convergence.ess):,} (Vehtari et al., 2021).",
         "The chains had not converged." * bool(convergence.problem),
