@@ -109,7 +109,7 @@ class GroupShrink:
                 read_family(family, student_df, ""),
                 design_from_arrays(endog, exog, options),
             )
-            record = assemble(design, options, chosen, laws, groups, unpenalized)
+            record = assemble(design, options, chosen, laws, groups, unpenalized, endog)
         self._record = replace(record, notes=notes)
 
     @classmethod
@@ -148,7 +148,8 @@ class GroupShrink:
             where each column in none of its groups stands alone; see ``select(level="term")``.
         family : str or statsmodels family, optional
             As for `GroupShrink`. Left out, it is ``"cox"`` for the response ``Surv(time, event)``,
-            ``"binomial"`` for ``cbind(yes, no)``, and otherwise ``"gaussian"``.
+            ``"binomial"`` for ``cbind(yes, no)``, and otherwise ``"gaussian"``. With
+            ``strata(set)``, ``"binomial"`` is conditional logistic regression of matched sets.
         student_df, prior, local_prior, global_scale, unpenalized, missing
             As for `GroupShrink`.
         weights, freq_weights, offset : str or array_like, optional
@@ -205,7 +206,8 @@ class GroupShrink:
     @property
     def endog(self) -> Array:
         """The response in the rows used: a share for binomial; start, stop and event for Cox."""
-        return read_only(self._record.training("endog").y)
+        y = self._record.training("endog").y
+        return read_only(y[:, -1] if self._record.family.is_matched else y)
 
     @property
     def exog(self) -> Array:
@@ -280,7 +282,8 @@ class GroupShrink:
         ----------
         folds : int, str or array_like
             The number of random folds; or a label for each row, such as its clinic, or the name
-            of a column of them. Labels in a Series are matched to the rows by index.
+            of a column of them. Labels in a Series are matched to the rows by index. Matched sets
+            stay whole.
         repeats : int
             How many times to deal the rows into random folds.
         df, level

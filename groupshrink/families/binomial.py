@@ -4,17 +4,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import bdtr, betaln, expit, logit, softmax
+from scipy.special import betainc, betaln, expit, logit, softmax
 
 from groupshrink.design.records import Layout, Outcome, Sample
 from groupshrink.families.discrete import LARGEST_LINEAR, Discrete
-from groupshrink.families.family import Pointwise, refuse_rows
+from groupshrink.families.family import Family, Pointwise, either_event, refuse_rows
+from groupshrink.families.matched import Matched
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, note, plain, warn
+from groupshrink.support.rounding import nearly_whole
 
 _NODES = np.linspace(-5, 5, 41)
 _NODE_WEIGHTS = softmax(-(_NODES**2) / 2)
 _EDGE = np.finfo(float).eps
+_MANY_SETS, _SMALL_SET = 10, 10
 
 
 class _Trials(Pointwise):
@@ -46,6 +49,9 @@ class Binomial(Discrete):
     has_trials = True
     ranking_name = "auc"
 
+    def for_layout(self, layout: Layout) -> Family:
+        return Matched(self) if layout.strata else self
+
     def read(self, sample: Sample, layout: Layout, weighted: bool) -> Sample:
         name, outcome = layout.response, layout.outcome
         if len(outcome.parts) == 2 and outcome.form != "Surv":
@@ -53,7 +59,7 @@ class Binomial(Discrete):
             sample = _from_counts(sample, outcome.parts, weighted)
         else:
             self.check_single(layout)
-            _check_shares(sample, name, outcome.levels, weighted)
+            sample = _from_shares(sample, name, outcome.levels, weighted)
         if weighted:
             note("The weights were taken as numbers of trials, not as survey weights.")
         self.check_informative(sample, layout)
@@ -66,6 +72,31 @@ class Binomial(Discrete):
                 f"from its first row, {plain(sample.index[0])!r}, to its last, so there is "
                 "nothing to explain. Check its coding, and any subset."
             )
+
+    def check_terms(self, sample: Sample, layout: Layout, penalized: Array) -> None:
+        trials = self.repeats(sample)
+        for term in layout.terms:
+            columns, name = term.columns, ", ".join(term.variables)
+            if not term.discrete or len(columns) + 1 < _MANY_SETS:
+                continue
+            # Any generic combination of the columns tells the levels apart.
+            mixture = np.sqrt(np.arange(len(columns)) + np.pi)
+            codes = np.unique((sample.X[:, columns] @ mixture).round(9), return_inverse=True)[1]
+            small = trials.sum() < _SMALL_SET * (len(columns) + 1) and len(term.variables) == 1
+            if _look_matched(codes, sample.y, trials) or (small and not penalized[columns].any()):
+                warn(
+                    f"{term.name} gives a coefficient to each of many small sets of rows, which "
+                    "biases the other odds ratios: with pairs, it can square them. For matched "
+                    f"sets of one case each, write strata({name}) in its place. For other "
+                    f"clusters, write (1 | {':'.join(term.variables)})."
+                )
+        for random, clusters in zip(layout.random, sample.clusters, strict=True):
+            if _look_matched(clusters.codes, sample.y, trials):
+                warn(
+                    f"Nearly every level of {random.name} has exactly one event, as matched sets "
+                    "do. A random effect does not allow for matching, and biases the odds ratios. "
+                    f"For matched sets, write strata({random.name.replace(':', ', ')}) instead."
+                )
 
     def describe_response(self, layout: Layout) -> str:
         outcome, name = layout.outcome, layout.response
@@ -120,8 +151,13 @@ class Binomial(Discrete):
         return 1 / weights
 
     def cdf(self, y: Array, linear: Array, weights: Array, dispersion: Array) -> Array:
-        events = np.minimum(np.round(y * weights), weights)
-        return np.where(events < 0, 0, bdtr(np.maximum(events, 0), _trials(weights), expit(linear)))
+        trials = _trials(weights)
+        events = np.round(y * weights)
+        more, rest = np.maximum(events, 0) + 1, np.maximum(trials - events, 1)
+        # The smaller of the risk and its complement keeps its digits.
+        rare = linear < 0
+        tail = betainc(np.where(rare, more, rest), np.where(rare, rest, more), expit(-abs(linear)))
+        return np.select([events < 0, events >= trials, rare], [0.0, 1.0, 1 - tail], tail)
 
     def simulate(
         self, rng: np.random.Generator, linear: Array, weights: Array, dispersion: Array
@@ -150,7 +186,15 @@ class Binomial(Discrete):
         ]
 
 
+def _look_matched(codes: Array, y: Array, trials: Array) -> bool:
+    """Say whether many sets have one case each, and a control, far beyond what chance gives."""
+    cases, sizes = np.bincount(codes, y * trials), np.bincount(codes, trials)
+    single = np.isclose(cases[sizes > 1], 1)
+    return bool(len(single) >= _MANY_SETS and single.mean() > 0.9)
+
+
 def _trials(weights: Array) -> Array:
+    weights = nearly_whole(weights)
     if (weights % 1).any():
         raise ValueError("weights must be whole numbers of trials for family='binomial'.")
     return weights.astype(np.int64)
@@ -162,6 +206,7 @@ def _from_counts(sample: Sample, parts: list[str], weighted: bool) -> Sample:
             "The response already counts the trials, so it takes no weights=. For repeated rows, "
             "use freq_weights=."
         )
+    sample = replace(sample, y=nearly_whole(sample.y))
     for name, counts in zip(parts, sample.y.T, strict=True):
         rule = f"{name} must be a count of 0 or more"
         remedy = "The two columns count events and non-events, as in cbind(cases, total - cases)."
@@ -171,20 +216,27 @@ def _from_counts(sample: Sample, parts: list[str], weighted: bool) -> Sample:
     return replace(sample, y=sample.y[:, 0] / trials, weights=trials)
 
 
-def _check_shares(sample: Sample, name: str, levels: list[object] | None, weighted: bool) -> None:
-    y, trials = sample.y, sample.weights
+def _from_shares(sample: Sample, name: str, levels: list[object] | None, weighted: bool) -> Sample:
+    trials = nearly_whole(sample.weights)
+    events = nearly_whole(sample.y * trials)
+    y = events / np.where(trials > 0, trials, 1)
     if levels is not None and len(levels) > 2:
         rarest = int(np.bincount(y.astype(int)).argmin())
         raise ValueError(
             f"The response {name} must have two outcomes, but it has {listing(levels)}; row "
             f"{plain(sample.index[np.argmax(y == rarest)])!r} is the first with "
-            f"{levels[rarest]!r}. Correct or merge them, or write I({name} == {levels[-1]!r})."
+            f"{levels[rarest]!r}. Correct or merge them, or name the event within I(): "
+            f"{either_event(name, levels)}."
         )
-    remedy = f"Name the event, as in I({name} == {y.max():g}), or write cbind(events, non_events)."
-    refuse_rows((y < 0) | (y > 1), y, sample, f"The response {name} must be 0 or 1", remedy)
+    if (bad := (y < 0) | (y > 1)).any():
+        codes = [int(each) if each % 1 == 0 else each for each in np.unique(y)]
+        remedy = (
+            f"Name the event within I(): {either_event(name, codes)}. For counts, write "
+            "cbind(events, non_events)."
+        )
+        refuse_rows(bad, y, sample, f"The response {name} must be 0 or 1", remedy)
     rule, remedy = "weights must be whole numbers of trials", "Survey weights are not supported."
-    refuse_rows(trials % 1 != 0, trials, sample, rule, remedy)
-    events = y * trials
+    refuse_rows((trials % 1 != 0) | (trials == 0), sample.weights, sample, rule, remedy)
     if not weighted:
         rule, remedy = (
             f"The response {name} must be 0 or 1",
@@ -200,3 +252,4 @@ def _check_shares(sample: Sample, name: str, levels: list[object] | None, weight
             f"{plain(sample.index[np.argmax(gaps > 1e-3)])!r}. It was fitted as it is; if the "
             "shares were rounded, use the counts, as cbind(events, non_events)."
         )
+    return replace(sample, y=y, weights=trials)

@@ -4,16 +4,18 @@ from dataclasses import dataclass, replace
 from typing import NoReturn
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtrc
 
 from groupshrink.design.records import Layout, Sample
 from groupshrink.families.discrete import LARGEST_LINEAR
-from groupshrink.families.family import Family, refuse_rows
+from groupshrink.families.family import Family, either_event, refuse_rows
 from groupshrink.families.risksets import RiskSets
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, note, plain
 from groupshrink.support.numerics import evenly_spaced
 from groupshrink.support.resources import blocks
+from groupshrink.support.rounding import merge_ties, nearly_whole
 
 _MOST_COMPARISONS = 2 * 10**7
 _CLEARLY = 0.01  # the chance of any false alarm about proportional hazards
@@ -44,13 +46,16 @@ class Cox(Family):
         event = np.ones(len(sample.y))
         if len(names) > 1:
             event = _read_event(columns.pop(), names.pop(), sample, outcome.levels)
-        start, stop = columns if len(columns) == 2 else (np.full(len(event), -np.inf), columns[0])
         if len(columns) == 2:
-            refuse_rows(stop <= start, stop, sample, f"{names[1]} must be later than {names[0]}")
+            start, stop = merge_ties(np.column_stack(columns)).T
+            rule = f"{names[1]} must be later than {names[0]}"
+            refuse_rows(stop <= start, columns[1], sample, rule)
         else:
-            refuse_rows(stop < 0, stop, sample, f"{names[0]} must be a time of 0 or more")
-        times = _merge_ties(np.column_stack([start, stop]))
-        sample = replace(sample, y=np.column_stack([times, event]))
+            start, stop = np.full(len(event), -np.inf), merge_ties(np.append(columns[0], 0))
+            rule = f"{names[0]} must be a time of 0 or more"
+            refuse_rows(stop[:-1] < stop[-1], columns[0], sample, rule)
+            stop = np.maximum(stop[:-1], 0)
+        sample = replace(sample, y=np.column_stack([start, stop, event]))
         self.check_informative(sample, layout)
         return sample
 
@@ -118,7 +123,7 @@ class Cox(Family):
 
     def ranked_pairs(self, sample: Sample, mean: Array) -> tuple[float, float]:
         """Harrell's concordance. Large data are judged on an even spread of their events."""
-        if not sample.y[:, 2].any():
+        if not self.size(sample):
             return 0.0, 0.0
         sets, ordered, total = self.likelihood(sample), 0.0, 0.0
         chosen = evenly_spaced(len(sets.failed), max(200, _MOST_COMPARISONS // len(mean)))
@@ -140,11 +145,15 @@ class Cox(Family):
             for name, p in sorted(tested.items(), key=lambda each: each[1])
             if p * len(tested) < _CLEARLY
         ]
+        if not found:
+            return []
         return [
-            f"The hazards are clearly not proportional for {', '.join(found)}, so one "
-            "hazard ratio is only an average over time. Move a factor into strata(), or split "
-            "the follow-up with Surv(start, stop, event) and let the effect differ by period."
-        ] * bool(found)
+            f"The hazards are clearly not proportional for {', '.join(found)}, so one hazard "
+            "ratio is only an average over time. If you need no ratio for it, move a factor into "
+            "strata(). Otherwise split every row's follow-up at the same times, as "
+            "Surv(start, stop, event), and write x * period for such a term x. Then "
+            "effect('x', by='period', kind='ratio') gives each period's hazard ratio."
+        ]
 
     def proportionality(self, sample: Sample, layout: Layout, linear: Array) -> dict[str, float]:
         """Test each term's Schoenfeld residuals for a trend in the rank of time.
@@ -175,24 +184,19 @@ def _read_event(event: Array, name: str, sample: Sample, levels: list[object] | 
     """Read 0/1, booleans, or R's 1/2, in which 2 is the event."""
     if levels not in (None, [False, True]):
         raise ValueError(
-            f"The event {name} holds {listing(levels or [])}. Say which is the event, as in "
-            f"Surv(time, {name} == {(levels or [''])[-1]!r})."
+            f"The event {name} holds {listing(levels or [])}. In Surv(), say which is the event: "
+            f"{either_event(name, levels or [])}."
         )
     # The rows left out count too, or a subset with only 1s would turn censoring into events.
-    everywhere = np.asarray(sample.variables.get(name, event), dtype=float)
+    event, everywhere = nearly_whole(event), pd.Series(sample.variables.get(name, event))
+    everywhere = nearly_whole(pd.to_numeric(everywhere, errors="coerce").to_numpy(float))
     censored = int(np.any(everywhere == 2) and not np.any(event == 0))
     shown, event = event, event - censored
-    rule = f"The event {name} must be 0 and 1, or 1 and 2"
-    refuse_rows(
-        ~np.isin(event, (0, 1)), shown, sample, rule, f"Say which is the event, as in {name} == 1."
-    )
+    if (bad := ~np.isin(event, (0, 1))).any():
+        codes = [int(each) if each % 1 == 0 else each for each in np.unique(shown)]
+        rule = f"The event {name} must be 0 and 1, or 1 and 2"
+        remedy = f"Say which is the event: {either_event(name, codes)}."
+        refuse_rows(bad, shown, sample, rule, remedy)
     if censored:
         note(f"The event is {name} = 2, and {name} = 1 is censoring, as in R.")
     return event
-
-
-def _merge_ties(times: Array) -> Array:
-    """Make times that differ by rounding error equal, as R does: 0.3 - 0.1 is 0.2."""
-    distinct, places = np.unique(times.ravel(), return_inverse=True)
-    apart = np.append(True, np.diff(distinct) > 1e-12 * np.abs(distinct[1:]))
-    return distinct[apart][apart.cumsum() - 1][places].reshape(times.shape)

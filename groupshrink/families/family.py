@@ -1,5 +1,6 @@
 """What every family of responses offers, with the behaviour that most of them share."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Protocol
@@ -48,6 +49,8 @@ class Family:
     ranking_name: ClassVar[str] = ""  #: of the share of pairs that a prediction puts in order
     #: Whether the rows are independent given an intercept. A partial likelihood has neither.
     is_pointwise: ClassVar[bool] = True
+    #: Whether the strata are matched sets, whose rows have no risks of their own.
+    is_matched: ClassVar[bool] = False
 
     @property
     def is_linear(self) -> bool:
@@ -65,6 +68,9 @@ class Family:
     def check_informative(self, sample: Sample, layout: Layout) -> None:
         """Refuse a response, already read, that leaves nothing to explain."""
         raise NotImplementedError
+
+    def check_terms(self, sample: Sample, layout: Layout, penalized: Array) -> None:
+        """Warn of terms that would bias this family's estimates."""
 
     def describe_response(self, layout: Layout) -> str:
         """Say how the response was understood, if there is room for doubt."""
@@ -188,7 +194,11 @@ class Family:
                 f"family={self.name!r} takes one. {remedy}"
             )
         if layout.strata:
-            raise ValueError("strata() is for a Surv() response. Here, write the factor alone.")
+            raise ValueError(
+                "strata() is for a Surv() response, or for matched sets under family='binomial'. "
+                f"Under family={self.name!r}, write the factor alone and list it in unpenalized=, "
+                "or give it a random effect, as in (1 | site)."
+            )
 
     def check_numeric(self, layout: Layout, kind: str) -> None:
         """Refuse a response of labels."""
@@ -208,12 +218,20 @@ class Family:
             )
 
 
+def either_event(name: str, values: Iterable[object]) -> str:
+    """Offer each value as the event, since only the user knows which it is."""
+    choices = [f"{name} == {plain(each)!r}" for each in values]
+    if len(choices) > 4:
+        return f"{name} == value"
+    return " or ".join(choices)
+
+
 def refuse_rows(bad: Array, values: Array, sample: Sample, rule: str, remedy: str = "") -> None:
     """Raise an error that names the first row to break a rule."""
     if bad.any():
         first = int(bad.argmax())
         raise ValueError(
-            f"{rule}, but row {plain(sample.index[first])!r} has {values[first]:g} "
+            f"{rule}, but row {plain(sample.index[first])!r} has {values[first]:.10g} "
             f"({counted(int(bad.sum()), 'such row')} in all). {remedy or 'Correct or drop them.'}"
         )
 

@@ -10,6 +10,7 @@ from groupshrink.families.family import Family
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import counted, note, warn
 from groupshrink.support.numerics import quantiles, spread_evenly
+from groupshrink.support.rounding import nearly_whole
 
 # No exposure is as large as e to this power, so a larger offset is not the log of one.
 _LARGEST_LOG = 25
@@ -122,4 +123,5 @@ class Gaussian(Family):
 
 
 def _are_counts(y: Array) -> bool:
+    y = nearly_whole(y)
     return bool(y.min() >= 0 and not (y % 1).any())

@@ -1,6 +1,6 @@
 """Counts, with the log link."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import gammaln, pdtr
@@ -10,6 +10,7 @@ from groupshrink.families.discrete import LARGEST_LINEAR, Discrete
 from groupshrink.families.family import refuse_rows
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import plain
+from groupshrink.support.rounding import nearly_whole
 
 _LARGEST_MEAN = 1e18  # NumPy draws no larger counts
 
@@ -29,6 +30,7 @@ class Poisson(Discrete):
         self.check_single(layout)
         self.check_numeric(layout, "a count")
         self.check_unweighted(weighted)
+        sample = replace(sample, y=nearly_whole(sample.y))
         name, y = layout.response, sample.y
         remedy = "For a rate, model the count, and add offset(log(exposure))."
         refuse_rows(y < 0, y, sample, f"The response {name} must be a count of 0 or more")

@@ -1,9 +1,14 @@
 """Cox's partial likelihood, with Efron's treatment of ties."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csr_array
 
+from groupshrink.families.efron import Sums, efron_sums
 from groupshrink.support.aliases import Array
+
+_LEAST_LOG_RISK = -300.0  # so that the inverse of a squared risk is finite
 
 
 def _dyadic_cover(low: Array, high: Array, count: int) -> tuple[csr_array, csr_array]:
@@ -50,25 +55,25 @@ class RiskSets:
             (np.ones(len(self.failed)), (self.moment_of, self.failed)), (len(moments), len(y))
         )
         self._back = [each.T.tocsr() for each in (self._members, self._blocks, self._tied)]
+        self.deaths = np.round(self._tied @ self.events)
+        self._sums = efron_sums(self.deaths, len(y))
 
-        # Efron takes the d events of a moment in turn, with a share l / d of them gone.
-        deaths = np.round(self._tied @ self.events).astype(int)
-        self._turns, self._starts = (
-            np.repeat(np.arange(len(deaths)), deaths),
-            deaths.cumsum() - deaths,
-        )
-        gone = (np.arange(deaths.sum()) - self._starts[self._turns]) / deaths[self._turns]
-        self._gone, self.deaths = gone[:, None], deaths
-
-    def linked_rows(self) -> Array:
-        """Number the groups of rows that shared risk sets connect; -1 for a row on its own."""
+    @cached_property
+    def _groups(self) -> Array:
+        """Number the groups of rows that risk sets connect, with 0 for the rows in none."""
         rows = np.flatnonzero(self.first < self.last)
         rows = rows[np.argsort(self.first[rows], kind="stable")]
         reach = np.append(0, np.maximum.accumulate(self.last[rows]))[:-1]
-        groups = np.cumsum(self.first[rows] >= reach) - 1
-        shared = np.bincount(groups)[groups] > 1
-        codes = np.full(len(self.first), -1)
-        codes[rows[shared]] = np.unique(groups[shared], return_inverse=True)[1]
+        groups = np.zeros(len(self.first), dtype=int)
+        groups[rows] = np.cumsum(self.first[rows] >= reach)
+        return groups
+
+    def linked_rows(self) -> Array:
+        """Number the groups of rows that shared risk sets connect; -1 for a row on its own."""
+        groups = self._groups
+        shared = (groups > 0) & (np.bincount(groups)[groups] > 1)
+        codes = np.full(len(groups), -1)
+        codes[shared] = np.unique(groups[shared], return_inverse=True)[1]
         return codes
 
     def _gather(self, by_row: Array) -> tuple[Array, Array]:
@@ -80,31 +85,30 @@ class RiskSets:
         members, blocks, ties = self._back
         return members @ (blocks @ at_risk) + ties @ tied
 
-    def _by_moment(self, by_turn: Array) -> Array:
-        return (
-            by_turn if len(by_turn) == len(self.times) else np.add.reduceat(by_turn, self._starts)
-        )
-
-    def _totals(self, linear: Array) -> tuple[Array, Array, Array]:
-        """Return the risks as (row, chain), their total at each turn, and the log of their unit."""
+    def _totals(self, linear: Array) -> tuple[Array, Sums, Array]:
+        """Return the risks as (row, chain), Efron's sums of them, and each moment's log unit."""
         linear = np.atleast_2d(linear)
         unit = linear.max(axis=1)
-        risks = (
-            np.exp(np.maximum(np.ascontiguousarray(linear.T) - unit, -300)) * self.counts[:, None]
-        )
-        at_risk, tied = self._gather(risks)
-        return risks, at_risk[self._turns] - self._gone * tied[self._turns], unit
+        logs = np.ascontiguousarray(linear.T) - unit
+        units = np.broadcast_to(unit, (len(self.times), len(unit)))
+        if logs.min() < _LEAST_LOG_RISK / 2:
+            # Groups are never compared, so they may lie far apart. Each gets a unit of its own.
+            tops = np.full((self._groups.max() + 1, len(unit)), -np.inf)
+            np.maximum.at(tops, self._groups, linear.T)
+            logs = np.maximum(linear.T - tops[self._groups], _LEAST_LOG_RISK)
+            units = np.empty(units.shape)
+            units[self.moment_of] = tops[self._groups[self.failed]]
+        risks = np.exp(logs) * self.counts[:, None]
+        return risks, self._sums(*self._gather(risks)), units
 
-    def _expected(self, risks: Array, totals: Array) -> Array:
-        hazards = 1 / totals
-        return risks * self._scatter(
-            self._by_moment(hazards), -self._by_moment(self._gone * hazards)
-        )
+    def _expected(self, risks: Array, sums: Sums) -> Array:
+        hazards, gone = sums.inverses()
+        return risks * self._scatter(hazards, -gone)
 
     def evaluate(self, linear: Array, dispersion: Array) -> tuple[Array, Array]:
-        risks, totals, unit = self._totals(linear)
-        value = linear @ self.events - np.log(totals).sum(axis=0) - len(totals) * unit
-        score = self.events - self._expected(risks, totals).T
+        risks, sums, units = self._totals(linear)
+        value = linear @ self.events - sums.logs().sum(axis=0) - self.deaths @ units
+        score = self.events - self._expected(risks, sums).T
         return value.reshape(linear.shape[:-1]), score.reshape(linear.shape)
 
     def weights(self, linear: Array, dispersion: Array) -> Array:
@@ -112,26 +116,26 @@ class RiskSets:
         return self._expected(*self._totals(linear)[:2]).T.reshape(linear.shape)
 
     def information(self, linear: Array, dispersion: Array, matrix: Array) -> Array:
-        risks, totals, _ = self._totals(linear)
-        plain, once, twice = (self._by_moment(self._gone**k / totals**2) for k in range(3))
+        risks, sums, _ = self._totals(linear)
+        plain, once, twice = sums.inverse_squares()
         at_risk, tied = self._gather(risks * matrix)
         shared = self._scatter(plain * at_risk - once * tied, twice * tied - once * at_risk)
-        return self._expected(risks, totals) * matrix - risks * shared
+        return self._expected(risks, sums) * matrix - risks * shared
 
     def log_hazards(self, linear: Array) -> Array:
         """Return the log of the baseline hazard at each moment."""
-        _, totals, unit = self._totals(linear)
-        return np.log(self._by_moment(1 / totals)[:, 0]) - unit
+        _, sums, units = self._totals(linear)
+        return np.log(sums.inverses()[0][:, 0]) - units[:, 0]
 
     def log_shares(self, linear: Array) -> Array:
         """Return the log of each event's share of its risk set, in the order of `failed`."""
-        _, totals, unit = self._totals(linear)
-        typical = self._by_moment(np.log(totals))[:, 0] / self.deaths + unit
+        _, sums, units = self._totals(linear)
+        typical = sums.logs()[:, 0] / self.deaths + units[:, 0]
         return linear[self.failed] - typical[self.moment_of]
 
     def schoenfeld(self, linear: Array, X: Array) -> Array:
         """Return each event's columns less their mean over its risk set, as `failed` is ordered."""
-        risks, totals, _ = self._totals(linear)
-        at_risk, tied = self._gather(risks * X)
-        means = at_risk * self._by_moment(1 / totals) - tied * self._by_moment(self._gone / totals)
-        return X[self.failed] - (means / self.deaths[:, None])[self.moment_of]
+        risks, sums, _ = self._totals(linear)
+        (at_risk, tied), (hazards, gone) = self._gather(risks * X), sums.inverses()
+        means = (at_risk * hazards - tied * gone) / self.deaths[:, None]
+        return X[self.failed] - means[self.moment_of]

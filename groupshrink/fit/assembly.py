@@ -6,15 +6,23 @@ from typing import Any
 import numpy as np
 
 from groupshrink.design.arrays import ArrayEncoder
+from groupshrink.design.frames import Column, clean
 from groupshrink.design.groups import read_grouping
 from groupshrink.design.records import INTERCEPT, Encoder, Layout, RowOptions, Sample, is_constant
 from groupshrink.families.family import Family
-from groupshrink.fit.margins import DEPENDENT, within_margins
-from groupshrink.fit.records import Model
+from groupshrink.fit.absorption import (
+    absorbed_columns,
+    check_random_intercepts,
+    repeats_earlier,
+    report_absorbed,
+)
+from groupshrink.fit.margins import within_margins
+from groupshrink.fit.records import GIVEN, Model
 from groupshrink.fit.settings import Prior
-from groupshrink.sampler.reduction import reduce_rows
+from groupshrink.formula.encoder import FormulaEncoder
+from groupshrink.formula.levels import values_of
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import warn, whole_listing
+from groupshrink.support.messages import listing, quietly, warn, whole_listing
 
 
 def assemble(
@@ -24,11 +32,14 @@ def assemble(
     prior: Prior,
     groups: Any,
     unpenalized: Any,
+    endog: Any = None,
 ) -> Model:
-    """Check the parts, and report what was left out."""
+    """Check the parts, and report what was left out. `endog` is a response given as arrays."""
     encoder, sample, dropped = design
     weights, offset, layout = options.weights, options.offset, encoder.layout
-    sample = family.read(sample, layout, weighted=weights is not None)
+    family = family.for_layout(layout)
+    whole = replace(sample, variables=_unselected_events(encoder, sample, endog))
+    sample = replace(family.read(whole, layout, weights is not None), variables=sample.variables)
     _check_slopes(layout, sample)
     if layout.left_out:
         names = whole_listing(layout.left_out)
@@ -41,12 +52,44 @@ def assemble(
         weighted=weights is not None,
         weights_column=weights if isinstance(weights, str) else None,
         offset_given=offset is not None and not isinstance(offset, str),
+        subset=_named(options.subset),
+        freq_weights_name=_named(options.freq_weights),
     )  # fmt: skip
     model = keeping(model, estimable(model))
     if not model.layout.names:
+        if len(layout.names) > layout.intercept and not family.is_pointwise:
+            names = listing(layout.names[layout.intercept :])
+            raise ValueError(
+                f"No {family.ratio_name} can be estimated, as {names} never varies among the rows "
+                "that are compared. Add a term that varies within a stratum and a time."
+            )
         raise ValueError("The model has no intercept and no predictors. Add a term.")
+    family.check_terms(model.training("Checking terms"), model.layout, model.grouping.penalized)
     shape = round(family.repeats(sample).sum()), int(model.grouping.penalized.sum())
     return replace(model, prior=prior.for_shape(*shape))
+
+
+def _named(argument: Any) -> str:
+    if argument is None:
+        return ""
+    return argument if isinstance(argument, str) else GIVEN
+
+
+@quietly()
+def _unselected_events(encoder: Encoder, sample: Sample, endog: Any) -> dict[str, Column]:
+    """Return a response's last column with the rows that were left out, which show its coding."""
+    outcome = encoder.layout.outcome
+    if len(outcome.parts) < 2 or outcome.form == "cbind":
+        return {}
+    if not isinstance(encoder, FormulaEncoder):
+        return {outcome.parts[-1]: np.asarray(clean(endog, "endog"))[:, -1]}
+    factor = encoder.formula.factors[encoder.formula.responses[-1]]
+    variables = {name: sample.variables[name] for name in factor.node.columns()}
+    try:
+        values = values_of(factor.compute(variables, max(map(len, variables.values()))))
+    except ValueError:  # it need not be defined in those rows
+        return {}
+    return {outcome.parts[-1]: values} if values.ndim == 1 else {}
 
 
 def _check_slopes(layout: Layout, sample: Sample) -> None:
@@ -73,8 +116,9 @@ def keeping(model: Model, kept: Array) -> Model:
 def estimable(model: Model, any_aliased: bool = False) -> Array:
     """Mark the columns to fit, and warn of the aliased ones, which R would give as NA.
 
-    Those are columns of nested or incomplete factors. Any other unpenalised column that repeats
-    the rest is probably a slip, and is left for the fit to refuse, unless `any_aliased`.
+    Those are columns of nested or incomplete factors, and any that a partial likelihood ignores.
+    Any other unpenalised column that repeats the rest is probably a slip, and is left for the fit
+    to refuse, unless `any_aliased`.
     """
     sample, layout = model.training("Checking columns"), model.layout
     weights = sample.weights * sample.counts
@@ -87,26 +131,18 @@ def estimable(model: Model, any_aliased: bool = False) -> Array:
         depth[term.columns] = len(margins)
     if (free & may_go)[int(layout.intercept) :].any():
         order = np.flatnonzero(free)[np.argsort(depth[free], kind="stable")]
-        rows = np.arange(len(weights), dtype=float)
-        triangle = reduce_rows(sample.X, rows, weights, order, layout.intercept).triangle
-        kept[order] = ~(_repeats_earlier(triangle[:, :-1]) & may_go[order])
+        repeated = repeats_earlier(sample.X, weights, order, layout.intercept)
+        kept[order] = ~(repeated & may_go[order])
     if not kept.all():
         warn(
             "Left out, as other columns determine them exactly, which happens with nested factors "
             f"and empty cells: {whole_listing(np.array(layout.names, dtype=object)[~kept])}."
         )
-    # A partial likelihood has no intercept, though factors are coded as if it had.
-    kept[: layout.intercept and not model.family.is_pointwise] = False
+    if (blocks := model.family.absorbed_blocks(sample)) is not None:
+        absorbed = absorbed_columns(model, kept, blocks)
+        report_absorbed(model, kept, absorbed, blocks)
+        check_random_intercepts(model, blocks)
+        kept &= ~absorbed
+        # A partial likelihood has no intercept, though factors are coded as if it had.
+        kept[: int(layout.intercept)] = False
     return kept
-
-
-def _repeats_earlier(matrix: Array) -> Array:
-    """Mark the columns that lie in the span of those before them."""
-    matrix = matrix / np.linalg.norm(matrix, axis=0)
-    marks = np.zeros(matrix.shape[1], dtype=bool)
-    for j, column in enumerate(matrix.T):
-        length = np.linalg.norm(column)
-        marks[j] = length < DEPENDENT
-        if not marks[j]:
-            matrix[:, j + 1 :] -= np.outer(column, column @ matrix[:, j + 1 :] / length**2)
-    return marks

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from groupshrink.fit.absorption import leaders
 from groupshrink.fit.records import Fit, Model
 from groupshrink.inference.tables import used_df
 from groupshrink.selection.degrees import posterior_df
@@ -27,16 +28,14 @@ def advise(fit: Fit) -> list[str]:
         advice.append(
             f"The data are separated by {len(names)} columns together, led by {listing(names[:3])}"
             ", as is common with many columns and few events. Maximum likelihood would fail. The "
-            "prior keeps the estimates finite, so leave few of these columns unpenalised. The "
-            "p-values may be too large."
+            "prior keeps the estimates finite, so leave few of these columns unpenalised."
         )
     elif names:
         advice.append(
             f"The data are separated by {whole_listing(names)}: the likelihood keeps rising as "
             "such a coefficient grows, as it does when a level has no events or only events. Only "
             "the prior keeps the estimate finite, so report its sign and the nearer end of its "
-            "interval, not its size. Its p-value is too large, and a selection may miss it. "
-            "Merging sparse levels may cure it."
+            "interval, not its size. Merging sparse levels may cure it."
         )
     variances, linear = fit.posterior.variances, fit.posterior.linear
     rough = replace(fit.posterior, variances=variances[evenly_spaced(len(variances), 8)])
@@ -58,7 +57,7 @@ def _cramped_curves(fit: Fit) -> list[str]:
         columns = term.columns
         if not term.curve or not len(columns) or not posterior.penalized[columns].all():
             continue
-        root = posterior.working.selection_root[posterior.free_count :, columns]
+        root = fit.working.marginal_root[posterior.free_count :, columns]
         df = posterior_df(root, posterior.variances[:, place[columns]])
         # With a knot at every value there is no larger k to offer.
         if (
@@ -82,7 +81,11 @@ def _separating_columns(model: Model) -> list[str]:
     columns = np.concatenate([np.empty(0, int), *(t.columns for t in layout.terms if not t.curve)])
     if not 0 < len(columns) <= min(sample.counts.sum() / 2, 500):
         return []
-    X = sample.X[:, columns] - model.is_centred * sample.X[:, columns].mean(axis=0)
+    X = sample.X[:, columns]
+    if (blocks := family.absorbed_blocks(sample)) is not None:
+        X = X - X[leaders(blocks)]
+    elif layout.intercept:
+        X = X - X.mean(axis=0)
     X = np.column_stack(
         [X / np.sqrt(np.mean(X**2, axis=0)), np.ones((len(X), int(layout.intercept)))]
     )

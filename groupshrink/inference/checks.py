@@ -58,8 +58,18 @@ def _leading_columns(fit: Fit) -> Array:
     """Return the columns with the largest standardised coefficients, besides those of curves."""
     posterior, terms = fit.posterior, fit.model.layout.terms
     columns = np.concatenate([np.empty(0, int), *(t.columns for t in terms if not t.curve)])
-    sizes = (np.abs(posterior.working.mean) * posterior.working.spreads)[columns]
+    lengths = np.linalg.norm(fit.working.root[int(posterior.intercept) :], axis=0)
+    sizes = (np.abs(posterior.on_residuals.mean) * lengths)[columns]
     return columns[np.argsort(-sizes)[:_MOST_COLUMNS]]
+
+
+def compared_predictor(fit: Fit, sample: Sample) -> Array:
+    """Return the linear predictor, less any level that a partial likelihood ignores."""
+    linear = fit.posterior.linear.mean(sample.block())
+    if (blocks := fit.model.family.absorbed_blocks(sample)) is None:
+        return linear
+    totals, sizes = (np.bincount(blocks + 1, each * sample.counts) for each in (linear, 1))
+    return linear - (totals / np.maximum(sizes, 1))[blocks + 1]
 
 
 def leading_measurement(fit: Fit, sample: Sample) -> tuple[str, Array]:
@@ -69,7 +79,7 @@ def leading_measurement(fit: Fit, sample: Sample) -> tuple[str, Array]:
     for j in _leading_columns(fit):
         if j in simple and len(np.unique(sample.X[:, j])) > _MOST_BINS:
             return layout.labels[j], sample.X[:, j]
-    return f"Fitted {fit.model.family.linear_name}", fit.posterior.linear.mean(sample.block())
+    return f"Fitted {fit.model.family.linear_name}", compared_predictor(fit, sample)
 
 
 def count_frequencies(fit: Fit, sample: Sample) -> tuple[Array, Array, Array]:
@@ -95,8 +105,8 @@ def count_frequencies(fit: Fit, sample: Sample) -> tuple[Array, Array, Array]:
 
 
 def expected_events(fit: Fit, sample: Sample) -> Array:
-    """Return the events that a Cox model expects of each row, or of one of its repeats."""
-    sets = RiskSets(sample.y, sample.counts, sample.strata)
+    """Return the events that a partial likelihood expects of each row, or of one repeat."""
+    sets = fit.model.family.likelihood(sample)
     return sets.weights(fit.posterior.linear.mean(sample.block()), np.ones(1)) / sample.counts
 
 

@@ -1,6 +1,6 @@
 """Predictions for new rows, from the posterior or from a selection."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from groupshrink.design.frames import Table
+from groupshrink.design.frames import Column, Table, take
 from groupshrink.design.records import Block, Clusters, Rows, Sample, check_finite
 from groupshrink.families.family import Family
 from groupshrink.fit.linear import LinearDraws
@@ -73,6 +73,31 @@ def read_rows(
     )
 
 
+def rows_holding(
+    model: Model,
+    exog: Any,
+    offset: Any,
+    population: bool,
+    columns: Array | None,
+    held: Mapping[str, Column],
+) -> Rows:
+    """Return rows with their strata, in all of which some variables have the one value given."""
+    sample = model.training("Setting a variable")
+    if exog is None:
+        index, offset = sample.index, sample.extra_offset if model.offset_given else offset
+        given = {name: model.encoder.variable(sample, name) for name in sample.variables}
+    else:
+        table = Table(exog, "The new data")
+        index = table.index
+        given = {name: table.column(name) for name in sample.variables if name in table}
+    given |= {name: take(value, np.zeros(len(index), int)) for name, value in held.items()}
+    given = {
+        name: each.set_axis(index) if isinstance(each, pd.Series) else each
+        for name, each in given.items()
+    }
+    return read_rows(model, given, offset, population, columns, strata=True)
+
+
 def read_weights(model: Model, exog: Any, weights: Any, index: pd.Index) -> Array | None:
     """Return the rows' weights, or None if a weighted model was given none."""
     column = model.weights_column
@@ -118,6 +143,11 @@ class Expectation:
 def predict_mean(family: Family, linear: LinearDraws, rows: Rows, which: str = "mean") -> pd.Series:
     """Return the point prediction for each row."""
     check_choice("which", which, ("mean", "linear"))
+    if which == "mean" and family.is_matched:
+        raise ValueError(
+            "Matched sets give odds ratios but no risks, as the design fixes each set's cases. "
+            "predict(which='linear') gives log odds, which compare the rows of one set."
+        )
     mean, predict = (
         np.empty(len(rows.labels)),
         linear.mean if which == "linear" else Expectation(family, linear),

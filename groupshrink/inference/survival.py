@@ -1,26 +1,41 @@
 """Survival curves from a Cox model."""
 
+import reprlib
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from groupshrink.design.frames import Column, Table, take
 from groupshrink.design.records import Rows
 from groupshrink.families.risksets import RiskSets
+from groupshrink.fit.absorption import TIME, leaders
 from groupshrink.fit.linear import LinearDraws
 from groupshrink.fit.records import Baseline, Fit
+from groupshrink.inference.absorbed import absorbed_variables
+from groupshrink.inference.prediction import read_rows, rows_holding
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import warn
+from groupshrink.support.messages import listing, warn
+from groupshrink.support.resources import blocks, check_memory
+from groupshrink.support.rounding import snap_times
 
 _NODES = np.linspace(-5, 5, 41)
+MOST_TIMES = 100_000
 
 
 def check_survival(fit: Fit) -> None:
     """Refuse a model that has no survival curves."""
-    if fit.model.family.is_pointwise:
+    family = fit.model.family
+    if family.is_matched:
         raise ValueError(
-            f"predict_survival() is for family='cox', and this fit is {fit.model.family.name!r}. "
+            "Matched sets have no follow-up, so they give no survival curves. For odds ratios, use "
+            "table() or effect(kind='ratio')."
+        )
+    if family.is_pointwise:
+        raise ValueError(
+            f"predict_survival() is for family='cox', and this fit is {family.name!r}. "
             "Use predict()."
         )
 
@@ -43,44 +58,155 @@ def find_baseline(fit: Fit, linear: LinearDraws) -> Baseline:
 
 
 def _read_times(times: Any) -> Array:
-    values = np.atleast_1d(np.asarray(times))
-    if (
-        values.ndim > 1
-        or not len(values)
-        or values.dtype.kind not in "fiu"
-        or not np.isfinite(values).all()
-    ):
+    count = len(times) if isinstance(times, (range, list, tuple)) else np.size(times)
+    if count > MOST_TIMES:
         raise ValueError(
-            f"times must be one or more numbers, in the response's units, not {times!r}."
+            f"times has {count:,} values, and the limit is {MOST_TIMES:,}. The curves change only "
+            "at events, so ask for fewer."
         )
+    values = np.atleast_1d(np.asarray(times))
+    rule = "times must be one or more numbers, in the response's units"
+    if values.ndim > 1:
+        raise ValueError(f"{rule}, not a table of shape {values.shape}.")
+    if not len(values) or values.dtype.kind not in "fiu":
+        raise ValueError(f"{rule}, not {reprlib.repr(times)}.")
+    if not (finite := np.isfinite(values)).all():
+        raise ValueError(f"{rule}, but position {finite.argmin()} has {values[finite.argmin()]}.")
     return values
 
 
-def survival_frame(fit: Fit, linear: LinearDraws, rows: Rows, times: Any) -> pd.DataFrame:
-    """Return each row's chance of having no event by each time."""
-    times, baseline = _read_times(times), find_baseline(fit, linear)
-    log_totals = np.empty((len(baseline.ends), len(times)))
-    edges = np.searchsorted(baseline.strata, np.arange(len(baseline.ends) + 1))
-    for total, start, stop in zip(log_totals, edges, edges[1:], strict=False):
-        running = np.logaddexp.accumulate(np.append(-np.inf, baseline.log_hazards[start:stop]))
-        total[:] = running[np.searchsorted(baseline.times[start:stop], times, side="right")]
+def _periods(fit: Fit, names: list[str]) -> tuple[list[dict[str, Column]], Array]:
+    """Return the values that these variables take over time, and which hold at each event."""
+    model = fit.model
+    sample = model.training(f"A survival curve that follows {listing(names)} through time")
+    sets = RiskSets(sample.y, sample.counts, sample.strata)
+    rows = np.empty(len(sets.times), dtype=int)
+    rows[sets.moment_of] = leaders(sets.linked_rows())[sets.failed]
+    values = {name: take(model.encoder.variable(sample, name), rows) for name in names}
+    frame = pd.concat([pd.DataFrame(each) for each in values.values()], axis=1, ignore_index=True)
+    codes = frame.groupby(list(frame), observed=True, dropna=False).ngroup().to_numpy()
+    _, first, codes = np.unique(codes, return_index=True, return_inverse=True)
+    return [
+        {name: take(each, np.array([row])) for name, each in values.items()} for row in first
+    ], codes
 
-    result, end = np.zeros((len(rows.labels), len(times))), np.inf
-    for block in rows.blocks():
-        strata = np.zeros(len(block.X), dtype=int) if block.strata is None else block.strata
-        end = min(end, baseline.ends[strata].min())
-        log_hazard = log_totals[strata] + linear.mean(block)[:, None]
-        variance = linear.unseen_variance(block, typical=True)
-        spread, nodes = (
-            (0, np.zeros(1)) if variance is None else (np.sqrt(variance)[:, None], _NODES)
-        )
-        for node, weight in zip(nodes, softmax(-(nodes**2) / 2), strict=True):
-            result[block.rows] += weight * np.exp(
-                -np.exp(np.minimum(log_hazard + node * spread, 50))
-            )
-    if times.max() > end:
+
+def predict_survival(
+    fit: Fit,
+    linear: LinearDraws,
+    exog: Any,
+    times: Any,
+    offset: Any,
+    population: bool,
+    columns: Array | None = None,
+) -> pd.DataFrame:
+    """Return each row's chance of having no event by each time.
+
+    A variable that only marks periods of follow-up moves on with the time. Held at one period, it
+    would meet the baseline hazard of another, and the curve would depend on the columns' origins.
+    """
+    check_survival(fit)
+    model, times = fit.model, _read_times(times)
+    used = {name for term in model.layout.terms if len(term.columns) for name in term.variables}
+    timed = [
+        name for name, kind in absorbed_variables(fit).items() if kind == TIME and name in used
+    ]
+    if not timed:
+        rows = read_rows(model, exog, offset, population, columns, strata=True)
+        return survival_frame(fit, linear, rows, times)
+    (periods, codes), baseline = _periods(fit, timed), find_baseline(fit, linear)
+    pieces = (
+        (rows_holding(model, exog, offset, population, columns, held), codes == number)
+        for number, held in enumerate(periods)
+    )
+    frame = _curves(fit, linear, baseline, pieces, times)
+    if exog is not None and (given := [name for name in timed if name in Table(exog)]):
         warn(
-            f"Follow-up ended at {end:g}, so the data say nothing of survival at {times.max():g}. "
+            f"The new rows' values of {listing(given)} were not used, as they only mark periods of "
+            "follow-up. Each curve passes through the periods in turn, with each one's own hazard "
+            "ratios. Leave such columns out to avoid this warning."
+        )
+    return frame
+
+
+def survival_frame(fit: Fit, linear: LinearDraws, rows: Rows, times: Any) -> pd.DataFrame:
+    """Return the curves of rows whose predictors hold throughout."""
+    times, baseline = _read_times(times), find_baseline(fit, linear)
+    return _curves(fit, linear, baseline, [(rows, np.ones(len(baseline.times), bool))], times)
+
+
+def _add_hazards(
+    total: Array, linear: Array, strata: Array, baseline: Baseline, moments: Array, times: Array
+) -> None:
+    """Add to each row the hazard that it meets at the marked moments, up to each time."""
+    for stratum in np.unique(strata):
+        own = slice(*np.searchsorted(baseline.strata, [stratum, stratum + 1]))
+        steps = np.where(moments[own], baseline.log_hazards[own], -np.inf)
+        running = np.logaddexp.accumulate(np.append(-np.inf, steps))
+        curve = running[np.searchsorted(baseline.times[own], times, side="right")]
+        rows = np.flatnonzero(strata == stratum)
+        for part in blocks(len(rows), len(times)):
+            total[rows[part]] += np.exp(np.minimum(curve + linear[rows[part], None], 50))
+
+
+def _curves(
+    fit: Fit,
+    linear: LinearDraws,
+    baseline: Baseline,
+    pieces: Iterable[tuple[Rows, Array]],
+    times: Array,
+) -> pd.DataFrame:
+    """Sum the hazards of each version of the rows over the moments at which it holds."""
+    known = np.append(baseline.times, baseline.ends[np.isfinite(baseline.ends)])
+    exact, seen = snap_times(times.astype(float), known), np.zeros(len(baseline.ends), dtype=bool)
+    for number, (rows, moments) in enumerate(pieces):
+        if number == 0:
+            what = f"Survival of {len(rows.labels):,} rows at {len(times):,} times"
+            check_memory(8 * len(rows.labels) * len(times), what, "Ask for fewer rows or times.")
+            result, variances = np.zeros((len(rows.labels), len(times))), np.zeros(len(rows.labels))
+        for block in rows.blocks():
+            strata = np.zeros(len(block.X), dtype=int) if block.strata is None else block.strata
+            means = linear.mean(block)
+            seen[strata[~np.isnan(means)]] = True
+            _add_hazards(result[block.rows], means, strata, baseline, moments, exact)
+            if (variance := linear.unseen_variance(block, typical=True)) is None:
+                continue
+            if number and not np.allclose(variance, variances[block.rows]):
+                raise ValueError(
+                    "A random slope differs by period, so only known clusters have survival curves."
+                )
+            variances[block.rows] = variance
+    for part in blocks(*result.shape):
+        result[part] = _survival(result[part], np.sqrt(variances[part, None]))
+    _check_follow_up(fit, baseline, seen, exact.max())
+    return pd.DataFrame(result, rows.labels, pd.Index(times, name="time"), copy=False)
+
+
+def _survival(hazards: Array, spreads: Array) -> Array:
+    """Turn cumulative hazards into survival, averaged over any normal effect on their logs."""
+    if not spreads.any():
+        return np.exp(-hazards)
+    total = np.zeros(hazards.shape)
+    for node, weight in zip(_NODES, softmax(-(_NODES**2) / 2), strict=True):
+        total += weight * np.exp(-hazards * np.exp(np.minimum(node * spreads, 300)))
+    return np.minimum(total, 1)
+
+
+def _check_follow_up(fit: Fit, baseline: Baseline, seen: Array, last: float) -> None:
+    """Warn of curves that reach beyond the follow-up of the strata `seen`."""
+    sample, end = fit.model.sample, baseline.ends[seen].min(initial=np.inf)
+    if last > end:
+        warn(
+            f"Follow-up ended at {end:g}, so the data say nothing of survival at {last:g}. "
             "The curve is held at its last value there, which overstates survival."
         )
-    return pd.DataFrame(np.minimum(result, 1), rows.labels, pd.Index(times, name="time"))
+    if sample is None or sample.strata is None:
+        return
+    starts = np.full(len(seen), np.inf)
+    np.minimum.at(starts, sample.strata, sample.y[:, 0])
+    if (start := starts[seen].max(initial=-np.inf)) >= baseline.ends.min():
+        warn(
+            f"A stratum's follow-up began only at {start:g}, so its curve is for those who had no "
+            "event until then. If the strata are periods, write x * period in place of "
+            "x:strata(period), which gives the same hazard ratios, and curves from the start."
+        )

@@ -175,23 +175,47 @@ def _check_shares(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
     describe(last, "Discrimination", "Fitted risk", "Share of rows below")
 
 
-def _check_hazards(fit: Fit, sample: Sample, axes: list[Axes]) -> None:
-    (calibration, against, drift), rng = axes, np.random.default_rng(0)
-    expected, events = checks.expected_events(fit, sample), sample.y[:, 2]
-    linear = fit.posterior.linear.mean(sample.block())
-    bins = checks.binned(linear, events - expected, sample.counts, expected)
+def _check_expected(fit: Fit, sample: Sample, calibration: Axes, against: Axes) -> None:
+    """Compare the events with those that a partial likelihood expects."""
+    family, rng = fit.model.family, np.random.default_rng(0)
+    expected, linear = checks.expected_events(fit, sample), checks.compared_predictor(fit, sample)
+    residuals, variances = sample.y[:, 2] - expected, expected
+    noun, title = "Events", "Martingale residuals"
+    if family.is_matched:
+        noun, title, variances = "Cases", "Residuals", expected * (1 - expected)
+    bins = checks.binned(linear, residuals, sample.counts, variances)
     guide(calibration, y=0)
     _bins(calibration, bins, 0, explained=True)
     admit_hidden(calibration, bins.x, bins.mean)
-    title, vertical = "Calibration, in the fitted rows", "Events less expected, per row"
-    describe(calibration, title, "Fitted log hazard", vertical)
+    horizontal, vertical = f"Fitted {family.linear_name}", f"{noun} less expected"
+    describe(calibration, "Calibration, in the fitted rows", horizontal, f"{vertical}, per row")
 
     label, x = checks.leading_measurement(fit, sample)
     some = rng.permutation(len(x))[:_MOST_ROWS]
-    _scatter(against, x[some], (events - expected)[some], alpha=0.3)
-    _bins(against, checks.binned(x, events - expected, sample.counts, expected), 0)
-    describe(against, "Martingale residuals", style.short(label, 30), "Events less expected")
+    _scatter(against, x[some], residuals[some], alpha=0.3)
+    _bins(against, checks.binned(x, residuals, sample.counts, variances), 0)
+    describe(against, title, style.short(label, 30), vertical)
 
+
+def _check_matched(fit: Fit, sample: Sample, axes: list[Axes]) -> None:
+    (calibration, against, last), blocks = axes, fit.model.family.absorbed_blocks(sample)
+    assert blocks is not None
+    sample = sample.take(np.flatnonzero(blocks >= 0))
+    _check_expected(fit, sample, calibration, against)
+    chances, cases, lines = checks.expected_events(fit, sample), sample.y[:, 2], []
+    order = np.argsort(chances)
+    for share, colour in ((1 - cases, style.BLUE), (cases, style.RED)):
+        below = np.cumsum((share * sample.counts)[order]) / (share @ sample.counts)
+        lines += last.plot(
+            chances[order], below, drawstyle="steps-post", color=colour, linewidth=1.4
+        )
+    style.legend(last, lines, ["controls", "cases"], loc="lower right", handlelength=1)
+    describe(last, "Discrimination", "Chance of being its set's case", "Share of rows below")
+
+
+def _check_hazards(fit: Fit, sample: Sample, axes: list[Axes]) -> None:
+    (calibration, against, drift), rng = axes, np.random.default_rng(0)
+    _check_expected(fit, sample, calibration, against)
     if (found := checks.least_proportional(fit, sample)) is None:
         describe(drift, "No column has Schoenfeld residuals")
         return
@@ -210,6 +234,8 @@ def plot_residuals(fit: Fit, ax: Any) -> Figure:
     figure, axes = style.panels(ax, 3, (9.5, 3.3))
     if family.is_linear:
         _check_measurements(fit, sample, axes)
+    elif family.is_matched:
+        _check_matched(fit, sample, axes)
     elif not family.is_pointwise:
         _check_hazards(fit, sample, axes)
     elif family.has_trials:

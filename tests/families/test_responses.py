@@ -129,6 +129,7 @@ def trial():
     mean = np.exp(1 + data.x / 2)
     return data.assign(
         treated=data.arm,
+        high=data.x > data.x.median(),
         count=rng.poisson(mean),
         spread=rng.poisson(mean * rng.gamma(2, 0.5, 400)),
         sick=rng.random(400) < mean / (4 + mean),
@@ -142,7 +143,7 @@ def trial():
     [
         ("poisson", "count", "spread", "overdispersion.*negativebinomial"),
         ("binomial", "sick", "I(sick & arm == 1)", "separated by 'arm'"),
-        ("binomial", "sick", "I(x > median(x))", "separated by 'x'"),
+        ("binomial", "sick", "high", "separated by 'x'"),
         ("poisson", "count", "I(count * arm)", "separated by 'arm'"),
         ("cox", "Surv(steady)", "Surv(steady, treated)", "separated by 'arm'"),
         ("cox", "Surv(steady)", "Surv(crossing)", "not proportional for arm.*strata"),

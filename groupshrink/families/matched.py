@@ -1,0 +1,116 @@
+"""Matched sets of one case and its controls, by conditional logistic regression."""
+
+from dataclasses import dataclass, replace
+from typing import NoReturn
+
+import numpy as np
+
+from groupshrink.design.records import Layout, Sample
+from groupshrink.families.cox import Cox
+from groupshrink.families.family import Family, refuse_rows
+from groupshrink.families.risksets import RiskSets
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import counted, listing, note, plain
+
+
+@dataclass(frozen=True)
+class Matched(Cox):
+    """Given that a set has one case, its likelihood is that of one risk set with one event.
+
+    So y has Cox's columns, with one time for all rows, and the mean is the relative odds.
+    """
+
+    name = "binomial"
+    title = "conditional logistic regression"
+    description = "The likelihood was conditional on there being one case in each matched set."
+    linear_name = "log odds"
+    mean_name = "relative odds"
+    ratio_name = "odds ratio"
+    is_matched = True
+
+    unmatched: Family  #: the binomial family, which reads the response
+
+    def read(self, sample: Sample, layout: Layout, weighted: bool) -> Sample:
+        sample = self.unmatched.read(sample, replace(layout, strata=[]), weighted)
+        refuse_rows(
+            sample.weights != 1,
+            sample.weights,
+            sample,
+            "Matched sets need one trial in each row",
+            "Give each case and each control a row. freq_weights= can count a set's like controls.",
+        )
+        rows = len(sample.y)
+        y = np.column_stack([np.full(rows, -np.inf), np.ones(rows), sample.y])
+        sample = replace(sample, y=y)
+        cases, controls = _set_sizes(sample)
+        if len(several := np.flatnonzero((cases > 1) & (controls > 0))):
+            names = [":".join(str(plain(each)) for each in layout.strata[j]) for j in several]
+            raise ValueError(
+                f"strata() under family='binomial' needs one case in each matched set, but "
+                f"{counted(len(several), 'set')} of the {len(cases):,} had more: {listing(names)}. "
+                f"{self.unmatched.describe_response(layout)} If each case had controls of its own, "
+                "label those sets apart. If the strata are large, with dozens of rows each, write "
+                "the factor without strata(), and list it in unpenalized=. That would exaggerate "
+                "the odds ratios of small sets, which need an exact likelihood, as in R's clogit()."
+            )
+        self.check_informative(sample, layout)
+        if silent := int(np.sum((cases == 0) | (controls == 0))):
+            note(
+                f"Of the {len(cases):,} matched sets, {silent:,} had no case or no control, and "
+                "so added nothing."
+            )
+        return sample
+
+    def check_informative(self, sample: Sample, layout: Layout) -> None:
+        if not self.size(sample):
+            raise ValueError(
+                f"No matched set has both a case and a control, as {layout.response} never varies "
+                "within one. Check that strata() names the sets, and any subset."
+            )
+
+    def describe_response(self, layout: Layout) -> str:
+        event = self.unmatched.describe_response(layout)
+        return f"{event} Each case is compared with the controls of its own set."
+
+    def size(self, sample: Sample) -> int:
+        cases, controls = _set_sizes(sample)
+        return round(float(cases[controls > 0].sum()))
+
+    def likelihood(self, sample: Sample) -> RiskSets:
+        y = sample.y.copy()
+        y[_set_sizes(sample)[1][sample.strata] == 0, 2] = 0  # cases with no control say nothing
+        return RiskSets(y, sample.counts, sample.strata)
+
+    def log_density(self, y: Array, linear: Array, weights: Array, dispersion: Array) -> NoReturn:
+        raise ValueError(
+            "The conditional likelihood of matched sets has no term for each row, so leave-one-out "
+            "estimates have no meaning. Use model.cross_validate()."
+        )
+
+    def simulate(
+        self, rng: np.random.Generator, linear: Array, weights: Array, dispersion: Array
+    ) -> NoReturn:
+        raise ValueError(
+            "Matched sets give odds ratios but no risks, so new responses cannot be drawn."
+        )
+
+    def rsquared(self, sample: Sample, linear: Array, dispersion: Array) -> Array:
+        """McKelvey and Zavoina's: the noise is logistic. Only differences within sets count."""
+        assert sample.strata is not None
+        sizes = np.maximum(np.bincount(sample.strata, sample.counts), 1)
+        means = np.array([np.bincount(sample.strata, each * sample.counts) for each in linear])
+        squares = (linear - (means / sizes)[:, sample.strata]) ** 2 @ sample.counts
+        signal = squares / np.sum(sizes - 1)
+        return signal / (signal + np.pi**2 / 3)
+
+    def advice(
+        self, sample: Sample, layout: Layout, linear: Array, residual_df: float
+    ) -> list[str]:
+        return []
+
+
+def _set_sizes(sample: Sample) -> tuple[Array, Array]:
+    """Count the cases and the controls of each set."""
+    assert sample.strata is not None
+    cases = sample.counts * sample.y[:, 2]
+    return np.bincount(sample.strata, cases), np.bincount(sample.strata, sample.counts - cases)
