@@ -44,6 +44,7 @@ from groupshrink.support.messages import listing, quietly, warn
 _LONGEST_RANGE = 100_000
 _SPLINE = {"knots": floats(1), "low": NUMBER, "high": NUMBER}
 _B_SPLINE = {**_SPLINE, "degree": is_count, "intercept": FLAG}
+_SMOOTH = {"knots": floats(1), "curvature": floats(2), "straight": floats(2)}
 _CUBIC = keyed(**_SPLINE, cyclic=FLAG, constraints=optional(floats(2)))
 _SCALING = keyed(shift=either(NUMBER, floats(0, 1, 2)), spread=either(NUMBER, floats(0, 1, 2)))
 _POLYNOMIAL = either(
@@ -56,7 +57,7 @@ _STATES: dict[str, Check] = {
     "polym": keyed(margins=list_of(_POLYNOMIAL), powers=array("i", 2)),
     "bs": keyed(**_B_SPLINE),
     "ns": keyed(**_B_SPLINE, natural=floats(2)),
-    "s": keyed(knots=floats(1), curvature=floats(2), straight=floats(2)),
+    "s": either(keyed(**_SMOOTH), keyed(**_SMOOTH, tails=floats(1), trend=floats(2))),
     "cr": _CUBIC,
     "cc": _CUBIC,
     "te": keyed(constraints=optional(floats(2))),

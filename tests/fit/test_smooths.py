@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from helpers import model, quick
 
+import groupshrink as gs
+
 
 @pytest.fixture
 def data():
@@ -55,3 +57,45 @@ def test_the_users_own_s_comes_first(data):
         return values**3
 
     np.testing.assert_allclose(model("y ~ s(curved)", data).exog[:, 1], s(data.curved))
+
+
+TAILS = {
+    "a code for missing": lambda z: np.r_[9999999, z[1:]],
+    "codes at both ends": lambda z: np.r_[-9999, 9999, z[2:]],
+    "a long tail": lambda z: np.exp(3 * z),
+    "a long left tail": lambda z: -np.exp(3 * z),
+}
+
+
+@pytest.mark.parametrize("name", TAILS)
+@pytest.mark.filterwarnings("ignore:.*k may be too small")
+def test_the_curve_survives_a_far_tail(name, tmp_path):
+    rng = np.random.default_rng(1)
+    z = rng.normal(size=400)
+    data = pd.DataFrame({"v": TAILS[name](z), "y": np.sin(2 * z) + rng.normal(0, 0.5, 400)})
+    with pytest.warns(UserWarning, match=r"rest on the few far ones.*s\(v\)"):
+        res = quick(model("y ~ s(v)", data))
+    # A flat line would err by 0.5, and the noise has variance 0.25.
+    assert np.mean((res.predict() - np.sin(2 * z)) ** 2) < 0.05
+    res.save(tmp_path / "fit")
+    np.testing.assert_allclose(gs.load(tmp_path / "fit").predict(data[:9]), res.predict()[:9])
+    with pytest.warns(UserWarning, match="outside"):
+        beyond = res.predict({"v": data.v.max() + np.ptp(data.v) * np.arange(3)})
+    assert abs(np.diff(beyond, 2)[0]) < 1e-6 * np.abs(beyond).max()
+
+
+def test_a_straight_effect_of_a_skewed_variable_stays_straight(data):
+    data["v"] = np.exp(1.5 * np.random.default_rng(2).normal(size=400))
+    res = quick(model("I(y - truth + v) ~ s(v)", data))
+    assert res.select("fdr", q=0.01).selected_groups == ["v"]
+
+
+def test_values_in_two_distant_crowds_are_named(data):
+    with pytest.warns(UserWarning, match=r"curve may be lost.*s\(v\)"):
+        model("y ~ s(v)", data.assign(v=data.curved + 1e6 * (data.g == "a")))
+
+
+def test_values_that_differ_by_rounding_share_a_knot(data):
+    data["v"] = (np.arange(400) % 5 + 1) * np.where(data.g == "a", 0.1, np.nextafter(0.1, 1))
+    with pytest.warns(UserWarning, match="only 5 distinct"):
+        model("y ~ s(v)", data)
