@@ -106,6 +106,9 @@ class ArrayEncoder:
     def margins(self) -> list[list[int]]:
         return [[] for _ in self.layout.terms]
 
+    def spell_out(self, member: str) -> list[str]:
+        return [each.strip() for each in member.split("+")]
+
     def keeping(self, kept: Array) -> "ArrayEncoder":
         return replace(self, layout=self.layout.keeping(kept))
 

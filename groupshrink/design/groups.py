@@ -2,7 +2,7 @@
 
 import numbers
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,6 +15,8 @@ from groupshrink.support.aliases import Array
 from groupshrink.support.messages import check_choice, listing, suggestion, warn
 
 _NONE = np.empty(0, dtype=int)
+#: Gives the members that a sum or a product stands for.
+Speller = Callable[[str], list[str]]
 
 
 class Group(NamedTuple):
@@ -96,7 +98,8 @@ def _squeezed(name: str) -> str:
 class _Members:
     """Finds the columns that a member stands for."""
 
-    def __init__(self, layout: Layout, positions: list[str] | None) -> None:
+    def __init__(self, layout: Layout, positions: list[str] | None, spell_out: Speller) -> None:
+        self._spell_out = spell_out
         self.positions, self.earlier = positions, dict[str, Array]()
         self.own_terms = defaultdict(list)
         for term in layout.terms:
@@ -147,9 +150,19 @@ class _Members:
             hint = "It appears only together with other variables, so name those terms."
         raise ValueError(f"{where} has the member {member!r}, which is not in the model. {hint}")
 
+    def _listed(self, members: Any) -> list[Any]:
+        """Return the members one by one. A name comes before a sum or product that is spelt so."""
+        listed = []
+        for each in members if is_list_like(members) else [members]:
+            if not isinstance(each, str) or each in self.earlier or _squeezed(each) in self._loose:
+                listed.append(each)
+            else:
+                listed += self._spell_out(each)
+        return listed
+
     def columns(self, members: Any, where: str) -> Array:
-        members = members if is_list_like(members) else [members]
-        return np.unique(np.concatenate([_NONE, *(self._one(each, where) for each in members)]))
+        found = [self._one(each, where) for each in self._listed(members)]
+        return np.unique(np.concatenate([_NONE, *found]))
 
     def warn_of_relatives(
         self, lists: Iterable[Any], found: Iterable[Array], curves: bool = True
@@ -157,7 +170,7 @@ class _Members:
         """Point out where 'x' meant the term x, and I(x^2) or the like was left out."""
         grouped = np.concatenate([_NONE, *found])
         for members in lists:
-            for member in members if is_list_like(members) else [members]:
+            for member in self._listed(members):
                 terms = [] if member in self.earlier else self.own_terms.get(member, [])
                 apart = [
                     t.name
@@ -197,10 +210,14 @@ def _from_labels(labels: Any, layout: Layout, positions: list[str] | None) -> di
 
 
 def read_grouping(
-    groups: Any, unpenalized: Any, layout: Layout, positions: list[str] | None
+    groups: Any,
+    unpenalized: Any,
+    layout: Layout,
+    positions: list[str] | None,
+    spell_out: Speller = lambda member: [member],
 ) -> Grouping:
     """Read `groups=` and `unpenalized=`. `positions` names the columns of an array design."""
-    members = _Members(layout, positions)
+    members = _Members(layout, positions, spell_out)
     if groups is not None and not isinstance(groups, Mapping):
         groups = _from_labels(groups, layout, positions)
     elif groups and all(

@@ -10,6 +10,7 @@ import pandas as pd
 from groupshrink.design.frames import Column, Table, gaps
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import check_choice, counted, listing, note, plain
+from groupshrink.support.rounding import nearly_whole
 
 INTERCEPT = "Intercept"
 
@@ -169,6 +170,9 @@ class Encoder(Protocol):
     def margins(self) -> list[list[int]]:
         """Return, for each term, the numbers of the terms that it is an interaction of."""
 
+    def spell_out(self, member: str) -> list[str]:
+        """Return the members of a group that text such as 'arm * week' stands for."""
+
     def keeping(self, kept: Array) -> "Encoder":
         """Return an encoder of the marked columns alone."""
 
@@ -192,12 +196,12 @@ def read_frequencies(table: Table, freq_weights: Any) -> Array | None:
     """Read `freq_weights=`, which must be counts."""
     if freq_weights is None:
         return None
-    counts = table.numbers(freq_weights, "freq_weights")
+    counts = nearly_whole(table.numbers(freq_weights, "freq_weights"))
     bad = np.flatnonzero((counts < 0) | np.isinf(counts) | (np.floor(counts) < counts))
     if len(bad):
         raise ValueError(
             "freq_weights must be whole numbers, as they count repeats of a row, but row "
-            f"{plain(table.index[bad[0]])!r} has {counts[bad[0]]:g}. Survey weights are not "
+            f"{plain(table.index[bad[0]])!r} has {counts[bad[0]]:.15g}. Survey weights are not "
             "supported; for precisions, use weights=."
         )
     return counts

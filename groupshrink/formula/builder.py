@@ -42,7 +42,7 @@ def _condition(text: str, compiler: Compiler) -> Array:
     """Evaluate a subset written as an expression. A row where it is unknown is not in it."""
     factor, count = read_expression(text, compiler), len(compiler.table)
     variables = {name: compiler.variable(name) for name in factor.node.columns()}
-    result = _trial(factor, variables, np.ones(count, dtype=bool))
+    result = values_of(replace(factor, name=f"subset={text!r}").compute(variables, count, True))
     if infer_dtype(result) != "boolean" and not gaps([result], count).all():
         raise ValueError(f"subset={text!r} must be a condition, such as 'age > 18'.")
     return as_numbers(result, "subset") == 1

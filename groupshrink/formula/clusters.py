@@ -1,4 +1,4 @@
-"""Numbers each row's cluster and stratum, and lays out the columns of random effects."""
+"""Lays out the columns of random effects."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,43 +8,27 @@ import numpy as np
 from groupshrink.design.frames import Column
 from groupshrink.design.records import INTERCEPT, RandomTerm
 from groupshrink.formula import coding
-from groupshrink.formula.levels import combinations, level_label
+from groupshrink.formula.labels import Numbering, find_labels
+from groupshrink.formula.labels import label_text as label_text
 from groupshrink.formula.structure import Bracket, Formula
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing, warn
+from groupshrink.support.messages import warn
 
-Level = tuple[Any, ...]
-
-
-def find_labels(columns: Sequence[Column]) -> list[Level]:
-    """Return the levels of a factor such as a or a:b."""
-    return combinations(columns)[0]
+#: The most random effects of one grouping factor: in a bracket that correlates them, and in all.
+#: A sweep's time grows as the fourth power of the first, and the cube of the second.
+MOST_CORRELATED, MOST_EFFECTS = 30, 60
 
 
-def label_text(level: Level) -> str:
-    """Write a level for people."""
-    return ":".join(map(level_label, level))
-
-
-class Numbering:
-    """Numbers the levels of a factor. Unseen ones get further numbers, as they are met."""
-
-    def __init__(self, name: str, levels: list[Level]) -> None:
-        self._name, self._levels = name, levels
-        self._numbers = {level: number for number, level in enumerate(levels)}
-
-    def __call__(self, columns: Sequence[Column]) -> Array:
-        found, codes = combinations(columns)
-        if unseen := [each for each in found if each not in self._numbers]:
-            known = {label_text(each): each for each in self._levels}
-            for level in unseen:
-                if label_text(level) in known:
-                    raise ValueError(
-                        f"{self._name} has the level {listing(level)}, where the model was fitted "
-                        f"to {listing(known[label_text(level)])}. Give the column the same type."
-                    )
-                self._numbers[level] = len(self._numbers)
-        return np.array([self._numbers[each] for each in found], dtype=int)[codes]
+def check_slopes(text: str, count: int, correlated: bool) -> None:
+    """Refuse more random effects for each cluster than can be sampled in an hour or two."""
+    if count > (MOST_CORRELATED if correlated else MOST_EFFECTS):
+        raise ValueError(
+            f"{text[:200]} gives each cluster {count:,} random effects or more. The limit on "
+            f"random slopes is {MOST_CORRELATED} correlated effects in a bracket, and "
+            f"{MOST_EFFECTS} for a grouping factor. For a factor g of many levels, write "
+            "(1 | id) + (1 | id:g), which gives its levels one variance. Otherwise keep fewer "
+            "slopes."
+        )
 
 
 def by_grouping(formula: Formula) -> dict[tuple[int, ...], list[Bracket]]:
@@ -59,7 +43,11 @@ def by_grouping(formula: Formula) -> dict[tuple[int, ...], list[Bracket]]:
 def _products(formula: Formula, bracket: Bracket) -> list[list[coding.Product]]:
     if not bracket.terms:
         return []
-    return coding.choose_products(formula.factors, bracket.terms, bracket.intercept, 1)
+    return coding.choose_products(formula.factors, bracket.terms, bracket.intercept, 0)
+
+
+def _width(formula: Formula, bracket: Bracket, products: list[list[coding.Product]]) -> int:
+    return bracket.intercept + sum(coding.width(formula.factors, each) for each in products)
 
 
 def describe_random(formula: Formula, values: Mapping[int, Column]) -> list[RandomTerm]:
@@ -69,8 +57,11 @@ def describe_random(formula: Formula, values: Mapping[int, Column]) -> list[Rand
         name = ":".join(formula.factors[place].name for place in grouping)
         columns, numbers = list[str](), list[int]()
         for bracket in brackets:
-            names = [INTERCEPT] * bracket.intercept
-            for products in _products(formula, bracket):
+            names, chosen = [INTERCEPT] * bracket.intercept, _products(formula, bracket)
+            count = _width(formula, bracket, chosen)
+            check_slopes(bracket_text(formula, bracket), count, bracket.correlated)
+            check_slopes(f"The factor {name}", len(columns) + count, correlated=False)
+            for products in chosen:
                 names += [each for each, _ in coding.term_names(formula.factors, products)]
             first = most * formula.brackets.index(bracket)
             numbers += [first + j * (not bracket.correlated) for j in range(len(names))]
@@ -110,7 +101,11 @@ def _check_not_fixed(formula: Formula, grouping: tuple[int, ...], name: str) -> 
 
 
 def encode_random(
-    formula: Formula, numberings: Sequence[Numbering] | None, values: Mapping[int, Any], rows: int
+    formula: Formula,
+    terms: Sequence[RandomTerm],
+    numberings: Sequence[Numbering] | None,
+    values: Mapping[int, Any],
+    rows: int,
 ) -> list[tuple[Any, Array]]:
     """Return the fields of each term's `Clusters`, from labels and encoded factors by place.
 
@@ -118,10 +113,15 @@ def encode_random(
     """
     result = []
     for number, (grouping, brackets) in enumerate(by_grouping(formula).items()):
-        columns = []
-        for bracket in brackets:
+        columns, chosen = [], [(each, _products(formula, each)) for each in brackets]
+        if sum(_width(formula, *each) for each in chosen) != len(terms[number].columns):
+            raise ValueError(
+                f"The fit is damaged: the random effects of {terms[number].name} do not match its "
+                "formula. Restore a copy, or fit and save again."
+            )
+        for bracket, its_products in chosen:
             columns.append(np.ones((rows, int(bracket.intercept))))
-            for products in _products(formula, bracket):
+            for products in its_products:
                 columns.append(coding.term_columns(formula.factors, products, values, rows))
         codes = numberings[number]([values[place] for place in grouping]) if numberings else None
         result.append((codes, np.hstack(columns)))

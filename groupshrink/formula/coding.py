@@ -16,6 +16,8 @@ from groupshrink.support.aliases import Array
 #: Columns that are products of factors. Each is given by its place in the formula, and by
 #: whether it is coded with a column for every level.
 Product = list[tuple[int, bool]]
+# patsy lists every subset of a term's factors.
+_MOST_CROSSED = 12
 
 
 class _Stand:
@@ -45,8 +47,15 @@ def choose_products(
 ) -> list[list[Product]]:
     """Return, for each term, the products that add to the other terms without repeating them.
 
-    The `absorbed` terms are not repeated either, though they get no columns.
+    The `absorbed` terms are not repeated either, though they get no columns. With no `rows`,
+    the caller checks the width.
     """
+    for term in terms:
+        if sum(factors[place].levels is not None for place in term) > _MOST_CROSSED:
+            raise ValueError(
+                f"{':'.join(factors[place].name for place in term)[:200]} crosses more than "
+                f"{_MOST_CROSSED} factors. Combine them into one column of the data."
+            )
     stands = [_Stand(place, each.levels is not None) for place, each in enumerate(factors)]
     wanted = [patsy.Term([stands[place] for place in term]) for term in (*absorbed, *terms)]
     (info,) = patsy.design_matrix_builders(
@@ -62,7 +71,8 @@ def choose_products(
     products = [
         [read(each) for each in info.term_codings[term]] for term in wanted[len(absorbed) :]
     ]
-    check_width(sum(width(factors, term) for term in products), rows)
+    if rows:
+        check_width(sum(width(factors, term) for term in products), rows)
     return products
 
 
@@ -86,6 +96,8 @@ def term_columns(
     """Multiply out a term, its first factor changing fastest as in patsy and R."""
     results = []
     for each in products:
+        if not width(factors, [each]):  # its other factors could still be vast together
+            continue
         result = None
         for place, full in each:
             block, factor = values[place], factors[place]

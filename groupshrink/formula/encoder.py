@@ -11,10 +11,13 @@ import pandas as pd
 
 from groupshrink.design.frames import Column, Table, clean, gaps, take
 from groupshrink.design.records import Block, Clusters, Layout, Rows, Sample, Term
-from groupshrink.formula.clusters import Numbering, bracket_text, encode_random, label_text
+from groupshrink.formula.budget import Budget
+from groupshrink.formula.clusters import bracket_text, encode_random
 from groupshrink.formula.coding import Product, choose_products, term_columns
+from groupshrink.formula.labels import Numbering, label_text
 from groupshrink.formula.learning import learn
 from groupshrink.formula.levels import values_of
+from groupshrink.formula.members import spell_out
 from groupshrink.formula.structure import Formula
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing
@@ -61,7 +64,12 @@ class FormulaEncoder:
                     "row. Use center(), scale() or fixed cut points, which are learned once, or "
                     "compute it as a column of the data."
                 )
-        results = {place: each.compute(variables, len(index)) for place, each in factors.items()}
+        budget = Budget(len(index), sum(e.width for e in factors.values()), variables.values())
+        results = {}
+        for place, factor in factors.items():
+            results[place] = factor.compute(variables, len(index))
+            if factor.node.kind != "column":
+                budget.hold(results[place])
         loose = (results[place] for place, each in factors.items() if not each.is_arithmetic)
         alive = ~gaps(loose, len(index))
         if not alive.all():
@@ -74,8 +82,13 @@ class FormulaEncoder:
         }, alive
 
     def _matrix(self, number: int, values: Mapping[int, Array], rows: int) -> Array:
-        columns = term_columns(self.formula.factors, self.products[number], values, rows)
-        return columns[:, self.kept[number]]
+        """Return a term's columns, a few rows at a time since most may be left out."""
+        factors, products, kept = self.formula.factors, self.products[number], self.kept[number]
+        matrix = np.empty((rows, kept.sum()))
+        for part in blocks(rows, len(kept)):
+            some = {place: values[place][part] for place in self.formula.terms[number]}
+            matrix[part] = term_columns(factors, products, some, part.stop - part.start)[:, kept]
+        return matrix
 
     def _block(
         self,
@@ -115,7 +128,7 @@ class FormulaEncoder:
             columns = layout.terms[number].columns
             block.X[rows, columns[0] : columns[-1] + 1] = self._matrix(number, values, len(rows))
         block.offset[rows] = sum(values[place][:, 0] for place in formula.offsets)
-        found = encode_random(formula, numberings, values, len(rows))
+        found = encode_random(formula, layout.random, numberings, values, len(rows))
         for whole, (codes, slopes) in zip(block.clusters, found, strict=True):
             whole.values[rows] = slopes
             if codes is not None:
@@ -166,7 +179,9 @@ class FormulaEncoder:
         strata: bool,
     ) -> Iterator[Block]:
         numberings = self._numberings() if clusters else None
-        for part in blocks(len(index), len(self.layout.names)):
+        read = sum(self.formula.factors[p].width for p in self._places(terms, clusters, strata))
+        random = sum(len(each.columns) for each in self.layout.random)
+        for part in blocks(len(index), max(len(self.layout.names), read, random)):
             some = {name: take(column, part) for name, column in variables.items()}
             yield self._block(some, index[part], terms, numberings, strata)[0]._replace(rows=part)
 
@@ -189,6 +204,9 @@ class FormulaEncoder:
 
     def margins(self) -> list[list[int]]:
         return self.formula.margins()
+
+    def spell_out(self, member: str) -> list[str]:
+        return spell_out(self.formula, member)
 
     def keeping(self, kept: Array) -> "FormulaEncoder":
         masks = [mask.copy() for mask in self.kept]

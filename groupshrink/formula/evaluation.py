@@ -11,17 +11,22 @@ import pandas as pd
 
 from groupshrink.design.frames import Column, as_numbers, clean, gaps, take
 from groupshrink.formula import dependence, legacy
+from groupshrink.formula.algebra import MOST_COLUMNS
 from groupshrink.formula.bases import TRANSFORMS
+from groupshrink.formula.budget import Budget, OverBudgetError
 from groupshrink.formula.dates import finely, is_time
 from groupshrink.formula.functions import CONTINUOUS, FUNCTIONS, OPERATORS, kinds_to_float
 from groupshrink.formula.inputs import as_typed, describe, read_column
 from groupshrink.formula.levels import DECLARATIONS, Declared
-from groupshrink.formula.limits import check_pieces, check_size, check_step
+from groupshrink.formula.limits import MOST_PIECES, check_pieces, check_size, check_step
 from groupshrink.formula.logic import whole
+from groupshrink.formula.matching import warn_of_near_misses
 from groupshrink.formula.tree import Node
 from groupshrink.formula.vectors import in_floats, is_text
-from groupshrink.support.messages import listing, warn
+from groupshrink.support.messages import listing, quietly, warn
 
+_FEW_ROWS, _TRIAL_ROWS = 100, 4
+_NUMBER = (int, float, type(None))
 _COMPARISONS = ("Lt", "LtE", "Gt", "GtE", "Eq", "NotEq")
 _THRESHOLDS = (*_COMPARISONS, ".between", ".lt", ".le", ".gt", ".ge", ".eq", ".ne")
 _CASTS = (
@@ -41,32 +46,73 @@ class _Rows(NamedTuple):
     variables: Mapping[str, Column]
     size: int
     learning: bool
+    root: Node
+    budget: Budget
     typed: bool = False  #: beneath a step at which the last digit of a number can matter
     optional: bool = False  #: in a branch that some rows do not take
 
 
-def evaluate(node: Node, variables: Mapping[str, Column], learning: bool = False) -> Any:
-    """Return the value of a tree."""
-    size = next((len(variables[name]) for name in node.columns()), 0)
-    return _evaluate(node, _Rows(variables, size, learning))
+def evaluate(
+    node: Node, variables: Mapping[str, Column], learning: bool = False, width: float = 1
+) -> Any:
+    """Return the value of a tree, which once learned should have `width` columns."""
+    inputs = {name: variables[name] for name in node.columns()}
+    size = next(map(len, inputs.values()), 0)
+    if not size or (learning and any(each.kind in ("user", "python") for each in node.walk())):
+        width = np.inf  # the caller's own code
+    elif learning:
+        width = MOST_PIECES
+    rows = _Rows(inputs, size, learning, node, Budget(size, width, inputs.values()))
+    if not learning and size > _FEW_ROWS:
+        rows.budget.check(size * _bytes_per_row(rows))
+    return _evaluate(node, rows)
+
+
+def _bytes_per_row(rows: _Rows) -> float:
+    """Find on a few rows what an expression takes, before any step can take it for them all."""
+    if all(e.kind != "transform" and isinstance(e.value, _NUMBER) for e in rows.root.walk()):
+        return 0
+    places = np.linspace(0, rows.size - 1, _TRIAL_ROWS).astype(int)
+    some = {name: take(column, places) for name, column in rows.variables.items()}
+    budget = Budget(_TRIAL_ROWS, MOST_COLUMNS, some.values())
+    try:
+        with quietly():
+            _evaluate(rows.root, rows._replace(variables=some, size=_TRIAL_ROWS, budget=budget))
+    except OverBudgetError:
+        raise
+    except Exception:
+        pass  # any fault of another kind is reported from all the rows
+    return budget.peak / _TRIAL_ROWS
 
 
 def _evaluate(node: Node, rows: _Rows) -> Any:
+    held = rows.budget.held
     match node.kind:
-        case "column":
-            if rows.learning:
-                node.learned = describe(rows.variables[node.name])
-            return read_column(node, rows.variables[node.name], rows.typed)
         case "constant" | "user":
             return node.value
         case "function":
             return (node.format1 and legacy.FUNCTIONS.get(node.name)) or FUNCTIONS[node.name]
         case "module":
             return importlib.import_module(node.name)
+        case "column":
+            if rows.learning:
+                node.learned = describe(rows.variables[node.name])
+            result = read_column(node, rows.variables[node.name], rows.typed)
         case "transform":
-            return _transform(node, rows)
+            result = _transform(node, rows)
+        case "call" if "summary" in (node.learned or {}):
+            return _recalled(node, rows)
         case "call":
-            return _recalled(node, rows) if "summary" in (node.learned or {}) else _call(node, rows)
+            result = _call(node, rows)
+        case _:
+            result = _other(node, rows)
+    rows.budget.held = held  # its operands are no longer needed
+    rows.budget.hold(result)
+    return result
+
+
+def _other(node: Node, rows: _Rows) -> Any:
+    """Evaluate a declaration, an attribute or Python source."""
     rows = rows._replace(typed=True)
     args = [_evaluate(each, rows) for each in node.args]
     keywords = {name: _evaluate(each, rows) for name, each in node.keywords.items()}
@@ -124,6 +170,7 @@ def _call(node: Node, rows: _Rows) -> Any:
         _check_defined(operands, values, rows)
     if rows.learning and step in ("Eq", "NotEq", "In", "NotIn"):
         _check_intervals(operands[1:], values[1:])
+    warn_of_near_misses(step, operands, values, rows.root)
     if (is_summary or step in ("Mult", "Div")) and not node.format1:
         values = list(map(finely, values))
     if step in _THRESHOLDS and any((e.learned or {}).get("kind") == "single" for e in operands):

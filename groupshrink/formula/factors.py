@@ -79,7 +79,7 @@ class Factor:
         else:
             try:
                 with np.errstate(all="ignore"), concerning(self.name):
-                    result = evaluate(self.node, variables, learning)
+                    result = evaluate(self.node, variables, learning, self.width)
                 if isinstance(result, Declared):
                     find_levels(result)
                 elif np.ndim(result):

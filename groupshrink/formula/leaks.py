@@ -18,9 +18,9 @@ from groupshrink.support.aliases import Array
 from groupshrink.support.messages import quietly, warn, whole_listing
 
 _FOLLOW_UP = (
-    "It is known only when follow-up ends, so the estimates and tests are wrong. For an effect "
-    "that changes over time, split the follow-up into Surv(start, stop, event) rows, with a "
-    "column that names each row's period, and write x:strata(period)."
+    "The response is known only when follow-up ends, so the estimates and tests are wrong. For "
+    "an effect that changes over time, split the follow-up into Surv(start, stop, event) rows, "
+    "with a column that names each row's period, and write x * period."
 )
 _OTHER = "The response then predicts itself, so the estimates and tests are wrong. Take it out."
 
@@ -113,7 +113,7 @@ def warn_of_leaks(formula: Formula, sample: Sample) -> None:
         leaks = _other_leaks(formula, places)
     if terms := dict.fromkeys(factors[place].name for place, names in leaks.items() if names):
         warn(
-            f"The response's variable {whole_listing(sorted(set().union(*leaks.values())))} is on "
-            f"both sides of the formula, in {whole_listing(terms)}. "
+            f"The formula has {whole_listing(sorted(set().union(*leaks.values())))} on both sides: "
+            f"in the response, and in {whole_listing(terms)}. "
             + (_FOLLOW_UP if formula.form == "Surv" else _OTHER)
         )

@@ -23,14 +23,14 @@ from groupshrink.design.records import (
 )
 from groupshrink.design.responses import response_numbers
 from groupshrink.formula import coding
-from groupshrink.formula.clusters import Numbering, describe_random, encode_random, find_labels
+from groupshrink.formula.clusters import describe_random, encode_random
 from groupshrink.formula.dates import count_time
 from groupshrink.formula.factors import Factor
+from groupshrink.formula.labels import Numbering, find_labels, read_labels
 from groupshrink.formula.levels import Declared, find_levels, values_of
-from groupshrink.formula.slips import check_numbers_as_text, warn_of_spelling
+from groupshrink.formula.slips import check_numbers_as_text
 from groupshrink.formula.structure import Formula
 from groupshrink.formula.tree import Node
-from groupshrink.formula.vectors import is_text
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import counted, listing, note, plain, warn
 
@@ -149,7 +149,7 @@ def learn(
                 factors[place] = replace(factors[place], node=_undeclared(factors[place].node))
                 continue
         if place in labels:
-            values[place] = _as_labels(result, factors[place].name)
+            values[place] = read_labels(result, factors[place].name)
             continue
         if place in formula.offsets and not (
             is_numeric(values_of(result)) and np.ndim(result) == 1
@@ -184,7 +184,7 @@ def learn(
     random = describe_random(formula, values)
     slopes = {p: fetch(p) for each in formula.brackets for term in each.terms for p in term}
     numberings = [Numbering(each.name, each.levels) for each in random]
-    found = encode_random(formula, numberings, values | slopes, len(index))
+    found = encode_random(formula, random, numberings, values | slopes, len(index))
     clusters = [Clusters(*each) for each in found]
     stratifiers = [values[place] for place in formula.strata]
     strata = find_labels(stratifiers) if stratifiers else []
@@ -228,16 +228,6 @@ def _undeclared(node: Node) -> Node:
     while node.kind == "declaration":
         node = node.args[0]
     return node
-
-
-def _as_labels(result: Any, name: str) -> Column:
-    values = values_of(result)
-    if values.ndim > 1:
-        raise ValueError(f"{name} must be one column of labels.")
-    if is_text(values):
-        counts = values.value_counts()
-        warn_of_spelling(list(counts.index[counts > 0]), counts[counts > 0].to_numpy(), name)
-    return values
 
 
 def _is_curve(node: Node) -> bool:

@@ -1,6 +1,5 @@
 """Categorical values: how a formula declares them, and their levels."""
 
-import datetime
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -12,6 +11,7 @@ import patsy
 
 from groupshrink.design.frames import Column, clean
 from groupshrink.formula.schemes import SCHEMES, Scheme
+from groupshrink.formula.spellings import as_written, however_held
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing
 
@@ -181,13 +181,17 @@ def level_codes(values: Column, levels: list[Any]) -> Array:
     place = {level: number for number, level in enumerate(levels)}
     numbers = [place.get(each, -1) for each in distinct]
     if -1 in numbers:
-        place = {_however_held(level): number for number, level in enumerate(levels)}
+        place = {however_held(level): number for number, level in enumerate(levels)}
         pairs = zip(distinct, numbers, strict=True)
-        numbers = [place.get(_however_held(each), -1) if n < 0 else n for each, n in pairs]
+        numbers = [place.get(however_held(each), -1) if n < 0 else n for each, n in pairs]
     if -1 in numbers and all(type(level) is float for level in levels):
         # Levels that were learned as floats have lost the last digits of any long integer.
         pairs = zip(distinct, numbers, strict=True)
         numbers = [place.get(float(e), -1) if isinstance(e, Integral) else n for e, n in pairs]
+    if -1 in numbers and values.dtype.kind == "f":  # 0.1 + 0.2 is the level 0.3
+        place = {as_written(e): j for j, e in enumerate(levels) if isinstance(e, (int, float))}
+        pairs = zip(distinct, numbers, strict=True)
+        numbers = [place.get(as_written(each), -1) if n < 0 else n for each, n in pairs]
     return np.array([*numbers, -1])[codes]
 
 
@@ -208,14 +212,3 @@ def stratum_names(*columns: Column) -> Column:
     found, numbers = combinations(columns)
     codes, names = pd.factorize(pd.Index([", ".join(map(level_label, each)) for each in found]))
     return pd.Series(pd.Categorical.from_codes(codes[numbers], names))
-
-
-def _however_held(value: Any) -> Any:
-    """Return what is the same for a day as a date or an instant, and for 0.7 in either float."""
-    if type(value) is datetime.date:
-        return pd.Timestamp(value)
-    if isinstance(value, (float, np.floating)) and abs(float(value)) < 2**24:
-        single = np.float32(value)
-        if float(single) == float(value) or not single:
-            return float(str(single))
-    return value

@@ -4,7 +4,7 @@ A loaded file chooses the arguments of the listed functions, and a few of those 
 small argument into a huge result. The bounds are far above what a model needs.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from contextlib import suppress
 from itertools import zip_longest
 from math import prod
@@ -22,6 +22,7 @@ _TAKES_DTYPE = frozenset("astype to_numpy array asarray mean std var sum cumsum"
 _COUNTS = {"cut": ("breaks", "bins"), "qcut": ("q",)}
 _REPEATS = frozenset("Mult MatMult Mod multiply matmul matvec vecmat vecdot mod remainder".split())
 _REPEATS |= {"power", "pow", "left_shift", "bitwise_left_shift", "square"}
+_WHOLE = (str, bytes)
 _SEPARATE = frozenset(
     "c List Tuple column_stack isin In NotIn map replace cut min max range".split()
 )
@@ -30,7 +31,7 @@ _SEPARATE = frozenset(
 def check_pieces(count: Any, rows: int, what: str) -> None:
     """Refuse more knots, degrees or intervals than the rows could support."""
     if isinstance(count, (int, float, np.number)) and count > max(MOST_PIECES, rows):
-        raise ValueError(f"{what} is {count:,.0f}, which is too many for {rows:,} rows")
+        raise ValueError(f"{what} is {count:,.0f}, which is too many for these rows")
 
 
 def check_size(values: int, rows: int) -> None:
@@ -114,6 +115,11 @@ def check_step(
         sizes = [sum(prod(_shape(each)) for each in operands) // 2]
     else:
         sizes = [prod(_widest(map(_shape, [subject, *operands])))]
+        if subject is not None and name != "quantile":
+            # A method may give a column for each item of a list, as shift() does.
+            for each in operands:
+                if isinstance(each, Sized) and len(each) != rows and not isinstance(each, _WHOLE):
+                    check_pieces(len(each), 0, "the length of a list")
     given = (
         each.size for each in (subject, *operands) if isinstance(each, (np.ndarray, pd.Series))
     )

@@ -5,9 +5,10 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from groupshrink.formula.algebra import expand, split_random, split_sides
+from groupshrink.formula.clusters import check_slopes
 from groupshrink.formula.compiler import Compiler, column_name
 from groupshrink.formula.factors import Factor
-from groupshrink.formula.specials import read_response, read_smooth
+from groupshrink.formula.specials import read_response, read_smooth, smooth_terms
 from groupshrink.formula.structure import Bracket, Formula
 from groupshrink.formula.tokens import call_arguments, display, reference, tokenize
 from groupshrink.formula.tree import Node
@@ -76,7 +77,7 @@ class _Reader:
         return handle
 
     def terms(self, tokens: list[str]) -> list[tuple[_Handle, ...]]:
-        """Return the terms that one expression stands for. s(x, by=g) is g * (x + s(x))."""
+        """Return the terms that one expression stands for."""
         smooth = None if self._compiler.is_users("s") else read_smooth(tokens)
         if smooth is None:
             handle = self.expression(tokens)
@@ -87,10 +88,7 @@ class _Reader:
             return [(handle,)]
         line, curve = self.expression(smooth[0]), self.expression(smooth[1])
         self.lines[curve] = line
-        if smooth[2] is None:
-            return [(line,), (curve,)]
-        by = self.expression(smooth[2])
-        return [(by,), (line,), (curve,), (line, by), (curve, by)]
+        return smooth_terms(line, curve, None if smooth[2] is None else self.expression(smooth[2]))
 
 
 def _subject(node: Node, syntax: ast.expr) -> str:
@@ -127,6 +125,7 @@ def _read_brackets(
         if not effects or not factors or "." in (*effects, *factors):
             raise ValueError(f"Cannot read {text}. Write (1 | site), or (x | site) for slopes.")
         terms, intercept = expand(effects, reader.terms, rows)
+        check_slopes(text, len(terms) + intercept, correlated=bar == "|")
         groupings = expand(factors, lambda tokens: [(reader.label(tokens),)], rows)[0]
         handles = [each for term in terms for each in term]
         odd = any(each in reader.lines or each.factor.node.calls("offset") for each in handles)

@@ -1,7 +1,6 @@
 """Finds text that was not meant as a factor, and levels that look like a slip."""
 
 import re
-import unicodedata
 from collections import Counter, defaultdict
 from numbers import Real
 from typing import Any
@@ -10,6 +9,7 @@ import pandas as pd
 
 from groupshrink.design.frames import Column, least_numeric
 from groupshrink.design.holders import DECLARED
+from groupshrink.formula.spellings import as_meant
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, warn, whole_listing
 
@@ -19,7 +19,7 @@ _NUMBER = re.compile(
 )
 _DATE = re.compile(r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/. ])(\d\d?|[A-Za-z]{3})\3\d{2,4})([ T].*)?")
 _MEANT = " If it is meant as a factor, write C({})."
-_MISSING_MARKS = {"", "?", ".", "-", "--", "n/a", "#n/a", "n.a", "null"}
+MISSING_MARKS = {"", "?", ".", "-", "--", "n/a", "#n/a", "n.a", "null"}
 _MOST_LABELS = 8
 _NUMBERED = re.compile(r"\d+[.):]\s*[^\W\d]{2}.*")
 _BAND = re.compile(r"(?:[<>≤≥]=?\s*\d.*|\d+\s*(?:\+|[-–]\s*\d+|to \d+|(?:or|and) \w+).*)")
@@ -120,15 +120,6 @@ def check_text(values: Column, name: str) -> None:
     return None
 
 
-def _spelling(text: str) -> str:
-    """Take out what a reader would not count as a difference."""
-    text = unicodedata.normalize("NFKC", text).casefold()
-    text = "".join(
-        c for c in text if not c.isspace() and unicodedata.category(c) not in ("Cc", "Cf")
-    )
-    return text.rstrip(".,;") or text
-
-
 def _spoilt(levels: list[Any], counts: Array, name: str) -> list[str]:
     """Return levels with markup or a broken encoding, and rare ones that wrap or extend another."""
     texts, found = {each for each in levels if isinstance(each, str)}, []
@@ -146,11 +137,12 @@ def warn_of_spelling(levels: list[Any], counts: Array, name: str) -> None:
     """Point out levels that are probably one level, or probably missing values."""
     spellings = defaultdict(list)
     for level in levels:
-        spellings[_spelling(str(level))].append(level)
+        spellings[as_meant(level)].append(level)
     if alike := [each for same in spellings.values() if len(same) > 1 for each in same]:
         warn(
-            f"{name} has levels that differ only in case, spacing or encoding, and are fitted "
-            f"apart: {whole_listing(alike)}. If they are the same, merge them in the data."
+            f"{name} has levels that differ only in case, spacing, encoding or digits that do not "
+            f"count, and are fitted apart: {whole_listing(alike)}. If they are the same, merge "
+            "them in the data."
         )
     elif padded := [each for each in levels if isinstance(each, str) and each != each.strip()]:
         warn(f"{name} has levels with stray spaces: {whole_listing(padded)}. Use .str.strip().")
@@ -159,7 +151,7 @@ def warn_of_spelling(levels: list[Any], counts: Array, name: str) -> None:
             f"{name} has the level {whole_listing(spoilt)}, which looks like a spoilt cell, and is "
             "fitted like any other. If it is one, correct it in the data."
         )
-    if marks := [each for mark in sorted(_MISSING_MARKS) for each in spellings.get(mark, [])]:
+    if marks := [each for mark in sorted(MISSING_MARKS) for each in spellings.get(mark, [])]:
         warn(
             f"{name} has the level {whole_listing(marks)}, which is fitted like any other. If it "
             "marks a missing value, read the file with na_values=."

@@ -1,8 +1,11 @@
 """Reads the arguments of Surv(), cbind() and s(), which shape the model and are not evaluated."""
 
+from typing import TypeVar
+
 from groupshrink.formula.tokens import call_arguments, depths, display
 
 Tokens = list[str]
+T = TypeVar("T")
 
 
 def read_response(tokens: Tokens) -> tuple[str, list[Tokens]]:
@@ -47,6 +50,13 @@ def read_smooth(tokens: Tokens) -> tuple[Tokens, Tokens, Tokens | None] | None:
     size = [",", "k", "=", *named["k"]] if "k" in named else []
     by = _protected(named["by"]) if "by" in named else None
     return _protected(unnamed[0]), ["s", "(", *unnamed[0], *size, ")"], by
+
+
+def smooth_terms(line: T, curve: T, by: T | None) -> list[tuple[T, ...]]:
+    """Return the terms of a smooth. s(x, by=g) is g * (x + s(x))."""
+    if by is None:
+        return [(line,), (curve,)]
+    return [(by,), (line,), (curve,), (line, by), (curve, by)]
 
 
 def _protected(tokens: Tokens) -> Tokens:

@@ -74,7 +74,7 @@ def test_an_interaction_with_strata_is_saved_and_selected(trial, strata, tmp_pat
     ],
 )
 def test_a_predictor_made_from_the_response_is_named(trial, formula, variable):
-    with pytest.warns(UserWarning, match=f"'{variable}' is on both sides"):
+    with pytest.warns(UserWarning, match=f"'{variable}' on both sides"):
         model(formula, trial)
 
 
@@ -101,5 +101,5 @@ def test_the_end_of_a_row_is_fair_only_if_follow_up_is_split_for_it(trial):
     model("Surv(start, stop, event) ~ z + z:I(stop > 2)", split(trial, [2]))
     events = np.sort(trial.time[trial.dead == 1])
     model("Surv(start, stop, event) ~ z + z:log(stop)", split(trial, events))
-    with pytest.warns(UserWarning, match="'stop' is on both sides"):
+    with pytest.warns(UserWarning, match="'stop' on both sides"):
         model("Surv(start, stop, event) ~ z + z:log(stop)", split(trial, [2]))

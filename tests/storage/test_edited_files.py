@@ -134,6 +134,7 @@ GREEDY_TREE = {
     "many quantiles": call("pd.qcut", X, q=fixed(10**8)),
     "outer products": product(4),
     "growing text": lengthened(4),
+    "many shifts": method(X, "shift", fixed(tagged("range", 1, 90_000, 1))),
 }
 
 
@@ -150,6 +151,47 @@ def test_a_tree_that_would_fill_memory(simple, frame, name, peak):
     with pytest.raises(ValueError, match="Cannot evaluate"):
         simple.load().predict(frame)
     assert peak() < 20e6
+
+
+POWERS = node("transform", "poly", [X], learned=tagged("dict", ["raw", True], ["degree", 999]))
+GREEDY_ON_MANY_ROWS = {
+    "shifts": method(X, "shift", fixed(tagged("range", 1, 900, 1))),
+    "powers": POWERS,
+    "many operands": call("len", call("List", *[call("Add", X, fixed(1))] * 900)),
+    "long text": call("Add", TEXT, fixed("a" * 20_000)),
+    "long branch": call("ifelse", call("Gt", X, fixed(0)), fixed("a" * 20_000), fixed("b")),
+}
+
+
+@pytest.mark.parametrize("name", GREEDY_ON_MANY_ROWS)
+def test_no_step_takes_far_more_than_the_rows_asked_for(simple, name, request):
+    simple.fields("Factor", 1)["node"] = GREEDY_ON_MANY_ROWS[name]
+    res, peak = simple.load(), request.getfixturevalue("peak")
+    with pytest.raises(ValueError, match="would take .* MB for 10,000 rows"):
+        res.predict({"x": np.linspace(1, 2, 10_000)})
+    assert peak() < 25e6
+
+
+def test_a_bracket_wider_than_its_effects(frame, tmp_path, request):
+    saved = Saved(quick(model("y ~ C(k) + (z | g)", frame)), tmp_path / "fit.gsfit")
+    factors = saved.fields("Formula")["factors"]
+    saved.fields("Bracket")["terms"] += [tagged("tuple", *range(len(factors), len(factors) + 9))]
+    factors += [factors[1]] * 9
+    peak = request.getfixturevalue("peak")
+    with pytest.raises(ValueError, match="damaged"):
+        saved.load().predict(frame)
+    assert peak() < 20e6
+
+
+def test_columns_that_are_left_out_take_little_memory(request):
+    rng = np.random.default_rng(0)
+    labels = [f"level {j}" for j in range(60)] * 3
+    data = pd.DataFrame({"a": labels, "b": labels, "y": rng.normal(size=180)})
+    with pytest.warns(UserWarning, match="Left out"):
+        res = quick(model("y ~ 0 + a:b", data))
+    new, peak = data.sample(9000, replace=True, random_state=0), request.getfixturevalue("peak")
+    np.testing.assert_allclose(res.predict(new), res.predict()[new.index])
+    assert peak() < 50e6  # all 3,600 cells would take 260 MB
 
 
 ONE = {"vector": [1.0], "dtype": "float64"}
@@ -217,7 +259,7 @@ def mutate(manifest, rng):
 
 
 @pytest.mark.parametrize(
-    "formula", [FORMULA, "Surv(k, z > 0) ~ s(x) * h + (z | g) + strata(k > 2)"]
+    "formula", [FORMULA, "Surv(abs(y), y > 3) ~ s(x) * h + (z | g) + z:strata(k > 2, h)"]
 )
 @pytest.mark.filterwarnings("ignore:The data are separated")
 def test_mutations_are_refused_or_harmless(formula, frame, tmp_path, monkeypatch, request):
