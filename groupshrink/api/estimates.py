@@ -17,7 +17,7 @@ from groupshrink.inference.prediction import (
     residuals,
 )
 from groupshrink.inference.random import effect_frames, sd_draws
-from groupshrink.inference.survival import check_survival, survival_frame
+from groupshrink.inference.survival import predict_survival
 from groupshrink.inference.tables import (
     model_df,
     standard_deviations,
@@ -201,6 +201,7 @@ class Estimates:
         which : {"mean", "linear"}
             The posterior mean of the expected response, or of the linear predictor. A Cox model
             gives the hazard, or its log, against a row whose columns are all at their means.
+            Matched sets have no mean, and give only the linear predictor.
         population : bool
             Average over all possible clusters, so that no column of clusters is needed.
             Otherwise a known cluster has its own effect, and an unseen one a new effect.
@@ -222,18 +223,17 @@ class Estimates:
         Parameters
         ----------
         exog, offset, population
-            As for `predict`. Each row's predictors are taken to hold from the start.
+            As for `predict`. Each row's predictors hold from the start, but a variable that only
+            marks periods of follow-up moves on with the time.
         times : float or array_like
-            In the units of the response.
+            In the units of the response; at most 100,000.
 
         Returns
         -------
         pandas.DataFrame
             A row for each row, and a column for each time.
         """
-        check_survival(self._fit)
-        rows = read_rows(self._fit.model, exog, offset, population, strata=True)
-        return survival_frame(self._fit, self._posterior.linear, rows, times)
+        return predict_survival(self._fit, self._posterior.linear, exog, times, offset, population)
 
     def get_prediction(
         self,

@@ -82,17 +82,20 @@ class GroupShrinkResults(Estimates, Effects):
         """The groups that the default criterion selects, including any unpenalised ones."""
         return self.select().selected_groups
 
-    def anova(self, level: str | None = None) -> pd.DataFrame:
+    def anova(self, level: str | None = None, *, groups: Any = None) -> pd.DataFrame:
         """Test each group for having no effect, while the other groups keep their prior.
 
-        With the other terms unpenalised, this is the F test of least squares. Otherwise its
-        error rates are measured, not proved. A main effect is tested as an average over the
-        terms that it interacts with.
+        With the other terms unpenalised, this is the F test of least squares, or under a link
+        nearly the likelihood ratio test. Otherwise its error rates are measured, not proved. A
+        main effect is tested as its average over the rows, which is what `table` prints.
 
         Parameters
         ----------
         level : str, optional
             As for `select`.
+        groups : dict, optional
+            Test these sets of terms jointly instead, with no refit, as in
+            ``{"any age": ["age", "s(age)"]}``. Members are as for the model's ``groups=``.
 
         Returns
         -------
@@ -100,7 +103,7 @@ class GroupShrinkResults(Estimates, Effects):
             For each group: ``df``, the rank of its columns; ``pvalue``; and ``qvalue``, the
             p-value adjusted by Benjamini and Hochberg's method over the level's groups.
         """
-        return anova_frame(self._fit, level)
+        return anova_frame(self._fit, level, groups)
 
     def group_frame(self, alpha: float = 0.05, level: str | None = None) -> pd.DataFrame:
         """Tabulate how much each group matters, and which criteria select it.

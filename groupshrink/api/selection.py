@@ -9,7 +9,7 @@ import pandas as pd
 from groupshrink.api.effects import Effects
 from groupshrink.fit.records import Fit
 from groupshrink.inference.prediction import Prediction, predict_mean, read_rows, read_weights
-from groupshrink.inference.survival import check_survival, survival_frame
+from groupshrink.inference.survival import predict_survival
 from groupshrink.inference.tables import (
     as_ratios,
     check_exponentiate,
@@ -190,9 +190,9 @@ class Selection(Effects):
     ) -> pd.DataFrame:
         """Predict from the sparse estimate. See `GroupShrinkResults.predict_survival`."""
         sparse = self._sparse
-        check_survival(sparse.fit)
-        rows = read_rows(self._model, exog, offset, population, sparse.used, strata=True)
-        return survival_frame(sparse.fit, sparse.point, rows, times)
+        return predict_survival(
+            sparse.fit, sparse.point, exog, times, offset, population, sparse.used
+        )
 
     def get_prediction(
         self,

@@ -4,20 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from groupshrink.design.records import INTERCEPT, Clusters, RandomTerm, Sample
 from groupshrink.families.gaussian import Gaussian
 from groupshrink.fit.linear import RandomDraws
-from groupshrink.fit.linearising import WorkingModel
-from groupshrink.fit.posterior import Integrated, Posterior
-from groupshrink.fit.records import Model
+from groupshrink.fit.model import Model
+from groupshrink.fit.posterior import Posterior
+from groupshrink.fit.random_design import RandomDesign, random_designs
+from groupshrink.fit.residual_columns import within_blocks
 from groupshrink.fit.standardising import Standardised, hierarchy_of
 from groupshrink.fit.units import in_users_units
-from groupshrink.sampler.chains import Run, run_chains
+from groupshrink.sampler.chains import Draws, Run, run_chains
 from groupshrink.sampler.general.problem import Design, Factor
 from groupshrink.sampler.general.sweep import GeneralKernel
 from groupshrink.sampler.general.updates import NormalNoise, OtherLikelihood
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing
 from groupshrink.support.numerics import evenly_spaced, stratified_order
 from groupshrink.support.resources import blocks
 
@@ -25,37 +24,35 @@ from groupshrink.support.resources import blocks
 SLAB = 2.5**-2
 
 
-def _factor(
-    term: RandomTerm, clusters: Clusters, weights: Array, count: int
-) -> tuple[Factor, Array]:
-    """Standardise the slopes, and return too the matrix that takes effects back to their units.
+def sample_general(
+    model: Model, X: Array, design: Standardised, run: Run, rng: np.random.Generator
+) -> Posterior:
+    """Run the general kernel on the residual columns `X`."""
+    sample, family, order = model.training("fit"), model.family, design.order
+    scale = design.scale[:-1].copy()
+    if model.layout.intercept:
+        scale[0] = 1
+    columns = within_blocks(model, (X[:, order] - design.center[:-1]) / scale)
+    random = random_designs(model)
+    kernel = _kernel(model, design, columns, [each.factor for each in random])
 
-    Only slopes that are correlated with an intercept are centred: elsewhere, centring would
-    change the model and not just its prior.
-    """
-    together, back = np.equal.outer(term.brackets, term.brackets), np.eye(len(term.columns))
-    if INTERCEPT in term.columns:
-        first = term.columns.index(INTERCEPT)
-        back[first] -= together[first] * (weights @ clusters.values) / weights.sum()
-        back[first, first] = 1
-    values = clusters.values @ back
-    scale = np.sqrt(weights @ values**2 / count)
-    # In a fold of a cross-validation, a slope's column may be constant.
-    scale[scale <= 1e-12 * np.abs(clusters.values).max(axis=0)] = 1
-    return Factor(clusters.codes, values / scale, len(term.levels), together), back / scale
-
-
-def _within_strata(columns: Array, sample: Sample, names: list[str]) -> None:
-    """Centre the columns in each stratum, which leaves a partial likelihood as it is."""
-    assert sample.strata is not None
-    sizes, before = np.maximum(np.bincount(sample.strata), 1), np.abs(columns).max(axis=0)
-    for column in columns.T:
-        column -= (np.bincount(sample.strata, column) / sizes)[sample.strata]
-    if constant := [names[j] for j in np.flatnonzero(np.abs(columns).max(axis=0) < 1e-10 * before)]:
-        raise ValueError(
-            f"{listing(constant)} never varies within a stratum, so its hazard ratio cannot be "
-            "estimated. Take it out of the formula; strata() already allows for it."
-        )
+    # An auxiliary intercept is drawn into a spare last column.
+    count, spare = len(order), kernel.design.X.shape[1] - len(order)
+    params, mean = np.empty((run.chains, run.draws, count + spare)), np.empty(count)
+    draws = run_chains(kernel, run, rng, params, np.append(np.full(spare, count), order))
+    mean[order] = draws.means["coefficients"][spare:]
+    draws = draws._replace(variances=_prior_variances(draws.variances, kernel.design))
+    posterior = in_users_units(
+        model, design, np.ascontiguousarray(params[:, :, :count]), mean, draws
+    )
+    posterior = replace(
+        posterior,
+        nobs=family.size(sample),
+        has_sigma=family.is_linear,
+        alpha=draws.traces["dispersion"] if family.dispersion_name == "alpha" else None,
+        random=[_random_draws(draws, j, each, design.unit) for j, each in enumerate(random)],
+    )
+    return replace(posterior, rsquared=_rsquared(model, posterior, X))
 
 
 def _kernel(
@@ -79,82 +76,28 @@ def _kernel(
     return GeneralKernel(problem, other, hierarchy)
 
 
-def sample_general(
-    model: Model, X: Array, design: Standardised, run: Run, rng: np.random.Generator
-) -> Posterior:
-    """Sample, and then find the linear model that selection works on."""
-    sample, layout, family, order = model.training("fit"), model.layout, model.family, design.order
-    weights, scale = sample.weights * sample.counts, design.scale[:-1].copy()
-    scale[: int(layout.intercept)] = 1
-    columns = (X[:, order] - design.center[:-1]) / scale
-    if sample.strata is not None:
-        _within_strata(columns, sample, [layout.names[j] for j in order])
-    pairs = zip(layout.random, sample.clusters, strict=True)
-    random = [_factor(term, clusters, weights, design.observations) for term, clusters in pairs]
-    factors = [factor for factor, _ in random]
-    kernel = _kernel(model, design, columns, factors)
-
-    # An auxiliary intercept is drawn into a spare last column.
-    count, spare = len(order), kernel.design.X.shape[1] - len(order)
-    params, mean = np.empty((run.chains, run.draws, count + spare)), np.empty(count)
-    draws = run_chains(kernel, run, rng, params, np.append(np.full(spare, count), order))
-    mean[order] = draws.means["coefficients"][spare:]
-    ends = np.cumsum([count - design.free, *(each.width**2 for each in factors)])
-    thinned = draws.variances
-    if factors:
-        # Tests take a few evenly spaced draws, which must stand well for the clusters' spread.
-        squares = np.split(thinned**2, ends[:-1], axis=1)[1:]
+def _prior_variances(thinned: Array, design: Design) -> Array:
+    """Return v within the slab, from thinned draws of v and of each covariance's root."""
+    ends = np.cumsum([design.X.shape[1] - design.free, *(f.width**2 for f in design.factors)])
+    variances, *roots = np.split(thinned, ends[:-1], axis=1)
+    if roots:  # tests pair each draw of a covariance with draws of v that had a like one
         sizes = [
-            a.reshape(-1, f.width, f.width).sum(axis=2)
-            for a, f in zip(squares, factors, strict=True)
+            np.sum(root.reshape(-1, factor.width, factor.width) ** 2, axis=2)
+            for root, factor in zip(roots, design.factors, strict=True)
         ]
-        thinned = thinned[stratified_order(np.hstack(sizes))]
-    variances, *spreads = np.split(thinned, ends[:-1], axis=1)
-    draws = draws._replace(variances=1 / (1 / variances + kernel.design.slab))
-    posterior = in_users_units(
-        model, design, np.ascontiguousarray(params[:, :, :count]), mean, draws
-    )
+        variances = variances[stratified_order(np.hstack(sizes))]
+    return 1 / (1 / variances + design.slab)
 
-    effects = []
-    for number, (factor, back) in enumerate(random):
-        values = draws.traces[f"effects {number}"].reshape(-1, factor.levels, factor.width)
-        for part in blocks(len(values), values[0].size):
-            values[part] = values[part] @ (design.unit * back.T)
-        roots = draws.traces[f"spread {number}"] * np.sqrt(posterior.sigma2)[:, :, None, None]
-        average = draws.means[f"effects {number}"].reshape(values.shape[1:]) @ (
-            design.unit * back.T
-        )
-        effects.append(RandomDraws(average, values, back @ roots.reshape(-1, *back.shape)))
-    alpha = draws.traces["dispersion"] if family.dispersion_name == "alpha" else None
-    posterior = replace(
-        posterior, nobs=family.size(sample), has_sigma=family.is_linear, alpha=alpha, random=effects
-    )
 
-    linear = posterior.linear.mean(sample.block()._replace(X=X))
-    working = WorkingModel(model, posterior, columns, linear)
-    units, back = np.append(scale, 1), np.append(np.argsort(order), -1)
-    folded = (working.fold() * units)[:, back]
-    integrated = None
-    if factors:
-        roots, uptake, variance = working.integrate(factors, spreads)
-        uptake = [
-            to_user @ (each * scale)[:, :, back[:-1]]
-            for (_, to_user), each in zip(random, uptake, strict=True)
-        ]
-        integrated = Integrated((roots * units)[:, :, back], uptake, variance)
-    root, target = np.hsplit(
-        (integrated.roots[0] if integrated else folded)[design.free :], [count]
-    )
-    # With no sigma, the working response's noise is known, and need not be measured.
-    total = np.sum(target**2) if family.is_linear else np.sum((root @ mean) ** 2) + posterior.nobs
-    return replace(
-        posterior,
-        root=np.ascontiguousarray(folded[:, :-1]),
-        target=folded[:, -1].copy(),
-        total_squares=float(total),
-        integrated=integrated,
-        explained=_rsquared(model, posterior, X),
-    )
+def _random_draws(draws: Draws, number: int, design: RandomDesign, unit: float) -> RandomDraws:
+    """Put one factor's draws in the user's units, in place."""
+    factor, to_units = design.factor, unit * design.to_units
+    effects = draws.traces[f"effects {number}"].reshape(-1, factor.levels, factor.width)
+    for part in blocks(len(effects), effects[0].size):
+        effects[part] = effects[part] @ to_units.T
+    roots = draws.traces[f"spread {number}"] * draws.traces["sigma"][:, :, None, None]
+    mean = draws.means[f"effects {number}"].reshape(effects.shape[1:]) @ to_units.T
+    return RandomDraws(mean, effects, to_units @ roots.reshape(-1, *to_units.shape))
 
 
 def _rsquared(model: Model, posterior: Posterior, X: Array) -> float:

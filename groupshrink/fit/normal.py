@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from groupshrink.fit.model import Model
 from groupshrink.fit.posterior import Posterior
-from groupshrink.fit.records import Model
 from groupshrink.fit.standardising import Standardised, hierarchy_of
 from groupshrink.fit.units import in_users_units
 from groupshrink.sampler.chains import Draws, Run, run_chains

@@ -1,78 +1,21 @@
-"""A model and its fit, as the plain records that every later stage reads."""
+"""A model's fit, as the plain record that every later stage reads."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, wraps
 from typing import Any, TypeVar
 
-from groupshrink.design.frames import Column
-from groupshrink.design.groups import Grouping
-from groupshrink.design.records import Encoder, Layout, Sample
-from groupshrink.design.source import Source
-from groupshrink.families.family import Family
-from groupshrink.families.gaussian import Gaussian
+from groupshrink.fit.linearisation import working_model
+from groupshrink.fit.model import GIVEN, Model
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.profiles import Profile, profile_variables
-from groupshrink.fit.settings import Prior
 from groupshrink.fit.working_model import WorkingModel
-from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.support.aliases import Array
 from groupshrink.support.version import VERSION
 
+__all__ = ["GIVEN", "Baseline", "Fit", "Model", "Refit", "remembered"]
+
 _Result = TypeVar("_Result")
-
-#: Stands for an argument that came as values, and so has no name.
-GIVEN = "(given)"
-
-
-@dataclass(frozen=True)
-class Model:
-    """A design, a likelihood and a prior."""
-
-    encoder: Encoder
-    sample: Sample | None  #: None in a fit that was saved without its data
-    family: Family
-    prior: Prior
-    grouping: Grouping
-    dropped: int  #: rows with a missing value or no weight
-    weighted: bool
-    weights_column: str | None
-    offset_given: bool  #: as numbers, so that new rows need it too
-    notes: list[str] = field(default_factory=list)  #: what a reader should know of the data
-    source: Source = field(default_factory=Source, compare=False)
-    subset: str = ""  #: the condition that chose the rows, or `GIVEN` for a mask or labels
-    freq_weights_name: str = ""  #: their column, or `GIVEN` for numbers
-
-    @property
-    def layout(self) -> Layout:
-        return self.encoder.layout
-
-    @property
-    def formula(self) -> str | None:
-        """The formula as it was typed, or None for a model made from arrays."""
-        return self.encoder.formula.text if isinstance(self.encoder, FormulaEncoder) else None
-
-    @property
-    def is_centred(self) -> bool:
-        """Whether an intercept, or a baseline hazard, takes up the columns' means."""
-        return self.layout.intercept or not self.family.is_pointwise
-
-    @property
-    def is_normal(self) -> bool:
-        """Whether it is a linear model with normal noise and no random effects."""
-        return self.family == Gaussian() and not self.layout.random
-
-    def per_row(self, values: Any, argument: str) -> Column:
-        """Read a column's name, or a value for each row, as values for the rows used."""
-        return self.source.per_row(values, argument, self.encoder, self.training(argument))
-
-    def training(self, purpose: str) -> Sample:
-        """Return the training rows, or say that `purpose` cannot do without them."""
-        if self.sample is None:
-            raise ValueError(
-                f"{purpose} needs the training rows, but this fit was saved with remove_data=True."
-            )
-        return self.sample
 
 
 @dataclass(frozen=True)
@@ -101,12 +44,16 @@ class Fit:
     posterior: Posterior
     warmup: int
     seed: int
+    #: None in an older file whose own is outdated, and can be found afresh from its rows.
+    saved_working: WorkingModel | None
     saved_profiles: dict[str, Profile] | None = None
     notes: list[str] = field(default_factory=list)  #: the warnings that fitting gave
     #: These stand in for the rows, in a fit that was saved without them.
     saved_refits: list[Refit] = field(default_factory=list)
     saved_baseline: Baseline | None = None
     saved_events: int | None = None
+    saved_absorbed: dict[str, str] = field(default_factory=dict)
+    saved_pvalues: dict[str, Array] = field(default_factory=dict)
     release: str = VERSION  #: of the package that drew the posterior
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
@@ -119,8 +66,7 @@ class Fit:
     @cached_property
     def working(self) -> WorkingModel:
         """The linear model that tests and selection work on."""
-        posterior = self.posterior.on_residuals
-        return WorkingModel(posterior.root, posterior.selection_root)
+        return self.saved_working or working_model(self.model, self.posterior)
 
     @cached_property
     def profiles(self) -> dict[str, Profile]:

@@ -6,14 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from groupshrink.fit.margins import DEPENDENT
-from groupshrink.fit.records import Model
-from groupshrink.sampler.chains import Run
+from groupshrink.fit.model import Model
 from groupshrink.sampler.gaussian.likelihood import NOISE_FLOOR, NoNoiseError
 from groupshrink.sampler.hierarchy import Hierarchy, build_hierarchy
 from groupshrink.sampler.reduction import reduce_rows
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import counted, listing, quietly, warn, whole_listing
-from groupshrink.support.resources import check_memory
+from groupshrink.support.messages import counted, listing, warn, whole_listing
 
 
 class Standardised(NamedTuple):
@@ -37,13 +35,7 @@ def standardise(model: Model, X: Array) -> Standardised:
     penalized, weights = model.grouping.penalized, sample.weights * sample.counts
     order = np.argsort(penalized, kind="stable")
     free, count = int(np.sum(~penalized)), round(family.repeats(sample).sum())
-    if count - free < (3 if family.is_linear else 1):
-        raise ValueError(
-            f"{counted(count, 'row')} cannot support this model"
-            + ": the posterior mean of sigma^2 would be infinite" * family.is_linear
-            + f". It needs at least {free + 3}, which is 3 more than its intercept and "
-            "unpenalised columns."
-        )
+    _check_rows(model, count, free)
     y = sample.y - sample.offset if family.is_linear else np.arange(len(X), dtype=float)
     if model.is_centred and not layout.intercept:
         with_ones = np.column_stack([X, np.ones(len(X))])
@@ -77,14 +69,6 @@ def standardise(model: Model, X: Array) -> Standardised:
     return Standardised(order, free, count, triangle, center, scale, unit)
 
 
-@quietly()
-def folded_response(model: Model) -> Array:
-    """Return `Posterior.root` with `target` as a last column, for normal noise and no margins."""
-    design = standardise(model, model.training("Testing").X)
-    units = np.append(design.scale[:-1], design.unit)
-    return (design.triangle * units)[:, np.append(np.argsort(design.order), -1)]
-
-
 def hierarchy_of(model: Model) -> Hierarchy:
     """Lay out the scales of the penalised columns."""
     prior, terms, penalized = model.prior, model.layout.terms, model.grouping.penalized
@@ -102,17 +86,20 @@ def hierarchy_of(model: Model) -> Hierarchy:
     )
 
 
-def check_size(model: Model, run: Run) -> None:
-    """Refuse a fit whose draws and working matrices would not fit in memory."""
-    rows, columns = model.training("fit").X.shape
-    draws, rank = run.chains * run.draws, min(rows, columns)
-    effects = sum(len(each.levels) * len(each.columns) for each in model.layout.random)
-    check_memory(
-        8.0
-        * (draws * (columns + effects + 2 * rank + 4) + columns * (rows + rank * (6 + run.chains))),
-        f"Fitting {columns + effects:,} coefficients to {rows:,} rows with {draws:,} draws",
-        "Use fewer draws or chains, fewer terms, or a subset of the rows.",
-    )
+def _check_rows(model: Model, count: int, free: int) -> None:
+    """Refuse too few rows for the unpenalised columns, and for any sigma or alpha."""
+    family, unshrunk = model.family, "its intercept and unpenalised columns"
+    if family.is_linear and count < free + 3:
+        raise ValueError(
+            f"{counted(count, 'row')} cannot support this model: the posterior mean of sigma^2 "
+            f"would be infinite. It needs at least {free + 3}, which is 3 more than {unshrunk}."
+        )
+    needed = free + 1 if family.dispersion_name or model.grouping.penalized.any() else free
+    if count < needed:
+        raise ValueError(
+            f"{counted(count, 'row')} cannot support this model. It needs at least {needed}, as "
+            f"{unshrunk} take {free}. Use fewer terms."
+        )
 
 
 def _check_identified(triangle: Array, names: Sequence[str], free: int, rows: int) -> None:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from groupshrink.fit.model import Model
 from groupshrink.fit.posterior import Posterior
-from groupshrink.fit.records import Model
 from groupshrink.fit.standardising import Standardised
 from groupshrink.sampler.chains import Draws
 from groupshrink.support.aliases import Array
+from groupshrink.support.resources import blocks
 
 
 def in_users_units(
@@ -38,9 +39,22 @@ def in_users_units(
         center=center,
         level=level.reshape(params.shape[:2]),
         level_mean=float(level_mean),
-        root=np.ascontiguousarray(design.triangle[:, back] * scale),
-        mean_weight=float(sample.weights @ sample.counts / design.observations),
-        total_squares=float(design.observations * unit**2),
-        target=design.triangle[:, -1] * unit,
+        spreads=_column_deviations(model, scale),
         rows=len(sample.y),
     )
+
+
+def _column_deviations(model: Model, scale: Array) -> Array:
+    """Return the standard deviation of each of the design's own columns; 0 for the intercept."""
+    sample = model.training("fit")
+    weights = sample.weights * sample.counts
+    if model.is_normal and not any(model.encoder.margins()):  # no need for a pass over the rows
+        deviations = scale * np.sqrt(sample.counts.sum() / weights.sum())
+    else:
+        center = weights @ sample.X / weights.sum() if model.is_centred else 0
+        parts = blocks(*sample.X.shape)
+        squares = sum(weights[part] @ (sample.X[part] - center) ** 2 for part in parts)
+        deviations = np.sqrt(squares / weights.sum())
+    if model.layout.intercept:
+        deviations[0] = 0
+    return deviations

@@ -2,12 +2,63 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from groupshrink.fit.margins import Margins
+from groupshrink.fit.posterior import Posterior
 from groupshrink.support.aliases import Array
+from groupshrink.support.resources import blocks
+
+
+@dataclass(frozen=True)
+class Integrated:
+    """The working model with the random effects integrated out."""
+
+    #: `WorkingModel.root` with `target` as a last column: at the effects' typical covariance, and
+    #: then at some of its draws.
+    roots: Array
+    #: For each factor, as (level, column, coefficient): how its effects would make up for a
+    #: coefficient that was one unit too small.
+    uptake: list[Array]
+    variance: float  #: that the effects add to a weighted row, over sigma^2
+    positions: Array  #: where each of those draws lies in `Posterior.variances`, from 0 to 1
+    probabilities: Array  #: the share of the posterior that each of them stands for
 
 
 @dataclass(frozen=True)
 class WorkingModel:
-    """A regression on the residual columns, with its rows reduced to a triangle."""
+    """A regression on the residual columns, with its rows reduced to a triangle.
 
+    For normal noise it is the model itself. Otherwise its weights and scores are those of the
+    likelihood, averaged over the draws.
+    """
+
+    #: root' root is the weighted Gram matrix of the centred columns. Its first rows, one for each
+    #: unpenalised column, span those columns; the other rows are what they leave.
     root: Array
-    marginal_root: Array
+    target: Array | None  #: the response, reduced as `root` is; format 1 did not keep it
+    total_squares: float  #: of the response, once the unpenalised columns are projected out
+    column_scales: Array  #: the root mean square of each centred column
+    #: Added to a margin's coefficients, these slopes times the coefficients of the terms above it
+    #: give its average effect.
+    averaging: Margins | None = None
+    integrated: Integrated | None = None
+    dispersion_df: float = np.inf  #: how well alpha is known, as the denominator's df in an F test
+    outdated: bool = False  #: whether it is as 0.2 found it, in a file with no rows to renew it
+
+    @property
+    def marginal_root(self) -> Array:
+        """The root, with any random effects integrated out."""
+        return self.integrated.roots[0, :, :-1] if self.integrated else self.root
+
+    def signal(self, posterior: Posterior) -> Array:
+        """Return draws of the variance of the fitted values."""
+        first, flat = int(posterior.intercept), posterior.on_residuals.flat
+        root = self.root[first:, first:].T / np.sqrt(posterior.nobs)
+        parts = blocks(*flat.shape)
+        return np.concatenate([np.sum((flat[part, first:] @ root) ** 2, axis=1) for part in parts])
+
+    def rsquared(self, posterior: Posterior) -> float:
+        """Return the Bayesian R-squared of a plain linear model."""
+        signal = self.signal(posterior)
+        return float(np.mean(signal / (signal + posterior.sigma2.ravel())))

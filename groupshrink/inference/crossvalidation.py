@@ -68,14 +68,20 @@ class CrossValidation:
 def _deal(model: Model, folds: Any, repeats: int, rng: np.random.Generator) -> list[Array]:
     """Return, for each repeat, the fold of each row."""
     check_count("repeats", repeats, 1)
-    rows = len(model.training("Cross-validation").y)
+    sample = model.training("Cross-validation")
+    units, noun = np.arange(len(sample.y)), "rows"
+    if model.family.is_matched:
+        units, noun = np.unique(np.asarray(sample.strata), return_inverse=True)[1], "matched sets"
+    count = units.max() + 1
     if np.ndim(folds) == 0 and not isinstance(folds, str):
-        if check_count("folds", folds, 2) > rows:
-            raise ValueError(f"folds={folds} is more than the {rows} rows.")
-        return [rng.permutation(rows) % folds for _ in range(repeats)]
+        if check_count("folds", folds, 2) > count:
+            raise ValueError(f"folds={folds} is more than the {count} {noun}.")
+        return [(rng.permutation(count) % folds)[units] for _ in range(repeats)]
     codes = pd.factorize(model.per_row(folds, "folds"))[0]
     if codes.min() < 0 or codes.max() < 1 or repeats > 1:
         raise ValueError("Labels in folds need two values or more, none missing, and repeats=1.")
+    if np.unique([units, codes], axis=1).shape[1] > count:
+        raise ValueError("Labels in folds must keep each matched set whole.")
     return [codes]
 
 

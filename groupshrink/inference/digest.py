@@ -4,10 +4,13 @@ from dataclasses import replace
 from itertools import product
 
 from groupshrink.fit.records import Fit, Refit
+from groupshrink.inference.absorbed import absorbed_variables
 from groupshrink.inference.survival import find_baseline
 from groupshrink.selection.criteria import CRITERIA, FDR
 from groupshrink.selection.projection import about_center
-from groupshrink.selection.sparse import full_refit, select
+from groupshrink.selection.refit import full_refit
+from groupshrink.selection.sparse import select
+from groupshrink.selection.testing import pvalues_to_save
 
 
 def without_data(fit: Fit) -> Fit:
@@ -17,15 +20,18 @@ def without_data(fit: Fit) -> Fit:
         return fit
     refits, baseline = [], None
     if not model.family.is_linear:
-        refits.append(Refit(about_center(fit.posterior.working)[penalized], full_refit(fit)))
+        refits.append(Refit(about_center(fit.posterior.on_residuals)[penalized], full_refit(fit)))
         for criterion, level in product((*CRITERIA, FDR), (*model.grouping.levels, "term", "coef")):
             sparse = select(fit, criterion, level=level)
             refits.append(Refit(sparse.completed[penalized], sparse.refit))
-    if not model.family.is_pointwise:
+    if not model.family.is_pointwise and not model.family.is_matched:
         baseline = find_baseline(fit, fit.posterior.linear)
     return replace(
         fit,
         model=replace(model, sample=None),
+        saved_working=fit.working,
+        saved_pvalues=pvalues_to_save(fit),
+        saved_absorbed=absorbed_variables(fit),
         saved_profiles=fit.profiles,
         saved_refits=refits,
         saved_baseline=baseline,

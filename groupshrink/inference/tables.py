@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from groupshrink.fit.column_sets import read_column_sets
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.selection.criteria import CRITERIA, FDR, INFORMATION
 from groupshrink.selection.degrees import posterior_df
+from groupshrink.selection.older_fits import why_untestable
 from groupshrink.selection.projection import variance_shares
 from groupshrink.selection.sparse import Sparse, select
-from groupshrink.selection.testing import group_tests, why_untestable
+from groupshrink.selection.testing import group_tests, joint_tests
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, tails, warn
 from groupshrink.support.numerics import deviations, quantiles
@@ -96,7 +98,7 @@ def group_frame(fit: Fit, alpha: float, level: str | None) -> pd.DataFrame:
     sizes = np.array([len(each.columns) for each in groups], dtype=int)
     df = sizes.astype(float)
     df[penalized] = default.path.group_df
-    shares = variance_shares(fit.posterior.working, [each.columns for each in groups], tails(alpha))
+    shares = variance_shares(fit, [each.columns for each in groups], tails(alpha))
     chosen = {name: index.isin(select(fit, name, level=level).selected) for name in CRITERIA}
     table: dict[str, Any] = {
         "size": sizes,
@@ -113,13 +115,20 @@ def group_frame(fit: Fit, alpha: float, level: str | None) -> pd.DataFrame:
     )
 
 
-def anova_frame(fit: Fit, level: str | None) -> pd.DataFrame:
-    """Tabulate the test of each group."""
-    level = fit.model.grouping.level_name(level)
-    names = [each.name for each in fit.model.grouping.groups(level, fit.model.layout)]
-    columns = dict(zip(("df", "pvalue", "qvalue"), group_tests(fit, level), strict=True))
+def anova_frame(fit: Fit, level: str | None, groups: Any) -> pd.DataFrame:
+    """Tabulate the test of each group of a level, or of each of some new groups."""
+    if groups is None:
+        level = fit.model.grouping.level_name(level)
+        names = [each.name for each in fit.model.grouping.groups(level, fit.model.layout)]
+        tests = group_tests(fit, level)
+    elif level is not None:
+        raise ValueError("Pass level= or groups=, not both: groups= names its own groups.")
+    else:
+        sets = read_column_sets(fit.model, groups)
+        names, tests = list(sets), joint_tests(fit, list(sets.values()))
+    columns = dict(zip(("df", "pvalue", "qvalue"), tests, strict=True))
     table = pd.DataFrame(columns, pd.Index(names, name="group"), copy=True)
-    if len(untested := table.index[table["pvalue"].isna()]):
+    if len(untested := table.index[table["pvalue"].isna() & (table["df"] > 0)]):
         warn(
             f"{listing(untested)} has as many columns as there are rows to spare, so it cannot be "
             "tested, and 'fdr' cannot select it. Test smaller groups, or use another criterion."
@@ -137,8 +146,8 @@ def summarise_draws(draws: Array, mean: Array, alpha: float, labels: Any) -> pd.
 @remembered
 def model_df(fit: Fit) -> float:
     """Return the posterior mean of the trace of the hat matrix, less the intercept."""
-    posterior, free = fit.posterior.working, fit.posterior.free_count
-    columns = posterior.selection_root[free:, posterior.penalized]
+    posterior, free = fit.posterior, fit.posterior.free_count
+    columns = fit.working.marginal_root[free:, posterior.penalized]
     shrunk = posterior_df(columns, posterior.variances) if columns.size else 0.0
     return shrunk + free - posterior.intercept
 

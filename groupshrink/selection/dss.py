@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from groupshrink.fit.posterior import Posterior
+from groupshrink.fit.records import Fit
 from groupshrink.selection.criteria import (
     HEURISTICS,
     INFORMATION,
@@ -29,10 +29,11 @@ class Path:
     d: Array
     gaps: Array
 
-    def __init__(self, posterior: Posterior, groups: Sequence[Array]) -> None:
-        self.posterior, self.groups = posterior.working, groups
+    def __init__(self, fit: Fit, groups: Sequence[Array]) -> None:
+        self.posterior = posterior = fit.posterior.on_residuals
+        self.groups, self._total_squares = groups, fit.working.total_squares
         self.sizes = np.array([len(group) for group in groups], dtype=int)
-        self._root = self.posterior.selection_root[posterior.free_count :]
+        self._root = fit.working.marginal_root[posterior.free_count :]
         # Unpenalised columns use up rows. The paper's criteria do not count the intercept.
         self._rows = max(2, posterior.nobs - posterior.free_count + posterior.intercept)
 
@@ -67,7 +68,7 @@ class Path:
                 self.df(estimator),
                 self._rows,
                 posterior.sigma2_mean,
-                posterior.total_squares,
+                self._total_squares,
                 posterior.has_sigma,
             )
         )
@@ -111,8 +112,8 @@ class GarrottePath(Path):
     Columns in no group stay out.
     """
 
-    def __init__(self, posterior: Posterior, groups: Sequence[Array], signed: bool = False) -> None:
-        super().__init__(posterior, groups)
+    def __init__(self, fit: Fit, groups: Sequence[Array], signed: bool = False) -> None:
+        super().__init__(fit, groups)
         mean = self.posterior.mean
         # A column that several groups hold is split equally between them.
         self._parts = membership(groups, len(mean))
@@ -121,7 +122,7 @@ class GarrottePath(Path):
         Z = (self._parts @ self._root.T).T
         remainder = self._root @ (mean * (holders == 0))
         self.kappa, d = garrotte_path(Z, self.sizes, remainder, signed)
-        self.d = with_margins(d, groups, posterior)
+        self.d = with_margins(d, groups, fit.posterior)
         self.gaps = (1 - self.d) @ Z.T + remainder
 
     def coefficients(self, step: int) -> Array:
@@ -131,16 +132,14 @@ class GarrottePath(Path):
 class RankedPath(Path):
     """The groups in order of their q-values, with the posterior mean projected on them."""
 
-    def __init__(
-        self, posterior: Posterior, groups: Sequence[Array], qvalues: Array, q: float
-    ) -> None:
+    def __init__(self, fit: Fit, groups: Sequence[Array], qvalues: Array, q: float) -> None:
         """The path goes a little way beyond the last step whose q-value is at most `q`."""
-        super().__init__(posterior, groups)
+        super().__init__(fit, groups)
         levels = np.unique(qvalues[~np.isnan(qvalues)])
         self.step = int(np.sum(levels <= q))
         self.kappa = np.append(-1.0, levels[: self.step + 30])
-        self.d = with_margins(1.0 * (qvalues <= self.kappa[:, None]), groups, posterior)
-        self.kappa[0], self._holds = 0, membership(groups, len(posterior.mean))
+        self.d = with_margins(1.0 * (qvalues <= self.kappa[:, None]), groups, fit.posterior)
+        self.kappa[0], self._holds = 0, membership(groups, len(fit.posterior.mean))
 
     def _used(self, step: int) -> Array:
         return self._holds.T @ self.d[step] > 0

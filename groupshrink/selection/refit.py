@@ -7,21 +7,20 @@ in the working linear model does not see.
 import numpy as np
 
 from groupshrink.fit.general import SLAB
-from groupshrink.fit.records import Fit
-from groupshrink.selection.projection import random_means
+from groupshrink.fit.records import Fit, remembered
+from groupshrink.fit.residual_columns import centred_columns
+from groupshrink.selection.projection import about_center, random_means
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import warn
 
 
 def refit_change(fit: Fit, params: Array) -> Array:
     """Return how refitting changes some coefficients, given as by `about_center`."""
-    posterior, change = fit.posterior.working, np.zeros(len(params))
-    free = ~posterior.penalized
+    change, free = np.zeros(len(params)), ~fit.posterior.penalized
     if fit.model.family.is_linear or not free.any():
         return change
     if fit.model.sample is not None:
-        change[free] = _newton(fit, params)
-        return change
+        return _change_from_rows(fit, params)
     for each in fit.saved_refits:
         if np.allclose(each.sparse, params[~free], rtol=1e-6, atol=0):
             return each.change
@@ -33,24 +32,53 @@ def refit_change(fit: Fit, params: Array) -> Array:
     return change
 
 
-def _newton(fit: Fit, params: Array) -> Array:
-    """Maximise the likelihood, times the slab, over the unpenalised coefficients."""
-    sample, posterior, margins = (
-        fit.model.training("Refitting"),
-        fit.posterior.working,
-        fit.posterior.margins,
-    )
-    X = (margins.residual_columns(sample.X) if margins else sample.X) - posterior.center
-    linear, free = X @ params + sample.offset, ~posterior.penalized
+@remembered
+def full_refit(fit: Fit) -> Array:
+    """Return how refitting would change the posterior mean itself: in its intercept, at most."""
+    return refit_change(fit, about_center(fit.posterior.on_residuals))
+
+
+def _change_from_rows(fit: Fit, params: Array) -> Array:
+    """Move the unpenalised coefficients as far as dropping the others moves their maximum.
+
+    The maximum itself is not the posterior mean, least of all with random effects held fixed, so
+    a selection that drops nothing must not go there.
+    """
+    posterior = fit.posterior
+    change = _to_maximum(fit, params, ~posterior.penalized) - _mean_to_maximum(fit)
+    if posterior.intercept and not posterior.random:
+        # So that the sparse estimate predicts as many events as there were.
+        change += _to_maximum(fit, params + change, np.arange(len(params)) == 0)
+    return change
+
+
+@remembered
+def _mean_to_maximum(fit: Fit) -> Array:
+    return _to_maximum(fit, about_center(fit.posterior.on_residuals), ~fit.posterior.penalized)
+
+
+def _to_maximum(fit: Fit, params: Array, moving: Array) -> Array:
+    """Return the step in the marked coefficients to the maximum of likelihood times slab."""
+    sample, posterior = fit.model.training("Refitting"), fit.posterior
+    X = centred_columns(fit.model, posterior)
+    linear = X @ params + sample.offset
     for each, mean, clusters in zip(
-        posterior.random, random_means(posterior, params), sample.clusters, strict=True
+        posterior.random, random_means(fit, params), sample.clusters, strict=True
     ):
         linear += each.contribution(mean, clusters)
-    X = X[:, free]
-    scale = np.sqrt(np.average(X**2, axis=0, weights=sample.weights * sample.counts))
-    X, start = X / scale, params[free] * scale
-    slab = SLAB * (np.arange(len(start)) >= posterior.intercept)
-    likelihood, dispersion = fit.model.family.likelihood(sample), posterior.dispersion
+    scales = fit.working.column_scales[moving]
+    slab = np.full(len(scales), SLAB)
+    if posterior.intercept:
+        slab[0] = 0
+    step, X = np.zeros(len(params)), X[:, moving] / scales
+    step[moving] = _newton(fit, linear, X, params[moving] * scales, slab) / scales
+    return step
+
+
+def _newton(fit: Fit, linear: Array, X: Array, start: Array, slab: Array) -> Array:
+    """Find that step by Fisher scoring, with step halving."""
+    likelihood = fit.model.family.likelihood(fit.model.training("Refitting"))
+    dispersion = fit.posterior.dispersion
 
     def objective(change: Array) -> tuple[Array, Array]:
         value, score = likelihood.evaluate(linear + X @ change, dispersion)
@@ -67,4 +95,4 @@ def _newton(fit: Fit, params: Array) -> Array:
         while (found := objective(change + step))[0] < value - 1e-9 * abs(value):
             step /= 2
         change, (value, gradient) = change + step, found
-    return change / scale
+    return change

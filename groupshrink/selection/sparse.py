@@ -15,8 +15,8 @@ from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.selection.criteria import CRITERIA, DEFAULT_FDR, FDR, INFORMATION
 from groupshrink.selection.degrees import ESTIMATORS
 from groupshrink.selection.dss import GarrottePath, Path, RankedPath
-from groupshrink.selection.projection import about_center, complete, project, random_means
-from groupshrink.selection.refit import refit_change
+from groupshrink.selection.projection import complete, project, random_means
+from groupshrink.selection.refit import full_refit, refit_change
 from groupshrink.selection.testing import group_tests
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import check_choice, check_count, listing
@@ -60,7 +60,7 @@ class Sparse:
     @cached_property
     def completed(self) -> Array:
         """The estimate in the working linear model, on residual columns about their centre."""
-        return complete(self.path.posterior, self.path.coefficients(self.step))
+        return complete(self.fit, self.path.coefficients(self.step))
 
     @cached_property
     def refit(self) -> Array:
@@ -71,7 +71,7 @@ class Sparse:
     def point(self) -> LinearDraws:
         """Serves point predictions without the cost of projecting the draws."""
         posterior, params = self.fit.posterior, self.completed + self.refit
-        means = random_means(posterior.working, self.completed)
+        means = random_means(self.fit, self.completed)
         if posterior.margins:
             params = posterior.margins.original_params(params)
         return replace(
@@ -93,8 +93,8 @@ class Sparse:
     def projection(self) -> LinearDraws:
         """The point estimate, with the posterior draws projected on the selected columns."""
         posterior, used, point = self.fit.posterior, self.used, self.point
-        draws, dispersion, random = project(posterior.working, used)
-        # Refitting would move even the full model a little, from its mean towards its mode.
+        draws, dispersion, random = project(self.fit, used)
+        # Refitting moves even the full model's intercept, as an estimate is no average of draws.
         draws += (self.refit - full_refit(self.fit))[used]
         if posterior.margins:
             whole = np.zeros(posterior.flat.shape)
@@ -136,16 +136,10 @@ class Sparse:
 
 
 @remembered
-def full_refit(fit: Fit) -> Array:
-    """Return how refitting would change the posterior mean itself."""
-    return refit_change(fit, about_center(fit.posterior.working))
-
-
-@remembered
 def _level_path(fit: Fit, level: str) -> tuple[list[Group], Path]:
     groups = fit.model.grouping.groups(level, fit.model.layout)
     columns = [each.columns for each in groups if each.penalized]
-    return groups, GarrottePath(fit.posterior, columns, signed=level == "coef")
+    return groups, GarrottePath(fit, columns, signed=level == "coef")
 
 
 def _on_path(
@@ -167,7 +161,7 @@ def _by_tests(
 ) -> Sparse:
     penalized = np.array([each.penalized for each in groups], dtype=bool)
     columns = [each.columns for each in groups if each.penalized]
-    path = RankedPath(fit.posterior, columns, qvalues[penalized], q)
+    path = RankedPath(fit, columns, qvalues[penalized], q)
     return Sparse(fit, groups, path, FDR, df, level, path.step, q)
 
 
@@ -212,5 +206,5 @@ def refine(sparse: Sparse, criterion: str | None, size: int | None) -> Sparse:
         return _by_tests(
             fit, groups, group_tests(fit, "coef").qvalues[inside], sparse.df, "coef", rate
         )
-    path = GarrottePath(fit.posterior, [each.columns for each in groups if each.penalized], True)
+    path = GarrottePath(fit, [each.columns for each in groups if each.penalized], True)
     return _on_path(fit, groups, path, criterion, sparse.df, "coef", size)

@@ -1,31 +1,30 @@
 """A test for each group, in which all the other groups keep their prior.
 
-For one draw of v, with M the inverse of the covariance that the noise and the other groups
-give y, the statistic is h' P^-1 h, where h = X_g' M y and P = X_g' M X_g. The p-value is the
-mean of its tail probability over draws. Every group's statistic follows from the one factor of
-the covariance with all groups in.
+The p-value is the mean, over draws of the prior variances, of a statistic's tail probability.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.special import betainc, chdtrc
+from scipy.special import betainc, chdtrc, fdtrc, ndtri
 
-from groupshrink.design.groups import Group
-from groupshrink.fit.posterior import Posterior
+from groupshrink.fit.linearisation import working_model
 from groupshrink.fit.records import Fit, remembered
-from groupshrink.fit.standardising import folded_response
+from groupshrink.selection.hypotheses import Hypothesis, hypotheses
+from groupshrink.selection.likelihood_ratio import LikelihoodRatio
+from groupshrink.selection.older_fits import why_doubtful, why_untestable, without_absorbed_columns
+from groupshrink.selection.wald import Wald, wald_statistics
 from groupshrink.support.aliases import Array
-from groupshrink.support.numerics import evenly_spaced, triangular_root
+from groupshrink.support.messages import warn
+from groupshrink.support.numerics import evenly_spaced
 from groupshrink.support.resources import one_blas_thread
 
 # Few columns afford more draws, which steady the p-values from seed to seed.
 _DRAWS, _MORE_DRAWS, _FEW_COLUMNS = 40, 160, 30
-# Beyond this, adding the identity to X V X' loses too many digits.
-_LARGEST_KERNEL = 1e9
+# A likelihood ratio is costly, so it refines only the p-values that could matter.
+_SMALL_PVALUE, _RATIO_DRAWS, _MOST_RATIOS = 0.2, 8, 120
+_NO_SHIFT = 0.03  # in the root of a statistic
 
 
 class Tests(NamedTuple):
@@ -36,13 +35,12 @@ class Tests(NamedTuple):
     qvalues: Array
 
 
-class _Batch(NamedTuple):
-    """Groups of one size and rank, which are tested in the same array operations."""
+class _Draws(NamedTuple):
+    """The draws that a test averages over."""
 
-    numbers: Array
-    places: Array  #: (group, column), among the penalised columns
-    to_basis: Array  #: (group, column, rank): takes the columns to an orthonormal basis
-    from_basis: Array  #: (group, rank, column)
+    roots: list[Array]  #: of the working model, with the response as the last column
+    variances: Array
+    probabilities: Array
 
 
 def benjamini_hochberg(pvalues: Array) -> Array:
@@ -53,127 +51,163 @@ def benjamini_hochberg(pvalues: Array) -> Array:
     return qvalues
 
 
-def _batches(columns: Array, groups: dict[int, Array]) -> list[_Batch]:
-    by_size, batches = defaultdict(list), []
-    for number, places in groups.items():
-        by_size[len(places)].append(number)
-    for same in by_size.values():
-        numbers, places = np.array(same), np.array([groups[each] for each in same])
-        stack = columns.T[places].swapaxes(1, 2)
-        lengths = np.linalg.norm(stack, axis=1, keepdims=True)
-        _, sizes, axes = np.linalg.svd(stack / lengths, full_matrices=False)
-        ranks = np.sum(sizes > 1e-8 * sizes[:, :1], axis=1)
-        for rank in np.unique(ranks):
-            some = ranks == rank
-            kept, size = axes[some, :rank], sizes[some, :rank, None]
-            to_basis = (kept / size / lengths[some]).swapaxes(1, 2)
-            batches.append(
-                _Batch(numbers[some], places[some], to_basis, kept * size * lengths[some])
+def group_tests(fit: Fit, level: str) -> Tests:
+    """Test each group of a level."""
+    _check_testable(fit)
+    return _level_tests(fit, level)
+
+
+def joint_tests(fit: Fit, column_sets: Sequence[Array]) -> Tests:
+    """Test each of some sets of columns as a whole."""
+    _check_testable(fit)
+    sets = tuple(tuple(np.unique(columns).tolist()) for columns in column_sets)
+    df, pvalues = map(np.copy, _set_tests(fit, sets))
+    for number, columns in enumerate(sets):
+        if (saved := _saved_pvalue(fit, columns)) is not None:
+            pvalues[number] = saved
+        elif _needs_rows(fit) and fit.model.sample is None and pvalues[number] < _SMALL_PVALUE:
+            warn(
+                "This fit was saved without its data, so a new joint test is a Wald test, which "
+                "can be far off with few events. For the likelihood ratio, keep the data."
             )
-    return batches
+    return Tests(df, pvalues, benjamini_hochberg(pvalues))
 
 
-def _whitened(rows: Array, variances: Array) -> Array:
-    """Multiply [X y] by the inverse of a root of I + X V X'."""
-    spread = rows[:, :-1] * np.sqrt(variances)
-    kernel, identity = spread @ spread.T, np.eye(len(rows))
-    if kernel.diagonal().max(initial=0) < _LARGEST_KERNEL:
-        lower = np.linalg.cholesky(kernel + identity)
-    else:
-        lower = triangular_root(np.vstack([spread.T, identity])).T
-    return solve_triangular(lower, rows, lower=True, check_finite=False)
+def _needs_rows(fit: Fit) -> bool:
+    """Say whether small p-values come from a likelihood ratio."""
+    return not fit.posterior.has_sigma and not fit.posterior.random and not fit.working.outdated
 
 
-def _penalised(white: Array, variances: Array, batch: _Batch) -> tuple[Array, Array]:
-    """Return what each group explains beyond its own prior, and what that prior had explained."""
-    basis, triangle = np.linalg.qr(white.T[batch.places].swapaxes(1, 2) @ batch.to_basis)
-    inside = white[:, -1] @ basis
-    spread = triangle @ batch.from_basis * np.sqrt(variances[batch.places])[:, None]
-    shares, axes = np.linalg.eigh(spread @ spread.swapaxes(1, 2))
-    odds = np.maximum(shares, 0) / np.maximum(1 - shares, 1e-15)
-    return np.sum(inside**2, axis=1), np.sum(odds * (inside[:, None] @ axes)[:, 0] ** 2, axis=1)
+def pvalues_to_save(fit: Fit) -> dict[str, Array]:
+    """Return `Fit.saved_pvalues`: those of each level, and of each smooth as a whole."""
+    if not _needs_rows(fit):
+        return {}
+    levels, terms = (*fit.model.grouping.levels, "term", "coef"), fit.model.layout.terms
+    saved = {f"level {level}": group_tests(fit, level).pvalues for level in levels}
+    for term, margins in zip(terms, fit.model.encoder.margins(), strict=True):
+        if term.curve and len(term.columns):
+            lines = [terms[j].columns for j in margins if terms[j].variables == term.variables]
+            columns = np.unique(np.concatenate([term.columns, *lines]))
+            saved[_set_name(columns.tolist())] = joint_tests(fit, [columns]).pvalues
+    return saved
 
 
-def _unpenalised(
-    top: Array, penalized: Array, white: Array, variances: Array
-) -> tuple[Array, Array]:
-    """Return the mean and covariance of the unpenalised coefficients, given v."""
-    own, others = top[:, :-1][:, ~penalized], top[:, :-1][:, penalized]
-    known = (others * variances) @ white[:, :-1].T
-    covariance = np.eye(len(top)) + (others * variances) @ others.T - known @ known.T
-    inverse = solve_triangular(own / np.linalg.norm(own, axis=0), np.eye(len(top)))
-    return inverse @ (top[:, -1] - known @ white[:, -1]), inverse @ covariance @ inverse.T
+def _set_name(columns: Sequence[int]) -> str:
+    return f"columns {' '.join(map(str, columns))}"
 
 
-def _test(posterior: Posterior, roots: Sequence[Array], groups: Sequence[Group]) -> Tests:
-    """Test groups of a `working` posterior. `roots` have the response as their last column."""
-    penalized, free = posterior.penalized, posterior.free_count
-    with_response = np.append(penalized, True)
-    place = np.where(penalized, penalized.cumsum(), (~penalized).cumsum()) - 1
-    shrunk = {j: place[each.columns] for j, each in enumerate(groups) if each.penalized}
-    kept = {j: place[each.columns] for j, each in enumerate(groups) if not each.penalized}
-    batches = _batches(roots[0][free:, with_response], shrunk)
-    df = np.array([len(each.columns) for each in groups], dtype=int)
-    left = np.full(len(groups), float(posterior.nobs - free))
-    for batch in batches:
-        df[batch.numbers] = batch.to_basis.shape[2]
-        left[batch.numbers] -= df[batch.numbers]
-
-    wanted = _MORE_DRAWS if len(penalized) <= _FEW_COLUMNS else _DRAWS
-    chosen, total = evenly_spaced(len(posterior.variances), wanted), np.zeros(len(groups))
-    for turn, variances in enumerate(posterior.variances[chosen]):
-        root = roots[turn * len(roots) // len(chosen)]
-        white = _whitened(root[free:, with_response], variances)
-        statistic, residual = (
-            np.empty(len(groups)),
-            np.full(len(groups), white[:, -1] @ white[:, -1]),
-        )
-        for batch in batches:
-            beyond, within = _penalised(white, variances, batch)
-            statistic[batch.numbers] = beyond + within
-            residual[batch.numbers] -= beyond
-        if kept:
-            mean, covariance = _unpenalised(root[:free], penalized, white, variances)
-            for j, each in kept.items():
-                statistic[j] = mean[each] @ np.linalg.solve(
-                    covariance[np.ix_(each, each)], mean[each]
-                )
-        statistic, residual = np.abs(statistic), np.maximum(residual, 1e-300)
-        if posterior.has_sigma:
-            total += betainc(
-                np.where(left > 0, left, np.nan) / 2, df / 2, residual / (residual + statistic)
-            )
-        else:
-            total += chdtrc(df, statistic)
-    return Tests(df, total / len(chosen), benjamini_hochberg(total / len(chosen)))
+def _saved_pvalue(fit: Fit, columns: tuple[int, ...]) -> float | None:
+    if _set_name(columns) in fit.saved_pvalues:
+        return float(fit.saved_pvalues[_set_name(columns)][0])
+    for level in (*fit.model.grouping.levels, "term", "coef"):
+        if f"level {level}" in fit.saved_pvalues:
+            groups = fit.model.grouping.groups(level, fit.model.layout)
+            for group, pvalue in zip(groups, fit.saved_pvalues[f"level {level}"], strict=True):
+                if tuple(np.sort(group.columns)) == columns:
+                    return float(pvalue)
+    return None
 
 
-def why_untestable(fit: Fit) -> str:
-    """Say why a fit from format 1 cannot be tested; nothing if it can."""
-    if fit.posterior.target is not None:
-        return ""
-    if any(fit.model.encoder.margins()):
-        return (
-            "This fit was saved by groupshrink 0.1, whose prior for interactions would make tests "
-            "of groups mislead. Fit the model again."
-        )
-    return (
-        "This fit was saved by groupshrink 0.1 with remove_data=True, so its file lacks the "
-        "response's cross-products, which tests of groups need. Fit the model again."
-    ) * (fit.model.sample is None)
+def _check_testable(fit: Fit) -> None:
+    if reason := why_untestable(fit):
+        raise ValueError(reason)
+    if reason := why_doubtful(fit):
+        warn(reason)
 
 
 @remembered
+def _level_tests(fit: Fit, level: str) -> Tests:
+    groups = fit.model.grouping.groups(level, fit.model.layout)
+    df, pvalues = _test(fit, [each.columns for each in groups])
+    pvalues = fit.saved_pvalues.get(f"level {level}", pvalues)
+    return Tests(df, pvalues, benjamini_hochberg(pvalues))
+
+
+@remembered
+def _set_tests(fit: Fit, sets: tuple[tuple[int, ...], ...]) -> tuple[Array, Array]:
+    return _test(fit, [np.array(columns) for columns in sets])
+
+
 @one_blas_thread()
-def group_tests(fit: Fit, level: str) -> Tests:
-    """Test each group of a level."""
-    if reason := why_untestable(fit):
-        raise ValueError(reason)
-    posterior = fit.posterior.working
-    if posterior.integrated:
-        roots = list(posterior.integrated.roots[1:])
-    elif posterior.target is None:
-        roots = [folded_response(fit.model)]
-    else:
-        roots = [np.column_stack([posterior.root, posterior.target])]
-    return _test(posterior, roots, fit.model.grouping.groups(level, fit.model.layout))
+def _test(fit: Fit, column_sets: Sequence[Array]) -> tuple[Array, Array]:
+    """Return the degrees of freedom and the p-values."""
+    if fit.working.outdated and fit.model.sample is not None:
+        return _test_estimable_columns(fit, column_sets)
+    draws, nulls = _choose_draws(fit), hypotheses(fit, column_sets)
+    wald = wald_statistics(draws.roots, draws.variances, fit.posterior.penalized, nulls)
+    pvalues = draws.probabilities @ _tail_probabilities(fit, wald)
+    if _needs_rows(fit) and fit.model.sample is not None:
+        wald = wald._replace(statistics=_refined(fit, nulls, draws.variances, wald, pvalues))
+        pvalues = draws.probabilities @ _tail_probabilities(fit, wald)
+    return wald.df, np.minimum(pvalues, 1)
+
+
+def _test_estimable_columns(fit: Fit, column_sets: Sequence[Array]) -> tuple[Array, Array]:
+    restated, kept = without_absorbed_columns(fit)
+    sets = [(kept.cumsum() - 1)[columns[kept[columns]]] for columns in column_sets]
+    estimable = np.array([len(each) > 0 for each in sets])
+    df, pvalues = np.zeros(len(sets), dtype=int), np.full(len(sets), np.nan)
+    df[estimable], pvalues[estimable] = _test(restated, [each for each in sets if len(each)])
+    return df, pvalues
+
+
+def _choose_draws(fit: Fit) -> _Draws:
+    variances, working = fit.posterior.variances, fit.working
+    wanted = _MORE_DRAWS if len(fit.posterior.mean) <= _FEW_COLUMNS else _DRAWS
+    if not variances.shape[1]:
+        wanted = 1
+    if integrated := working.integrated:
+        each = min(max(1, wanted // len(integrated.positions)), len(variances))
+        firsts = np.round(integrated.positions * len(variances) - each / 2).astype(int)
+        chosen = np.add.outer(firsts.clip(0, len(variances) - each), np.arange(each)).ravel()
+        roots = [root for root in integrated.roots[1:] for _ in range(each)]
+        return _Draws(roots, variances[chosen], np.repeat(integrated.probabilities / each, each))
+    if working.target is None:  # format 1 did not keep it
+        working = working_model(fit.model, fit.posterior)
+    assert working.target is not None
+    chosen = evenly_spaced(len(variances), wanted)
+    root = np.column_stack([working.root, working.target])
+    return _Draws([root] * len(chosen), variances[chosen], np.full(len(chosen), 1 / len(chosen)))
+
+
+def _tail_probabilities(fit: Fit, wald: Wald) -> Array:
+    df = np.where(wald.df > 0, wald.df, np.nan)
+    if fit.posterior.has_sigma:
+        left = fit.posterior.nobs - fit.posterior.free_count - wald.flat_df
+        share = wald.residuals / (wald.residuals + wald.statistics)
+        return betainc(np.where(left > 0, left, np.nan) / 2, df / 2, share)
+    if np.isfinite(fit.working.dispersion_df):
+        return fdtrc(df, fit.working.dispersion_df, wald.statistics / df)
+    return chdtrc(df, wald.statistics)
+
+
+def _refined(
+    fit: Fit, nulls: Sequence[Hypothesis], variances: Array, wald: Wald, pvalues: Array
+) -> Array:
+    """Return the statistics, with those that could matter moved to the likelihood ratio's."""
+    unpenalized = [not fit.posterior.penalized[each.columns].any() for each in nulls]
+    wanted = np.flatnonzero((pvalues < _SMALL_PVALUE) | (np.array(unpenalized) & (wald.df > 0)))
+    # If there are too many, those nearest the usual thresholds come first.
+    distances = np.abs(-ndtri(pvalues[wanted] / 2) - 3)
+    wanted = wanted[np.argsort(distances)[:_MOST_RATIOS]]
+    statistics = wald.statistics.copy()
+    if len(wanted):
+        ratio, count = LikelihoodRatio(fit), min(_RATIO_DRAWS, _MOST_RATIOS // len(wanted))
+        for j in wanted.tolist():
+            statistics[:, j] = _shifted(ratio, nulls[j], variances, statistics[:, j], count)
+    return statistics
+
+
+def _shifted(
+    ratio: LikelihoodRatio, null: Hypothesis, variances: Array, statistics: Array, count: int
+) -> Array:
+    """Sort the draws into `count` strata; shift each as far as the ratio shifts its middle one."""
+    roots = np.sqrt(statistics)
+    for number, stratum in enumerate(np.array_split(np.argsort(roots), min(count, len(roots)))):
+        middle = stratum[len(stratum) // 2]
+        shift = np.nan_to_num(np.sqrt(ratio(null, variances[middle])) - roots[middle])
+        # The smallest statistics decide the p-value. If they hold, the likelihood is quadratic.
+        if number == 0 and abs(shift) < _NO_SHIFT:
+            return np.maximum(roots + shift, 0) ** 2
+        roots[stratum] += shift
+    return np.maximum(roots, 0) ** 2

@@ -4,14 +4,13 @@ import numpy as np
 
 from groupshrink.design.arrays import ArrayEncoder
 from groupshrink.design.records import Layout, Sample
-from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.records import Fit
 from groupshrink.formula.clusters import by_grouping
 from groupshrink.formula.coding import width
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Factor
 from groupshrink.storage.expressions import check_expression
-from groupshrink.storage.fields import NUMBER, require
+from groupshrink.storage.fields import is_finite_number, require
 from groupshrink.support.aliases import Array
 
 # No table has more rows, and a count beyond it would overflow later arithmetic.
@@ -24,18 +23,24 @@ def check_fit(fit: Fit) -> None:
     _check_layout(layout)
     _check_posterior(fit)
     _check_family(fit)
-    _check_margins(fit.posterior)
+    _check_working_model(fit)
+    for margins in (fit.posterior.margins, fit.working.averaging):
+        sound = not margins or (margins.count == len(layout.names) and margins.is_sound)
+        require(sound, "its interactions do not match its columns")
     _check_random(fit)
     for groups in model.grouping.levels.values():
         for columns in groups.values():
             inside = _within(columns, len(layout.names))
             require(len(columns) and inside, "a group names columns that are not there")
     for profile in fit.profiles.values():
-        points = len(profile.values) == 5 and all(map(NUMBER, profile.values))
+        points = len(profile.values) == 5 and all(map(is_finite_number, profile.values))
         require(profile.values if profile.discrete else points, "a variable has no values")
         shape = (2, len(profile.values) if profile.discrete else 1)
         require(profile.totals is None or profile.totals.shape == shape, "counts do not fit levels")
         require(profile.quartiles is None or len(profile.quartiles) == 2, "quartiles are not two")
+        exposures = shape[1] if profile.exposures is None else len(profile.exposures)
+        bands = len(profile.bands) in (0, len(profile.values))
+        require(exposures == shape[1] and bands, "times or bands do not fit levels")
     if model.sample is not None:
         _check_sample(fit, model.sample)
     if isinstance(model.encoder, FormulaEncoder):
@@ -65,14 +70,11 @@ def _check_posterior(fit: Fit) -> None:
     require(
         chains
         and draws
-        and all(len(each) == count for each in (*by_column, posterior.root.T))
+        and all(len(each) == count for each in (*by_column, posterior.spreads))
         and all(each.shape == (chains, draws) for each in by_draw)
-        and posterior.free_count <= len(posterior.root) <= count + 1
         and len(posterior.variances)
         and posterior.variances.shape[1] == count - posterior.free_count
         and posterior.free_count * posterior.has_sigma < posterior.nobs < _MOST_ROWS
-        and (posterior.target is None or len(posterior.target) == len(posterior.root))
-        and (posterior.deviations is None or len(posterior.deviations) == count)
         and posterior.intercept == layout.intercept
         and np.array_equal(posterior.penalized, fit.model.grouping.penalized),
         "its parts differ in size",
@@ -86,7 +88,7 @@ def _check_family(fit: Fit) -> None:
         posterior.has_sigma == family.is_linear
         and (alpha is not None) == (family.dispersion_name == "alpha")
         and (alpha is None or alpha.shape == posterior.tau.shape)
-        and (fit.model.is_normal or posterior.target is not None)
+        and (fit.model.is_normal or fit.working.target is not None)
         and (family.is_pointwise or not posterior.intercept),
         "its draws are not those of its family",
     )
@@ -105,20 +107,26 @@ def _within(places: Array, count: int) -> bool:
     return bool(np.all((places >= 0) & (places < count)))
 
 
-def _check_margins(posterior: Posterior) -> None:
-    if margins := posterior.margins:
-        require(
-            margins.count == len(posterior.mean)
-            and len(margins.lower) == len(margins.upper) == len(margins.slopes) > 0
-            and _within(np.append(margins.lower, margins.upper), margins.count)
-            and margins.is_acyclic,
-            "its interactions do not match its columns",
-        )
+def _check_working_model(fit: Fit) -> None:
+    working, count = fit.working, len(fit.posterior.mean)
+    require(
+        working.root.shape[1] == len(working.column_scales) == count
+        and fit.posterior.free_count <= len(working.root) <= count + 1
+        and (working.target is None or len(working.target) == len(working.root))
+        and (working.target is not None or fit.release == "0.1"),
+        "its parts differ in size",
+    )
+    levels = {f"level {name}": name for name in (*fit.model.grouping.levels, "term", "coef")}
+    for name, pvalues in fit.saved_pvalues.items():
+        tests = 1
+        if name in levels:
+            tests = len(fit.model.grouping.groups(levels[name], fit.model.layout))
+        require(len(pvalues) == tests, "its p-values do not match its groups")
 
 
 def _check_random(fit: Fit) -> None:
     posterior, terms = fit.posterior, fit.model.layout.random
-    integrated, count = posterior.integrated, len(posterior.mean)
+    integrated, count = fit.working.integrated, len(posterior.mean)
     uptakes, problem = integrated.uptake if integrated else [], "its random effects differ in size"
     require(len(terms) == len(posterior.random) == len(uptakes), problem)
     for term, each, uptake in zip(terms, posterior.random, uptakes, strict=True):
@@ -135,7 +143,10 @@ def _check_random(fit: Fit) -> None:
     if integrated:
         draws, rows, columns = integrated.roots.shape
         require(
-            terms and draws > 1 and posterior.free_count <= rows <= columns == count + 1, problem
+            terms
+            and draws - 1 == len(integrated.positions) == len(integrated.probabilities) > 0
+            and posterior.free_count <= rows <= columns == count + 1,
+            problem,
         )
 
 

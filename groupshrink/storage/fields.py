@@ -11,6 +11,7 @@ import pandas as pd
 #: Says whether a decoded value has the right type.
 Check = Callable[[Any], bool]
 _IN_VERSION_1 = object()
+_LARGEST = 1e300
 
 
 class Field(NamedTuple):
@@ -19,11 +20,15 @@ class Field(NamedTuple):
     check: Check
     #: The attribute that gives its value, or a function. By default it is the field's name.
     source: str | Callable[[Any], Any] | None = None
-    #: For a field that version 1 lacks, the value that it has in such files.
+    #: For a field that some versions lack, the value that it has in their files.
     version1: Any = _IN_VERSION_1
+    since: int = 2  #: the first version that has such a field
+    retired: int | None = None  #: the first that has it no longer
 
     def is_in(self, version: int) -> bool:
-        return version > 1 or self.version1 is _IN_VERSION_1
+        if self.retired is not None and version >= self.retired:
+            return False
+        return version >= self.since or self.version1 is _IN_VERSION_1
 
 
 class Record:
@@ -46,7 +51,8 @@ class Record:
         }
 
     def take_apart(self, value: Any) -> dict[str, Any]:
-        sources = {name: each.source or name for name, each in self.fields.items()}
+        current = {name: each for name, each in self.fields.items() if each.retired is None}
+        sources = {name: each.source or name for name, each in current.items()}
         return {
             name: getattr(value, source) if isinstance(source, str) else source(value)
             for name, source in sources.items()
@@ -117,8 +123,27 @@ def array(kinds: str, *dimensions: int) -> Check:
     )
 
 
+def is_finite(values: Any) -> bool:
+    """Say whether an array has no NaN, and nothing near overflow, without copying it."""
+    return bool(
+        float(values.min(initial=0)) > -_LARGEST and float(values.max(initial=0)) < _LARGEST
+    )
+
+
 def floats(*dimensions: int) -> Check:
-    return array("f", *dimensions)
+    """An array of finite numbers."""
+    return lambda value: any_floats(*dimensions)(value) and is_finite(value)
+
+
+def any_floats(*dimensions: int) -> Check:
+    """An array that may hold NaN or infinities too."""
+    return lambda value: array("f", *dimensions)(value) and value.dtype.itemsize >= 4
+
+
+def is_finite_number(value: Any) -> bool:
+    if type(value) is int:
+        return abs(value) < 2**63
+    return type(value) is float and abs(value) < _LARGEST
 
 
 TEXT, FLAG, INTEGER, NUMBER = instance(str), instance(bool), instance(int), instance(int, float)
@@ -130,11 +155,11 @@ _SCALARS = (
 
 
 def is_count(value: Any) -> bool:
-    return type(value) is int and value >= 0
+    return type(value) is int and 0 <= value < 2**63
 
 
 def is_positive(value: Any) -> bool:
-    return NUMBER(value) and 0 < value < 1e308
+    return is_finite_number(value) and value > 0
 
 
 def is_label(value: Any) -> bool:
@@ -161,4 +186,4 @@ def is_plain(value: Any) -> bool:
     )
 
 
-COLUMN = either(instance(pd.Series), floats(2))
+COLUMN = either(instance(pd.Series), any_floats(2))

@@ -25,8 +25,10 @@ from groupshrink.storage.archive import (
 )
 from groupshrink.storage.codec import Reader, Writer
 from groupshrink.storage.consistency import check_fit
-from groupshrink.storage.expressions import forbidden, upgrade
+from groupshrink.storage.expressions import forbidden
 from groupshrink.storage.fields import require
+from groupshrink.storage.migration import migrate
+from groupshrink.storage.plausibility import check_values
 from groupshrink.storage.schema import SCHEMA
 from groupshrink.support.messages import listing
 
@@ -48,6 +50,7 @@ def _decode(content: Content) -> Fit:
     fit = Reader(SCHEMA, content.arrays, content.version).decode(content.fit)
     require(isinstance(fit, Fit), "it holds no fit")
     check_fit(fit)
+    check_values(fit)
     return fit
 
 
@@ -97,9 +100,7 @@ def read_fit(path: str | os.PathLike[str], functions: Mapping[str, Any] | None) 
             raise FileFormatError(
                 f"{path} is truncated or damaged ({error}). Restore a copy, or fit and save again."
             ) from error
-    if content.version == 1:
-        encoder, sample = upgrade(fit.model.encoder, fit.model.sample)
-        fit = replace(fit, model=replace(fit.model, encoder=encoder, sample=sample), release="0.1")
+    fit = migrate(fit, content.version)
 
     own = [n for each in _factors(fit.model.encoder) for n in each.node.walk() if n.kind == "user"]
     for node in own:

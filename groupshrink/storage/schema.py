@@ -1,10 +1,13 @@
 """The records of the file format, the type of each field, and the classes that they stand for.
 
-A file may hold nothing else. A field that version 1 lacks states its value in such files.
+A file may hold nothing else. A field that a version lacks states its value in such files.
 """
 
 from types import SimpleNamespace
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from groupshrink.design.arrays import ArrayEncoder
 from groupshrink.design.groups import Grouping
@@ -12,10 +15,11 @@ from groupshrink.design.records import Clusters, Layout, Outcome, RandomTerm, Sa
 from groupshrink.families.registry import FAMILIES, read_family
 from groupshrink.fit.linear import RandomDraws
 from groupshrink.fit.margins import Margins
-from groupshrink.fit.posterior import Integrated, Posterior
+from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.profiles import Profile
 from groupshrink.fit.records import Baseline, Fit, Model, Refit
 from groupshrink.fit.settings import Prior
+from groupshrink.fit.working_model import Integrated, WorkingModel
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Coding, Factor
 from groupshrink.formula.structure import Bracket, Formula
@@ -25,17 +29,19 @@ from groupshrink.storage.expressions import NODE
 from groupshrink.storage.fields import (
     COLUMN,
     FLAG,
+    INTEGER,
     INTEGERS,
     MASK,
-    NUMBER,
     TEXT,
     Check,
     Field,
     Record,
+    any_floats,
     dict_of,
     floats,
     instance,
     is_count,
+    is_finite_number,
     is_index,
     is_label,
     is_positive,
@@ -43,29 +49,39 @@ from groupshrink.storage.fields import (
     one_of,
     optional,
     pair,
+    require,
     tuple_of,
 )
+from groupshrink.storage.migration import OlderPosterior, split_posterior, with_even_draws
 
 
-def _fit(
-    encoder: Any,
-    specification: Any,
-    sample: Any,
-    profiles: Any,
-    refits: Any,
-    baseline: Any,
-    **rest: Any,
-) -> Fit:
+def _fit(encoder: Any, specification: Any, sample: Any, **fields: Any) -> Fit:
     settings = vars(specification)
     del settings["has_terms"]
     family = read_family(settings.pop("family"), settings.pop("student_df"), "")
-    model = Model(encoder, sample, family, **settings)
-    return Fit(model, **rest, saved_profiles=profiles, saved_refits=refits, saved_baseline=baseline)
+    model = Model(encoder, sample, family.for_layout(encoder.layout), **settings)
+    if isinstance(fields["posterior"], OlderPosterior):
+        fields["posterior"], fields["working"] = fields["posterior"]
+        fields["release"] = "0.1" if fields["working"].target is None else "0.2"
+    require(fields["working"] is not None, "it has no working model")
+    for name in ("working", "profiles", "refits", "baseline", "pvalues", "absorbed"):
+        fields[f"saved_{name}"] = fields.pop(name)
+    return Fit(model, **fields)
 
 
 def _added(check: Check, value: Any = None) -> Field:
     """A field that version 2 added, with its value in version 1 files."""
-    return Field(check, version1=value)
+    return Field(check, None, value)
+
+
+def _added_in_3(check: Check, value: Any = None, source: str | None = None) -> Field:
+    """A field that version 3 added, with its value in older files."""
+    return Field(check, source, value, since=3)
+
+
+def _retired_in_3(check: Check, since: int = 1) -> Field:
+    """A field that version 3 keeps elsewhere, or not at all."""
+    return Field(check, None, None, since, retired=3)
 
 
 _LEVELS, _PLACES = list_of(tuple_of(is_label)), tuple_of(is_count)
@@ -77,14 +93,20 @@ SCHEMA = {
             "encoder": Field(instance(ArrayEncoder, FormulaEncoder), lambda fit: fit.model.encoder),
             "specification": Field(instance(SimpleNamespace), "model"),
             "sample": Field(optional(instance(Sample)), lambda fit: fit.model.sample),
-            "posterior": instance(Posterior),
+            "posterior": instance(Posterior, OlderPosterior),
+            "working": _added_in_3(instance(WorkingModel)),
             "profiles": dict_of(TEXT, instance(Profile)),
             "warmup": is_count,
-            "seed": is_count,
+            "seed": lambda seed: INTEGER(seed) and seed >= 0,
+            "release": _added_in_3(TEXT),
             "notes": _added(list_of(TEXT), []),
             "refits": Field(list_of(instance(Refit)), "saved_refits", []),
             "baseline": Field(optional(instance(Baseline)), "saved_baseline", None),
             "saved_events": _added(optional(is_count), None),
+            "pvalues": _added_in_3(dict_of(TEXT, any_floats(1)), {}, "saved_pvalues"),
+            "absorbed": _added_in_3(
+                dict_of(TEXT, one_of("strata", "time", "partly")), {}, "saved_absorbed"
+            ),
         },
         _fit,
     ),
@@ -103,6 +125,8 @@ SCHEMA = {
                 optional(is_positive), lambda m: getattr(m.family, "df", None), None
             ),
             "notes": _added(list_of(TEXT), []),
+            "subset": _added_in_3(TEXT, ""),
+            "freq_weights_name": _added_in_3(TEXT, ""),
         },
         SimpleNamespace,
     ),
@@ -128,24 +152,39 @@ SCHEMA = {
             "mean": floats(1),
             "sigma2": floats(2),
             "sigma2_mean": is_positive,
-            "tau": floats(2),
+            "tau": any_floats(2),
             "variances": floats(2),
             "center": floats(1),
             "level": floats(2),
-            "level_mean": NUMBER,
-            "root": floats(2),
-            "mean_weight": is_positive,
-            "total_squares": is_positive,
-            "target": _added(optional(floats(1))),
+            "level_mean": is_finite_number,
+            "root": _retired_in_3(floats(2)),
+            "mean_weight": _retired_in_3(is_positive),
+            "total_squares": _retired_in_3(is_positive),
+            "target": _retired_in_3(optional(floats(1)), since=2),
+            "integrated": _retired_in_3(optional(instance(Integrated)), since=2),
             "margins": _added(optional(instance(Margins))),
             "has_sigma": _added(FLAG, True),
             "alpha": _added(optional(floats(2))),
             "random": _added(list_of(instance(RandomDraws)), []),
-            "integrated": _added(optional(instance(Integrated))),
-            "explained": _added(optional(NUMBER)),
-            "deviations": _added(optional(floats(1))),
+            "explained": Field(optional(instance(float)), "rsquared", None),
+            "deviations": Field(optional(floats(1)), "spreads", None),
             "rows": _added(optional(is_count)),
         },
+        split_posterior,
+    ),
+    "WorkingModel": Record(
+        WorkingModel,
+        {
+            "root": floats(2),
+            "target": optional(floats(1)),
+            "total_squares": is_positive,
+            "column_scales": floats(1),
+            "averaging": optional(instance(Margins)),
+            "integrated": optional(instance(Integrated)),
+            "dispersion_df": lambda df: is_positive(df) or (type(df) is float and df == np.inf),
+            "outdated": FLAG,
+        },
+        since=3,
     ),
     "Margins": Record(
         Margins,
@@ -156,12 +195,21 @@ SCHEMA = {
         RandomDraws, {"mean": floats(2), "effects": floats(3), "spreads": floats(3)}, since=2
     ),
     "Integrated": Record(
-        Integrated, {"roots": floats(3), "uptake": list_of(floats(3)), "variance": NUMBER}, since=2
+        Integrated,
+        {
+            "roots": floats(3),
+            "uptake": list_of(floats(3)),
+            "variance": is_finite_number,
+            "positions": _added_in_3(floats(1)),
+            "probabilities": _added_in_3(floats(1)),
+        },
+        with_even_draws,
+        since=2,
     ),
     "Refit": Record(Refit, {"sparse": floats(1), "change": floats(1)}, since=2),
     "Baseline": Record(
         Baseline,
-        {"strata": INTEGERS, "times": floats(1), "log_hazards": floats(1), "ends": floats(1)},
+        {"strata": INTEGERS, "times": floats(1), "log_hazards": floats(1), "ends": any_floats(1)},
         since=2,
     ),
     "Profile": Record(
@@ -171,12 +219,15 @@ SCHEMA = {
             "values": list_of(is_label),
             "quartiles": _added(optional(floats(1))),
             "totals": _added(optional(floats(2))),
+            "exposures": _added_in_3(optional(floats(1))),
+            "origin": _added_in_3(optional(instance(pd.Timestamp, pd.Timedelta))),
+            "bands": _added_in_3(list_of(TEXT), []),
         },
     ),
     "Sample": Record(
         Sample,
         {
-            "y": floats(1, 2),
+            "y": any_floats(1, 2),
             "X": floats(2),
             "weights": floats(1),
             "offset": floats(1),

@@ -17,6 +17,8 @@ class Factor:
     values: Array  #: (row, column)
     levels: int
     together: Array  #: (column, column): which are correlated
+    #: The half-t prior of each standard deviation has one of these scales, with equal probability.
+    prior_scales: tuple[float, ...] = (1.0,)
 
     @property
     def width(self) -> int:
