@@ -1,7 +1,7 @@
 """Times to an event, under proportional hazards."""
 
 from dataclasses import dataclass, replace
-from typing import NoReturn
+from typing import ClassVar, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,8 @@ class Cox(Family):
     ratio_name = "hazard ratio"
     ranking_name = "concordance"
     is_pointwise = False
+    #: Of the noise in R-squared: that of a log time, as in Kent and O'Quigley (1988).
+    latent_variance: ClassVar[float] = np.pi**2 / 6
 
     def read(self, sample: Sample, layout: Layout, weighted: bool) -> Sample:
         self.check_unweighted(weighted)
@@ -111,10 +113,13 @@ class Cox(Family):
         )
 
     def rsquared(self, sample: Sample, linear: Array, dispersion: Array) -> Array:
-        """Kent and O'Quigley's (1988) approximation: the noise is that of a log time."""
-        share = sample.counts / sample.counts.sum()
-        signal = (linear - (linear @ share)[:, None]) ** 2 @ share
-        return signal / (signal + np.pi**2 / 6)
+        """Only differences between rows that are compared count as signal."""
+        codes = self.absorbed_blocks(sample)
+        linear, counts, codes = linear[:, codes >= 0], sample.counts[codes >= 0], codes[codes >= 0]
+        sizes = np.bincount(codes, counts)
+        means = np.array([np.bincount(codes, each * counts) for each in linear]) / sizes
+        signal = (linear - means[:, codes]) ** 2 @ counts / max(np.sum(sizes - 1), 1)
+        return signal / (signal + self.latent_variance)
 
     def losses(self, sample: Sample, mean: Array, dispersion: Array) -> tuple[Array, Array]:
         sets, losses = self.likelihood(sample), np.zeros(len(mean))
@@ -168,8 +173,7 @@ class Cox(Family):
         trend = (tied.cumsum() - tied / 2)[ranks] / counts.sum() - 0.5
         terms = [t for t in layout.terms if 0 < 10 * len(t.columns) <= counts.sum() and not t.curve]
         for term in terms if len(tied) > 1 else []:
-            X = sample.X[:, term.columns]
-            residuals = sets.schoenfeld(linear, (X - X.mean(axis=0)) / X.std(axis=0))
+            residuals = sets.schoenfeld(linear, sets.standardised(sample.X[:, term.columns]))
             residuals -= np.average(residuals, axis=0, weights=counts)
             score, steady = (counts * trend) @ residuals, np.average(trend**2, weights=counts)
             statistic = min(
@@ -195,7 +199,7 @@ def _read_event(event: Array, name: str, sample: Sample, levels: list[object] | 
     if (bad := ~np.isin(event, (0, 1))).any():
         codes = [int(each) if each % 1 == 0 else each for each in np.unique(shown)]
         rule = f"The event {name} must be 0 and 1, or 1 and 2"
-        remedy = f"Say which is the event: {either_event(name, codes)}."
+        remedy = f"Say which is the event: {either_event(name, codes)}. The rest are censored."
         refuse_rows(bad, shown, sample, rule, remedy)
     if censored:
         note(f"The event is {name} = 2, and {name} = 1 is censoring, as in R.")

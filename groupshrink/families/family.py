@@ -196,8 +196,7 @@ class Family:
         if layout.strata:
             raise ValueError(
                 "strata() is for a Surv() response, or for matched sets under family='binomial'. "
-                f"Under family={self.name!r}, write the factor alone and list it in unpenalized=, "
-                "or give it a random effect, as in (1 | site)."
+                f"Under family={self.name!r}, write the factor alone and list it in unpenalized=."
             )
 
     def check_numeric(self, layout: Layout, kind: str) -> None:
@@ -211,11 +210,16 @@ class Family:
 
     def check_unweighted(self, weighted: bool) -> None:
         """Refuse `weights=`, where it has no meaning."""
-        if weighted:
-            raise ValueError(
-                f"family={self.name!r} takes no weights=. For repeated rows use freq_weights=, "
-                "and for an exposure, offset(log(exposure))."
-            )
+        if not weighted:
+            return
+        rates = ""
+        if self.is_pointwise:
+            rates = " For a rate, model the count, and add offset(log(exposure))."
+        raise ValueError(
+            f"family={self.name!r} takes no weights=.{rates} For rows that were observed several "
+            "times, use freq_weights=. Survey and propensity weights are not supported: as "
+            "freq_weights they would give wrong intervals."
+        )
 
 
 def either_event(name: str, values: Iterable[object]) -> str:

@@ -27,6 +27,7 @@ class Matched(Cox):
     mean_name = "relative odds"
     ratio_name = "odds ratio"
     is_matched = True
+    latent_variance = np.pi**2 / 3  # logistic, as in McKelvey and Zavoina's R-squared
 
     unmatched: Family  #: the binomial family, which reads the response
 
@@ -37,7 +38,7 @@ class Matched(Cox):
             sample.weights,
             sample,
             "Matched sets need one trial in each row",
-            "Give each case and each control a row. freq_weights= can count a set's like controls.",
+            "Give each case and each control a row, with a label for each set.",
         )
         rows = len(sample.y)
         y = np.column_stack([np.full(rows, -np.inf), np.ones(rows), sample.y])
@@ -48,10 +49,7 @@ class Matched(Cox):
             raise ValueError(
                 f"strata() under family='binomial' needs one case in each matched set, but "
                 f"{counted(len(several), 'set')} of the {len(cases):,} had more: {listing(names)}. "
-                f"{self.unmatched.describe_response(layout)} If each case had controls of its own, "
-                "label those sets apart. If the strata are large, with dozens of rows each, write "
-                "the factor without strata(), and list it in unpenalized=. That would exaggerate "
-                "the odds ratios of small sets, which need an exact likelihood, as in R's clogit()."
+                + self._remedy(sample, layout, several)
             )
         self.check_informative(sample, layout)
         if silent := int(np.sum((cases == 0) | (controls == 0))):
@@ -60,6 +58,27 @@ class Matched(Cox):
                 "so added nothing."
             )
         return sample
+
+    def _remedy(self, sample: Sample, layout: Layout, several: Array) -> str:
+        """Say what to do about the sets that have several cases."""
+        assert sample.strata is not None
+        if np.all(np.bincount(sample.strata, sample.y[:, 2])[several] == 1):
+            return (
+                "freq_weights= repeats a row within its set. If it counts sets that are alike, "
+                "repeat their rows instead, with a label for each set."
+            )
+        if np.all(_set_sizes(sample)[1][several] == 1):
+            other = (layout.outcome.levels or [0])[0]
+            return (
+                f"{self.unmatched.describe_response(layout)} Those sets have one other row each. "
+                f"If that is the case, write I({layout.response} == {other!r}) as the response."
+            )
+        return (
+            "If each case had controls of its own, label those sets apart. If the strata are "
+            "large, with dozens of rows each, write the factor without strata(), and list it in "
+            "unpenalized=. That would exaggerate the odds ratios of small sets, which need an "
+            "exact likelihood, as in R's clogit()."
+        )
 
     def check_informative(self, sample: Sample, layout: Layout) -> None:
         if not self.size(sample):
@@ -93,15 +112,6 @@ class Matched(Cox):
         raise ValueError(
             "Matched sets give odds ratios but no risks, so new responses cannot be drawn."
         )
-
-    def rsquared(self, sample: Sample, linear: Array, dispersion: Array) -> Array:
-        """McKelvey and Zavoina's: the noise is logistic. Only differences within sets count."""
-        assert sample.strata is not None
-        sizes = np.maximum(np.bincount(sample.strata, sample.counts), 1)
-        means = np.array([np.bincount(sample.strata, each * sample.counts) for each in linear])
-        squares = (linear - (means / sizes)[:, sample.strata]) ** 2 @ sample.counts
-        signal = squares / np.sum(sizes - 1)
-        return signal / (signal + np.pi**2 / 3)
 
     def advice(
         self, sample: Sample, layout: Layout, linear: Array, residual_df: float

@@ -76,6 +76,14 @@ class RiskSets:
         codes[shared] = np.unique(groups[shared], return_inverse=True)[1]
         return codes
 
+    def standardised(self, X: Array) -> Array:
+        """Take from columns the level of each group of linked rows, and scale what is left."""
+        _, first, places = np.unique(self._groups, return_index=True, return_inverse=True)
+        X = X - X[first[places]]
+        X[self._groups == 0] = 0
+        spreads = X.std(axis=0)
+        return X / np.where(spreads > 0, spreads, 1)
+
     def _gather(self, by_row: Array) -> tuple[Array, Array]:
         """Sum over each moment's risk set, and over its events."""
         return self._blocks @ (self._members @ by_row), self._tied @ by_row

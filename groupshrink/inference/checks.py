@@ -125,7 +125,7 @@ def least_proportional(fit: Fit, sample: Sample) -> Drift | None:
     sets, columns = RiskSets(sample.y, sample.counts, sample.strata), _leading_columns(fit)
     X, counts = sample.X[:, columns], sample.counts[sets.failed]
     linear, times = fit.posterior.linear.mean(sample.block()), sample.y[sets.failed, 1]
-    residuals = sets.schoenfeld(linear, (X - X.mean(axis=0)) / X.std(axis=0))
+    residuals = sets.schoenfeld(linear, sets.standardised(X))
     # Shrinkage leaves the residuals a mean, which is no sign of a change over time.
     residuals -= counts @ residuals / counts.sum()
     spreads = np.sqrt(counts @ residuals**2 / counts.sum())

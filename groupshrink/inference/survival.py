@@ -91,6 +91,31 @@ def _periods(fit: Fit, names: list[str]) -> tuple[list[dict[str, Column]], Array
     ], codes
 
 
+def _check_strata(fit: Fit, exog: Any, rows: Rows, absorbed: list[str]) -> None:
+    """Warn of rows that give a stratum a value whose effect only another's baseline holds."""
+    encoder, sample = fit.model.encoder, fit.model.sample
+    if exog is None or not absorbed or sample is None or sample.strata is None:
+        return
+    table = Table(exog, "The new data")
+    strata = [
+        np.where(np.isnan(block.offset), -1, np.asarray(block.strata)) for block in rows.blocks()
+    ]
+    for name in absorbed:
+        values = encoder.variable(sample, name)
+        if name not in table or values.ndim > 1 or not strata:
+            continue
+        known = set(zip(sample.strata, values, strict=True))
+        if name not in encoder.levels() and len(known) > len(fit.model.layout.strata):
+            continue  # a measurement, whose new values are no surprise
+        pairs = zip(np.concatenate(strata), table.column(name), strict=True)
+        if strange := [pair[1] for pair in pairs if pair[0] >= 0 and pair not in known]:
+            warn(
+                f"{name} is never {listing(strange[:1])} in that row's stratum, whose baseline "
+                f"hazard holds the effect of its own {name}. So the curve is arbitrary. Give each "
+                "row a value that its stratum has."
+            )
+
+
 def predict_survival(
     fit: Fit,
     linear: LinearDraws,
@@ -108,13 +133,14 @@ def predict_survival(
     check_survival(fit)
     model, times = fit.model, _read_times(times)
     used = {name for term in model.layout.terms if len(term.columns) for name in term.variables}
-    timed = [
-        name for name, kind in absorbed_variables(fit).items() if kind == TIME and name in used
-    ]
+    absorbed = {name: kind for name, kind in absorbed_variables(fit).items() if name in used}
+    timed = [name for name, kind in absorbed.items() if kind == TIME]
+    baseline = find_baseline(fit, linear)
     if not timed:
         rows = read_rows(model, exog, offset, population, columns, strata=True)
-        return survival_frame(fit, linear, rows, times)
-    (periods, codes), baseline = _periods(fit, timed), find_baseline(fit, linear)
+        _check_strata(fit, exog, rows, list(absorbed))
+        return _curves(fit, linear, baseline, [(rows, np.ones(len(baseline.times), bool))], times)
+    periods, codes = _periods(fit, timed)
     pieces = (
         (rows_holding(model, exog, offset, population, columns, held), codes == number)
         for number, held in enumerate(periods)

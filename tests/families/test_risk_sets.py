@@ -28,3 +28,46 @@ def test_blocks_are_all_that_the_likelihood_ignores(seed, rows):
     )
     assert np.allclose(information @ ignored, 0)
     assert np.linalg.matrix_rank(information, 1e-9) == rows - ignored.shape[1]
+
+
+def by_definition(y, counts, strata, linear):
+    """Efron's log likelihood, score and information, with one turn for each event."""
+    risks, events = counts * np.exp(linear), counts * y[:, 2]
+    value, score, information = linear @ events, events.copy(), 0
+    for stratum, time in {(s, t) for s, t, e in zip(strata, y[:, 1], events, strict=True) if e}:
+        at_risk = (strata == stratum) & (y[:, 0] < time) & (time <= y[:, 1])
+        tied = at_risk & (y[:, 1] == time) & (events > 0)
+        deaths = events[tied].sum()
+        left = risks * (at_risk - np.outer(np.arange(deaths) / deaths, tied))
+        shares = left / left.sum(axis=1, keepdims=True)
+        value -= np.log(left.sum(axis=1)).sum()
+        score -= shares.sum(axis=0)
+        information = information + np.diag(shares.sum(axis=0)) - shares.T @ shares
+    return value, score, information
+
+
+@given(st.integers(0, 10**6), st.sampled_from([1, 9, 40, 3000]), st.sampled_from([0.1, 2, 25]))
+@settings(max_examples=80, derandomize=True, deadline=None)
+def test_repeats_keep_efrons_likelihood(seed, most_repeats, spread):
+    rng, y, counts, strata = follow_up(seed, 12, most_repeats)
+    sets, linear, one = RiskSets(y, counts, strata), rng.normal(0, spread, 12), np.ones(1)
+    found = *sets.evaluate(linear, one), sets.information(linear, one, np.eye(12))
+    for ours, right in zip(found, by_definition(y, counts, strata, linear), strict=True):
+        np.testing.assert_allclose(ours, right, rtol=1e-10, atol=1e-11 * counts.sum())
+
+
+def test_repeats_take_no_memory():
+    # Among very many, a share q of events at one time has the cumulative hazard -log(1 - q).
+    sets = RiskSets(np.array([[0, 1, 1], [0, 1, 0.0]]), np.array([1e14, 3e14]), None)
+    np.testing.assert_allclose(np.exp(sets.log_hazards(np.zeros(2))), -np.log(0.75), rtol=1e-12)
+
+
+def test_blocks_may_lie_far_apart():
+    rng, y, counts, strata = follow_up(0, 30)
+    sets, linear, one = RiskSets(y, counts, strata), rng.normal(size=30), np.ones(1)
+    moved = linear + 5000 * strata
+    for near, far in zip(sets.evaluate(linear, one), sets.evaluate(moved, one), strict=True):
+        np.testing.assert_allclose(near, far, atol=1e-8)
+    np.testing.assert_allclose(
+        sets.log_hazards(moved) + 5000 * sets.strata, sets.log_hazards(linear), atol=1e-8
+    )
