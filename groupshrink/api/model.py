@@ -250,7 +250,8 @@ class GroupShrink:
         ConvergenceWarning
             If an R-hat is over 1.05, or a parameter has under 100 effective draws.
         UserWarning
-            On separation, overdispersion, hazards that are not proportional, or too small a k.
+            On separation, overdispersion, hazards that are not proportional, too small a k, or an
+            unpenalised effect that is shrunk through its interaction.
         """
         run, seed = read_run(draws, warmup, chains, n_jobs, progress), read_seed(seed)
         with noting() as notes:

@@ -47,7 +47,7 @@ def assemble(
     positions = encoder.given if isinstance(encoder, ArrayEncoder) else None
     model = Model(
         encoder, sample, family, prior,
-        read_grouping(groups, unpenalized, layout, positions),
+        read_grouping(groups, unpenalized, layout, positions, encoder.spell_out),
         dropped=dropped,
         weighted=weights is not None,
         weights_column=weights if isinstance(weights, str) else None,

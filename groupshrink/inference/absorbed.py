@@ -8,7 +8,7 @@ from groupshrink.fit.records import Fit, remembered
 def absorbed_variables(fit: Fit) -> dict[str, str]:
     """Return each such variable, with how it is absorbed: `STRATA`, `TIME` or `PARTLY`."""
     if fit.model.sample is None:
-        return getattr(fit, "saved_absorbed", {})
+        return fit.saved_absorbed
     return find_absorbed(fit.model)
 
 

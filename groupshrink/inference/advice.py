@@ -8,6 +8,7 @@ from groupshrink.fit.absorption import leaders
 from groupshrink.fit.records import Fit, Model
 from groupshrink.inference.tables import used_df
 from groupshrink.selection.degrees import posterior_df
+from groupshrink.selection.indirect_shrinkage import shrunk_through_interactions
 from groupshrink.support.messages import listing, whole_listing
 from groupshrink.support.numerics import evenly_spaced
 from groupshrink.support.resources import one_blas_thread
@@ -20,7 +21,7 @@ _NEWTON_STEPS, _NO_GAIN = 50, 1e-4
 @one_blas_thread()
 def advise(fit: Fit) -> list[str]:
     """Return the warnings that a new fit deserves."""
-    model, advice = fit.model, _cramped_curves(fit)
+    model, advice = fit.model, _cramped_curves(fit) + shrunk_through_interactions(fit)
     if model.family.is_linear:
         return advice
     sample = model.training("Checking the fit")

@@ -25,7 +25,7 @@ _NODES = np.linspace(-5, 5, 41)
 MOST_TIMES = 100_000
 
 
-def check_survival(fit: Fit) -> None:
+def _check_family(fit: Fit) -> None:
     """Refuse a model that has no survival curves."""
     family = fit.model.family
     if family.is_matched:
@@ -130,7 +130,7 @@ def predict_survival(
     A variable that only marks periods of follow-up moves on with the time. Held at one period, it
     would meet the baseline hazard of another, and the curve would depend on the columns' origins.
     """
-    check_survival(fit)
+    _check_family(fit)
     model, times = fit.model, _read_times(times)
     used = {name for term in model.layout.terms if len(term.columns) for name in term.variables}
     absorbed = {name: kind for name, kind in absorbed_variables(fit).items() if name in used}
@@ -153,12 +153,6 @@ def predict_survival(
             "ratios. Leave such columns out to avoid this warning."
         )
     return frame
-
-
-def survival_frame(fit: Fit, linear: LinearDraws, rows: Rows, times: Any) -> pd.DataFrame:
-    """Return the curves of rows whose predictors hold throughout."""
-    times, baseline = _read_times(times), find_baseline(fit, linear)
-    return _curves(fit, linear, baseline, [(rows, np.ones(len(baseline.times), bool))], times)
 
 
 def _add_hazards(

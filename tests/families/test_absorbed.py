@@ -121,7 +121,7 @@ def test_curves_pass_through_the_periods(halves, origin):
         pd.testing.assert_frame_equal(
             res.predict_survival(new.assign(period="late"), times), curves
         )
-    np.testing.assert_allclose(res.select(size=2).predict_survival(new, times), curves, atol=0.01)
+    np.testing.assert_allclose(res.select().predict_survival(new, times), curves, atol=0.01)
     own = res.predict_survival(None, times)[halves.karno.to_numpy() == origin + 70]
     np.testing.assert_allclose(own[:2], curves)
 
