@@ -182,3 +182,11 @@ def test_separation_by_many_columns_is_told_apart():
     X = rng.normal(size=(100, 45))
     with pytest.warns(UserWarning, match=r"separated by \d+ columns together, led by 'x1'"):
         quick(gs.GroupShrink(rng.logistic(5 * X[:, 0]) > 0, X, family="binomial"))
+
+
+def test_totals_of_two_arms():
+    totals = {"arm": ["control", "drug"], "events": [400, 100], "years": [5000, 2500]}
+    formula = "events ~ arm + offset(log(years))"
+    res = model(formula, totals, family="poisson", unpenalized=["arm"]).fit(500, seed=0)
+    assert res.params.iloc[1] == pytest.approx(np.log(0.5), abs=0.02)
+    assert res.bse.iloc[1] == pytest.approx(np.sqrt(1 / 400 + 1 / 100), rel=0.1)
