@@ -1,4 +1,4 @@
-"""Average effects, their plots, and the table for a paper."""
+"""Average effects and means, their plots, and the table for a paper."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -7,6 +7,7 @@ import pandas as pd
 from groupshrink.fit.linear import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.inference.effects import effect_frame
+from groupshrink.inference.means import means_frame
 from groupshrink.report.frames import LabelledFrame
 from groupshrink.selection.sparse import Sparse, select
 
@@ -34,6 +35,8 @@ class Effects:
         alpha: float = 0.05,
         *,
         population: bool | None = None,
+        at: dict[str, Any] | None = None,
+        pairs: bool = False,
     ) -> pd.DataFrame:
         """Set a variable in every training row, predict, and compare the averages.
 
@@ -46,19 +49,28 @@ class Effects:
             A column of the data. It changes in every term that uses it.
         values : list, optional
             Two or more values, each compared with the first. The default is each level against
-            the reference, 1 against 0, or the upper quartile against the lower.
-        by : str or array_like, optional
-            A column, or a label for each row. Each subgroup is averaged over its own rows. A
-            number with more than ten values is cut at its quartiles.
-        kind : {"difference", "ratio"}
-            Of the average means, risks or expected counts. A Cox model has no mean, so its
-            difference is the average log hazard ratio, and its ratio the exponential of that.
+            the reference, 1 against 0, or the upper quartile against the lower. If a threshold
+            or a hinge makes those alike, values on either side of it are compared.
+        by : str, list of str or array_like, optional
+            A column, several, or a label for each row. Each subgroup is averaged over its own
+            rows. A number with more than ten values is cut at its quartiles.
+        kind : {"difference", "ratio", "odds_ratio"}
+            A difference or ratio is of the average means, risks or expected counts; for a
+            response such as ``log(y)``, the ratio is of geometric means. An odds ratio is
+            conditional, as in `table`. A Cox model and matched sets have no mean, so their
+            difference is the average log hazard or odds ratio, and their ratio its exponential.
         alpha : float
             The intervals hold ``1 - alpha`` of the posterior probability.
         population : bool, optional
             True averages over all possible clusters, and False over those in the data. With a
             random slope, only the former's interval allows for which clusters happened to be
             sampled. Left out, it is False, with a warning if the variable has a random slope.
+        at : dict, optional
+            Other variables to set in every row, as in ``{"week": 12}``. A list of values gives a
+            row for each.
+        pairs : bool
+            Compare every value with every other. The intervals are then simultaneous: within each
+            subgroup or setting, they hold all the pairs at once with probability ``1 - alpha``.
 
         Returns
         -------
@@ -69,13 +81,95 @@ class Effects:
             selection, ``mean`` is the effect of the sparse estimate.
         """
         return LabelledFrame(
-            effect_frame(self._fit, self._linear, variable, values, by, kind, alpha, population)
+            effect_frame(
+                self._fit, self._linear, variable, values, by, kind, alpha, population, at, pairs
+            )
+        )
+
+    def means(
+        self,
+        variable: str,
+        values: Any = None,
+        by: Any = None,
+        at: dict[str, Any] | None = None,
+        alpha: float = 0.05,
+        *,
+        population: bool | None = None,
+    ) -> pd.DataFrame:
+        """Set a variable in every training row, predict, and average: adjusted means or risks.
+
+        A count with an offset gives rates: expected events over exposure. A response such as
+        ``log(y)`` stays on its own scale.
+
+        Parameters
+        ----------
+        variable : str
+            A column of the data.
+        values : list, optional
+            The default is each level in order, or the two values that `effect` compares.
+        by, at, alpha
+            As for `effect`. ``by="visit"`` averages over the rows of each visit, and
+            ``at={"visit": [1, 2]}`` over all the rows, as emmeans does.
+        population : bool, optional
+            True averages over all possible clusters, and False over those in the data, which
+            gives narrower intervals. Left out, it is True unless `by` names the clusters.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `effect`, with a row for each value in each subgroup or setting.
+        """
+        return LabelledFrame(
+            means_frame(self._fit, self._linear, variable, values, by, at, alpha, population)
+        )
+
+    def plot_subgroups(
+        self,
+        variable: str,
+        by: Any,
+        values: Any = None,
+        kind: str | None = None,
+        alpha: float = 0.05,
+        ax: Any = None,
+        *,
+        at: dict[str, Any] | None = None,
+        labels: dict[str, str] | None = None,
+    ) -> "Figure":
+        """Draw a forest plot of an effect, overall and in the subgroups of each column in turn.
+
+        It has counts, estimates, and the p-value of each interaction. Where the model has no such
+        interaction, the plot says so. Effects are for the population of any clusters.
+
+        Parameters
+        ----------
+        variable, values, alpha
+            As for `effect`.
+        by : str or list of str
+            The columns whose subgroups are shown.
+        kind : {"difference", "ratio", "odds_ratio"}, optional
+            As for `effect`. The default is a difference in means, or an odds, rate or hazard ratio.
+        ax : matplotlib Axes, optional
+            Where to draw. The numbers are written to its right.
+        at : dict, optional
+            One value for each variable to hold fixed.
+        labels : dict, optional
+            Your names for variables and levels, as for `table`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from groupshrink.report.subgroup_plots import plot_subgroups
+
+        return plot_subgroups(
+            self._fit, self._linear, variable, by, values, kind, alpha, ax, at, labels
         )
 
     def table(self, labels: dict[str, str] | None = None, alpha: float = 0.05) -> "Summary":
         """Make the table for a paper, with a row for each variable or level.
 
-        It has counts, estimates with intervals, the p-values of `anova`, and what was selected.
+        It has counts, any person-time, estimates with intervals, a p-value for each variable, and
+        what was selected; then standard deviations, and the ICC of a random intercept.
         A linear term is per unit. A curve, or a variable with interactions, gets the comparison
         of `effect`, averaged on the scale of the linear predictor. So odds, rate and hazard
         ratios are all conditional on the other variables.

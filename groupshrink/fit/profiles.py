@@ -1,8 +1,7 @@
 """What is kept of each variable, so that its effect can be shown."""
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,17 @@ import pandas as pd
 from groupshrink.design.frames import Column, is_numeric
 from groupshrink.design.records import Encoder, Sample
 from groupshrink.families.family import Family
+from groupshrink.fit.bands import (
+    band_labels,
+    expression_values,
+    expressions_by_variable,
+    find_bands,
+)
+from groupshrink.fit.days import as_times, origin_of, to_days
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Factor
 from groupshrink.formula.levels import Declared, find_levels, level_codes, plain_level
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import quietly
 
 
 @dataclass(frozen=True)
@@ -50,67 +55,101 @@ def repeated_quantiles(values: Array, repeats: Array, probabilities: Sequence[fl
     return low + (position - below) * (high - low)
 
 
+def person_time(family: Family, sample: Sample) -> Array | None:
+    """Return each row's time at risk, or the exposure of its count; None if it has neither."""
+    if family.ratio_name == "hazard ratio":
+        start, stop = sample.y[:, 0], sample.y[:, 1]
+        return stop - np.where(np.isinf(start), 0, start)
+    if family.ratio_name == "rate ratio" and sample.offset.any():
+        return np.exp(sample.offset)
+    return None
+
+
 def row_totals(family: Family, sample: Sample) -> Array:
-    """Return each row's observations and events, as (2, row). A measurement has no events."""
-    events = sample.y.reshape(len(sample.y), -1)[:, -1] * (not family.is_linear)
-    return family.repeats(sample) * np.array([np.ones(len(events)), events])
+    """Return each row's observations, events and any person-time, as (2 or 3, row)."""
+    totals = [np.ones(len(sample.y)), sample.y.reshape(len(sample.y), -1)[:, -1]]
+    if family.is_linear:  # a measurement has no events
+        totals[1] = np.zeros(len(sample.y))
+    if (time := person_time(family, sample)) is not None:
+        totals.append(time)
+    return family.repeats(sample) * np.array(totals)
 
 
 def sole_factors(encoder: Encoder) -> dict[str, Factor]:
     """Return, for each variable that acts through one factor alone, such as cut(x, 3), that one."""
-    if not isinstance(encoder, FormulaEncoder):
-        return {}
-    formula = encoder.formula
-    every = [formula.factors[place] for place in {*formula.predictors, *formula.offsets}]
-    uses = Counter(name for each in every for name in each.node.columns())
-    read = [(each.node.columns(), each) for each in every if each.levels and each.predicts]
-    return {names[0]: each for names, each in read if len(names) == 1 and uses[names[0]] == 1}
+    return {
+        name: first
+        for name, (first, *others) in expressions_by_variable(encoder).items()
+        if not others and first.levels and first.predicts and len(first.node.columns()) == 1
+    }
 
 
-@quietly()
 def factor_codes(factor: Factor, column: Column) -> Array:
     """Number the values of a factor's one variable by their level, with -1 for none."""
-    result = factor.compute({factor.node.columns()[0]: column}, len(column))
-    return factor.encode(result, pd.RangeIndex(len(column)), lenient=True)
+    return expression_values(factor, {factor.node.columns()[0]: column})[:, 0]
+
+
+def _members(column: Column, codes: Array) -> list[Any]:
+    """Return a value that has each code. It is None only where gaps alone have that code."""
+    order = np.argsort(column.isna().to_numpy(), kind="stable")
+    first = order[np.unique(codes[order], return_index=True)[1]]
+    return [None if pd.isna(each) else plain_level(each) for each in column.iloc[first]]
+
+
+def _of_levels(levels: list[Any], codes: Array, totals: Array) -> Profile:
+    sums = np.array([np.bincount(codes + 1, each, len(levels) + 1)[1:] for each in totals])
+    return Profile(True, levels, totals=sums[:2], exposures=sums[2] if len(sums) > 2 else None)
+
+
+def _of_numbers(numbers: Array, totals: Array) -> Profile:
+    points = repeated_quantiles(numbers, totals[0], [0, 0.1, 0.5, 0.9, 1, 0.25, 0.75])
+    whole = _of_levels([0], np.zeros(len(numbers), dtype=int), totals)
+    return replace(whole, discrete=False, values=points[:5].tolist(), quartiles=points[5:])
 
 
 def _profile(
-    column: Column, factor: Factor | None, levels: list[Any] | None, totals: Array
+    name: str,
+    column: Column,
+    expressions: list[Factor],
+    factor: Factor | None,
+    levels: list[Any] | None,
+    totals: Array,
 ) -> Profile | None:
     if column.ndim > 1 or column.isna().all():
         return None
     if factor is not None and (levels is None or factor.renamed):
         # One value stands for each level of cut(x) and its like.
-        _, first, codes = np.unique(factor_codes(factor, column), True, True)
-        levels = [None if pd.isna(each) else plain_level(each) for each in column.iloc[first]]
-        if None in levels:
-            return None
-    elif levels is not None:
-        codes = level_codes(column, levels)
-    elif column.dtype.kind in "mM":
-        return None
-    elif is_numeric(column) and not column.dropna().isin((0, 1)).all():
-        probabilities = [0, 0.1, 0.5, 0.9, 1, 0.25, 0.75]
-        points = repeated_quantiles(column.to_numpy(float), totals[0], probabilities)
-        return Profile(False, points[:5].tolist(), points[5:], totals.sum(axis=1, keepdims=True))
-    else:
+        codes = np.unique(factor_codes(factor, column), return_inverse=True)[1]
+        return _of_levels(_members(column, codes), codes, totals)
+    if levels is None:
+        if (bands := find_bands(expressions, column)) is not None:
+            profile = _of_levels(_members(column, bands), bands, totals)
+            return replace(profile, bands=band_labels(column, bands))
+        if (times := as_times(name, column, expressions)) is not None:
+            return replace(_of_numbers(to_days(times), totals), origin=origin_of(times))
+        if is_numeric(column) and not column.dropna().isin((0, 1)).all():
+            return _of_numbers(column.to_numpy(float), totals)
         levels = find_levels(Declared(column))
-        codes = level_codes(column, levels)
-    sums = [np.bincount(codes + 1, each, len(levels) + 1)[1:] for each in totals]
-    return Profile(True, levels, totals=np.array(sums))
+    codes = level_codes(column, levels)
+    # A gap in another variable's branch, as in ifelse(smoker, brand, 'none'), is no level.
+    if column.isna().any() and all(len(each.node.columns()) == 1 for each in expressions):
+        codes, levels = np.where(column.isna(), len(levels), codes), [*levels, None]
+    return _of_levels(levels, codes, totals)
 
 
 def profile_variables(encoder: Encoder, sample: Sample, family: Family) -> dict[str, Profile]:
-    """Describe each predictor that has levels or one axis of numbers. Matrices and dates do not."""
+    """Describe each predictor that has levels or one axis. A matrix has neither."""
     totals, factors, levels = row_totals(family, sample), sole_factors(encoder), encoder.levels()
+    expressions = expressions_by_variable(encoder)
     names = [name for term in encoder.layout.terms if len(term.columns) for name in term.variables]
     if isinstance(encoder, FormulaEncoder):
         sloped = (p for each in encoder.formula.brackets for term in each.terms for p in term)
         names += [
             name for place in sloped for name in encoder.formula.factors[place].node.columns()
         ]
-    found = {
-        name: _profile(encoder.variable(sample, name), factors.get(name), levels.get(name), totals)
-        for name in dict.fromkeys(names)
-    }
-    return {name: profile for name, profile in found.items() if profile}
+    found = {}
+    for name in dict.fromkeys(names):
+        column, readers = encoder.variable(sample, name), expressions.get(name, [])
+        if profile := _profile(name, column, readers, factors.get(name), levels.get(name), totals):
+            found[name] = profile
+    return found

@@ -3,7 +3,9 @@
 Each result has the point estimate in its first row, and the draws in the others.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -17,12 +19,16 @@ from groupshrink.fit.linear import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.inference.prediction import without_clusters
 from groupshrink.inference.subgroups import Subgroups
-from groupshrink.inference.variables import NoEffectError, Variable, as_column
+from groupshrink.inference.variables import NoEffectError, Variable, as_column, describe
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, plain, quietly
 from groupshrink.support.resources import blocks
 
 Settings = Mapping[str, Sequence[Any]]  #: for each variable that is set, a value in each setting
+Setting = Mapping[str, Any]  #: one value for each variable that is set
+#: Takes some rows' linear predictor, as (point and draws, row), and their design. It returns a
+#: quantity as (point and draws, row, ...), such as the risk, or the survival at several times.
+RowFunction = Callable[[Array, Block], Array]
 
 
 def is_multiplicative(family: Family) -> bool:
@@ -30,14 +36,27 @@ def is_multiplicative(family: Family) -> bool:
     return not family.is_linear and bool(np.isclose(family.link(np.array([0.5]))[0], np.log(0.5)))
 
 
+@contextmanager
+def _encoding(settings: Settings) -> Iterator[None]:
+    """Blame the values that were set for an error, which would otherwise name a training row."""
+    try:
+        with quietly():
+            yield
+    except NoEffectError:
+        raise
+    except ValueError as error:
+        shown = (f"{name} = {listing(dict.fromkeys(each))}" for name, each in settings.items())
+        reason = re.sub(r" in row .*", ".", str(error))
+        raise NoEffectError(f"The model has no value at {'; '.join(shown)}: {reason}") from error
+
+
 def _check_defined(values: Array, settings: Settings, where: str) -> None:
     """Refuse the first setting, on the first axis of `values`, that gives a gap."""
     if (bad := ~np.isfinite(values).reshape(len(values), -1).all(axis=1)).any():
         shown = (f"{name} = {plain(each[int(bad.argmax())])!r}" for name, each in settings.items())
-        raise NoEffectError(f"{where} has no value at {', '.join(shown)}. Pass other values=.")
+        raise NoEffectError(f"{where} has no value at {', '.join(shown)}. Choose other values.")
 
 
-@quietly()
 def _set_term(
     fit: Fit, term: Term, settings: Settings, others: Mapping[str, Column], rows: Array
 ) -> Array:
@@ -46,7 +65,8 @@ def _set_term(
     which, places = np.repeat(np.arange(count), len(rows)), np.tile(rows, count)
     variables = {name: take(column, places) for name, column in others.items()}
     variables |= {name: take(as_column(list(each), name), which) for name, each in settings.items()}
-    matrix = fit.model.encoder.term_matrix(term, variables).reshape(count, len(rows), -1)
+    with _encoding(settings):
+        matrix = fit.model.encoder.term_matrix(term, variables).reshape(count, len(rows), -1)
     _check_defined(matrix, settings, term.name)
     return matrix
 
@@ -109,37 +129,32 @@ def fixed_changes(
     variable: Variable,
     values: list[Any],
     subgroups: Subgroups | None,
+    held: Setting | None = None,
 ) -> Array:
     """Return how the fixed terms change from the first value, as (draw, value, subgroup)."""
     if not (variable := variable.within(linear.columns)).terms:
         count = len(subgroups.labels) if subgroups else 1
         return np.zeros((1 + len(linear.level_draws), len(values) - 1, count))
-    design = mean_design(fit, variable.terms, {variable.name: values}, subgroups)
+    settings = {name: [value] * len(values) for name, value in (held or {}).items()}
+    design = mean_design(fit, variable.terms, {variable.name: values, **settings}, subgroups)
     return combine(linear, variable.columns, design[1:] - design[0])
 
 
-@quietly()
-def _set_block(fit: Fit, sample: Sample, variable: Variable, value: Any) -> Block:
-    """Encode rows with the variable set. Each stays in its own cluster and stratum."""
-    encoder, setting = fit.model.encoder, {variable.name: [value]}
-    if variable.in_offset or variable.slopes:
-        block = encoder.varied(sample, {variable.name: value})
-        _check_defined(block.offset[None], setting, "The model")
+def _set_block(fit: Fit, sample: Sample, setting: Setting) -> Block:
+    """Encode rows with some variables set. Each stays in its own cluster and stratum."""
+    encoder, settings = fit.model.encoder, {name: [value] for name, value in setting.items()}
+    variables = [describe(fit, name, held=True) for name in setting]
+    if any(each.in_offset or each.slopes for each in variables):
+        with _encoding(settings):
+            block = encoder.varied(sample, setting)
+        _check_defined(block.offset[None], settings, "The model")
         pairs = zip(sample.clusters, block.clusters, strict=True)
         return block._replace(clusters=[Clusters(old.codes, new.values) for old, new in pairs])
-    X, others = sample.X.copy(), {n: encoder.variable(sample, n) for n in variable.partners}
-    for term in variable.terms:
-        X[:, term.columns] = _set_term(fit, term, setting, others, np.arange(len(X)))[0]
+    X = sample.X.copy()
+    for term in {term.name: term for each in variables for term in each.terms}.values():
+        others = {n: encoder.variable(sample, n) for n in term.variables if n not in setting}
+        X[:, term.columns] = _set_term(fit, term, settings, others, np.arange(len(X)))[0]
     return sample.block()._replace(X=X)
-
-
-def _set_blocks(
-    fit: Fit, variable: Variable, value: Any, subgroups: Subgroups, population: bool
-) -> Iterator[tuple[Block, Any]]:
-    sample = fit.model.training("This effect")
-    for part in blocks(*sample.X.shape):
-        block = _set_block(fit, sample.take(np.arange(part.start, part.stop)), variable, value)
-        yield without_clusters(block) if population else block, subgroups.shares[:, part]
 
 
 def _linear_sum(linear: LinearDraws, block: Block, shares: Any) -> Array:
@@ -157,34 +172,65 @@ def _linear_sum(linear: LinearDraws, block: Block, shares: Any) -> Array:
     return np.vstack([shares @ linear.mean(block), draws])
 
 
-def _response_sum(family: Family, linear: LinearDraws, block: Block, shares: Any) -> Array:
-    point = family.mean(linear.mean(block), linear.unseen_variance(block, typical=True))
-    total = np.zeros((1 + len(linear.level_draws), shares.shape[0]))
-    total[0], typical = shares @ point, is_multiplicative(family)
-    for part in blocks(len(point), 4 * len(total)):  # small enough to stay in the cache
+def _function_sum(
+    linear: LinearDraws, block: Block, shares: Any, function: RowFunction, shape: tuple[int, ...]
+) -> Array:
+    total, point = np.zeros(shape), linear.mean(block)
+    for part in blocks(len(point), 4 * total[:, 0].size):  # small enough to stay in the cache
         some, weights = block.take(part), shares[:, part]
-        means = family.mean(linear.draws(some), linear.unseen_variance(some, typical))
+        values = function(np.vstack([point[part], linear.draws(some)]), some)
         present = np.unique(weights.indices)
-        total[1:, present] += means @ weights[present].toarray().T
+        sums = np.moveaxis(values, 1, -1) @ weights[present].toarray().T
+        total[:, present] += np.moveaxis(sums, -1, 1)
     return total
 
 
-def average_predictions(
+def average(
     fit: Fit,
     linear: LinearDraws,
-    variable: Variable,
-    values: list[Any],
+    setting: Setting,
     subgroups: Subgroups,
-    on_response: bool,
     population: bool,
+    function: RowFunction | None = None,
+    shape: tuple[int, ...] = (),
 ) -> Array:
-    """Return the average response or linear predictor, as (draw, value, subgroup)."""
-    result = np.zeros((1 + len(linear.level_draws), len(values), len(subgroups.labels)))
-    for place, value in enumerate(values):
-        for block, shares in _set_blocks(fit, variable, value, subgroups, population):
-            result[:, place] += (
-                _response_sum(fit.model.family, linear, block, shares)
-                if on_response
-                else _linear_sum(linear, block, shares)
-            )
-    return result
+    """Set some variables in every row, and average a function of the linear predictor.
+
+    The result is (point and draws, subgroup, *shape), where `shape` is that of the function's
+    value in one row. With no function, it is the average of the linear predictor itself. For the
+    `population`, every row is in an unseen cluster, whose variance the function must allow for.
+    """
+    sample = fit.model.training("This average")
+    total = np.zeros((1 + len(linear.level_draws), len(subgroups.labels), *shape))
+    for part in blocks(*sample.X.shape):
+        block = _set_block(fit, sample.take(np.arange(part.start, part.stop)), setting)
+        if population:
+            block = without_clusters(block)
+        shares = subgroups.shares[:, part]
+        if function is None:
+            total += _linear_sum(linear, block, shares)
+        else:
+            total += _function_sum(linear, block, shares, function, total.shape)
+    return total
+
+
+def expected_response(family: Family, linear: LinearDraws) -> RowFunction:
+    """Return the function that gives each row's mean, risk or expected count."""
+
+    def expected(predictor: Array, block: Block) -> Array:
+        variance = linear.unseen_variance(block, typical=True)
+        if variance is not None and not is_multiplicative(family):
+            variance = np.vstack([variance, np.asarray(linear.unseen_variance(block))])
+        return family.mean(predictor, variance)
+
+    return expected
+
+
+def mean_exposure(fit: Fit, setting: Setting, subgroups: Subgroups) -> Array | None:
+    """Return each subgroup's mean of exp(offset); None unless the response is a count with one."""
+    family, sample = fit.model.family, fit.model.training("An exposure")
+    if not (family.is_pointwise and is_multiplicative(family) and sample.offset.any()):
+        return None
+    if any(describe(fit, name, held=True).in_offset for name in setting):
+        return subgroups.shares @ np.exp(_set_block(fit, sample, setting).offset)
+    return subgroups.shares @ np.exp(sample.offset)

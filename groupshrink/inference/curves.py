@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from groupshrink.fit.linear import LinearDraws
 from groupshrink.fit.profiles import Profile
@@ -16,9 +17,9 @@ from groupshrink.inference.subgroups import everyone
 from groupshrink.inference.variables import (
     NoEffectError,
     Variable,
+    absorbed,
     describe,
-    number_labels,
-    row_levels,
+    row_positions,
     undetermined,
 )
 from groupshrink.support.aliases import Array
@@ -53,13 +54,14 @@ class _Axis(NamedTuple):
     profile: Profile
     observed: Array | None
     name: str
+    is_absorbed: bool  #: whether effects can be compared only within each of its values
 
     @property
     def positions(self) -> Array:
         values = self.profile.values
         if self.profile.discrete:
             return np.arange(len(values))
-        return np.linspace(values[0], values[-1], _GRID)
+        return self.variable.grid(_GRID)
 
     @property
     def central(self) -> Array:
@@ -71,7 +73,7 @@ class _Axis(NamedTuple):
         if low == high:
             return np.ones(len(positions), dtype=bool)
         # Round outwards, or a far outlier could leave no position between the two.
-        step = np.ptp(positions) / _GRID
+        step = np.ptp(positions) / len(positions)
         return (low - step <= positions) & (positions <= high + step)
 
     @property
@@ -87,13 +89,15 @@ class _Axis(NamedTuple):
         return list(dict.fromkeys(points if points[0] < points[-1] else values[::4]))
 
     def value(self, position: Any) -> Any:
-        return self.profile.values[int(position)] if self.profile.discrete else float(position)
+        if self.profile.discrete:
+            return self.profile.values[int(position)]
+        return self.variable.value_at(position)
 
     def text(self, position: float) -> str:
         if self.profile.discrete:
             return f"{self.name} = {self.variable.labels[int(position)]}"
         spread = self.profile.values[3] - self.profile.values[1]
-        return f"{self.name} = {number_labels([position, position + spread])[0]}"
+        return f"{self.name} = {self.variable.axis_labels([position, position + spread])[0]}"
 
     def near(self, position: float) -> Array:
         """Mark the rows at a level, or close to a value in both distance and rank."""
@@ -106,19 +110,22 @@ class _Axis(NamedTuple):
 
 
 def _axis(fit: Fit, name: str, label: Labels) -> _Axis:
-    variable, sample, observed = describe(fit, name), fit.model.sample, None
+    variable, sample, observed = describe(fit, name, held=True), fit.model.sample, None
     if variable.profile is None:
         raise NoEffectError(f"{name} has no single axis of numbers or levels.")
     if sample is not None and variable.profile.discrete:
-        codes = row_levels(fit, variable)
+        codes = row_positions(fit, variable)
         observed = np.where(codes < 0, np.nan, codes)
     elif sample is not None:
-        observed = fit.model.encoder.variable(sample, name).to_numpy(float)
+        observed = row_positions(fit, variable)
     # A term's label suits its levels, but not an axis in the units of the variable.
     terms = [term.name for term in variable.terms if term.variables == (name,) and variable.labels]
     title = label(name, *terms, default=variable.subject)
     levels = [label(f"{name}={each}", default=each) for each in variable.labels]
-    return _Axis(replace(variable, labels=levels), variable.profile, observed, title)
+    if isinstance(variable.origin, pd.Timedelta):
+        title = label(name, default=f"{name}, in days")
+    labelled = replace(variable, labels=levels)
+    return _Axis(labelled, variable.profile, observed, title, name in absorbed(fit))
 
 
 def _ordered(axes: list[_Axis]) -> list[_Axis]:
@@ -128,7 +135,7 @@ def _ordered(axes: list[_Axis]) -> list[_Axis]:
         count = len(axis.profile.values)
         return -count if axis.profile.discrete else -MOST_CURVES - 0.5
 
-    return sorted(axes, key=rank)
+    return sorted(axes, key=lambda axis: (axis.is_absorbed, rank(axis)))
 
 
 def _supported(first: _Axis, others: Sequence[_Axis], setting: Sequence[float]) -> Array:
@@ -184,6 +191,8 @@ def compute_panel(
 ) -> Panel:
     """Set some variables in every row, and average the terms that read any of them."""
     first, *others = axes = _ordered([_axis(fit, name, label) for name in names])
+    if first.is_absorbed:
+        describe(fit, first.variable.name)  # which refuses it, with the reason
     terms = list({term.name: term for each in axes for term in each.variable.terms}.values())
     columns, rows = np.concatenate([term.columns for term in terms]), everyone(fit)
 
@@ -207,11 +216,19 @@ def compute_panel(
 
     # A ratio is read against a stated row, and a level against the reference level.
     lone_factor = first.profile.discrete and not others
-    if lone_factor or fit.model.family.ratio_name or not fit.model.is_centred:
-        anchor = design([[each.typical for each in axes]])[0]
-        reference = ", ".join(each.text(each.typical) for each in axes)
-    else:
-        anchor, reference = fit.posterior.center[columns], "the average"
+    is_anchored = lone_factor or fit.model.family.ratio_name or not fit.model.is_centred
+    reference = "the average"
+    if is_anchored:
+        reference = ", ".join(
+            f"the same {each.name}" if each.is_absorbed else each.text(each.typical)
+            for each in axes
+        )
+
+    def anchor(setting: Sequence[float]) -> Array:
+        if not is_anchored:
+            return fit.posterior.center[columns]
+        pairs = zip(others, setting, strict=True)
+        return design([[first.typical, *(b if a.is_absorbed else a.typical for a, b in pairs)]])[0]
 
     settings = list(product(*(each.few(3 if len(others) == 1 else 2) for each in others)))
     masks = {each: _supported(first, others, each) for each in settings if others}
@@ -224,7 +241,7 @@ def compute_panel(
     for setting, mask in list(masks.items())[:MOST_CURVES]:
         points = [[position, *setting] for position in first.positions[mask]]
         draws, curve = (
-            combine(linear, columns, design(points) - anchor),
+            combine(linear, columns, design(points) - anchor(setting)),
             np.full((3, len(mask)), np.nan),
         )
         curve[:, mask] = [draws[0], *quantiles(draws[1:], bounds)]

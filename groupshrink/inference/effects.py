@@ -1,5 +1,6 @@
 """The average effect of a variable: set it in every training row, predict, and average."""
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -7,50 +8,59 @@ import pandas as pd
 
 from groupshrink.fit.linear import LinearDraws
 from groupshrink.fit.records import Fit
-from groupshrink.inference.averages import average_predictions, fixed_changes, is_multiplicative
-from groupshrink.inference.subgroups import Subgroups, read_subgroups
-from groupshrink.inference.tables import summarise_draws
-from groupshrink.inference.variables import (
-    Comparison,
-    NoEffectError,
-    Variable,
-    describe,
-    read_comparison,
-    undetermined,
+from groupshrink.inference.averages import (
+    Setting,
+    expected_response,
+    fixed_changes,
+    is_multiplicative,
+    mean_exposure,
 )
+from groupshrink.inference.comparisons import (
+    QUARTILES,
+    Comparison,
+    all_levels,
+    default_comparison,
+    is_flat,
+    read_values,
+    unmoved,
+)
+from groupshrink.inference.grids import Grid, average_values, read_grid, row_label
+from groupshrink.inference.measures import Measure, choose_measure
+from groupshrink.inference.tables import summarise_draws
+from groupshrink.inference.variables import NoEffectError, Variable, terms_by_variable, undetermined
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import check_choice, warn
-from groupshrink.support.resources import check_memory
+from groupshrink.support.messages import listing, tails, warn
+from groupshrink.support.numerics import quantiles
+
+
+def _varies(variable: Variable, held: Setting) -> bool:
+    """Say whether a variable's effect on the linear predictor differs from row to row."""
+    return bool(set(variable.partners) - set(held) or variable.slopes)
 
 
 def _changes(
     fit: Fit,
     linear: LinearDraws,
-    variable: Variable,
+    grid: Grid,
     values: list[Any],
-    subgroups: Subgroups | None,
-    ratio: bool,
+    held: Setting,
+    measure: Measure,
     population: bool,
 ) -> Array:
     """Return differences, or the logs of ratios, as (point and draws, value, subgroup)."""
-    family, variable = fit.model.family, variable.within(linear.columns)
-    on_response = family.is_pointwise and not family.is_linear
-    if on_response:
-        alike = not (variable.partners or variable.slopes)
-        is_change_of_link = ratio and alike and is_multiplicative(family)
-    else:
-        is_change_of_link = not (ratio and family.is_linear)
+    family, variable = fit.model.family, grid.variable.within(linear.columns)
+    is_change_of_link = not measure.on_response or (
+        measure.is_ratio and is_multiplicative(family) and not _varies(variable, held)
+    )
     fixed_only = not variable.in_offset and (population or not variable.slopes)
     if fixed_only and (is_change_of_link or not (variable.terms or variable.slopes)):
-        return fixed_changes(fit, linear, variable, values, subgroups)
-    if subgroups is None:
-        remedy = " Use table(), or predict() on rows of your own."
-        raise NoEffectError(
-            f"This effect of {variable.name} differs from row to row, so its average needs the "
-            f"training rows, but this fit was saved with remove_data=True.{remedy}"
-        )
-    means = average_predictions(fit, linear, variable, values, subgroups, on_response, population)
-    if ratio and family.is_pointwise:
+        changes = fixed_changes(fit, linear, variable, values, grid.subgroups, held)
+        return measure.log_of_base * changes
+    rows = grid.rows(f"This effect of {variable.name} differs from row to row")
+    curved = measure.on_response and not family.is_linear
+    function = expected_response(family, linear) if curved else None
+    means = average_values(fit, linear, variable.name, values, held, rows, population, function)
+    if measure.is_ratio and measure.on_response:
         if family.is_linear and means.min() <= 0:
             raise NoEffectError(
                 f"The mean of {fit.model.layout.response} may be zero or less, so a ratio of "
@@ -58,51 +68,129 @@ def _changes(
             )
         means = np.log(np.maximum(means, np.finfo(float).tiny))
     changes = means[:, 1:] - means[:, :1]
-    if on_response and not linear.plug_in:
+    if curved and not linear.plug_in:
         changes[0] = changes[1:].mean(axis=0)
-    return changes
+    return measure.log_of_base * changes
 
 
-def _measure(fit: Fit, variable: Variable, ratio: bool) -> str:
-    """Name what the numbers are."""
-    family, response = fit.model.family, fit.model.layout.response
+def effect_draws(
+    fit: Fit, linear: LinearDraws, grid: Grid, values: list[Any], measure: Measure, population: bool
+) -> Array:
+    """Return each value's change from the first, as (point and draws, value, cell).
+
+    Ratios are on the log scale.
+    """
+    parts = [_changes(fit, linear, grid, values, e.setting, measure, population) for e in grid.held]
+    return np.concatenate(parts, axis=2)
+
+
+def simultaneous_intervals(draws: Array, bounds: list[float]) -> Array:
+    """Widen the intervals of draws, as (draw, quantity), until they hold all quantities at once.
+
+    This is the maximum-t method, with each side in units of its own length, to respect skewness.
+    """
+    lower, middle, upper = quantiles(draws, [bounds[0], 0.5, bounds[1]])
+    lengths = np.where(draws > middle, upper - middle, middle - lower)
+    distances = np.abs(draws - middle) / np.where(lengths > 0, lengths, np.inf)
+    factor = 1.0
+    if draws.shape[1] > 1:
+        factor = max(factor, np.quantile(distances.max(axis=1), bounds[1] - bounds[0]))
+    return middle + factor * (np.array([lower, upper]) - middle)
+
+
+def read_comparison(fit: Fit, variable: Variable, values: Any, pairs: bool = False) -> Comparison:
+    """Read `values=`, and warn where the comparison says less than it seems to."""
+    if values is None:
+        comparison = default_comparison(fit, variable)
+        if pairs and variable.labels:
+            comparison = all_levels(variable)
+    else:
+        comparison = read_values(fit, variable, values, "values", 2)
+        first, *others = comparison.values
+        pairings = zip(others, comparison.labels[1:], strict=True)
+        if flat := [label for each, label in pairings if is_flat(fit, variable, [first, each])]:
+            warn(
+                f"The formula treats {variable.name} alike at {comparison.labels[0]} and at "
+                f"{listing(flat, quote=False)}, so no effect is estimated between them; it is "
+                "assumed to be none. Choose values= on either side of a threshold."
+            )
+    if caution := undetermined(fit, variable):
+        warn(caution)
+    return comparison
+
+
+def describe_measure(fit: Fit, variable: Variable, measure: Measure, held: Setting) -> str:
+    """Say what the numbers are, and whether they compare averages or like with like."""
+    family, title = fit.model.family, measure.title
     if family.is_linear:
-        return f"{'ratio of' if ratio else 'difference in'} {family.mean_name} {response}"
-    if not family.is_pointwise:
-        return "log " * (not ratio) + family.ratio_name
-    if not is_multiplicative(family):
-        return f"{family.mean_name} {'ratio' if ratio else 'difference'}"
-    if ratio:
-        return f"ratio of {family.mean_name}s" if variable.in_offset else family.ratio_name
-    return f"difference in {family.mean_name} per row"
+        return title
+    if not measure.on_response:
+        if _varies(variable, held):
+            return f"{title}, conditional, and averaged over the rows on the log scale"
+        return f"{title}, conditional on the other variables"
+    if not measure.is_ratio:
+        return f"{title}, averaged over the rows"
+    if variable.in_offset and is_multiplicative(family):
+        title = measure._replace(name=f"ratio of {family.mean_name}s").title
+    elif is_multiplicative(family) and not _varies(variable, held):
+        return title
+    return f"{title}, marginal: a ratio of averages, not the conditional ratio of table()"
 
 
-def _row_labels(
-    fit: Fit,
-    variable: Variable,
-    comparison: Comparison,
-    subgroups: Subgroups | None,
-    remarks: list[str],
-    ratio: bool,
+def _cell_labels(fit: Fit, grid: Grid, measure: Measure) -> list[str]:
+    if grid.subgroups is None or measure.is_ratio or grid.variable.in_offset:
+        return grid.cells
+    found = [mean_exposure(fit, each.setting, grid.subgroups) for each in grid.held]
+    exposures = [f"at mean exposure {b:.4g}" for a in found if a is not None for b in a]
+    if not exposures:
+        return grid.cells
+    # A difference of counts grows with the exposure, so it cannot be read without it.
+    return [", ".join(filter(None, each)) for each in zip(grid.cells, exposures, strict=True)]
+
+
+def _remarks(
+    fit: Fit, linear: LinearDraws, variable: Variable, comparison: Comparison, population: bool
 ) -> list[str]:
-    family, sample = fit.model.family, fit.model.sample
-    groups = [f" | {each}" * bool(each) for each in (subgroups.labels if subgroups else [""])]
-    counts = family.is_pointwise and is_multiplicative(family) and not ratio
-    if counts and subgroups and sample and sample.offset.any() and not variable.in_offset:
-        # A difference of counts grows with the exposure, so it cannot be read without it.
-        exposures = subgroups.shares @ np.exp(sample.offset)
-        groups = [f"{a}, at mean exposure {b:.4g}" for a, b in zip(groups, exposures, strict=True)]
-    aside = f" ({'; '.join(remarks)})" * bool(remarks)
-    reference, *others = comparison.labels
-    return [f"{variable.subject}: {a} vs {reference}{b}{aside}" for a in others for b in groups]
+    missed = unmoved(fit, variable, comparison.values) if comparison.source else []
+    remarks = {
+        comparison.source.replace(QUARTILES, "quartiles"): comparison.source,
+        f"no change in {', '.join(missed)}": missed,
+        "not selected": variable.terms and not variable.within(linear.columns).terms,
+        "no fixed term": population and not variable.terms,
+        "offset included": variable.in_offset,
+        "within strata": variable.in_strata,
+        "these clusters only": variable.slopes and not population,
+    }
+    return [each for each, holds in remarks.items() if holds]
 
 
-def _assumed_alike(variable: Variable, by: Any) -> str:
-    """Say so if the model does not let the effect depend on the subgroups."""
+def _assumed_alike(fit: Fit, variable: Variable, grid: Grid) -> str:
+    """Say so if the model does not let the effect depend on the subgroups or the values held.
+
+    Equal rows would otherwise read as a finding that the subgroups respond alike.
+    """
     modifiers = {*variable.partners, *(a for each in variable.slopes for a in each.split(":"))}
-    if isinstance(by, str) and by not in (*modifiers, variable.name):
-        return f"; the model has no interaction of {variable.name} with {by}"
-    return f"; the model has no interaction with {variable.name}" * (not modifiers)
+    divided = grid.subgroups is not None and len(grid.subgroups.labels) > 1
+    names = [each for each in grid.held[0].setting if each in terms_by_variable(fit)]
+    if divided:
+        names += grid.by_names
+    if absent := [each for each in names if each not in (*modifiers, variable.name)]:
+        return f"; the model has no interaction of {variable.name} with {' or '.join(absent)}"
+    if divided and not modifiers:
+        return f"; the model has no interaction with {variable.name}"
+    return ""
+
+
+def _summarise(changes: Array, ratio: bool, alpha: float, pairs: bool) -> pd.DataFrame:
+    """Tabulate changes, given as (point and draws, comparison, cell)."""
+    scaled, flat = np.exp if ratio else np.asarray, changes.reshape(len(changes), -1)
+    frame = summarise_draws(scaled(flat[1:]), scaled(flat[0]), alpha, None)
+    frame["prob_positive"] = np.mean(flat[1:] > 0, axis=0)
+    if pairs:
+        bounds = tails(alpha)
+        ends = [simultaneous_intervals(each, bounds) for each in np.moveaxis(changes[1:], 2, 0)]
+        frame["lower"], frame["upper"] = scaled(np.stack(ends, axis=2).reshape(2, -1))
+    return frame
 
 
 def effect_frame(
@@ -114,45 +202,44 @@ def effect_frame(
     kind: str,
     alpha: float,
     population: bool | None,
+    at: Any,
+    pairs: bool,
 ) -> pd.DataFrame:
     """Tabulate the average effects of one variable, under the posterior or a projection of it."""
-    check_choice("kind", kind, ("difference", "ratio"))
-    if population not in (True, False, None):
-        raise ValueError(f"population must be True or False, not {population!r}.")
-    variable, ratio = describe(fit, name), kind == "ratio"
-    comparison, subgroups = read_comparison(fit, variable, values), read_subgroups(fit, by)
-    count = len(comparison.values) * (len(subgroups.labels) if subgroups else 1)
-    size = 32 * count * len(linear.level_draws)
-    check_memory(size, f"Finding {count:,} averages", "Ask for fewer values or subgroups.")
-    changes = _changes(fit, linear, variable, comparison.values, subgroups, ratio, bool(population))
-    changes = changes.reshape(len(changes), -1)
-    if caution := undetermined(fit, variable):
-        warn(caution)
-    clusters = "" if population else " and ".join(variable.slopes)
-    # Whoever asks for each cluster's own effect does not mean the population's.
-    if clusters and population is None and not (isinstance(by, str) and by == clusters):
-        warn(
-            f"The effect of {variable.name} varies with {clusters}. This is its average in the "
-            "clusters of these data, and its interval can be several times too narrow for "
-            "clusters at large. Pass population=True for that, which a paper usually wants, or "
-            "population=False to keep this one."
-        )
+    if pairs not in (True, False):
+        raise ValueError(f"pairs must be True or False, not {pairs!r}.")
+    measure, grid = choose_measure(fit, kind), read_grid(fit, name, by, at, population)
+    variable, comparison = grid.variable, read_comparison(fit, grid.variable, values, pairs)
+    count = len(comparison.values)
+    grid.check_size(linear, count * count // 2 if pairs else count)
+    compared = list(combinations(range(count), 2)) if pairs else [(0, j) for j in range(1, count)]
+    changes = effect_draws(fit, linear, grid, comparison.values, measure, bool(population))
+    changes, (first, second) = np.insert(changes, 0, 0, axis=1), np.transpose(compared)
+    frame = _summarise(changes[:, second] - changes[:, first], measure.is_ratio, alpha, pairs)
 
-    remarks = {
-        comparison.source.replace("upper vs lower quartile", "quartiles"): comparison.source,
-        "not selected": variable.terms and not variable.within(linear.columns).terms,
-        "no fixed term": population and not variable.terms,
-        "offset included": variable.in_offset,
-        "within strata": variable.in_strata,
-        "these clusters only": clusters,
-    }
-    true = [each for each, holds in remarks.items() if holds]
-    labels = _row_labels(fit, variable, comparison, subgroups, true, ratio)
-    shown = np.exp(changes) if ratio else changes
-    frame = summarise_draws(shown[1:], shown[0], alpha, labels)
-    frame["prob_positive"] = np.mean(changes[1:] > 0, axis=0)
-    scope = f", in these levels of {clusters} only: see population=True" * bool(clusters)
-    # Equal rows would otherwise read as a finding that the subgroups respond alike.
-    if subgroups and len(subgroups.labels) > 1:
-        scope += _assumed_alike(variable.within(linear.columns), by)
-    return frame.rename_axis(_measure(fit, variable, ratio) + scope)
+    selected = variable.within(linear.columns)
+    title = describe_measure(fit, selected, measure, grid.held[0].setting)
+    if variable.slopes and not population:
+        clusters = " and ".join(variable.slopes)
+        title += f", in these levels of {clusters} only: see population=True"
+        # Whoever asks for each cluster's own effect does not mean the population's.
+        if population is None and not all(map(grid.divides_by, variable.slopes)):
+            warn(
+                f"The effect of {variable.name} varies with {clusters}. This is its average in the "
+                "clusters of these data, and its interval can be several times too narrow for "
+                "clusters at large. Pass population=True for that, which a paper usually wants, or "
+                "population=False to keep this one."
+            )
+    remarks, texts = (
+        _remarks(fit, linear, variable, comparison, bool(population)),
+        comparison.labels,
+    )
+    cells = _cell_labels(fit, grid, measure)
+    if pairs:
+        title += "; simultaneous intervals for all pairs"
+        if len(cells) > 1:
+            title += ", within each subgroup or setting"
+    subject = variable.subject if set(texts) <= set(variable.labels) else variable.name
+    subjects = [f"{subject}: {texts[b]} vs {texts[a]}" for a, b in compared]
+    labels = [row_label(each, cell, remarks) for each in subjects for cell in cells]
+    return frame.set_axis(labels).rename_axis(title + _assumed_alike(fit, selected, grid))

@@ -16,8 +16,7 @@ def _names(fit: Fit) -> set[str]:
     names.update(name for term in layout.random for name in (term.name, *term.columns))
     names.update(name for groups in fit.model.grouping.levels.values() for name in groups)
     for name in terms_by_variable(fit):
-        with suppress(ValueError):  # it names strata, and has no rows of its own
-            names.update(f"{name}={level}" for level in describe(fit, name).labels)
+        names.update(f"{name}={level}" for level in describe(fit, name, held=True).labels)
     return names
 
 

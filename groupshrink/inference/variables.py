@@ -1,23 +1,25 @@
-"""How a variable enters a model, and which of its values an effect compares."""
+"""How a variable enters a model."""
 
-import numbers
+import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_list_like
 
 from groupshrink.design.frames import Column, clean
 from groupshrink.design.records import Term
+from groupshrink.fit.bands import band_codes, expressions_by_variable
+from groupshrink.fit.days import as_times, day_label, from_days, to_days
 from groupshrink.fit.profiles import Profile, factor_codes, sole_factors
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Factor
 from groupshrink.formula.levels import level_codes, level_label
+from groupshrink.inference.absorbed import absorbed_variables, why_absorbed
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing, suggestion, warn
+from groupshrink.support.messages import suggestion
 
 
 class NoEffectError(ValueError):
@@ -50,7 +52,33 @@ class Variable:
         factor = self.factor
         if factor is None or factor.node.kind == "column" or factor.node.step.endswith("cut"):
             return self.name
-        return factor.name if self.labels else self.name
+        values = self.profile.values if self.profile else []
+        keeps_text = any(isinstance(each, str) and each in self.labels for each in values)
+        return factor.name if self.labels and not keeps_text else self.name
+
+    @property
+    def origin(self) -> Any:
+        """For dates or durations, the one that zero stands for on their axis."""
+        return self.profile.origin if self.profile else None
+
+    def value_at(self, position: float) -> Any:
+        """Return the value at a place on its axis, as the data would hold it."""
+        return float(position) if self.origin is None else from_days(position, self.origin)
+
+    def axis_labels(self, positions: list[float]) -> list[str]:
+        """Write some places on its axis."""
+        if self.origin is None:
+            return number_labels(positions)
+        return [day_label(each, self.origin) for each in positions]
+
+    def grid(self, count: int) -> Array:
+        """Return evenly spread places from its least value to its greatest. Dates stay whole."""
+        assert self.profile is not None
+        ends = self.profile.values
+        points = np.linspace(ends[0], ends[-1], count)
+        if self.origin is not None and not np.any(np.mod(ends, 1)):
+            return np.unique(points.round())
+        return points
 
     @property
     def columns(self) -> Array:
@@ -59,14 +87,6 @@ class Variable:
     def within(self, columns: Array) -> "Variable":
         """Return the variable as a sparse model of some columns has it."""
         return replace(self, terms=[t for t in self.terms if np.isin(t.columns, columns).any()])
-
-
-class Comparison(NamedTuple):
-    """Values of a variable. Each is compared with the first."""
-
-    values: list[Any]
-    labels: list[str]
-    source: str = ""  #: such as "quartiles", if they were chosen from the data
 
 
 def as_column(values: list[Any], name: str) -> Column:
@@ -91,8 +111,9 @@ def terms_by_variable(fit: Fit) -> dict[str, list[Term]]:
     """Return the terms that read each variable, in the formula's order."""
     found = defaultdict(list)
     for term in fit.model.layout.terms:
-        for name in term.variables * bool(len(term.columns)):
-            found[name].append(term)
+        if len(term.columns):
+            for name in term.variables:
+                found[name].append(term)
     return dict(found)
 
 
@@ -100,6 +121,12 @@ def terms_by_variable(fit: Fit) -> dict[str, list[Term]]:
 def variable_factors(fit: Fit) -> dict[str, Factor]:
     """Return the factor of each variable that acts through one alone."""
     return sole_factors(fit.model.encoder)
+
+
+@remembered
+def variable_expressions(fit: Fit) -> dict[str, list[Factor]]:
+    """Return the expressions of a formula that read each variable."""
+    return expressions_by_variable(fit.model.encoder)
 
 
 class _Roles(NamedTuple):
@@ -134,51 +161,71 @@ def _roles(fit: Fit) -> _Roles:
     return roles
 
 
-def stratifiers(fit: Fit) -> set[str]:
-    """Return the variables that themselves name strata."""
-    return {name for name, itself in _roles(fit).strata.items() if itself}
+def absorbed(fit: Fit) -> set[str]:
+    """Return the variables whose own effect a baseline hazard, or a matched set, takes up."""
+    named = {name for name, itself in _roles(fit).strata.items() if itself}
+    return named | set(absorbed_variables(fit))
 
 
-def _resolve(fit: Fit, name: Any) -> str:
+def _refuse_absorbed(fit: Fit, name: str) -> NoReturn:
+    if name not in _roles(fit).strata:
+        raise NoEffectError(why_absorbed(fit, name))
+    if fit.model.family.is_matched:
+        raise NoEffectError(
+            f"{name!r} names the matched sets, so no odds ratio compares its values."
+        )
+    raise NoEffectError(
+        f"{name!r} is in strata(), so each of its levels has its own baseline hazard, and no "
+        "hazard ratio compares them. Compare predict_survival(), or make it a term instead."
+    )
+
+
+def _resolve(fit: Fit, name: Any, held: bool) -> str:
     """Return the variable that a name stands for, or say why it has no effect to estimate."""
     if not isinstance(name, str):
         raise TypeError(f"variable must be the name of one column, not {name!r}.")
     known, roles, layout = terms_by_variable(fit), _roles(fit), fit.model.layout
-    if name in stratifiers(fit) or (name in roles.strata and name not in known):
-        raise NoEffectError(
-            f"{name!r} is in strata(), so each of its levels has its own baseline hazard, and no "
-            "hazard ratio compares them. Compare predict_survival(), or make it a term."
-        )
+    if held and (name in known or name in roles.offsets):
+        return name
+    if name in absorbed(fit) or (name in roles.strata and name not in known):
+        _refuse_absorbed(fit, name)
     if name in known or name in roles.slopes:
         return name
     if name in roles.clusters:
         raise NoEffectError(f"{name!r} names clusters. See random_effects and random_sd.")
     if name in roles.offsets:
         raise NoEffectError(
-            f"{name!r} is only in an offset, so its effect is assumed, not estimated. Make it a "
-            "term to estimate it."
+            f"{name!r} is only in an offset, so its effect is assumed, not estimated. To "
+            "estimate it, write the same expression as a term, without offset()."
         )
     for term in layout.terms:
         if not len(term.columns) and name in (term.name, *term.variables):
             raise NoEffectError(f"{name!r} was left out, as constant or determined by other terms.")
         if name == term.name and len(term.variables) == 1:
-            return _resolve(fit, term.variables[0])
+            return _resolve(fit, term.variables[0], held)
         if name == term.name:
-            first, second = term.variables[:2]
+            first, second, *_ = sorted(term.variables, key=lambda each: each in absorbed(fit))
             raise ValueError(
-                f"{name!r} is a term of several variables. Write effect({first!r}, by={second!r})."
+                f"{name!r} is a term of several variables, and an effect changes one. For that of "
+                f"{first} in subgroups of {second}, write effect({first!r}, by={second!r}). For "
+                "the term's own coefficients, see summary()."
             )
     hint = suggestion(name, known) if known else "It has none."
     raise ValueError(f"{name!r} is not a predictor of the model. {hint}")
 
 
-def describe(fit: Fit, name: Any) -> Variable:
-    """Find a variable by its name, or by that of a term which reads no other."""
-    name, roles = _resolve(fit, name), _roles(fit)
+def describe(fit: Fit, name: Any, held: bool = False) -> Variable:
+    """Find a variable by its name, or by that of a term which reads no other.
+
+    One that is only `held` at a value need have no effect of its own.
+    """
+    name, roles = _resolve(fit, name, held), _roles(fit)
     profile, factor = fit.profiles.get(name), variable_factors(fit).get(name)
     terms, labels, reference = terms_by_variable(fit).get(name, []), [], 0
     if profile and profile.discrete:
-        labels = list(map(level_label, profile.values))
+        labels = profile.bands or [
+            "missing" if each is None else level_label(each) for each in profile.values
+        ]
         if factor and factor.levels:
             codes = factor_codes(factor, as_column(profile.values, name))
             labels = [
@@ -193,90 +240,35 @@ def describe(fit: Fit, name: Any) -> Variable:
     )  # fmt: skip
 
 
-def row_levels(fit: Fit, variable: Variable) -> Array:
-    """Number the training rows by their level of a discrete variable."""
-    assert variable.profile is not None
-    encoder = fit.model.encoder
-    column = encoder.variable(fit.model.training("Finding levels"), variable.name)
-    factor = variable.factor
-    return factor_codes(factor, column) if factor else level_codes(column, variable.profile.values)
-
-
-def default_comparison(variable: Variable, any_spread: bool = False) -> Comparison:
-    """Compare each level with the reference, or the upper quartile with the lower.
-
-    With `any_spread`, other percentiles stand in for quartiles that an old file lacks.
-    """
-    profile, name = variable.profile, variable.name
-    if profile is None:
-        raise NoEffectError(
-            f"{name!r} has no levels or quartiles to compare. Pass values=[reference, other], or "
-            "for a matrix of columns, use contrast()."
-        )
-    if profile.discrete:
-        order = sorted(range(len(profile.values)), key=lambda j: j != variable.reference)
-        if len(order) < 2:
-            raise NoEffectError(f"{name!r} takes one value in the rows used. Pass values=.")
-        return Comparison([profile.values[j] for j in order], [variable.labels[j] for j in order])
-    if profile.quartiles is None and not any_spread:
-        raise NoEffectError(
-            f"The quartiles of {name!r} are not known, as this fit was saved by groupshrink 0.1 "
-            "with remove_data=True. Pass values=[reference, other]."
-        )
-    pairs = {
-        "upper vs lower quartile": [0, 0]
-        if profile.quartiles is None
-        else profile.quartiles.tolist(),
-        # Most values may be one number, as with cigarettes a day.
-        "90th vs 10th percentile": profile.values[1::2],
-        "largest vs smallest": profile.values[::4],
-    }
-    for source, (low, high) in pairs.items():
-        if low < high:
-            return Comparison([low, high], number_labels([low, high]), source)
-    raise NoEffectError(f"{name!r} takes one value in the rows used. Pass values=.")
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, (numbers.Real, np.bool_)) and bool(np.isfinite(float(value)))
-
-
-def read_comparison(fit: Fit, variable: Variable, values: Any) -> Comparison:
-    """Check `values=`."""
-    if values is None:
-        return default_comparison(variable)
+def row_positions(fit: Fit, variable: Variable) -> Array:
+    """Return each training row's number of its level, -1 for none; or its place on an axis."""
     name, profile = variable.name, variable.profile
-    ordered = is_list_like(values, allow_sets=False) and not isinstance(values, dict)
-    values = list(values) if ordered else []
-    if len(values) < 2 or any(map(is_list_like, values)) or len(set(values)) < len(values):
-        raise ValueError(
-            f"values must list two or more different values of {name!r}, the reference first."
-        )
-    if profile is None:
-        return Comparison(values, list(map(level_label, values)))
-    known = profile.values
-    if profile.discrete:
-        codes = level_codes(pd.Series(values, dtype=object), known)
-        named = level_codes(pd.Series(list(map(level_label, values))), variable.labels)
-        if np.all((codes := np.where(codes < 0, named, codes)) >= 0):
-            return Comparison([known[j] for j in codes], [variable.labels[j] for j in codes])
-        if variable.factor and variable.factor.node.kind != "column":
-            return Comparison(values, list(map(level_label, values)))
-        if name in fit.model.encoder.levels() or not all(map(_is_number, [*known, *values])):
-            unknown = [each for each, code in zip(values, codes, strict=True) if code < 0]
-            raise ValueError(
-                f"values has {listing(unknown)}, but the levels of {name!r} are "
-                f"{listing(variable.labels, 12)}."
-            )
-    if not all(map(_is_number, values)):
-        raise ValueError(f"values must be finite numbers for {name!r}, not {listing(values)}.")
-    values = list(map(float, values))
-    if outside := [each for each in values if not known[0] <= each <= known[-1]]:
-        warn(
-            f"values has {listing(outside)}, but {name!r} runs from {known[0]:g} to "
-            f"{known[-1]:g} in the data. The effect there is an extrapolation."
-        )
-    return Comparison(values, [f"{each:.10g}" for each in values])
+    assert profile is not None
+    column = fit.model.encoder.variable(fit.model.training("Finding levels"), name)
+    expressions = variable_expressions(fit).get(name, [])
+    if profile.origin is not None:
+        return to_days(as_times(name, column, expressions))
+    if not profile.discrete:
+        return column.to_numpy(float)
+    if profile.bands:
+        return band_codes(expressions, column, as_column(profile.values, name))
+    if variable.factor:
+        return factor_codes(variable.factor, column)
+    codes = level_codes(column, profile.values)
+    if None in profile.values:
+        codes[column.isna()] = profile.values.index(None)
+    return codes
+
+
+def _has_empty_cells(fit: Fit, term: Term) -> bool:
+    if fit.model.sample is None:
+        return False
+    variables = [describe(fit, name, held=True) for name in term.variables]
+    factors = [each for each in variables if each.labels]
+    if not factors:
+        return False
+    cells = np.unique([row_positions(fit, each) for each in factors], axis=1)
+    return cells.shape[1] < math.prod(len(each.labels) for each in factors)
 
 
 def undetermined(fit: Fit, variable: Variable) -> str:
@@ -284,13 +276,19 @@ def undetermined(fit: Fit, variable: Variable) -> str:
     encoder = fit.model.encoder
     if not isinstance(encoder, FormulaEncoder):
         return ""
-    short = [
-        term.name
-        for term, kept in zip(encoder.layout.terms, encoder.kept, strict=True)
-        if variable.name in term.variables and len(term.variables) > 1 and not kept.all()
-    ]
+    short = []
+    for term, kept in zip(encoder.layout.terms, encoder.kept, strict=True):
+        if variable.name not in term.variables or len(term.variables) == 1 or kept.all():
+            continue
+        # A column that the baseline absorbs is left out too, but no comparison needs it.
+        if absorbed(fit).isdisjoint(term.variables) or (
+            len(term.columns) and _has_empty_cells(fit, term)
+        ):
+            short.append(term.name)
+    if not short:
+        return ""
     return (
         f"Some combinations in {', '.join(short)} are not in the data, so the average "
         f"effect of {variable.name} is in part arbitrary. Merge levels, or fit only the "
         "rows in which every combination occurs."
-    ) * bool(short)
+    )

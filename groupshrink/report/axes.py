@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.ticker import FixedLocator, Formatter, NullLocator
+from matplotlib.ticker import FixedLocator, Formatter, MaxNLocator, NullLocator
 
 from groupshrink.report import style
 from groupshrink.support.aliases import Array
@@ -43,6 +43,17 @@ def admit_hidden(ax: Axes, x: Any = 1, y: Any = 1) -> None:
     if any(scale == "log" and np.any(np.asarray(values) <= 0) for scale, values in pairs):
         words = "The log scale hides values of 0 or less"
         ax.text(0.01, 0.01, words, transform=ax.transAxes, color=style.RED, **style.SMALL)
+
+
+def ratio_ticks(low: float, high: float) -> Array:
+    """Choose a few round ratios."""
+    if high / low < 4:
+        ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+        return ticks[ticks > 0]
+    powers = np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
+    if high / low < 1000:
+        return np.outer(10**powers, (1, 2, 5) if high / low < 100 else (1, 3)).ravel()
+    return 10 ** powers[powers % np.ceil(len(powers) / 8) == 0]
 
 
 class _RowNames(Formatter):

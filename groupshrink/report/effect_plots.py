@@ -5,17 +5,20 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FixedLocator, FuncFormatter, NullFormatter
 
 from groupshrink.fit.linear import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.inference.curves import Panel, compute_panel
 from groupshrink.inference.labels import Labels
+from groupshrink.inference.measures import outcome_name
 from groupshrink.inference.variables import terms_by_variable
 from groupshrink.report import style
-from groupshrink.report.axes import admit_hidden, describe, guide, may_rescale
+from groupshrink.report.axes import admit_hidden, describe, guide, may_rescale, ratio_ticks
 from groupshrink.selection.sparse import Sparse
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, suggestion, tails, warn
@@ -219,6 +222,9 @@ def _draw(ax: Axes, panel: Panel, ratio: bool, inches: float, own: bool) -> None
     if texts:
         inner.set_xticks(panel.positions, texts, rotation=rotation, **style.SMALL)
         inner.set_xlim(-0.6, len(texts) - 0.4)
+    if isinstance(panel.variable.origin, pd.Timestamp):  # matplotlib too counts days from 1970
+        locator = AutoDateLocator(minticks=3, maxticks=6)
+        inner.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
     describe(inner, x=name)
     admit_hidden(inner, panel.positions, scaled(np.array(list(panel.curves.values()))))
     title, labels = _title(panel, inches), [_wrapped(each, inches - 0.5) for each in panel.curves]
@@ -236,17 +242,6 @@ def _draw(ax: Axes, panel: Panel, ratio: bool, inches: float, own: bool) -> None
         ax.title.set(**style.SMALL)
 
 
-def _ratio_ticks(low: float, high: float) -> Array:
-    """Choose a few round ratios."""
-    if high / low < 4:
-        ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
-        return ticks[ticks > 0]
-    powers = np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
-    if high / low < 1000:
-        return np.outer(10**powers, (1, 2, 5) if high / low < 100 else (1, 3)).ravel()
-    return 10 ** powers[powers % np.ceil(len(powers) / 8) == 0]
-
-
 def _share_scale(axes: list[Axes], ratio: bool, own: bool) -> None:
     """Give all panels the limits that hold them all, and whatever was on them before."""
     every = [each for ax in axes for each in (ax, *ax.child_axes)]
@@ -259,7 +254,7 @@ def _share_scale(axes: list[Axes], ratio: bool, own: bool) -> None:
     for ax in (each for each in axes if ratio and each.get_yscale() == "log"):
         if own:
             ax.yaxis.set_minor_locator(FixedLocator([]))
-            ax.yaxis.set_major_locator(FixedLocator(_ratio_ticks(*ax.get_ylim()).tolist()))
+            ax.yaxis.set_major_locator(FixedLocator(ratio_ticks(*ax.get_ylim()).tolist()))
         text = FuncFormatter(lambda value, _: f"{value:g}")
         ax.yaxis.set_major_formatter(text)
         low, high = sorted(ax.get_ylim())
@@ -293,6 +288,8 @@ def plot_effects(
     measure = ratio.capitalize() or _wrapped(
         f"Effect on {label(fit.model.layout.response)}", 1.6, 2
     )
+    if ratio == "odds ratio" and fit.model.layout.outcome.levels not in (None, [False, True]):
+        measure += "\n" + _wrapped(f"for {outcome_name(fit)}", 2.0, 2)
     for each in axes:
         # A log axis would hide every negative difference, but what is already drawn comes first.
         unused = not any(other.has_data() for other in each.get_shared_y_axes().get_siblings(each))

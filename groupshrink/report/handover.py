@@ -59,6 +59,8 @@ def to_arviz(fit: Fit, with_likelihood: bool) -> Any:
         sample = model.sample
         names = ["y"] if model.family.is_pointwise else ["start", "stop", "event"]
         observed = dict(zip(names, sample.y.reshape(len(sample.y), -1).T, strict=True))
+        if model.family.is_matched:  # its times are only a device
+            observed = {"y": observed["event"]}
         constant = {"trials": sample.weights} if model.family.has_trials else {}
         if sample.frequencies is not None and not with_likelihood:
             constant["freq_weights"] = sample.frequencies

@@ -1,34 +1,21 @@
-"""The report's methods paragraphs, and their sources."""
+"""The report's methods paragraphs."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
 
+from groupshrink.design.records import INTERCEPT
 from groupshrink.fit.general import SLAB
-from groupshrink.fit.records import Fit
+from groupshrink.fit.records import GIVEN, Fit
 from groupshrink.inference.diagnostics import check_convergence
+from groupshrink.inference.shapes import SHAPE_NOTE, smooth_shapes
+from groupshrink.report.paper_notes import strata_and_offsets
+from groupshrink.report.paper_spreads import intraclass_correlations
+from groupshrink.report.sources import SOURCES
 from groupshrink.selection.criteria import HEURISTICS
+from groupshrink.selection.older_fits import why_untestable
 from groupshrink.selection.sparse import Sparse
-from groupshrink.selection.testing import why_untestable
 from groupshrink.support.messages import counted
 
-_SOURCES = {
-    "Benjamini and Hochberg, 1995": "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false "
-    "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
-    "Statistical Society, Series B.",
-    "Hahn and Carvalho, 2015": "Hahn, P. R. and Carvalho, C. M. (2015). Decoupling shrinkage and "
-    "selection in Bayesian linear models: a posterior summary perspective. Journal of the American "
-    "Statistical Association.",
-    "Huang and Wand, 2013": "Huang, A. and Wand, M. P. (2013). Simple marginally noninformative "
-    "prior distributions for covariance matrices. Bayesian Analysis.",
-    "Nishimura and Suchard, 2023": "Nishimura, A. and Suchard, M. A. (2023). Shrinkage with "
-    "shrunken shoulders: Gibbs sampling shrinkage model posteriors with guaranteed convergence "
-    "rates. Bayesian Analysis.",
-    "Vehtari et al., 2021": "Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Bürkner, "
-    "P.-C. (2021). Rank-normalization, folding, and localization: an improved R-hat for assessing "
-    "convergence of MCMC. Bayesian Analysis.",
-    "Xu et al., 2017": "Xu, Z., Schmidt, D. F., Makalic, E., Qian, G. and Hopper, J. L. (2017). "
-    "Bayesian sparse global-local shrinkage regression for selection of grouped variables. "
-    "arXiv:1709.04333.",
-}
 _RULES = {
     "bic": "the Bayesian information criterion",
     "aic": "Akaike's information criterion",
@@ -37,6 +24,11 @@ _RULES = {
     "varexp": "variance explained",
     "excerr": "excess error",
 }
+
+
+def _is_current(fit: Fit) -> bool:
+    """Say whether a fit was made by today's methods, and not loaded from an early release."""
+    return fit.release not in ("0.1", "0.2")
 
 
 def _data(fit: Fit) -> list[str]:
@@ -48,24 +40,54 @@ def _data(fit: Fit) -> list[str]:
     if fit.events is not None:
         counts.append(counted(fit.events, "event"))
     described = f"the model {model.formula}" if model.formula else model.layout.response
-    sentences = [
-        f"We fitted a Bayesian {family.title} for {described} to "
-        + counted(rows, "observation" if posterior.nobs == rows else "row")
-        + f" ({', '.join(counts)})" * bool(counts)
-        + f", after dropping {model.dropped:,} with missing values or no weight"
-        * bool(model.dropped)
-        + ", with a known offset" * model.offset_given
-        + ".",
+    size = counted(rows, "observation" if posterior.nobs == rows else "row")
+    if counts:
+        size += f" ({', '.join(counts)})"
+    if model.dropped:
+        size += f", after dropping {model.dropped:,} with missing values or no weight"
+    return [
+        f"We fitted a Bayesian {family.title} for {described} to {size}.",
+        *_row_options(fit),
         family.describe_response(model.layout),
         family.description.format(**asdict(family)),
+        *_structure(fit),
+        *(each for each in model.notes if not each.startswith("The weights were ")),
     ]
-    if model.weighted and family.is_linear:
-        sentences.append("Rows were weighted, with the weights taken as precisions.")
-    if model.layout.strata:
-        sentences.append(
-            f"Each of {len(model.layout.strata):,} strata had its own baseline hazard."
-        )
-    return sentences
+
+
+def _row_options(fit: Fit) -> Iterator[str]:
+    """Say which rows counted, and how much."""
+    model = fit.model
+    if model.subset == GIVEN:
+        yield "Only a chosen subset of the data's rows was used."
+    elif model.subset:
+        yield f"Only the subset of rows with {model.subset} was used."
+    weights = f"The weights, {model.weights_column}," if model.weights_column else "The weights"
+    if model.weighted and model.family.is_linear:
+        yield f"{weights} were taken as precisions."
+    elif model.weighted:
+        yield f"{weights} were taken as numbers of trials."
+    repeated = model.sample is not None and model.sample.frequencies is not None
+    if model.freq_weights_name not in ("", GIVEN):
+        yield f"Each row counted as often as its frequency weight, {model.freq_weights_name}."
+    elif model.freq_weights_name or repeated:
+        yield "Each row counted as often as its frequency weight."
+
+
+def _structure(fit: Fit) -> Iterator[str]:
+    """Describe the parts of the model that have no coefficients."""
+    model, (strata, offsets) = fit.model, strata_and_offsets(fit)
+    if offsets:
+        yield f"The linear predictor had the offset {offsets}."
+    if model.offset_given:
+        yield "An offset, given as numbers, was added to the linear predictor."
+    count = len(model.layout.strata)
+    if count and model.family.is_matched:
+        yield f"The {count:,} matched sets were given by {strata}."
+    elif count:
+        yield f"Each of {count:,} strata, given by {strata}, had its own baseline hazard."
+    if not model.is_centred:
+        yield "The model had no intercept."
 
 
 def _terms(fit: Fit) -> list[str]:
@@ -82,18 +104,26 @@ def _terms(fit: Fit) -> list[str]:
             "Before shrinkage, the columns of each interaction were replaced by their residuals "
             "on its lower-order terms; coefficients are reported for the original columns."
         )
+        if layout.random and _is_current(fit):
+            sentences.append(
+                "Those residuals were by generalised least squares, under a pilot estimate of the "
+                "random effects' covariance."
+            )
     if layout.random:
         factors = "; ".join(
             f"{', '.join(term.columns)} by {term.name}, of {counted(len(term.levels), 'level')}"
             for term in layout.random
         )
         correlated = any(len(set(term.brackets)) < len(term.brackets) for term in layout.random)
+        scale = "scale sigma" if fit.posterior.has_sigma else "scale 1"
+        if fit.posterior.has_sigma and _is_current(fit):
+            scale = "a scale of 1, 5 or 25 sigma with equal probability"
+        if correlated:
+            scale += ", and their correlations uniform priors"
         sentences.append(
             f"Normal random effects ({factors}) were in every model. On standardised slopes, their "
-            "standard deviations had half-t priors with 2 degrees of freedom and scale "
-            + ("sigma" if fit.posterior.has_sigma else "1")
-            + ", and their correlations uniform priors" * correlated
-            + " (Huang and Wand, 2013)."
+            f"standard deviations had half-t priors with 2 degrees of freedom and {scale} "
+            "(Huang and Wand, 2013)."
         )
     return sentences
 
@@ -101,12 +131,13 @@ def _terms(fit: Fit) -> list[str]:
 def _priors(fit: Fit) -> list[str]:
     model, penalized, prior, sentences = fit.model, fit.posterior.penalized, fit.model.prior, []
     if penalized.any():
-        grouped = ["each term"] * bool(model.formula) + [
+        grouped = ["each term"] if model.formula else []
+        grouped += [
             f"{counted(len(groups), 'group')} at the level '{level}'"
             for level, groups in model.grouping.levels.items()
         ]
         local = f"{prior.local} local scales" if prior.local else "no local scales"
-        scales = f"{prior.groups} group scales (for {' and '.join(grouped)}), " * bool(grouped)
+        scales = f"{prior.groups} group scales (for {' and '.join(grouped)}), " if grouped else ""
         sentences.append(
             "Coefficients of the standardised predictors had a global-local shrinkage prior with "
             f"{scales}{local} and a half-Cauchy(0, {prior.global_scale:g}) global scale "
@@ -128,13 +159,16 @@ def _priors(fit: Fit) -> list[str]:
             "The prior of every standardised coefficient, penalised or not, was multiplied by a "
             f"normal slab of standard deviation {SLAB**-0.5:g} (Nishimura and Suchard, 2023)."
         )
-    return sentences + ["The intercept had a flat prior."] * model.layout.intercept
+    if model.layout.intercept:
+        sentences.append("The intercept had a flat prior.")
+    return sentences
 
 
 def _rule(selection: Sparse) -> str:
     model = selection.fit.model
     units = "Coefficients" if selection.level == "coef" else "Groups"
-    units += f" at the level '{selection.level}'" * (selection.level not in ("term", "coef"))
+    if selection.level not in ("term", "coef"):
+        units += f" at the level '{selection.level}'"
     if len(selection.groups) < len(model.grouping.groups(selection.level, model.layout)):
         units += " within an earlier selection of groups"
     if selection.q is not None:
@@ -168,34 +202,78 @@ def _selection(selection: Sparse) -> list[str]:
             "kept their prior, averaged over posterior draws of the prior variances. Its error "
             "rate has been measured by simulation, and is not proved."
         )
-    if not len(selection.candidates):
-        return sentences
-    sentences.append(_rule(selection))
-    if fit.posterior.margins:
-        sentences.append("An interaction or curve was selected only with its lower-order terms.")
-    if not fit.model.is_normal:
-        sentences.append(
-            "Tests and selection used the linear model given by the Fisher information and the "
-            "score at the posterior mean"
-            + ", with the random effects integrated out" * bool(fit.model.layout.random)
-            + "."
-        )
+        sentences.append("The p-values were not adjusted for the number of tests.")
+    if len(selection.candidates):
+        sentences.append(_rule(selection))
+        if fit.posterior.margins:
+            sentences.append(
+                "An interaction or curve was selected only with its lower-order terms."
+            )
+        if smooth_shapes(selection):
+            sentences.append(SHAPE_NOTE)
+    if selection.groups and not fit.model.is_normal:
+        sentences += _working_model(fit)
     return sentences
+
+
+def _working_model(fit: Fit) -> Iterator[str]:
+    model = fit.model
+    where = "averaged over the posterior draws" if _is_current(fit) else "at the posterior mean"
+    if model.layout.random:
+        where += ", with the random effects integrated out"
+    yield (
+        "Tests and selection used the linear model given by the Fisher information and the "
+        f"score, {where}."
+    )
+    if _is_current(fit) and not model.family.is_linear and not model.layout.random:
+        yield "Small p-values were refined by a likelihood ratio."
+
+
+def _table(fit: Fit) -> Iterator[str]:
+    """Say how to read the table, whose footnotes have room for little."""
+    model, ratio = fit.model, fit.model.family.ratio_name
+    terms = [term for term in model.layout.terms if len(term.columns)]
+    if terms:
+        yield (
+            "The table's estimates are those of the full model, each adjusted for all its other "
+            "variables, selected or not. A variable with several terms, such as a smooth, has one "
+            "joint test, and one comparison that does not show the shape of its curve."
+        )
+    if terms and ratio:
+        alike = " and in their random effects" if model.layout.random else ""
+        yield f"Every {ratio} is conditional: it compares rows alike in the other variables{alike}."
+    if any(len(term.variables) > 1 for term in terms):
+        mean = f"geometric mean of the rows' own {ratio}s" if ratio else "average over the rows"
+        yield f"The effect of a variable with interactions is the {mean}."
+    if any(term.columns != [INTERCEPT] for term in model.layout.random):
+        yield "An effect that varies between clusters is for the centre of their population."
+    if intraclass_correlations(fit):
+        text = "An ICC is a random intercept's share of the variance that the fixed terms leave"
+        if not model.family.is_linear:
+            text += ", on the latent scale, whose residual variance is pi^2 / 3"
+        yield f"{text}."
+    if fit.posterior.penalized.any():
+        yield (
+            "Penalised effects are shrunk towards no effect, but each is tested unshrunk, so a "
+            "p-value may be small while the credible interval includes no effect. A term that is "
+            "not selected may still have an effect."
+        )
 
 
 def _computation(fit: Fit) -> list[str]:
     convergence, (chains, draws) = check_convergence(fit), fit.posterior.tau.shape
-    ratio = fit.model.family.ratio_name
-    return [
+    sentences = [
         f"We ran {counted(chains, 'chain')} of {draws:,} draws after {fit.warmup:,} of warm-up, "
-        f"with groupshrink {fit.release} and seed {fit.seed}. Over the parameters checked, the largest R-hat was "
-        f"{convergence.r_hat:.3f} and the smallest bulk effective sample size "
-        f"{int(convergence.ess):,} (Vehtari et al., 2021).",
-        "The chains had not converged." * bool(convergence.problem),
-        "Estimates are posterior means with equal-tailed 95% credible intervals"
-        + f"; {ratio}s are these exponentiated" * bool(ratio)
-        + ".",
+        f"with groupshrink {fit.release} and seed {fit.seed}. Over the parameters checked, the "
+        f"largest R-hat was {convergence.r_hat:.3f} and the smallest bulk effective sample size "
+        f"{int(convergence.ess):,} (Vehtari et al., 2021)."
     ]
+    if convergence.problem:
+        sentences.append("The chains had not converged.")
+    estimates = "Estimates are posterior means with equal-tailed 95% credible intervals"
+    if ratio := fit.model.family.ratio_name:
+        estimates += f"; {ratio}s are these exponentiated"
+    return [*sentences, f"{estimates}."]
 
 
 def methods(selection: Sparse, validation: str = "") -> list[str]:
@@ -204,7 +282,7 @@ def methods(selection: Sparse, validation: str = "") -> list[str]:
     parts = (
         _data(fit) + _terms(fit) + _priors(fit),
         [*_selection(selection), validation],
-        _computation(fit),
+        [*_computation(fit), *_table(fit)],
     )
     paragraphs = [text for part in parts if (text := " ".join(filter(None, part)))]
-    return paragraphs + [full for name, full in _SOURCES.items() if name in " ".join(paragraphs)]
+    return paragraphs + [full for name, full in SOURCES.items() if name in " ".join(paragraphs)]

@@ -1,86 +1,96 @@
-"""The title and footnotes of the table for a paper."""
+"""The footnotes of the table for a paper. The report's methods paragraphs say the rest."""
 
-from groupshrink.fit.records import Fit
+from groupshrink.fit.records import GIVEN, Fit
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.inference.diagnostics import check_convergence
-from groupshrink.inference.shapes import SHAPE_NOTE, smooth_shapes
+from groupshrink.inference.measures import outcome_name
+from groupshrink.report.markup import wrap
+from groupshrink.report.tables import NARROWEST
+from groupshrink.selection.older_fits import why_doubtful, why_untestable
 from groupshrink.selection.sparse import Sparse
-from groupshrink.selection.testing import why_untestable
 from groupshrink.support.messages import counted
 
+_MOST_LINES = 6
+#: How the notes begin that only say how the data were read, and are no cause for doubt.
+_ROUTINE = ("Dropped ", "The event is ", "The weights were ", "The time ", "These columns need no ")
 
-def _model(fit: Fit) -> str:
-    model, encoder = fit.model, fit.model.encoder
-    parts = [model.family.describe_response(model.layout)]
-    if isinstance(encoder, FormulaEncoder):
-        formula = encoder.formula
-        for words, places in ("Stratified by", formula.strata), ("With", formula.offsets):
-            if names := ", ".join(formula.factors[place].name for place in places):
-                parts.append(f"{words} {names}.")
-    if model.offset_given:
-        parts.append("The model has an offset.")
-    if len(model.layout.outcome.parts) == 3:
-        parts.append("N counts periods of follow-up, not people.")
-    elif model.layout.random:
-        names = " or ".join(term.name for term in model.layout.random)
-        parts.append(f"N counts observations, not levels of {names}.")
-    if model.dropped and not any("Dropped" in each for each in model.notes):
-        parts.append(f"Dropped {counted(model.dropped, 'row')} with missing values or no weight.")
-    return " ".join(filter(None, parts))
+
+def strata_and_offsets(fit: Fit) -> tuple[str, str]:
+    """Name the formula's strata, and what its offsets hold."""
+    if not isinstance(encoder := fit.model.encoder, FormulaEncoder):
+        return "", ""
+    formula = encoder.formula
+    offsets = [formula.factors[place].name for place in formula.offsets]
+    offsets = [e[len("offset(") : -1] if e.startswith("offset(") else e for e in offsets]
+    return ", ".join(formula.factors[place].name for place in formula.strata), " + ".join(offsets)
+
+
+def cautions(fit: Fit) -> list[str]:
+    """Return the warnings, which must be settled before the table is published."""
+    doubts = [each for each in fit.model.notes if not each.startswith(_ROUTINE)]
+    found = [check_convergence(fit).problem, *fit.notes, why_doubtful(fit), *doubts]
+    if reason := why_untestable(fit):
+        found.append(f"There are no tests. {reason}")
+    return [each for each in dict.fromkeys(found) if each]
+
+
+def _counts(fit: Fit, columns: list[str]) -> list[str]:
+    """Say what is counted, where a reader could mistake it."""
+    layout, notes = fit.model.layout, []
+    if fit.model.family.ratio_name == "odds ratio":
+        notes.append(f"Event: {outcome_name(fit)}.")
+    if "count" in columns and len(layout.outcome.parts) == 3:
+        notes.append("N counts periods of follow-up, not people.")
+    elif "count" in columns and layout.random:
+        names = " or ".join(term.name for term in layout.random)
+        notes.append(f"N counts observations, not levels of {names}.")
+    return notes
+
+
+def _model(fit: Fit, columns: list[str]) -> list[str]:
+    model, (strata, offsets), notes = fit.model, strata_and_offsets(fit), []
+    if model.subset:
+        notes.append("A subset of the rows." if model.subset == GIVEN else f"Rows: {model.subset}.")
+    if strata:
+        word = "Matched on" if model.family.is_matched else "Stratified by"
+        notes.append(f"{word} {strata}.")
+    if offsets or model.offset_given:
+        note = f"Offset: {offsets}" if offsets else "With an offset"
+        notes.append(f"{note}; person-time sums its exp." if "time" in columns else f"{note}.")
+    if model.dropped:
+        notes.append(f"Dropped {counted(model.dropped, 'row')} with missing values or no weight.")
+    return notes
 
 
 def _estimates(fit: Fit, projected: bool) -> str:
-    ratio, clustered = fit.model.family.ratio_name, bool(fit.model.layout.random)
-    if projected:
-        text = (
-            "Estimates are those of the selected model, each adjusted for its other variables; "
-            "intervals come from the posterior draws, projected on that model."
-        )
-    else:
-        text = (
-            f"Estimates are {'exponentiated ' * bool(ratio)}posterior means of the full model, "
-            "each adjusted for all its other variables, selected or not."
-        )
-    if fit.posterior.penalized.any():
-        text += " Penalised effects are shrunk towards no effect."
-    if ratio:
-        text += (
-            f" Every {ratio} is conditional: it compares rows that are alike in the other "
-            f"variables{' and in their random effects' * clustered}."
-        )
-    return f"CrI: credible interval. {text}"
-
-
-def _tests(fit: Fit) -> str:
-    if reason := why_untestable(fit):
-        return f"There are no p-values. {reason}"
-    return (
-        "Each p-value tests a whole term for having no effect, with that term unshrunk, and is "
-        "not adjusted for the number of tests. It is not a posterior tail probability, so it may "
-        "be small while the credible interval includes no effect."
-    )
+    adjusted = "conditional on" if fit.model.family.ratio_name else "adjusted for"
+    text = f"Estimates are {adjusted} {'the selected' if projected else 'all other'} variables"
+    if fit.model.family.ratio_name and fit.model.layout.random:
+        text += " and the random effects"
+    return f"{text}, and shrunk if penalised." if fit.posterior.penalized.any() else f"{text}."
 
 
 def _selection(sparse: Sparse) -> str:
     rule = "for its size" if sparse.criterion is None else f"by {sparse.criterion}"
     if sparse.q is not None:
         rule = f"at a false discovery rate of {sparse.q:g}"
-    text = (
-        f"Selected: in the sparse model chosen {rule}. A term that is not selected may still have "
-        "an effect."
-    )
-    if not sparse.fit.posterior.penalized[int(sparse.fit.posterior.intercept) :].all():
-        text += " Unpenalised terms are always in the model."
-    if any(sparse.fit.model.encoder.margins()):
-        text += " The parts of a selected interaction or curve are selected with it."
-    return text
+    return f"Selected: in the model chosen {rule}; others may have effects too."
 
 
-def general_notes(sparse: Sparse, projected: bool) -> list[str]:
-    """Return what a reader needs to know of the whole table."""
+def footnotes(sparse: Sparse, projected: bool, marked: list[str], columns: list[str]) -> list[str]:
+    """Return at most six printed lines. The `marked` notes come first, and are never left out."""
     fit = sparse.fit
-    notes = [_model(fit), _estimates(fit, projected), _tests(fit), _selection(sparse)]
-    notes += [SHAPE_NOTE] * bool(smooth_shapes(sparse))
-    notes += [*fit.model.notes, *fit.notes]
-    notes.append(check_convergence(fit).problem)
-    return [each for each in dict.fromkeys(notes) if each]
+    notes = ["CrI: credible interval.", *_counts(fit, columns)]
+    wanted = [_estimates(fit, projected)] if "selected" in columns else []
+    if "p" in columns and fit.posterior.penalized.any():
+        wanted.append("Each p-value tests its term unshrunk.")
+    wanted += _model(fit, columns)
+    if "selected" in columns and fit.posterior.penalized.any():
+        wanted.append(_selection(sparse))
+    for note in wanted:
+        if len(wrap(" ".join([*marked, *notes, note]), NARROWEST)) <= _MOST_LINES:
+            notes.append(note)
+    apart = [" ".join(each) for each in (marked, notes) if each]
+    if sum(len(wrap(each, NARROWEST)) for each in apart) <= _MOST_LINES:
+        return apart
+    return [" ".join(apart)]

@@ -7,12 +7,14 @@ import numpy as np
 
 from groupshrink.fit.records import Fit
 from groupshrink.inference.diagnostics import check_convergence, scalar_draws, vanishing_noise
+from groupshrink.inference.measures import table_kind
 from groupshrink.inference.shapes import SHAPE_NOTE, smooth_shapes
 from groupshrink.report.markup import INDENT
 from groupshrink.report.rows import interacting
 from groupshrink.report.tables import Abridged, number, p_value
+from groupshrink.selection.older_fits import why_doubtful, why_untestable
 from groupshrink.selection.sparse import Sparse
-from groupshrink.selection.testing import group_tests, why_untestable
+from groupshrink.selection.testing import group_tests
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import counted, listing, shortened, tails, whole_listing
 
@@ -104,14 +106,16 @@ def selection_details(selection: Sparse) -> list[str]:
 
 def fit_warnings(fit: Fit) -> list[str]:
     """Return the reasons to distrust the fit."""
-    return [each for each in (check_convergence(fit).problem, *fit.notes) if each]
+    return [
+        each for each in (check_convergence(fit).problem, *fit.notes, why_doubtful(fit)) if each
+    ]
 
 
 def data_notes(fit: Fit) -> list[str]:
     """Say how the data were read, with every warning that reading them gave."""
     model, layout = fit.model, fit.model.layout
     notes = [model.family.describe_response(layout)]
-    if layout.strata:
+    if layout.strata and not model.family.is_matched:
         notes.append(f"Each of the {len(layout.strata):,} strata has its own baseline hazard.")
     if layout.left_out:
         notes.append(_listed("Constant, and so not fitted: ", layout.left_out, 6, "."))
@@ -170,7 +174,7 @@ def _not_ratios(selection: Sparse, shown: Array) -> list[str]:
     if names := [t.name for t in terms if columns[t.variables] > 1 and shown[t.columns].any()]:
         notes.append(
             f"The columns of {_named(names, 'term')} move together, so their rows are not "
-            "ratios per unit. Use effect(kind='ratio')."
+            f"ratios per unit. Use effect(kind={table_kind(selection.fit)!r})."
         )
     extreme = (np.abs(selection.fit.posterior.mean) > _EXTREME_LOG_RATIO) & shown
     if names := [term.name for term in terms if extreme[term.columns].any()]:

@@ -21,8 +21,8 @@ from groupshrink.report.markup import INDENT
 from groupshrink.report.rows import column_labels, most_important, sections, without_curves
 from groupshrink.report.tables import Abridged, SafeSummary, Table, number, p_value
 from groupshrink.selection.criteria import CRITERIA, DEFAULT_FDR, FDR
+from groupshrink.selection.older_fits import why_untestable
 from groupshrink.selection.sparse import Sparse
-from groupshrink.selection.testing import why_untestable
 from groupshrink.support.messages import counted, tails
 
 # In a terminal, a table is whole up to the first length, and beyond it is cut to the second.
@@ -61,7 +61,7 @@ def _header(fit: Fit, yname: str | None, title: str) -> Table:
     if family.is_pointwise and posterior.nobs != rows:
         left["No. Trials" if family.has_trials else "With repeats"] = f"{posterior.nobs:,}"
     if model.layout.strata:
-        left["No. Strata"] = f"{len(model.layout.strata):,}"
+        left["No. Sets" if family.is_matched else "No. Strata"] = f"{len(model.layout.strata):,}"
     right |= {
         "Bayesian R-squared": "n/a"
         if np.isnan(posterior.rsquared)

@@ -6,12 +6,13 @@ import textwrap
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
+import numpy as np
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from groupshrink.report import latex, markup
 
-_WIDEST, _NARROWEST = 100, 78
+_WIDEST, NARROWEST = 100, 78
 _MOST_ROWS_IN_VIEW = 100
 
 
@@ -30,6 +31,31 @@ def number(value: float, spread: float = math.inf) -> str:
 def p_value(value: float) -> str:
     """Write three decimals; a smaller value rests on too few draws, and is given as a bound."""
     return "n/a" if math.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def _decimals(size: float) -> int:
+    """Count the decimals that show two digits of a positive number."""
+    return 1 - math.floor(math.log10(size))
+
+
+def estimate_cells(values: Sequence[float], ratio: bool = False) -> dict[str, str]:
+    """Write an estimate and its interval, to two digits of the interval's width.
+
+    Further digits would be Monte Carlo error, even where they tell an end from no effect.
+    """
+    numbers = np.exp(np.clip(values, -700, 700)) if ratio else np.asarray(values)
+    decimals = _decimals(numbers[2] - numbers[1] or abs(numbers[0]) or 1)
+
+    def write(value: float) -> str:
+        places = decimals
+        if ratio:  # which is read against 1, and against zero
+            places = max(places, _decimals(value), 2 if numbers[2] < 10 else places)
+        if abs(value) >= 1e7 or (places > 6 and 0 < abs(value) < 1e-4):
+            return f"{value:.{max(1, places - _decimals(abs(value)) + 1)}e}"
+        return f"{value:z.{max(0, places)}f}"
+
+    point, lower, upper = map(write, numbers)
+    return {"estimate": point, "interval": f"({lower}, {upper})"}
 
 
 class Abridged(str):
@@ -99,7 +125,7 @@ def _grid(table: SimpleTable, brief: bool = False) -> markup.Grid:
 
 def _text(tables: Sequence[SimpleTable], notes: list[str]) -> str:
     grids = [_grid(table, brief=True) for table in tables]
-    width = min(_WIDEST, max([_NARROWEST, *(grid.width() for grid in grids)]))
+    width = min(_WIDEST, max([NARROWEST, *(grid.width() for grid in grids)]))
     lines: list[str] = []
     for grid in grids:
         lines += ["=" * width] * bool(grid.title and lines)

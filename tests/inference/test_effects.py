@@ -98,7 +98,7 @@ def test_each_family_against_its_draws(formula, family, mean, measures, tmp_path
         ("difference", "ratio"), (difference, ratio), measures, strict=True
     ):
         effect, null = res.effect("arm", kind=kind, alpha=0.2), kind == "ratio"
-        assert effect.index.name == name
+        assert effect.index.name.startswith(name)
         summary = [
             expected.std(ddof=1),
             *np.quantile(expected, [0.1, 0.9]),

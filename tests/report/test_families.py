@@ -128,7 +128,7 @@ def test_main_effects_under_an_interaction_are_explained(fitted):
 
 def test_warnings_stay_with_the_fit(frame, tmp_path):
     with pytest.warns(UserWarning, match="separated"):
-        res = quick(model("I(g == 'a') ~ g + x", frame, family="binomial"))
+        res = quick(model("a ~ g + x", frame.assign(a=frame.g == "a"), family="binomial"))
     res.save(tmp_path / "fit", remove_data=True)
     summary = gs.load(tmp_path / "fit").summary(exponentiate=True)
     summary.add_extra_txt(["Mine"])

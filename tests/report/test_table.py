@@ -3,17 +3,20 @@ import io
 import re
 import shutil
 import subprocess
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from helpers import DATA, model, quick
 from hypothesis import given
 from hypothesis import strategies as st
 from inference.test_effects import TRIAL, reloaded
 
 import groupshrink as gs
-from groupshrink.report.paper import estimate_cells
+from groupshrink.inference.random import sd_draws
+from groupshrink.report.tables import estimate_cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::groupshrink.ConvergenceWarning")
 
@@ -183,7 +186,7 @@ def test_text_stays_text_and_nothing_is_cut(awkward_table):
     assert not any(cell.startswith(("=", "@")) for cell in written)
     for export in ("text", "html", "latex", "csv"):
         text = getattr(awkward_table, f"as_{export}")()
-        assert text.partition("credible interval")[0].count("@level") == 60
+        assert text.partition("WARNING")[0].count("@level") == 60
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
@@ -201,3 +204,77 @@ def test_labels_that_would_mislead_without_more_words():
     rows = cells(table := quick(model("y ~ 0 + stage + I(time > 2) + log(repeats)", TRIAL)).table())
     assert {"I(time > 2)", "repeats, 4 vs 1"} <= set(rows.index)
     assert "against zero" in table.as_csv()
+
+
+def footnote_lines(table):
+    return re.split(r"\n=+\n", table.as_text())[-1].split("\n")
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("Surv(wait, sick) ~ arm * base + s(time) + log(repeats) + strata(stage)", {}),
+        ("sick ~ arm * noise + s(base) + (noise | site)", {"family": "binomial"}),
+        (
+            "count ~ 0 + stage + arm * time + pmax(noise - 1, 0) * base + offset(log(time))",
+            {"family": "poisson", "subset": "site != 3 and base > 100"},
+        ),
+    ],
+)
+def test_footnotes_take_six_lines_at_most(formula, options):
+    data = TRIAL.assign(base=TRIAL.base.mask(TRIAL.index < 3))
+    with warnings.catch_warnings(action="ignore"):
+        table = quick(model(formula, data, **options)).table()
+    lines = footnote_lines(table)
+    assert len(lines) <= 6
+    marks = set(re.findall(r"\[\w\]", " ".join(row[0] for row in table.tables[0].data)))
+    assert marks and marks <= set(re.findall(r"\[\w\]", " ".join(lines)))
+
+
+@pytest.mark.parametrize(
+    ("formula", "family", "time"),
+    [
+        ("count ~ arm + offset(log(time))", "poisson", TRIAL.time),
+        ("Surv(wait, sick) ~ arm", "cox", TRIAL.wait),
+        ("Surv(time, time + wait, sick) ~ arm", "cox", TRIAL.wait),
+    ],
+)
+def test_person_time(formula, family, time, tmp_path):
+    with warnings.catch_warnings(action="ignore"):
+        res = quick(model(formula, TRIAL, family=family, freq_weights="repeats"))
+    expected = (time * TRIAL.repeats).groupby(TRIAL.arm).sum()
+    for each in res, reloaded(res, tmp_path):
+        shown = cells(each.table()).loc[expected.index, "Person-time"].str.replace(",", "")
+        np.testing.assert_allclose(shown.astype(float), expected, atol=0.51)
+
+
+def test_a_smooth_has_one_p_value():
+    """With nothing penalised, it is the F test of the line and the curve together."""
+    data = TRIAL.assign(y=TRIAL.noise + 0.12 * np.sin(2 * TRIAL.time))
+    built = model("y ~ arm + s(time, k=5)", data, unpenalized=["arm", "time", "s(time, k=5)"])
+    whole, without = (sm.OLS(built.endog, X).fit() for X in (built.exog, built.exog[:, :2]))
+    rows = cells(quick(built).table())["p-value"]
+    assert (rows != "").sum() == 2
+    assert_shows(rows.filter(like="time, ").item(), whole.compare_f_test(without)[1])
+
+
+@pytest.mark.parametrize(
+    ("options", "factor"), [({}, 1), ({"family": "student", "student_df": 4}, 2)]
+)
+def test_the_residual_sd(options, factor):
+    res = quick(model("y ~ arm + base", TRIAL, **options))
+    label, sd, _ = res.table().tables[1].data[1]
+    assert label == "Residual"
+    assert_shows(sd, np.sqrt(factor * res.draws["sigma2"]).mean())
+
+
+def test_an_icc_needs_intercepts_alone_and_a_residual_variance():
+    data = TRIAL.assign(y=TRIAL.y + 3 * TRIAL.site)
+    text = quick(model("y ~ 1 + (1 | site)", data)).table().as_text()
+    assert "ICC" in text and "Residual" in text and "p-value" not in text
+    assert "ICC" not in quick(model("y ~ noise + (noise | site)", data)).table().as_text()
+    binary = quick(model("sick ~ arm + (1 | site)", data, family="binomial"))
+    variance = sd_draws(binary._fit)["Intercept | site"] ** 2
+    head, (_, icc, _) = binary.table().tables[2].data
+    assert head[1] == "Latent ICC"
+    assert_shows(icc, np.mean(variance / (variance + np.pi**2 / 3)))

@@ -1,0 +1,21 @@
+"""The works that the methods paragraphs cite, by their names in the text."""
+
+SOURCES = {
+    "Benjamini and Hochberg, 1995": "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false "
+    "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
+    "Statistical Society, Series B.",
+    "Hahn and Carvalho, 2015": "Hahn, P. R. and Carvalho, C. M. (2015). Decoupling shrinkage and "
+    "selection in Bayesian linear models: a posterior summary perspective. Journal of the American "
+    "Statistical Association.",
+    "Huang and Wand, 2013": "Huang, A. and Wand, M. P. (2013). Simple marginally noninformative "
+    "prior distributions for covariance matrices. Bayesian Analysis.",
+    "Nishimura and Suchard, 2023": "Nishimura, A. and Suchard, M. A. (2023). Shrinkage with "
+    "shrunken shoulders: Gibbs sampling shrinkage model posteriors with guaranteed convergence "
+    "rates. Bayesian Analysis.",
+    "Vehtari et al., 2021": "Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Bürkner, "
+    "P.-C. (2021). Rank-normalization, folding, and localization: an improved R-hat for assessing "
+    "convergence of MCMC. Bayesian Analysis.",
+    "Xu et al., 2017": "Xu, Z., Schmidt, D. F., Makalic, E., Qian, G. and Hopper, J. L. (2017). "
+    "Bayesian sparse global-local shrinkage regression for selection of grouped variables. "
+    "arXiv:1709.04333.",
+}

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from helpers import model, quick
+from inference.test_effects import TRIAL, reloaded
+from matplotlib.figure import Figure
+
+from groupshrink.report.tables import p_value
+
+pytestmark = pytest.mark.filterwarnings("ignore::groupshrink.ConvergenceWarning")
+
+
+def texts(figure):
+    return [each.get_text() for each in figure.axes[0].texts]
+
+
+def points(figure):
+    return [each.get_xdata()[0] for each in figure.axes[0].lines if len(each.get_xdata()) == 1]
+
+
+@pytest.mark.parametrize(
+    ("response", "family", "kind"),
+    [
+        ("y", "gaussian", "difference"),
+        ("sick", "binomial", "odds_ratio"),
+        ("count", "poisson", "ratio"),
+        ("Surv(wait, sick)", "cox", "ratio"),
+    ],
+)
+def test_points_tests_and_absent_interactions(response, family, kind, tmp_path):
+    res = quick(model(f"{response} ~ arm * stage + base + (1 | site)", TRIAL, family=family))
+    for each in res, reloaded(res, tmp_path, remove_data=False).select(size=4):
+        figure = each.plot_subgroups("arm", ["stage", "base"])
+        effects = [
+            each.effect("arm", by=by, kind=kind, population=True) for by in (None, "stage", "base")
+        ]
+        np.testing.assert_allclose(points(figure), np.concatenate([e["mean"] for e in effects]))
+        assert p_value(res.anova()["pvalue"]["arm:stage"]) in texts(figure)
+        assert texts(figure).count("no interaction in the model") == 1
+        assert (figure.axes[0].get_xscale() == "log") == (kind != "difference")
+
+
+def test_counts_labels_and_refusals(tmp_path):
+    res = quick(
+        model("sick ~ arm * stage + base", TRIAL, family="binomial", freq_weights="repeats")
+    )
+    figure = res.plot_subgroups("arm", "stage", labels={"stage=a": "$early", "arm=drug": "X"})
+    rows = TRIAL.query("stage == 'a' and arm == 'drug'")
+    assert f"{rows.repeats @ rows.sick}/{rows.repeats.sum()}" in texts(figure)
+    assert "$early" in [each.get_text().strip() for each in figure.axes[0].get_yticklabels()]
+    figure.savefig(tmp_path / "plot.png")
+    assert any(
+        "not selected" in e for e in texts(res.select(size=1).plot_subgroups("arm", "stage"))
+    )
+    assert len(points(res.plot_subgroups("stage", "arm", ax=Figure().add_subplot()))) == 6
+    for by, message in (None, "by must name"), ("arm", "is the variable"), ("noise2", "noise2"):
+        with pytest.raises(ValueError, match=message):
+            res.plot_subgroups("arm", by)
+    with pytest.raises(ValueError, match="remove_data=True"):
+        reloaded(res, tmp_path).plot_subgroups("arm", "stage")
