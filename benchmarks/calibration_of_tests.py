@@ -74,13 +74,14 @@ def misses(family, clusters, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=200)
+    parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("names", nargs="*", default=[*designs.DESIGNS, "intervals"])
     options = parser.parse_args()
     seeds = range(options.sets)
     print(f"| design | {' | '.join(COLUMNS)} |\n|---{'|---' * len(COLUMNS)}|")
     for name in options.names:
         if name != "intervals":
-            rows = Parallel(-1)(delayed(rates)(name, seed) for seed in seeds)
+            rows = Parallel(options.jobs)(delayed(rates)(name, seed) for seed in seeds)
             print(f"| {name} | {cells(rows, [3, 3, 3, 2, 2, 2, 2, 2])} |", flush=True)
     if "intervals" in options.names:
         print("\n| family | clusters | interval | test | unpenalised: interval | test | t test |")
@@ -92,7 +93,7 @@ def main():
             ("binomial", 16),
         ):
             more = range(3 * options.sets)  # as each has just one treatment
-            rows = Parallel(-1)(delayed(misses)(family, clusters, seed) for seed in more)
+            rows = Parallel(options.jobs)(delayed(misses)(family, clusters, seed) for seed in more)
             print(f"| {family} | {clusters} | {cells(rows, [3] * 5)} |", flush=True)
 
 

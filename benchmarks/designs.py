@@ -97,6 +97,36 @@ def clustered(rng, clusters=16, family="gaussian", **options):
     return gs.GroupShrink.from_formula(formula, data, family=family, **options), {"a"}
 
 
+def visits(rng, counts=(5, 5), patients=100, sd=4, family="binomial"):
+    """Patients differ greatly. `counts` are the visits in each arm, and only `a` matters."""
+    patient = np.repeat(np.arange(patients), np.resize(counts, patients))
+    data = pd.DataFrame(rng.normal(size=(len(patient), 3)), columns=list("abc"))
+    data = data.assign(patient=patient, arm=patient % 2, u=rng.normal(size=patients)[patient])
+    linear = -2 + 0.6 * data.a + sd * rng.normal(size=patients)[patient]
+    data["y"] = respond(rng, family, linear.to_numpy())
+    formula = "y ~ arm + u + a + b + c + (1 | patient)"
+    return gs.GroupShrink.from_formula(formula, data, family=family), {"a"}
+
+
+def fanning(rng):
+    """Patients start alike and drift apart, faster in one arm. Sex changes nothing."""
+    patient, week = np.divmod(np.arange(40 * 8), 8)
+    data = pd.DataFrame({"patient": patient, "week": week, "arm": patient % 2})
+    data["sex"] = rng.permutation(np.arange(40) % 2)[patient]
+    start, slope = rng.normal(0, [0.5, 1], (40, 2))[patient].T
+    data["y"] = rng.normal(start + (1 + data.arm + slope) * week)
+    model = gs.GroupShrink.from_formula("y ~ (arm + sex) * week + (week | patient)", data)
+    return model, {"arm", "week", "arm:week"}
+
+
+def six_clusters(rng):
+    """Three precise clusters an arm: nine tenths of the variance is between clusters."""
+    site = np.repeat(np.arange(6), 5)
+    data = pd.DataFrame({"site": site, "arm": site % 2, "a": rng.normal(size=30)})
+    data["y"] = rng.normal(0.7 * data.a + 3 * rng.normal(size=6)[site])
+    return gs.GroupShrink.from_formula("y ~ arm + a + (1 | site)", data), {"a"}
+
+
 def design(**settings):
     return partial(grouped, **settings)
 
@@ -112,9 +142,12 @@ DESIGNS = {
     "p = n": design(groups=25, strength=0.5),
     "p = 4n": design(rows=60, groups=60, strength=0.8),
     "p = 10n": design(rows=50, groups=100, size=5, active=2, strength=1.2),
+    "p = 2n, no effects": design(rows=80, groups=40, active=0),
     "interactions": interactions,
     "smooths": smooths,
     "clusters": clustered,
+    "six clusters, ICC 0.9": six_clusters,
+    "fanning trajectories": fanning,
     "t3 noise *": design(response=heavy_tailed),
     "unequal noise *": design(response=unequal),
     "student": design(family="student", strength=0.5),
@@ -123,7 +156,10 @@ DESIGNS = {
     "binomial, 1% events": design(family="binomial", rows=3000, level=-5.1, strength=0.6),
     "binomial, separated": design(family="binomial", rows=80, strength=4),
     "binomial, p = 2n": design(family="binomial", rows=80, groups=40, active=2, strength=1.5),
+    "binomial, p = 2n, no effects": design(family="binomial", rows=80, groups=40, active=0),
     "binomial, clusters": partial(clustered, family="binomial"),
+    "binomial, clusters with sd 4": visits,
+    "binomial, unequal follow-up": partial(visits, counts=(8, 2), sd=3),
     "poisson": design(family="poisson", level=0.5, strength=0.3),
     "poisson, thousands": design(family="poisson", level=8, strength=0.008),
     "poisson, overdispersed *": design(
@@ -131,4 +167,5 @@ DESIGNS = {
     ),
     "negativebinomial": design(family="negativebinomial", rows=150, level=1, strength=0.3),
     "cox": design(family="cox", rows=150),
+    "cox, p = 2n, no effects": design(family="cox", rows=80, groups=40, active=0),
 }

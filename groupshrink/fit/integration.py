@@ -24,11 +24,7 @@ def integrate(
     data: PseudoData, designs: list[RandomDesign], posterior: Posterior, with_draws: bool
 ) -> Integrated:
     """Integrate at the typical covariance and, `with_draws`, at some draws of it too."""
-    factors, sigma = [each.factor for each in designs], np.sqrt(posterior.sigma2).reshape(-1, 1, 1)
-    draws = [
-        np.linalg.solve(design.to_units, random.spreads) / sigma
-        for design, random in zip(designs, posterior.random, strict=True)
-    ]
+    factors, draws = [each.factor for each in designs], covariance_roots(designs, posterior)
     # A median, since the mean of a variance among few clusters may not exist.
     typical = [np.tril(np.median(each, axis=0)) for each in draws]
     root, effects, variance = _integrated(data, factors, typical)
@@ -43,8 +39,22 @@ def integrate(
     chosen, positions, probabilities = _favouring_large_variances(draws, count)
     others = [_integrated(data, factors, [each[j] for each in draws])[0] for j in chosen]
     return Integrated(
-        np.array([root, *others]), uptake, variance / posterior.nobs, positions, probabilities
+        np.array([root, *others]),
+        uptake,
+        variance / posterior.nobs,
+        chosen,
+        positions,
+        probabilities,
     )
+
+
+def covariance_roots(designs: list[RandomDesign], posterior: Posterior) -> list[Array]:
+    """Return each factor's draws of the root of its covariance, standardised and over sigma."""
+    sigma = np.sqrt(posterior.sigma2).reshape(-1, 1, 1)
+    return [
+        np.linalg.solve(design.to_units, random.spreads) / sigma
+        for design, random in zip(designs, posterior.random, strict=True)
+    ]
 
 
 def _affordable_draws(shape: tuple[int, ...], effects: int) -> int:

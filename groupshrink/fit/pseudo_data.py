@@ -62,17 +62,19 @@ def pseudo_data(model: Model, posterior: Posterior, centred: Array, columns: Arr
     draws = posterior.on_residuals.linear
     draws = replace(draws, center=np.zeros(len(draws.center)))
     likelihood, block = family.likelihood(sample), sample.block()._replace(X=centred)
-    linear, score, weights = _averages(likelihood, draws, block, posterior.has_sigma)
+    linear, score, weights = average_expansion(likelihood, draws, block, posterior.has_sigma)
     floored = np.maximum(weights, 1e-14 * weights.max())
     response = linear - sample.offset - posterior.level_mean
     if family.is_pointwise:
         return PseudoData(np.column_stack([columns, response + score / floored]), floored)
-    point = _matching_predictor(likelihood, linear, weights, posterior.dispersion)
+    point = matching_predictor(likelihood, linear, weights, posterior.dispersion)
     information = partial(likelihood.information, point, posterior.dispersion)
     return PseudoData(np.column_stack([columns, response]), floored, information, score)
 
 
-def _averages(likelihood: Likelihood, draws: LinearDraws, block: Block, has_sigma: bool) -> Array:
+def average_expansion(
+    likelihood: Likelihood, draws: LinearDraws, block: Block, has_sigma: bool
+) -> Array:
     """Return each row's mean linear predictor, score and Fisher weight."""
     rows = len(block.X)
     wanted = int(np.clip(_MOST_VALUES // rows, _FEWEST_DRAWS, _MOST_DRAWS))
@@ -88,7 +90,7 @@ def _averages(likelihood: Likelihood, draws: LinearDraws, block: Block, has_sigm
     return totals / len(chosen)
 
 
-def _matching_predictor(
+def matching_predictor(
     likelihood: Likelihood, linear: Array, expected: Array, dispersion: Array
 ) -> Array:
     """Find where each row of a partial likelihood expects its average number of events.

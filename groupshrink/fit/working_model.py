@@ -21,7 +21,8 @@ class Integrated:
     #: coefficient that was one unit too small.
     uptake: list[Array]
     variance: float  #: that the effects add to a weighted row, over sigma^2
-    positions: Array  #: where each of those draws lies in `Posterior.variances`, from 0 to 1
+    draws: Array  #: the numbers of those draws
+    positions: Array  #: where each of them lies in `Posterior.variances`, from 0 to 1
     probabilities: Array  #: the share of the posterior that each of them stands for
 
 

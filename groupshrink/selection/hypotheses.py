@@ -32,6 +32,14 @@ class Hypothesis(NamedTuple):
     def stands_alone(self) -> bool:
         return not len(self.margins) and not len(self.above)
 
+    def weights(self, count: int) -> Array:
+        """Return the contrasts that it says are zero, as weights on all `count` coefficients."""
+        weights = np.zeros((len(self.columns), count))
+        weights[np.arange(len(weights)), self.columns] = 1
+        if len(self.above):
+            weights[:, self.above] = self.slopes
+        return weights
+
 
 def hypotheses(fit: Fit, column_sets: Sequence[Array]) -> list[Hypothesis]:
     """Return the hypothesis that each set of columns has no effect, on average over the rows."""

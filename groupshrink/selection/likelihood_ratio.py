@@ -1,18 +1,25 @@
-"""The penalised likelihood ratio, for a model with a link and no random effects.
+"""The penalised likelihood ratio, for a model with a link.
 
 With few events the log likelihood is far from quadratic, and a Wald statistic can err either way.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import minimize
 
 from groupshrink.fit.general import SLAB
+from groupshrink.fit.integration import covariance_roots
+from groupshrink.fit.random_design import random_designs
 from groupshrink.fit.records import Fit
 from groupshrink.fit.residual_columns import centred_columns
+from groupshrink.sampler.general.problem import Factor
 from groupshrink.selection.hypotheses import Hypothesis
+from groupshrink.selection.projection import about_center
+from groupshrink.selection.smoothed_likelihood import smoothed_likelihood
 from groupshrink.support.aliases import Array
 
 _INTERCEPT_SD = 1000.0  # as good as flat
@@ -62,6 +69,27 @@ class _Prior(NamedTuple):
         return np.concatenate([weights * self.deviations, further], axis=-1)
 
 
+class _Effects:
+    """The random effects as standard normal variables, under one draw of their covariance."""
+
+    def __init__(self, factors: list[Factor], weights: Array, columns: Array) -> None:
+        """`columns` are the design's, and last the mean linear predictor less its offset."""
+        uptakes, roots = [], []
+        for factor in factors:  # one pass of backfitting, which is exact for a single factor
+            shape = factor.levels, factor.width, factor.width
+            within = (factor.transposed @ (weights[:, None] * factor.values)).reshape(shape)
+            blocks = np.linalg.inv(np.linalg.cholesky(within + np.eye(factor.width))).mT
+            places = np.arange(factor.levels + 1)
+            root = sparse.bsr_array((blocks, places[:-1], places)).tocsr()
+            uptakes.append(root @ (root.T @ (factor.transposed @ (weights[:, None] * columns))))
+            columns = columns - factor.matrix @ uptakes[-1]
+            roots.append(root)
+        #: The effects are about uptake @ (-coefficients, 1) + root @ (white noise).
+        self.uptake, self.root = np.vstack(uptakes), sparse.block_diag(roots, format="csr")
+        self.design = sparse.hstack([each.matrix for each in factors], format="csr")
+        self.design_transposed, self.root_transposed = self.design.T.tocsr(), self.root.T.tocsr()
+
+
 class LikelihoodRatio:
     """Twice the fall in the maximum of log likelihood plus log prior, under a hypothesis.
 
@@ -70,34 +98,37 @@ class LikelihoodRatio:
 
     def __init__(self, fit: Fit) -> None:
         model, posterior = fit.model, fit.posterior
-        sample = model.training("A likelihood ratio")
-        self._X, self._likelihood = (
-            centred_columns(model, posterior),
-            model.family.likelihood(sample),
-        )
-        self._working, self._posterior = fit.working, posterior
+        sample, self._X = model.training("A likelihood ratio"), centred_columns(model, posterior)
         # The intercept is measured from its posterior mean.
-        self._offset = sample.offset + posterior.level_mean
+        self._mean = self._X @ about_center(posterior.on_residuals) - posterior.level_mean
+        for each, clusters in zip(posterior.random, sample.clusters, strict=True):
+            self._mean += each.contribution(each.mean, clusters)
+        self._likelihood = smoothed_likelihood(
+            fit, self._mean + posterior.level_mean + sample.offset
+        )
+        self._posterior, self._scales = posterior, fit.working.column_scales
+        self._designs = random_designs(model)
+        self._covariances = covariance_roots(self._designs, posterior)
 
-    def __call__(self, hypothesis: Hypothesis, variances: Array) -> float:
-        prior = self._prior(hypothesis, variances)
-        rows = prior.on_normal(self._working.root)
+    def __call__(self, hypothesis: Hypothesis, root: Array, variances: Array, draw: int) -> float:
+        """`root` is the working model's under the numbered draw of any random covariance."""
+        prior, effects = self._prior(hypothesis, variances), self._effects(draw)
+        rows = prior.on_normal(root[:, :-1])
         whitening = _Whitening(rows)
         # From the working model's mode, under whose curvature the variables are whitened.
-        start = whitening.push(whitening.pull(rows.T @ self._working.target))
-        constraints = np.zeros((len(hypothesis.columns), self._X.shape[1]))
-        constraints[np.arange(len(constraints)), hypothesis.columns] = 1
-        if len(hypothesis.above):
-            constraints[:, hypothesis.above] = hypothesis.slopes
-        constraints = prior.on_normal(constraints)
+        start = whitening.push(whitening.pull(rows.T @ root[:, -1]))
+        constraints = prior.on_normal(hypothesis.weights(self._X.shape[1]))
         fixed, triangle = np.linalg.qr(whitening.pull(constraints.T))
 
-        best, mode = self._maximise(prior, whitening, start, fixed[:, :0])
+        best, mode = self._maximise(prior, whitening, effects, start, fixed[:, :0])
         start = mode - whitening.push(fixed @ np.linalg.solve(triangle.T, constraints @ mode))
-        return float(np.maximum(2 * (best - self._maximise(prior, whitening, start, fixed)[0]), 0))
+        least, null = self._maximise(prior, whitening, effects, start, fixed)
+        # The slab only keeps the tested coefficients finite, and is no evidence against them.
+        slab = np.sum(mode[hypothesis.columns] ** 2 - null[hypothesis.columns] ** 2)
+        return float(np.maximum(2 * (best - least) + slab, 0))
 
     def _prior(self, hypothesis: Hypothesis, variances: Array) -> _Prior:
-        deviations = 1 / (np.sqrt(SLAB) * self._working.column_scales)
+        deviations = 1 / (np.sqrt(SLAB) * self._scales)
         shrunk = self._posterior.penalized.copy()
         shrunk[hypothesis.columns] = shrunk[hypothesis.margins] = False
         deviations[shrunk] = np.sqrt(variances[shrunk[self._posterior.penalized]])
@@ -105,21 +136,52 @@ class LikelihoodRatio:
             deviations[0] = _INTERCEPT_SD
         return _Prior(deviations, hypothesis.above, hypothesis.directions / np.sqrt(SLAB))
 
+    def _effects(self, draw: int) -> _Effects | None:
+        if not self._designs:
+            return None
+        factors = [
+            replace(design.factor, values=design.factor.values @ roots[draw])
+            for design, roots in zip(self._designs, self._covariances, strict=True)
+        ]
+        return _Effects(factors, self._likelihood.weights, np.column_stack([self._X, self._mean]))
+
+    def _log_posterior(
+        self, coefficients: Array, effects: _Effects | None, white: Array
+    ) -> tuple[Array, Array, Array]:
+        """Return it without the coefficients' prior, and its gradients in them and in `white`."""
+        change = self._X @ coefficients - self._mean
+        if effects is None:
+            value, score = self._likelihood.evaluate(change)
+            return value, score @ self._X, white
+        normal = effects.uptake @ np.append(-coefficients, 1) + effects.root @ white
+        value, score = self._likelihood.evaluate(change + effects.design @ normal)
+        pull = effects.design_transposed @ score - normal
+        gradient = score @ self._X - pull @ effects.uptake[:, :-1]
+        return value - normal @ normal / 2, gradient, effects.root_transposed @ pull
+
     @np.errstate(all="ignore")  # a line search may overshoot, and then steps back
     def _maximise(
-        self, prior: _Prior, whitening: _Whitening, start: Array, fixed: Array
+        self,
+        prior: _Prior,
+        whitening: _Whitening,
+        effects: _Effects | None,
+        start: Array,
+        fixed: Array,
     ) -> tuple[float, Array]:
         """Climb by L-BFGS in whitened coordinates, never along the axes that are `fixed`."""
-        dispersion = self._posterior.dispersion
+        count = len(start)
 
         def loss(white: Array) -> tuple[float, Array]:
-            normal = start + whitening.push(white)
-            linear = self._X @ prior.coefficients(normal) + self._offset
-            value, score = self._likelihood.evaluate(linear, dispersion)
-            gradient = whitening.pull(normal - prior.on_normal(score @ self._X))
-            return float(normal @ normal / 2 - value), gradient - fixed @ (gradient @ fixed)
+            normal = start + whitening.push(white[:count])
+            value, slope, rest = self._log_posterior(
+                prior.coefficients(normal), effects, white[count:]
+            )
+            slope = whitening.pull(prior.on_normal(slope) - normal)
+            slope -= fixed @ (slope @ fixed)
+            return float(normal @ normal / 2 - value), -np.concatenate([slope, rest])
 
-        found = minimize(loss, np.zeros(len(start)), method="L-BFGS-B", jac=True, options=_OPTIONS)
+        origin = np.zeros(count + len(effects.uptake) if effects else count)
+        found = minimize(loss, origin, method="L-BFGS-B", jac=True, options=_OPTIONS)
         if not np.abs(found.jac).max() < 0.1:
             return np.nan, start
-        return -float(found.fun), start + whitening.push(found.x)
+        return -float(found.fun), start + whitening.push(found.x[:count])

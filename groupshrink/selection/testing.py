@@ -41,6 +41,7 @@ class _Draws(NamedTuple):
     roots: list[Array]  #: of the working model, with the response as the last column
     variances: Array
     probabilities: Array
+    numbers: Array  #: of the draws of any random covariance
 
 
 def benjamini_hochberg(pvalues: Array) -> Array:
@@ -75,7 +76,7 @@ def joint_tests(fit: Fit, column_sets: Sequence[Array]) -> Tests:
 
 def _needs_rows(fit: Fit) -> bool:
     """Say whether small p-values come from a likelihood ratio."""
-    return not fit.posterior.has_sigma and not fit.posterior.random and not fit.working.outdated
+    return not fit.posterior.has_sigma and not fit.working.outdated
 
 
 def pvalues_to_save(fit: Fit) -> dict[str, Array]:
@@ -137,7 +138,7 @@ def _test(fit: Fit, column_sets: Sequence[Array]) -> tuple[Array, Array]:
     wald = wald_statistics(draws.roots, draws.variances, fit.posterior.penalized, nulls)
     pvalues = draws.probabilities @ _tail_probabilities(fit, wald)
     if _needs_rows(fit) and fit.model.sample is not None:
-        wald = wald._replace(statistics=_refined(fit, nulls, draws.variances, wald, pvalues))
+        wald = wald._replace(statistics=_refined(fit, nulls, draws, wald, pvalues))
         pvalues = draws.probabilities @ _tail_probabilities(fit, wald)
     return wald.df, np.minimum(pvalues, 1)
 
@@ -161,13 +162,15 @@ def _choose_draws(fit: Fit) -> _Draws:
         firsts = np.round(integrated.positions * len(variances) - each / 2).astype(int)
         chosen = np.add.outer(firsts.clip(0, len(variances) - each), np.arange(each)).ravel()
         roots = [root for root in integrated.roots[1:] for _ in range(each)]
-        return _Draws(roots, variances[chosen], np.repeat(integrated.probabilities / each, each))
+        probabilities = np.repeat(integrated.probabilities / each, each)
+        return _Draws(roots, variances[chosen], probabilities, np.repeat(integrated.draws, each))
     if working.target is None:  # format 1 did not keep it
         working = working_model(fit.model, fit.posterior)
     assert working.target is not None
     chosen = evenly_spaced(len(variances), wanted)
     root = np.column_stack([working.root, working.target])
-    return _Draws([root] * len(chosen), variances[chosen], np.full(len(chosen), 1 / len(chosen)))
+    count = len(chosen)
+    return _Draws([root] * count, variances[chosen], np.full(count, 1 / count), chosen)
 
 
 def _tail_probabilities(fit: Fit, wald: Wald) -> Array:
@@ -182,7 +185,7 @@ def _tail_probabilities(fit: Fit, wald: Wald) -> Array:
 
 
 def _refined(
-    fit: Fit, nulls: Sequence[Hypothesis], variances: Array, wald: Wald, pvalues: Array
+    fit: Fit, nulls: Sequence[Hypothesis], draws: _Draws, wald: Wald, pvalues: Array
 ) -> Array:
     """Return the statistics, with those that could matter moved to the likelihood ratio's."""
     unpenalized = [not fit.posterior.penalized[each.columns].any() for each in nulls]
@@ -194,18 +197,19 @@ def _refined(
     if len(wanted):
         ratio, count = LikelihoodRatio(fit), min(_RATIO_DRAWS, _MOST_RATIOS // len(wanted))
         for j in wanted.tolist():
-            statistics[:, j] = _shifted(ratio, nulls[j], variances, statistics[:, j], count)
+            statistics[:, j] = _shifted(ratio, nulls[j], draws, statistics[:, j], count)
     return statistics
 
 
 def _shifted(
-    ratio: LikelihoodRatio, null: Hypothesis, variances: Array, statistics: Array, count: int
+    ratio: LikelihoodRatio, null: Hypothesis, draws: _Draws, statistics: Array, count: int
 ) -> Array:
     """Sort the draws into `count` strata; shift each as far as the ratio shifts its middle one."""
     roots = np.sqrt(statistics)
     for number, stratum in enumerate(np.array_split(np.argsort(roots), min(count, len(roots)))):
         middle = stratum[len(stratum) // 2]
-        shift = np.nan_to_num(np.sqrt(ratio(null, variances[middle])) - roots[middle])
+        found = ratio(null, draws.roots[middle], draws.variances[middle], draws.numbers[middle])
+        shift = np.nan_to_num(np.sqrt(found) - roots[middle])
         # The smallest statistics decide the p-value. If they hold, the likelihood is quadratic.
         if number == 0 and abs(shift) < _NO_SHIFT:
             return np.maximum(roots + shift, 0) ** 2

@@ -168,10 +168,7 @@ def _contrast(hypothesis: Hypothesis, bottom: Array, penalized: Array) -> _Contr
     basis, own_axes, estimable = _extend(basis, bottom[:, parts[1]])
     _, above_axes, _ = _extend(basis, bottom[:, parts[2]] @ directions)
 
-    weights = np.zeros((len(columns), len(penalized)))
-    weights[np.arange(len(columns)), columns] = 1
-    if len(above):
-        weights[:, above] = hypothesis.slopes
+    weights = hypothesis.weights(len(penalized))
     weights = np.vstack([weights[~shrunk], estimable @ weights[shrunk]])
     involved = np.concatenate(parts)
     return _Contrast(

@@ -145,6 +145,8 @@ def _check_random(fit: Fit) -> None:
         require(
             terms
             and draws - 1 == len(integrated.positions) == len(integrated.probabilities) > 0
+            and len(integrated.draws) == draws - 1
+            and _within(integrated.draws, posterior.tau.size)
             and posterior.free_count <= rows <= columns == count + 1,
             problem,
         )

@@ -52,14 +52,14 @@ def split_posterior(
     return OlderPosterior(replace(posterior, rsquared=explained), working)
 
 
-def with_even_draws(
-    roots: Array, positions: Array | None, probabilities: Array | None, **fields: Any
-) -> Integrated:
-    """Build the record named Integrated. Format 2 spaced its draws evenly."""
-    if positions is None or probabilities is None:
+def with_even_draws(roots: Array, **fields: Any) -> Integrated:
+    """Build the record named Integrated. Format 2 spaced its draws evenly, and unnumbered."""
+    if fields["positions"] is None:
         count = len(roots) - 1
-        positions, probabilities = (np.arange(count) + 0.5) / count, np.full(count, 1 / count)
-    return Integrated(roots, **fields, positions=positions, probabilities=probabilities)
+        fields["draws"] = np.zeros(count, dtype=int)
+        fields["positions"] = (np.arange(count) + 0.5) / count
+        fields["probabilities"] = np.full(count, 1 / count)
+    return Integrated(roots, **fields)
 
 
 def migrate(fit: Fit, version: int) -> Fit:

@@ -200,6 +200,7 @@ SCHEMA = {
             "roots": floats(3),
             "uptake": list_of(floats(3)),
             "variance": is_finite_number,
+            "draws": _added_in_3(INTEGERS),
             "positions": _added_in_3(floats(1)),
             "probabilities": _added_in_3(floats(1)),
         },
