@@ -19,7 +19,7 @@ class OverBudgetError(ValueError):
 
 
 def size_of(value: Any) -> int:
-    """Count the bytes of a step's result. Text that rows share counts for each of them."""
+    """Count the bytes of a step's result. Text counts at its longest, as NumPy would pad it."""
     value = values_of(value)
     if isinstance(value, (list, tuple)):
         return sum(map(size_of, value))
@@ -29,7 +29,7 @@ def size_of(value: Any) -> int:
         return len(value) if isinstance(value, (str, bytes)) else 0
     array = np.asarray(value)
     if array.dtype == object:
-        return array.nbytes + sum(map(sys.getsizeof, array.ravel()))
+        return array.nbytes + array.size * max(map(sys.getsizeof, array.ravel()), default=0)
     return array.nbytes
 
 

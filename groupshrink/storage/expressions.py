@@ -1,7 +1,7 @@
 """What a saved expression may hold: its kinds of node, what each has learned, and its callees.
 
 These checks bound all that a tree states outright. Sizes that depend on the rows are bounded
-as it is evaluated, by `formula.limits`.
+as it is evaluated, by `formula.limits` and `formula.budget`.
 """
 
 from collections.abc import Iterator
@@ -21,7 +21,6 @@ from groupshrink.formula.limits import MOST_PIECES
 from groupshrink.formula.tree import Node
 from groupshrink.storage.fields import (
     FLAG,
-    NUMBER,
     TEXT,
     Check,
     Field,
@@ -32,6 +31,7 @@ from groupshrink.storage.fields import (
     floats,
     instance,
     is_count,
+    is_finite_number,
     is_plain,
     keyed,
     list_of,
@@ -42,14 +42,18 @@ from groupshrink.storage.fields import (
 from groupshrink.support.messages import listing, quietly, warn
 
 _LONGEST_RANGE = 100_000
-_SPLINE = {"knots": floats(1), "low": NUMBER, "high": NUMBER}
+_MOST_PADDING, _LONG_TEXT = 2_000_000, 64
+_SPLINE = {"knots": floats(1), "low": is_finite_number, "high": is_finite_number}
 _B_SPLINE = {**_SPLINE, "degree": is_count, "intercept": FLAG}
 _SMOOTH = {"knots": floats(1), "curvature": floats(2), "straight": floats(2)}
 _CUBIC = keyed(**_SPLINE, cyclic=FLAG, constraints=optional(floats(2)))
-_SCALING = keyed(shift=either(NUMBER, floats(0, 1, 2)), spread=either(NUMBER, floats(0, 1, 2)))
+_SCALING = keyed(
+    shift=either(is_finite_number, floats(0, 1, 2)),
+    spread=either(is_finite_number, floats(0, 1, 2)),
+)
 _POLYNOMIAL = either(
     keyed(raw=lambda raw: raw is True, degree=is_count),
-    keyed(raw=lambda raw: raw is False, origin=NUMBER, shifts=floats(1), norms=floats(1)),
+    keyed(raw=lambda raw: raw is False, origin=is_finite_number, shifts=floats(1), norms=floats(1)),
 )
 #: What each transform learns.
 _STATES: dict[str, Check] = {
@@ -126,6 +130,7 @@ def check_expression(root: Node, coefficients: int) -> None:
         for child in (*node.args[node.kind == "call" :], *node.keywords.values()):
             _check_operand(child, node)
     _check_ranges(root)
+    _check_text(root)
 
 
 def _check_shape(node: Node) -> None:
@@ -172,16 +177,31 @@ def _check_ranges(root: Node) -> None:
     searches = (node.args[-1] for node in root.walk() if node.calls("In") or node.calls("NotIn"))
     searched = {id(node) for node in searches if isinstance(node.value, range)}
     held = [[node.value, node.learned] for node in root.walk() if id(node) not in searched]
-    length = sum(map(len, _ranges(held)))
+    length = sum(len(each) for each in _items(held) if isinstance(each, range))
     require(length <= _LONGEST_RANGE, f"a range has more than {_LONGEST_RANGE:,} values")
 
 
-def _ranges(value: Any) -> Iterator[range]:
-    if isinstance(value, range):
+def _check_text(root: Node) -> None:
+    """NumPy pads every item of a list to the length of its longest text."""
+    summaries = [(node.learned or {}).get("summary") for node in root.walk()]
+    items = list(_items([*summaries, *(node.value for node in root.walk())]))
+    lengths = [len(each) for each in {e for e in items if isinstance(e, (str, bytes))}]
+    count = sum(len(e[:_LONGEST_RANGE]) if isinstance(e, range) else np.size(e) for e in items)
+    padded = count * max([each for each in lengths if each > _LONG_TEXT], default=0)
+    require(padded <= _MOST_PADDING + 16 * sum(lengths), "a list has text of too uneven a length")
+
+
+def _items(value: Any) -> Iterator[Any]:
+    """Yield what containers hold, however deep. Ranges and arrays of numbers stay whole."""
+    if isinstance(value, dict):
+        value = list(value.items())
+    elif getattr(getattr(value, "dtype", None), "kind", "") == "O":
+        value = np.ravel(value).tolist()
+    if isinstance(value, (list, tuple, frozenset)):
+        for each in value:
+            yield from _items(each)
+    else:
         yield value
-    elif isinstance(value, (list, tuple, dict)):
-        for each in value.values() if isinstance(value, dict) else value:
-            yield from _ranges(each)
 
 
 def _check_state(node: Node, most: int) -> None:

@@ -119,6 +119,7 @@ NO_SUCH_TREE = {
     "record as constant": call("Add", X, fixed(X)),
     "unfolded constants": call("Add", X, call("Mult", fixed("a"), fixed(HUGE))),
     "long range": call("Add", X, fixed(tagged("range", 0, HUGE, 1))),
+    "padded text": call("In", TEXT, fixed(["a" * 50_000, *["b"] * 10_000])),
     "unlearned basis": node("transform", "bs", [X]),
     "high degree": node(
         "transform", "poly", [X], learned=tagged("dict", ["raw", True], ["degree", HUGE])
@@ -157,6 +158,11 @@ POWERS = node("transform", "poly", [X], learned=tagged("dict", ["raw", True], ["
 GREEDY_ON_MANY_ROWS = {
     "shifts": method(X, "shift", fixed(tagged("range", 1, 900, 1))),
     "powers": POWERS,
+    "one long row": call(
+        "np.array",
+        call("ifelse", call("Eq", X, fixed(1 + 1 / 9999)), fixed("a" * 20_000), TEXT),
+        dtype=node("function", "str"),
+    ),
     "many operands": call("len", call("List", *[call("Add", X, fixed(1))] * 900)),
     "long text": call("Add", TEXT, fixed("a" * 20_000)),
     "long branch": call("ifelse", call("Gt", X, fixed(0)), fixed("a" * 20_000), fixed("b")),
