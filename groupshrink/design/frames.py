@@ -87,9 +87,14 @@ class Table:
     def unknown(self, name: str) -> ValueError:
         """Explain that a column is missing, and why if the file was plainly misread."""
         names, hint = self.names, suggestion(name, self.names)
-        joined = [found for each in names if (found := re.search(r"[;\t|]|sep=", each))]
-        if joined and len(names) <= 2:
-            mark = joined[0].group().replace("sep=", ";")
+        joined = [found for each in names if (found := re.search(r"[;\t|]", each))]
+        if names and names[0].startswith("sep="):
+            hint = (
+                "The file's first line names its separator. Read it with pd.read_csv(..., "
+                f"skiprows=1, sep={names[0][4:5] or ','!r})."
+            )
+        elif joined and len(names) <= 2:
+            mark = joined[0].group()
             hint = (
                 f"Its header is {names[0][:40]!r}, so the file seems to use another separator. "
                 f"Read it with pd.read_csv(..., sep={mark!r}), adding decimal=',' if it has "

@@ -6,21 +6,34 @@ from groupshrink.support.messages import suggestion
 
 HINTS = {
     **dict.fromkeys(("lo", "rcs", "pspline"), "Write s(x) for a smooth curve."),
-    **dict.fromkeys(("ti", "t2"), "Write te(cr(x, df=4), cr(z, df=4))."),
-    **dict.fromkeys(("interaction", "paste", "paste0"), "Write a:b for the combinations."),
+    **dict.fromkeys(
+        ("ti", "t2"), "Write te(cr(x, df=4), cr(z, df=4)), which also holds the main effects."
+    ),
+    **dict.fromkeys(
+        ("interaction", "paste", "paste0"),
+        "For the combinations write factor(a):factor(b), strata(a, b) or (1 | a:b).",
+    ),
     "Surv": "It belongs on the left of ~, as the whole response.",
     "strata": "Write it as a term or in an interaction, as in x + strata(site) or x:strata(site).",
-    **dict.fromkeys(("cluster", "frailty"), "Write (1 | site) for a random effect of each site."),
-    "tt": "Split the follow-up into Surv(start, stop, event) rows, and make it a column.",
+    "frailty": "Write (1 | site) for a normal random effect of each site.",
+    "cluster": (
+        "There are no robust standard errors. (1 | site) allows for clusters by a random effect, "
+        "but its hazard or odds ratios are those within a site, usually further from 1."
+    ),
+    "tt": (
+        "Split the follow-up into Surv(start, stop, event) rows: at every event time, for a term "
+        "such as x:log(stop); or into a few named periods, for x * period."
+    ),
     **dict.fromkeys(
         ("ave", "rank", "cumsum", "lag", "diff", "rev", "sort"),
         "It depends on the other rows, so compute it as a column of the data.",
     ),
-    "findInterval": "Write cut(x, breaks, right=FALSE).",
+    "findInterval": "Write cut(x, c(-Inf, breaks, Inf), right=FALSE), and labels=FALSE to count.",
     "droplevels": "Take it out, since unused levels are always left out.",
     "addNA": "Write ifelse(is.na(g), 'missing', as.character(g)).",
     "as.logical": "Write a comparison, such as I(x != 0).",
-    "weighted.mean": "Write sum(w * x) / sum(w).",
+    **dict.fromkeys(("logit", "qlogis"), "Write log(p / (1 - p))."),
+    "weighted.mean": "Write sum(w * x) / sum(w * !is.na(x)).",
 }
 
 

@@ -62,7 +62,8 @@ def _follow_up(times: Column, name: str, response: str) -> Column:
     if times.dtype.kind == "M":
         raise ValueError(
             f"{name} in {response} holds dates. Subtract the start of follow-up, as in "
-            f"Surv(exit - entry, event), or write as.numeric({name}) for calendar time."
+            "Surv(exit - entry, event). For calendar time give both dates, as in "
+            "Surv(as.numeric(entry), as.numeric(exit), event)."
         )
     note(f"The time {name} is counted in days.")
     return count_time(times)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from groupshrink.formula.slips import MISSING_MARKS
+from groupshrink.formula.slips import MISSING_MARKS, spoilt_levels
 from groupshrink.formula.spellings import as_meant
 from groupshrink.formula.tree import Node
 from groupshrink.support.messages import listing, warn
@@ -40,9 +40,16 @@ def _check_constants(column: pd.Series, sought: list[Any], root: Node) -> None:
     if column.dtype.kind == "f":
         _warn([pair for pair in _near_numbers(column, sought) if pair[0] not in named])
         return
-    others = {each: as_meant(each) for each in column.dropna().unique() if each not in named}
+    counts = column.astype(object).value_counts()
+    others = {each: as_meant(each) for each in counts.index if each not in named}
     meanings = {as_meant(each): each for each in sought}
     _warn([(each, meanings[meant]) for each, meant in others.items() if meant in meanings])
+    spoilt = spoilt_levels(list(counts.index), counts.to_numpy(), "")
+    if spoilt := [each for each in spoilt if each and others.get(each) not in (None, *meanings)]:
+        warn(
+            f"A comparison meets {listing(spoilt)}, which looks like a spoilt cell. If it is one, "
+            "correct it in the data."
+        )
     marks = [each for each, meant in others.items() if meant in MISSING_MARKS]
     if 0 < len(marks) < len(others):  # a blank or a dash that is the only other value means no
         warn(

@@ -17,6 +17,7 @@ _NUMBER = re.compile(
     r"[<>≤≥~$€£(]?\s*[-+−]?\s*[$€£]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[-)]?"
     r"\s*(?P<unit>[%€$£]|[^\W\d_][^\W\d]{0,7}(?:/\w{1,4})?|°[CF]?)?"
 )
+_EXTREME = re.compile(r"[<>≤≥−(].*|.*\d-")  # a limit of detection, or a negative number
 _DATE = re.compile(r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/. ])(\d\d?|[A-Za-z]{3})\3\d{2,4})([ T].*)?")
 _MEANT = " If it is meant as a factor, write C({})."
 MISSING_MARKS = {"", "?", ".", "-", "--", "n/a", "#n/a", "n.a", "null"}
@@ -87,10 +88,20 @@ def check_numbers_as_text(counts: pd.Series, name: str, may_be_factor: bool) -> 
     unit = next((each for each, _ in Counter(units.values()).most_common(1)), None)
     numbers = [each for each in units if units[each] in (unit, None)]
     if unit not in ("st", "nd", "rd", "th") and _mostly(numbers, counts):
+        remedy = (
+            "Convert it with pd.to_numeric, or read the file with decimal=, thousands= or "
+            "na_values=."
+        )
+        if any(_EXTREME.fullmatch(str(each).strip()) for each in numbers):
+            remedy = (
+                "Rewrite signs and limits as plain numbers, then convert it with pd.to_numeric. "
+                "Making them missing would drop the lowest or highest values, and bias the fit."
+            )
+        if may_be_factor:
+            remedy += _MEANT.format(name)
         raise ValueError(
             f"{name!r} holds numbers as text, with values such as {least_numeric(counts.index)}. "
-            "Convert it with pd.to_numeric, or read the file with decimal=, thousands= or "
-            f"na_values=.{_MEANT.format(name) * may_be_factor}"
+            + remedy
         )
 
 
@@ -115,12 +126,13 @@ def check_text(values: Column, name: str) -> None:
     if len(counts) == counts.sum() > 2 or len(counts) > max(20, counts.sum() / 2):
         raise ValueError(
             f"{name!r} has {len(counts):,} different values in {counts.sum():,} rows, like an "
-            f"identifier. Leave it out, as in 'y ~ . - {name}'.{hint}"
+            f"identifier. Leave it out, as in 'y ~ . - {name}', or write (1 | {name}) if rows that "
+            f"share one belong together.{hint}"
         )
     return None
 
 
-def _spoilt(levels: list[Any], counts: Array, name: str) -> list[str]:
+def spoilt_levels(levels: list[Any], counts: Array, name: str) -> list[str]:
     """Return levels with markup or a broken encoding, and rare ones that wrap or extend another."""
     texts, found = {each for each in levels if isinstance(each, str)}, []
     for level, count in zip(levels, counts, strict=True):
@@ -146,7 +158,7 @@ def warn_of_spelling(levels: list[Any], counts: Array, name: str) -> None:
         )
     elif padded := [each for each in levels if isinstance(each, str) and each != each.strip()]:
         warn(f"{name} has levels with stray spaces: {whole_listing(padded)}. Use .str.strip().")
-    if spoilt := [each for each in _spoilt(levels, counts, name) if each not in alike]:
+    if spoilt := [each for each in spoilt_levels(levels, counts, name) if each not in alike]:
         warn(
             f"{name} has the level {whole_listing(spoilt)}, which looks like a spoilt cell, and is "
             "fitted like any other. If it is one, correct it in the data."

@@ -40,10 +40,15 @@ def read_smooth(tokens: Tokens) -> tuple[Tokens, Tokens, Tokens | None] | None:
     basis = "".join(named.pop("bs", ["cr"])).strip("'\"")
     if len(unnamed) != 1 or named.keys() - {"k", "by"} or basis != "cr":
         hint = "Write s(x), s(x, k=20) or s(x, by=group); the basis is a cubic regression spline."
-        if basis in ("re", "fs"):
-            hint = "Write (1 | site) for a random effect."
+        if basis == "re":
+            hint = "Write (1 | site) for a random effect, or (0 + x | site) for a random slope."
+        elif basis == "fs":
+            hint = "Write s(x, by=factor(site)) for a curve at each site."
         elif basis in ("cc", "cp"):
-            hint = "Write cc(x, df=6) for a cyclic spline."
+            hint = (
+                "Write cc(x, df=6, lower_bound=0, upper_bound=12) for a cyclic spline, with "
+                "bounds one whole cycle apart."
+            )
         elif len(unnamed) > 1 and not unnamed[1][0].isdigit():
             hint = "For a surface, write te(cr(x, df=4), cr(z, df=4))."
         raise ValueError(f"Cannot fit {display(tokens)}. {hint}")

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -112,3 +114,33 @@ def test_array_prediction(frame):
         res.predict(np.ones((4, 1)))
     with pytest.raises(ValueError, match="no column 'z'"):
         res.predict(X[["x"]])
+
+
+@pytest.mark.parametrize(
+    "formula, member, terms",
+    [
+        ("y ~ z + g * x", "g * x", "g, x, g:x"),
+        ("y ~ z + g * x", "x*g", "g, x, g:x"),
+        ("y ~ z + g * x", "x:g", "g:x"),
+        ("y ~ z + g * x", "g / x", "g, g:x"),
+        ("y ~ z + g * x", "z + `x`", "z, x"),
+        ("y ~ (z + g + x)^2", "(z + x)^2", "z, x, z:x"),
+        ("y ~ (z + g + x)^2", "g * (x + z) - z", "g, x, g:x, z:g"),
+        ("y ~ z + C(k) * log(x)", "k * x", "C(k), log(x), C(k):log(x)"),
+        ("y ~ z + h * s(x, k=4)", "s(x, k=4, by=h)", "h, x, s(x, k=4), h:x, h:s(x, k=4)"),
+        ("Surv(x, k > 1) ~ y + z * strata(g)", "z * strata(g)", "z, z:strata(g)"),
+    ],
+)
+def test_a_member_may_be_a_sum_or_a_product(frame, formula, member, terms):
+    record = model(formula, frame, groups={"both": [member]}, unpenalized=[member])._record
+    columns = {term.name: term.columns for term in record.layout.terms}
+    expected = sorted(j for name in re.split(r", (?!k=)", terms) for j in columns[name])
+    assert record.grouping.levels["group"]["both"].tolist() == expected
+    free = np.flatnonzero(~record.grouping.penalized)
+    assert free[int(record.layout.intercept) :].tolist() == expected
+
+
+@pytest.mark.parametrize("member, absent", [("g * z", "g:z"), ("x^2", "x^2"), ("x + w", "w")])
+def test_a_product_must_be_in_the_model(frame, member, absent):
+    with pytest.raises(ValueError, match=re.escape(f"{absent!r}, which is not in the model")):
+        model("y ~ z + g * x", frame, unpenalized=[member])

@@ -61,7 +61,7 @@ def test_a_duration_is_a_survival_time_in_days(timed, unit):
     ("formula", "message"),
     [
         ("Surv(exit, died) ~ x", "exit in Surv.* holds dates. Subtract the start"),
-        ("Surv(t, exit, died) ~ x", r"as.numeric\(t\) for calendar time"),
+        ("Surv(t, exit, died) ~ x", "For calendar time give both dates"),
         ("I(exit - t) ~ x", "not dates or durations"),
         ("y ~ s(t)", r"as.numeric\(t\)"),
         ("y ~ I(exit - t > 2)", "compares numbers with dates"),

@@ -107,6 +107,7 @@ def test_a_comparison_names_the_spelling_that_it_misses(frame, test, kind):
     [
         ([1, "1", 0], "v == 1", "takes '1' as different from 1"),
         ([0.3, 0.1 + 0.2, 0], "v == 0.3", "takes 0.30000000000000004 as different"),
+        (["yes", "no", "<b>yes</b>"], "v == 'yes'", "looks like a spoilt cell"),
         (["yes", "no", "?"], "v == 'yes'", "takes '\\?' as a value"),
     ],
 )
