@@ -11,6 +11,7 @@ import pandas as pd
 from groupshrink.fit.linear import LinearDraws
 from groupshrink.fit.profiles import Profile
 from groupshrink.fit.records import Fit
+from groupshrink.inference.aliasing import undetermined
 from groupshrink.inference.averages import combine, mean_design
 from groupshrink.inference.labels import Labels
 from groupshrink.inference.subgroups import everyone
@@ -20,7 +21,6 @@ from groupshrink.inference.variables import (
     absorbed,
     describe,
     row_positions,
-    undetermined,
 )
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing
@@ -249,12 +249,14 @@ def compute_panel(
 
     partners = ", ".join(map(label, rest)) if len(rest) < 3 else "other variables"
     clusters = dict.fromkeys(label(name) for each in axes for name in each.variable.slopes)
+    is_arbitrary = (rest or not others) and undetermined(fit, first.variable)
     remarks = {
         f"averaged over {partners}": rest,
         f"for a typical {' and '.join(clusters)}": clusters,
         f"first {MOST_CURVES} of {len(masks)} subgroups": len(masks) > MOST_CURVES,
         "no data were saved, so parts may be far from any": others and first.observed is None,
-        "in part arbitrary, as some cells are empty": rest and undetermined(fit, first.variable),
+        "in part arbitrary, as some cells are empty": (rest or not others)
+        and undetermined(fit, first.variable),
         "offset held fixed": any(each.variable.in_offset for each in axes),
         "not selected": not np.isin(columns, linear.columns).any(),
     }

@@ -8,6 +8,7 @@ import pandas as pd
 
 from groupshrink.fit.linear import LinearDraws
 from groupshrink.fit.records import Fit
+from groupshrink.inference.aliasing import undetermined
 from groupshrink.inference.averages import (
     Setting,
     expected_response,
@@ -27,7 +28,7 @@ from groupshrink.inference.comparisons import (
 from groupshrink.inference.grids import Grid, average_values, read_grid, row_label
 from groupshrink.inference.measures import Measure, choose_measure
 from groupshrink.inference.tables import summarise_draws
-from groupshrink.inference.variables import NoEffectError, Variable, terms_by_variable, undetermined
+from groupshrink.inference.variables import NoEffectError, Variable, terms_by_variable
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, tails, warn
 from groupshrink.support.numerics import quantiles

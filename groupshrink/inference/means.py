@@ -7,6 +7,7 @@ import pandas as pd
 
 from groupshrink.fit.linear import LinearDraws
 from groupshrink.fit.records import Fit
+from groupshrink.inference.aliasing import undetermined
 from groupshrink.inference.averages import expected_response, is_multiplicative, mean_exposure
 from groupshrink.inference.comparisons import (
     QUARTILES,
@@ -23,7 +24,6 @@ from groupshrink.inference.variables import (
     Variable,
     describe,
     terms_by_variable,
-    undetermined,
 )
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import warn

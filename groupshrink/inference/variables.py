@@ -1,6 +1,5 @@
 """How a variable enters a model."""
 
-import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, NoReturn
@@ -258,37 +257,3 @@ def row_positions(fit: Fit, variable: Variable) -> Array:
     if None in profile.values:
         codes[column.isna()] = profile.values.index(None)
     return codes
-
-
-def _has_empty_cells(fit: Fit, term: Term) -> bool:
-    if fit.model.sample is None:
-        return False
-    variables = [describe(fit, name, held=True) for name in term.variables]
-    factors = [each for each in variables if each.labels]
-    if not factors:
-        return False
-    cells = np.unique([row_positions(fit, each) for each in factors], axis=1)
-    return cells.shape[1] < math.prod(len(each.labels) for each in factors)
-
-
-def undetermined(fit: Fit, variable: Variable) -> str:
-    """Say so if setting a variable in every row makes combinations that the model cannot tell."""
-    encoder = fit.model.encoder
-    if not isinstance(encoder, FormulaEncoder):
-        return ""
-    short = []
-    for term, kept in zip(encoder.layout.terms, encoder.kept, strict=True):
-        if variable.name not in term.variables or len(term.variables) == 1 or kept.all():
-            continue
-        # A column that the baseline absorbs is left out too, but no comparison needs it.
-        if absorbed(fit).isdisjoint(term.variables) or (
-            len(term.columns) and _has_empty_cells(fit, term)
-        ):
-            short.append(term.name)
-    if not short:
-        return ""
-    return (
-        f"Some combinations in {', '.join(short)} are not in the data, so the average "
-        f"effect of {variable.name} is in part arbitrary. Merge levels, or fit only the "
-        "rows in which every combination occurs."
-    )

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from groupshrink.design.records import Term
+from groupshrink.inference.aliasing import undetermined
 from groupshrink.inference.entries import Entry, table_entries
 from groupshrink.inference.labels import Labels
 from groupshrink.inference.shapes import smooth_shapes
-from groupshrink.inference.variables import Variable, absorbed, undetermined
+from groupshrink.inference.variables import Variable, absorbed
 from groupshrink.report.markup import INDENT
 from groupshrink.report.paper_notes import cautions, footnotes
 from groupshrink.report.paper_spreads import spread_tables
@@ -105,8 +106,8 @@ class _Rows:
             notes.append(f"{entry.comparison.source.capitalize()}.")
         if variable.within(self._columns).partners:
             notes.append("Averaged over its interactions.")
-            if problem := undetermined(self._fit, variable):
-                marks.append(self._flag(problem))
+        if problem := undetermined(self._fit, variable):
+            marks.append(self._flag(problem))
         if [len(term.columns) for term in entry.terms] == [len(variable.labels)]:
             notes.append("The test is of all levels against zero.")
         if variable.slopes:

@@ -118,3 +118,26 @@ def test_matched_sets_are_described_as_such(tmp_path):
     res.report(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "40 matched sets" in page and "hazard" not in page and "Person-time" not in page
+
+
+def test_nested_factors_give_no_silent_effect():
+    data = TRIAL.assign(clinic=TRIAL.arm + TRIAL.stage)
+    with pytest.warns(UserWarning, match="Left out"):
+        res = quick(model("y ~ arm + clinic + base", data, unpenalized=["arm", "clinic", "base"]))
+    for name in "arm", "clinic":
+        with pytest.warns(UserWarning, match="in part arbitrary"):
+            res.effect(name)
+    assert "in part arbitrary" in res.table().as_csv()
+    res.effect("base")  # which has no part in it, and so no warning
+
+
+def test_absorbed_partners_draw_no_warning_and_get_no_ratio():
+    with warnings.catch_warnings(action="ignore"):
+        res = quick(model("Surv(wait, sick) ~ arm + arm:stage + strata(stage)", TRIAL))
+    assert res.effect("arm", by="stage")["sd"].min() > 0
+    pairs = TRIAL.assign(pair=DAYS // 2, case=DAYS % 2, age=20 + DAYS // 8)
+    with warnings.catch_warnings(action="ignore"):
+        res = quick(model("case ~ arm * age + strata(pair)", pairs, family="binomial"))
+    assert not any(label.startswith("age") for label in cells(res.table()).index)
+    with pytest.raises(ValueError, match="constant within every matched set"):
+        res.effect("age")
