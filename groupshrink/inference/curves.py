@@ -255,8 +255,7 @@ def compute_panel(
         f"for a typical {' and '.join(clusters)}": clusters,
         f"first {MOST_CURVES} of {len(masks)} subgroups": len(masks) > MOST_CURVES,
         "no data were saved, so parts may be far from any": others and first.observed is None,
-        "in part arbitrary, as some cells are empty": (rest or not others)
-        and undetermined(fit, first.variable),
+        "in part arbitrary, as some cells are empty": is_arbitrary,
         "offset held fixed": any(each.variable.in_offset for each in axes),
         "not selected": not np.isin(columns, linear.columns).any(),
     }
