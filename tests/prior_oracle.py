@@ -21,9 +21,10 @@ def partial_likelihood(linear, start, stop, event, strata):
     return total
 
 
-def covariance_roots(rng, width, count):
-    """Huang and Wand's prior with nu = 2 and A = 1, as they define it."""
+def covariance_roots(rng, width, count, scales):
+    """Huang and Wand's prior with nu = 2, as they define it. Each A is one of the scales."""
     a = stats.invgamma(0.5).rvs((count, width), random_state=rng)
+    a /= rng.choice(scales, a.shape) ** 2
     normal = rng.standard_normal((count, width, width + 1)) * np.sqrt(a / 4)[:, :, None]
     return np.linalg.cholesky(np.linalg.inv(normal @ normal.swapaxes(1, 2)))
 
@@ -56,7 +57,8 @@ def weighted_prior(
         variance[:, :free] = 2.5**2
     linear = (rng.standard_normal(variance.shape) * np.sqrt(variance) * scale) @ X.T
     for number, (levels, columns) in enumerate(random):
-        roots = covariance_roots(rng, columns.shape[1], count) * scale[:, :, None]
+        roots = covariance_roots(rng, columns.shape[1], count, [1, 5, 25] if sigma else [1])
+        roots *= scale[:, :, None]
         effects = rng.standard_normal((count, levels.max() + 1, columns.shape[1]))
         linear += np.sum((effects @ roots.swapaxes(1, 2))[:, levels] * columns, axis=2)
         scalars[f"sd {number}"] = np.linalg.norm(roots[:, -1], axis=1)

@@ -24,6 +24,7 @@ class Refit:
 
     sparse: Array  #: the penalised coefficients
     change: Array
+    cluster_shift: float = 0.0  #: added to the random intercept of every known cluster
 
 
 @dataclass(frozen=True)

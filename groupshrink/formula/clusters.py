@@ -9,7 +9,6 @@ from groupshrink.design.frames import Column
 from groupshrink.design.records import INTERCEPT, RandomTerm
 from groupshrink.formula import coding
 from groupshrink.formula.labels import Numbering, find_labels
-from groupshrink.formula.labels import label_text as label_text
 from groupshrink.formula.structure import Bracket, Formula
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import warn

@@ -8,6 +8,7 @@ import pandas as pd
 from joblib import delayed
 
 from groupshrink.fit.records import Model
+from groupshrink.formula.labels import Numbering, find_labels
 from groupshrink.inference.folds import Fold, run_fold
 from groupshrink.sampler.chains import Run
 from groupshrink.selection.criteria import CRITERIA, FDR
@@ -77,7 +78,10 @@ def _deal(model: Model, folds: Any, repeats: int, rng: np.random.Generator) -> l
         if check_count("folds", folds, 2) > count:
             raise ValueError(f"folds={folds} is more than the {count} {noun}.")
         return [(rng.permutation(count) % folds)[units] for _ in range(repeats)]
-    codes = pd.factorize(model.per_row(folds, "folds"))[0]
+    labels = model.per_row(folds, "folds")
+    codes = pd.factorize(labels)[0]
+    if codes.min() >= 0:  # 7 and "7" are one fold, as they are one cluster
+        codes = pd.factorize(Numbering("folds", find_labels([labels]))([labels]))[0]
     if codes.min() < 0 or codes.max() < 1 or repeats > 1:
         raise ValueError("Labels in folds need two values or more, none missing, and repeats=1.")
     if np.unique([units, codes], axis=1).shape[1] > count:

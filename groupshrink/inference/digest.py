@@ -3,11 +3,10 @@
 from dataclasses import replace
 from itertools import product
 
-from groupshrink.fit.records import Fit, Refit
+from groupshrink.fit.records import Fit
 from groupshrink.inference.absorbed import absorbed_variables
 from groupshrink.inference.survival import find_baseline
 from groupshrink.selection.criteria import CRITERIA, FDR
-from groupshrink.selection.projection import about_center
 from groupshrink.selection.refit import full_refit
 from groupshrink.selection.sparse import select
 from groupshrink.selection.testing import pvalues_to_save
@@ -15,15 +14,15 @@ from groupshrink.selection.testing import pvalues_to_save
 
 def without_data(fit: Fit) -> Fit:
     """Return the fit as `save(remove_data=True)` writes it."""
-    model, penalized = fit.model, fit.posterior.penalized
+    model = fit.model
     if model.sample is None:
         return fit
     refits, baseline = [], None
     if not model.family.is_linear:
-        refits.append(Refit(about_center(fit.posterior.on_residuals)[penalized], full_refit(fit)))
+        refits.append(full_refit(fit))
         for criterion, level in product((*CRITERIA, FDR), (*model.grouping.levels, "term", "coef")):
             sparse = select(fit, criterion, level=level)
-            refits.append(Refit(sparse.completed[penalized], sparse.refit))
+            refits.append(sparse.refit)
     if not model.family.is_pointwise and not model.family.is_matched:
         baseline = find_baseline(fit, fit.posterior.linear)
     return replace(

@@ -5,7 +5,7 @@ import pandas as pd
 
 from groupshrink.design.records import RandomTerm
 from groupshrink.fit.records import Fit
-from groupshrink.formula.clusters import label_text
+from groupshrink.formula.labels import label_text
 from groupshrink.support.aliases import Array
 
 

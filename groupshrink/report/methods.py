@@ -1,5 +1,6 @@
 """The report's methods paragraphs."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import asdict
 
@@ -196,7 +197,9 @@ def _rule(selection: Sparse) -> str:
 def _selection(selection: Sparse) -> list[str]:
     fit, sentences = selection.fit, []
     if selection.groups and not why_untestable(fit):
-        law = "an F" if fit.posterior.has_sigma else "a chi-squared"
+        law = "a chi-squared"
+        if fit.posterior.has_sigma or math.isfinite(fit.working.dispersion_df):
+            law = "an F"
         sentences.append(
             f"Each group's p-value is the tail probability of {law} test in which the other groups "
             "kept their prior, averaged over posterior draws of the prior variances. Its error "
@@ -225,7 +228,7 @@ def _working_model(fit: Fit) -> Iterator[str]:
         "Tests and selection used the linear model given by the Fisher information and the "
         f"score, {where}."
     )
-    if _is_current(fit) and not model.family.is_linear and not model.layout.random:
+    if _is_current(fit) and not model.family.is_linear:
         yield "Small p-values were refined by a likelihood ratio."
 
 

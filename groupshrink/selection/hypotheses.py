@@ -44,7 +44,7 @@ class Hypothesis(NamedTuple):
 def hypotheses(fit: Fit, column_sets: Sequence[Array]) -> list[Hypothesis]:
     """Return the hypothesis that each set of columns has no effect, on average over the rows."""
     margins = fit.posterior.margins
-    if margins is None:
+    if margins is None or fit.working.outdated:  # an outdated fit gives the tests that it gave
         return [Hypothesis(columns) for columns in column_sets]
     root = fit.working.marginal_root
     lengths = np.linalg.norm(root[int(fit.posterior.intercept) :], axis=0)

@@ -4,13 +4,14 @@ import numpy as np
 
 from groupshrink.fit.records import Fit
 from groupshrink.selection.hypotheses import Hypothesis, hypotheses
-from groupshrink.selection.wald import unshrunk_estimate
+from groupshrink.selection.wald import estimate
 from groupshrink.support.messages import listing
 from groupshrink.support.numerics import evenly_spaced
 
-# A shift is worth a warning if it is over both shares: of a standard error, and of the effect.
-_OF_ERROR, _OF_EFFECT = 0.2, 0.04
-_DRAWS = 8
+# A shift is worth a warning if it is large, in standard errors. Where random slopes make the
+# interaction much of the average's variance, so is a small share of the effect.
+_LARGE, _SMALL, _OF_EFFECT, _MUCH_VARIANCE = 0.5, 0.1, 0.04, 0.25
+_DRAWS = 24
 
 
 def shrunk_through_interactions(fit: Fit) -> list[str]:
@@ -42,9 +43,15 @@ def _largest_shift(fit: Fit, null: Hypothesis) -> float:
     if working.integrated:
         root = working.integrated.roots[0]
     variances = posterior.variances[evenly_spaced(len(posterior.variances), _DRAWS)]
-    unshrunk, errors = unshrunk_estimate(root, variances, posterior.penalized, null)
-    mean = posterior.on_residuals.mean
-    shifts = np.abs(mean[null.columns] + null.slopes @ mean[null.above] - unshrunk)
-    errors *= np.sqrt(posterior.sigma2_mean)
-    matters = (shifts > _OF_ERROR * errors) & (shifts > _OF_EFFECT * np.abs(unshrunk))
-    return float(np.max(shifts / errors, initial=0, where=matters))
+    penalized, shrunk_null = posterior.penalized, null._replace(directions=null.directions[:, :0])
+    unshrunk, errors = estimate(root, variances, penalized, null)
+    shifts = np.abs(estimate(root, variances, penalized, shrunk_null)[0] - unshrunk)
+    variances[:, np.isin(np.flatnonzero(penalized), null.above)] = 0
+    shares = 1 - (estimate(root, variances, penalized, shrunk_null)[1] / errors) ** 2
+
+    in_errors = shifts / (errors * np.sqrt(posterior.sigma2_mean))
+    noticeable = (in_errors > _SMALL) & (shifts > _OF_EFFECT * np.abs(unshrunk))
+    matters = noticeable & (in_errors > _LARGE)
+    if posterior.random:
+        matters |= noticeable & (shares > _MUCH_VARIANCE)
+    return float(np.max(in_errors, initial=0, where=matters))

@@ -6,50 +6,70 @@ in the working linear model does not see.
 
 import numpy as np
 
+from groupshrink.design.records import INTERCEPT
 from groupshrink.fit.general import SLAB
-from groupshrink.fit.records import Fit, remembered
+from groupshrink.fit.records import Fit, Refit, remembered
 from groupshrink.fit.residual_columns import centred_columns
 from groupshrink.selection.projection import about_center, random_means
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import warn
 
 
-def refit_change(fit: Fit, params: Array) -> Array:
+def refit(fit: Fit, params: Array) -> Refit:
     """Return how refitting changes some coefficients, given as by `about_center`."""
-    change, free = np.zeros(len(params)), ~fit.posterior.penalized
+    free = ~fit.posterior.penalized
+    unchanged = Refit(params[~free], np.zeros(len(params)))
     if fit.model.family.is_linear or not free.any():
-        return change
+        return unchanged
     if fit.model.sample is not None:
-        return _change_from_rows(fit, params)
+        return _from_rows(fit, params)
     for each in fit.saved_refits:
         if np.allclose(each.sparse, params[~free], rtol=1e-6, atol=0):
-            return each.change
+            return each
     warn(
         "This fit was saved without its data, so the intercept and unpenalised terms of this "
         "selection could be refitted only approximately, and its mean may be off. The selections "
         "that each criterion makes by default are exact."
     )
-    return change
+    return unchanged
 
 
 @remembered
-def full_refit(fit: Fit) -> Array:
+def full_refit(fit: Fit) -> Refit:
     """Return how refitting would change the posterior mean itself: in its intercept, at most."""
-    return refit_change(fit, about_center(fit.posterior.on_residuals))
+    return refit(fit, about_center(fit.posterior.on_residuals))
 
 
-def _change_from_rows(fit: Fit, params: Array) -> Array:
+def refitted_effects(fit: Fit, params: Array, cluster_shift: float) -> list[Array]:
+    """Return the random effects that suit some coefficients, with `Refit.cluster_shift` added."""
+    means = random_means(fit, params)
+    if place := _random_intercept(fit):
+        means[place[0]][:, place[1]] += cluster_shift
+    return means
+
+
+def _random_intercept(fit: Fit) -> tuple[int, int] | None:
+    for number, term in enumerate(fit.model.layout.random):
+        if INTERCEPT in term.columns:
+            return number, term.columns.index(INTERCEPT)
+    return None
+
+
+def _from_rows(fit: Fit, params: Array) -> Refit:
     """Move the unpenalised coefficients as far as dropping the others moves their maximum.
 
     The maximum itself is not the posterior mean, least of all with random effects held fixed, so
     a selection that drops nothing must not go there.
     """
-    posterior = fit.posterior
-    change = _to_maximum(fit, params, ~posterior.penalized) - _mean_to_maximum(fit)
-    if posterior.intercept and not posterior.random:
-        # So that the sparse estimate predicts as many events as there were.
-        change += _to_maximum(fit, params + change, np.arange(len(params)) == 0)
-    return change
+    penalized = fit.posterior.penalized
+    change, shift = _to_maximum(fit, params, ~penalized) - _mean_to_maximum(fit), 0.0
+    if fit.posterior.intercept:  # the sparse estimate should predict as many events as there were
+        level = _to_maximum(fit, params, np.arange(len(params)) == 0, change)[0]
+        if _random_intercept(fit):  # which is a matter of the known clusters, not of new ones
+            shift = float(level)
+        else:
+            change[0] += level
+    return Refit(params[penalized], change, shift)
 
 
 @remembered
@@ -57,11 +77,14 @@ def _mean_to_maximum(fit: Fit) -> Array:
     return _to_maximum(fit, about_center(fit.posterior.on_residuals), ~fit.posterior.penalized)
 
 
-def _to_maximum(fit: Fit, params: Array, moving: Array) -> Array:
-    """Return the step in the marked coefficients to the maximum of likelihood times slab."""
+def _to_maximum(fit: Fit, params: Array, moving: Array, moved: Array | float = 0) -> Array:
+    """Return the step in the marked coefficients to the maximum of likelihood times slab.
+
+    The random effects are those that suit `params`, whatever has `moved` since.
+    """
     sample, posterior = fit.model.training("Refitting"), fit.posterior
     X = centred_columns(fit.model, posterior)
-    linear = X @ params + sample.offset
+    linear = X @ (params + moved) + sample.offset
     for each, mean, clusters in zip(
         posterior.random, random_means(fit, params), sample.clusters, strict=True
     ):

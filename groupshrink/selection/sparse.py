@@ -10,13 +10,13 @@ import numpy as np
 
 from groupshrink.design.groups import Group
 from groupshrink.fit.linear import LinearDraws
-from groupshrink.fit.records import Fit, remembered
+from groupshrink.fit.records import Fit, Refit, remembered
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.selection.criteria import CRITERIA, DEFAULT_FDR, FDR, INFORMATION
 from groupshrink.selection.degrees import ESTIMATORS
 from groupshrink.selection.dss import GarrottePath, Path, RankedPath
-from groupshrink.selection.projection import complete, project, random_means
-from groupshrink.selection.refit import full_refit, refit_change
+from groupshrink.selection.projection import complete, project
+from groupshrink.selection.refit import full_refit, refit, refitted_effects
 from groupshrink.selection.testing import group_tests
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import check_choice, check_count, listing
@@ -63,15 +63,15 @@ class Sparse:
         return complete(self.fit, self.path.coefficients(self.step))
 
     @cached_property
-    def refit(self) -> Array:
+    def refit(self) -> Refit:
         """What refitting on the response's scale adds to that."""
-        return refit_change(self.fit, self.completed)
+        return refit(self.fit, self.completed)
 
     @cached_property
     def point(self) -> LinearDraws:
         """Serves point predictions without the cost of projecting the draws."""
-        posterior, params = self.fit.posterior, self.completed + self.refit
-        means = random_means(self.fit, self.completed)
+        posterior, params = self.fit.posterior, self.completed + self.refit.change
+        means = refitted_effects(self.fit, self.completed, self.refit.cluster_shift)
         if posterior.margins:
             params = posterior.margins.original_params(params)
         return replace(
@@ -95,7 +95,7 @@ class Sparse:
         posterior, used, point = self.fit.posterior, self.used, self.point
         draws, dispersion, random = project(self.fit, used)
         # Refitting moves even the full model's intercept, as an estimate is no average of draws.
-        draws += (self.refit - full_refit(self.fit))[used]
+        draws += (self.refit.change - full_refit(self.fit).change)[used]
         if posterior.margins:
             whole = np.zeros(posterior.flat.shape)
             whole[:, used] = draws

@@ -3,6 +3,7 @@
 The p-value is the mean, over draws of the prior variances, of a statistic's tail probability.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -80,16 +81,17 @@ def _needs_rows(fit: Fit) -> bool:
 
 
 def pvalues_to_save(fit: Fit) -> dict[str, Array]:
-    """Return `Fit.saved_pvalues`: those of each level, and of each smooth as a whole."""
+    """Return `Fit.saved_pvalues`: those of each level, and of each variable's own terms."""
     if not _needs_rows(fit):
         return {}
     levels, terms = (*fit.model.grouping.levels, "term", "coef"), fit.model.layout.terms
     saved = {f"level {level}": group_tests(fit, level).pvalues for level in levels}
-    for term, margins in zip(terms, fit.model.encoder.margins(), strict=True):
-        if term.curve and len(term.columns):
-            lines = [terms[j].columns for j in margins if terms[j].variables == term.variables]
-            columns = np.unique(np.concatenate([term.columns, *lines]))
-            saved[_set_name(columns.tolist())] = joint_tests(fit, [columns]).pvalues
+    own_terms = defaultdict(list)
+    for term in terms:
+        if len(term.variables) == 1 and len(term.columns):
+            own_terms[term.variables].append(term.columns)
+    for columns in (np.concatenate(each) for each in own_terms.values() if len(each) > 1):
+        saved[_set_name(columns.tolist())] = joint_tests(fit, [columns]).pvalues
     return saved
 
 
@@ -157,6 +159,10 @@ def _choose_draws(fit: Fit) -> _Draws:
     wanted = _MORE_DRAWS if len(fit.posterior.mean) <= _FEW_COLUMNS else _DRAWS
     if not variances.shape[1]:
         wanted = 1
+    if working.outdated and working.integrated:  # as 0.2 paired them
+        chosen, drawn = evenly_spaced(len(variances), wanted), working.integrated.roots[1:]
+        roots = [drawn[turn * len(drawn) // len(chosen)] for turn in range(len(chosen))]
+        return _Draws(roots, variances[chosen], np.full(len(chosen), 1 / len(chosen)), chosen)
     if integrated := working.integrated:
         each = min(max(1, wanted // len(integrated.positions)), len(variances))
         firsts = np.round(integrated.positions * len(variances) - each / 2).astype(int)

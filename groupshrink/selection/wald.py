@@ -101,7 +101,7 @@ def wald_statistics(
     return Wald(df, flat_df, np.abs(statistics), np.maximum(residuals, 1e-300))
 
 
-def unshrunk_estimate(
+def estimate(
     root: Array, variances: Array, penalized: Array, hypothesis: Hypothesis
 ) -> tuple[Array, Array]:
     """Return what the test estimates of unpenalised columns' average effects, with its errors."""

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -31,6 +32,8 @@ from groupshrink.storage.migration import migrate
 from groupshrink.storage.plausibility import check_values
 from groupshrink.storage.schema import SCHEMA
 from groupshrink.support.messages import listing
+
+_QUOTED = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\"""")
 
 
 def _factors(encoder: Encoder) -> list[Factor]:
@@ -70,9 +73,10 @@ def write_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
     if sample is not None:
         used = {name: take(column, sample.rows) for name, column in sample.variables.items()}
         sample = replace(sample, variables=used, rows=np.arange(len(sample.y)))
-    fit = replace(
-        fit, model=replace(model, encoder=encoder, sample=sample), saved_profiles=fit.profiles
-    )
+    # A subset's text may name someone whose rows were left out.
+    subset = _QUOTED.sub("'...'", model.subset)
+    model = replace(model, encoder=encoder, sample=sample, subset=subset)
+    fit = replace(fit, model=model, saved_profiles=fit.profiles)
     writer = Writer(SCHEMA)
     encoded = writer.encode(fit)
     try:  # what load() would refuse must be found now, while the fit still exists

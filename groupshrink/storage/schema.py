@@ -207,7 +207,15 @@ SCHEMA = {
         with_even_draws,
         since=2,
     ),
-    "Refit": Record(Refit, {"sparse": floats(1), "change": floats(1)}, since=2),
+    "Refit": Record(
+        Refit,
+        {
+            "sparse": floats(1),
+            "change": floats(1),
+            "cluster_shift": _added_in_3(is_finite_number, 0.0),
+        },
+        since=2,
+    ),
     "Baseline": Record(
         Baseline,
         {"strata": INTEGERS, "times": floats(1), "log_hazards": floats(1), "ends": any_floats(1)},

@@ -39,6 +39,8 @@ from groupshrink.report.methods import methods
 def test_every_option_is_named(formula, options, phrases, tmp_path):
     with warnings.catch_warnings(action="ignore"):
         res = quick(model(formula, TRIAL, **options))
-    for each in res, reloaded(res, tmp_path):
+    # A file keeps no text of a subset, which might name someone who was left out.
+    saved = [phrase.replace("'a'", "'...'") for phrase in phrases]
+    for each, expected in (res, phrases), (reloaded(res, tmp_path), saved):
         text = " ".join(methods(each.select()._sparse))
-        assert [phrase for phrase in phrases if phrase not in text] == []
+        assert [phrase for phrase in expected if phrase not in text] == []

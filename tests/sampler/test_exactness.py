@@ -38,7 +38,7 @@ def test_birth_weight_moments(case, births):
         fitted._record.encoder.layout.terms, table["df"], case["group_df"], strict=True
     ):
         batches = np.array_split(posterior.variances[:, term.columns - 1], 40)
-        means = [posterior_df(posterior.root[1:, term.columns], each) for each in batches]
+        means = [posterior_df(res._fit.working.root[1:, term.columns], each) for each in batches]
         assert abs(ours - exact) < Z * np.hypot(stats.sem(means), 0.5 / np.sqrt(effective))
 
 

@@ -288,3 +288,58 @@ def test_mutations_are_refused_or_harmless(formula, frame, tmp_path, monkeypatch
     assert set(outcomes) == {"harmless", "refused"}
     assert peak() < 20e6
     assert list(tmp_path.iterdir()) == [saved.path]
+
+
+def overwrite(saved, reference, value):
+    """Put a value in the first place of a number, a short vector or a stored array."""
+    if not isinstance(reference, dict):
+        return value
+    if "vector" in reference:
+        written = value if np.isfinite(value) else tagged("float", str(value))
+        return {**reference, "vector": [written, *reference["vector"][1:]]}
+    name = f"arrays/{reference['array']}.npy"
+    array, stream = np.load(io.BytesIO(saved.members[name])), io.BytesIO()
+    array.flat[0] = value
+    np.save(stream, array)
+    saved.members[name] = stream.getvalue()
+    return reference
+
+
+@pytest.mark.parametrize(
+    ("record", "field", "value"),
+    [
+        ("Posterior", "params", np.nan),
+        ("Posterior", "level", np.inf),
+        ("Posterior", "level_mean", 10**400),
+        ("Posterior", "level_mean", 1e9),
+        ("Posterior", "mean", 1e9),
+        ("Posterior", "alpha", -1.0),
+        ("Posterior", "tau", np.nan),
+        ("Posterior", "variances", -1.0),
+        ("Posterior", "explained", 1.5),
+        ("RandomDraws", "effects", np.nan),
+        ("WorkingModel", "root", np.nan),
+        ("WorkingModel", "column_scales", 0.0),
+        ("Integrated", "probabilities", 5.0),
+        ("Sample", "X", np.nan),
+        ("Sample", "y", -1.0),
+        ("Sample", "weights", 0.0),
+        ("Coding", "matrix", np.inf),
+        ("Fit", "warmup", 10**30),
+    ],
+    ids=lambda each: str(each)[:12],
+)
+def test_damaged_values_do_not_load(counts_fit, tmp_path, record, field, value):
+    saved = Saved(counts_fit, tmp_path / "fit.gsfit")
+    saved.load()
+    fields = saved.fields(record)
+    fields[field] = overwrite(saved, fields[field], value)
+    with pytest.raises(ValueError, match="damaged"):
+        saved.load()
+
+
+@pytest.fixture(scope="module")
+def counts_fit():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"y": rng.poisson(3, 60), "g": list("abc") * 20, "id": np.arange(60) // 6})
+    return quick(model("y ~ g + (1 | id)", data, family="negativebinomial"))

@@ -209,8 +209,8 @@ def test_bad_files(saved, tmp_path):
 
 
 def test_a_newer_file(saved):
-    edit_manifest(saved, '"version": 2', '"version": 3')
-    with pytest.raises(ValueError, match="version 3.*Upgrade"):
+    edit_manifest(saved, '"version": 3', '"version": 4')
+    with pytest.raises(ValueError, match="version 4.*Upgrade"):
         gs.load(saved)
 
 
@@ -250,7 +250,7 @@ def test_a_failed_save_leaves_the_old_file(saved, birth_fit, monkeypatch):
 
 def test_the_file_is_plain_json_and_arrays(saved):
     with zipfile.ZipFile(saved) as file:
-        assert json.loads(file.read("manifest.json"))["version"] == 2
+        assert json.loads(file.read("manifest.json"))["version"] == 3
         for name in file.namelist()[1:]:
             assert np.load(file.open(name), allow_pickle=False).dtype != object
 
