@@ -14,7 +14,7 @@ import problems
 from measures import peak_memory, run_parts, sweep_seconds, timed
 
 import groupshrink as gs
-import groupshrink.report.summary  # so that importing statsmodels is not timed as a summary
+import groupshrink.report.tables.summary  # so that importing statsmodels is not timed as a summary
 
 
 def tests_and_selection(results):

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from groupshrink.fit.linear import LinearDraws
+from groupshrink.effects.contrasts import effect_frame
+from groupshrink.effects.means import means_frame
+from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
-from groupshrink.inference.effects import effect_frame
-from groupshrink.inference.means import means_frame
-from groupshrink.report.frames import LabelledFrame
+from groupshrink.report.formats.labelled_frame import LabelledFrame
 from groupshrink.selection.sparse import Sparse, select
 
 if TYPE_CHECKING:
@@ -159,7 +159,7 @@ class Effects:
         -------
         matplotlib.figure.Figure
         """
-        from groupshrink.report.subgroup_plots import plot_subgroups
+        from groupshrink.report.plots.subgroups import plot_subgroups
 
         return plot_subgroups(
             self._fit, self._linear, variable, by, values, kind, alpha, ax, at, labels
@@ -188,7 +188,7 @@ class Effects:
             Print it, or export it with ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
             No row is ever left out.
         """
-        from groupshrink.report.paper import paper_table
+        from groupshrink.report.tables.paper import paper_table
 
         return paper_table(self._sparse or select(self._fit), bool(self._sparse), labels, alpha)
 
@@ -227,6 +227,6 @@ class Effects:
         -------
         matplotlib.figure.Figure
         """
-        from groupshrink.report.effect_plots import plot_effects
+        from groupshrink.report.plots.effects import plot_effects
 
         return plot_effects(self._fit, terms, alpha, partial_residuals, ax, self._sparse, labels)

@@ -8,7 +8,13 @@ import pandas as pd
 
 from groupshrink.fit.records import Fit
 from groupshrink.formula.contrasts import read_contrasts
-from groupshrink.inference.diagnostics import check_convergence, diagnostic_frame
+from groupshrink.inference.frames import (
+    model_df,
+    standard_deviations,
+    summarise_draws,
+    tail_probabilities,
+    used_df,
+)
 from groupshrink.inference.prediction import (
     Prediction,
     predict_mean,
@@ -16,19 +22,13 @@ from groupshrink.inference.prediction import (
     read_weights,
     residuals,
 )
-from groupshrink.inference.random import effect_frames, sd_draws
+from groupshrink.inference.random_effects import effect_frames, sd_draws
 from groupshrink.inference.survival import predict_survival
-from groupshrink.inference.tables import (
-    model_df,
-    standard_deviations,
-    summarise_draws,
-    tail_probabilities,
-    used_df,
-)
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import tails
 from groupshrink.support.numerics import quantiles, read_only
 from groupshrink.support.resources import check_memory
+from groupshrink.validation.diagnostics import check_convergence, diagnostic_frame
 
 if TYPE_CHECKING:
     from groupshrink.api.model import GroupShrink

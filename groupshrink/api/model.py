@@ -14,17 +14,17 @@ from groupshrink.design.source import Source
 from groupshrink.families.registry import read_family
 from groupshrink.fit.assembly import assemble
 from groupshrink.fit.estimation import fit_model
-from groupshrink.fit.records import Model
+from groupshrink.fit.model import Model
 from groupshrink.fit.settings import Prior, read_run, read_seed
 from groupshrink.formula.builder import design_from_formula
-from groupshrink.formula.compiler import callers_names
-from groupshrink.inference.advice import advise
-from groupshrink.inference.crossvalidation import CrossValidation, cross_validate
-from groupshrink.inference.diagnostics import check_convergence
+from groupshrink.formula.expressions.compiler import callers_names
+from groupshrink.inference.fit_warnings import advise
 from groupshrink.storage.fits import read_fit
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import ConvergenceWarning, counted, noting, warn
 from groupshrink.support.numerics import read_only
+from groupshrink.validation.crossvalidation import CrossValidation, cross_validate
+from groupshrink.validation.diagnostics import check_convergence
 
 
 class GroupShrink:

@@ -8,19 +8,19 @@ import pandas as pd
 from groupshrink.api.effects import Effects
 from groupshrink.api.estimates import Estimates
 from groupshrink.api.selection import Selection, record_of
-from groupshrink.inference.crossvalidation import CrossValidation
-from groupshrink.inference.digest import without_data
-from groupshrink.inference.loo import LeaveOneOut, psis_loo
-from groupshrink.inference.tables import (
+from groupshrink.inference.frames import (
     anova_frame,
     as_ratios,
     check_exponentiate,
     coefficient_frame,
     group_frame,
 )
+from groupshrink.inference.remove_data import without_data
 from groupshrink.selection.sparse import select
 from groupshrink.storage.fits import write_fit
 from groupshrink.support.messages import counted
+from groupshrink.validation.crossvalidation import CrossValidation
+from groupshrink.validation.loo import LeaveOneOut, psis_loo
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -181,7 +181,7 @@ class GroupShrinkResults(Estimates, Effects):
             Print it, or export it with ``as_html``, ``as_latex`` or ``as_csv``. The printed
             text of a large fit is cut to about a page; the exports have every row.
         """
-        from groupshrink.report.summary import results_summary
+        from groupshrink.report.tables.summary import results_summary
 
         return results_summary(select(self._fit), alpha, yname, title, slim, exponentiate)
 
@@ -236,7 +236,7 @@ class GroupShrinkResults(Estimates, Effects):
         -------
         matplotlib.figure.Figure
         """
-        from groupshrink.report.coefficient_plots import plot_forest
+        from groupshrink.report.plots.coefficients import plot_forest
 
         return plot_forest(select(self._fit), alpha, standardized, ax, exponentiate)
 
@@ -260,7 +260,7 @@ class GroupShrinkResults(Estimates, Effects):
         -------
         matplotlib.figure.Figure
         """
-        from groupshrink.report.coefficient_plots import plot_random_effects
+        from groupshrink.report.plots.coefficients import plot_random_effects
 
         return plot_random_effects(self._fit, factor, alpha, ax)
 
@@ -279,7 +279,7 @@ class GroupShrinkResults(Estimates, Effects):
         -------
         matplotlib.figure.Figure
         """
-        from groupshrink.report.check_plots import plot_trace
+        from groupshrink.report.plots.checks import plot_trace
 
         return plot_trace(self._fit, params, ax)
 
@@ -299,7 +299,7 @@ class GroupShrinkResults(Estimates, Effects):
         -------
         matplotlib.figure.Figure
         """
-        from groupshrink.report.check_plots import plot_residuals
+        from groupshrink.report.plots.checks import plot_residuals
 
         return plot_residuals(self._fit, ax)
 
@@ -338,7 +338,7 @@ class GroupShrinkResults(Estimates, Effects):
         -------
         arviz.InferenceData, or xarray.DataTree from ArviZ 1.0
         """
-        from groupshrink.report.handover import to_arviz
+        from groupshrink.report.to_arviz import to_arviz
 
         return to_arviz(self._fit, log_likelihood)
 

@@ -8,9 +8,7 @@ import pandas as pd
 
 from groupshrink.api.effects import Effects
 from groupshrink.fit.records import Fit
-from groupshrink.inference.prediction import Prediction, predict_mean, read_rows, read_weights
-from groupshrink.inference.survival import predict_survival
-from groupshrink.inference.tables import (
+from groupshrink.inference.frames import (
     as_ratios,
     check_exponentiate,
     over_projection,
@@ -18,6 +16,8 @@ from groupshrink.inference.tables import (
     projection_frame,
     tail_probabilities,
 )
+from groupshrink.inference.prediction import Prediction, predict_mean, read_rows, read_weights
+from groupshrink.inference.survival import predict_survival
 from groupshrink.selection.sparse import Sparse, refine
 from groupshrink.support.messages import listing, tails
 from groupshrink.support.numerics import deviations, quantiles
@@ -218,7 +218,7 @@ class Selection(Effects):
         exponentiate: bool = False,
     ) -> "Summary":
         """Summarise the sparse model. See `GroupShrinkResults.summary`."""
-        from groupshrink.report.summary import selection_summary
+        from groupshrink.report.tables.summary import selection_summary
 
         return selection_summary(self._sparse, alpha, yname, title, exponentiate)
 
@@ -231,7 +231,7 @@ class Selection(Effects):
         exponentiate: bool = False,
     ) -> "Figure":
         """Plot the projected coefficients. See `GroupShrinkResults.plot_forest`."""
-        from groupshrink.report.coefficient_plots import plot_forest
+        from groupshrink.report.plots.coefficients import plot_forest
 
         return plot_forest(self._sparse, alpha, standardized, ax, exponentiate, projected=True)
 
@@ -247,7 +247,7 @@ class Selection(Effects):
         -------
         matplotlib.figure.Figure
         """
-        from groupshrink.report.selection_plots import plot_dss
+        from groupshrink.report.plots.selection import plot_dss
 
         return plot_dss(self._sparse, ax)
 
@@ -263,7 +263,7 @@ class Selection(Effects):
         -------
         matplotlib.figure.Figure
         """
-        from groupshrink.report.selection_plots import plot_path
+        from groupshrink.report.plots.selection import plot_path
 
         return plot_path(self._sparse, ax)
 
@@ -281,7 +281,7 @@ class Selection(Effects):
         -------
         matplotlib.figure.Figure
         """
-        from groupshrink.report.selection_plots import plot_criteria
+        from groupshrink.report.plots.selection import plot_criteria
 
         return plot_criteria(self._sparse, ax)
 

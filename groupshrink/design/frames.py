@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from groupshrink.design.holders import (
+from groupshrink.design.foreign_columns import (
     EXACT_INTEGERS,
     decode_column,
     missing_marks,

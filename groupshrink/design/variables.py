@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from groupshrink.design.foreign_columns import EXACT_INTEGERS
 from groupshrink.design.frames import Column
-from groupshrink.design.holders import EXACT_INTEGERS
 from groupshrink.support.aliases import Array
 
 

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from groupshrink.design.frames import Column, is_numeric
 from groupshrink.design.records import Sample
 from groupshrink.fit.margins import DEPENDENT
-from groupshrink.fit.records import Model
+from groupshrink.fit.model import Model
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Factor
 from groupshrink.sampler.reduction import reduce_rows

@@ -17,10 +17,10 @@ from groupshrink.fit.absorption import (
     report_absorbed,
 )
 from groupshrink.fit.margins import within_margins
-from groupshrink.fit.records import GIVEN, Model
+from groupshrink.fit.model import GIVEN, Model
 from groupshrink.fit.settings import Prior
 from groupshrink.formula.encoder import FormulaEncoder
-from groupshrink.formula.levels import values_of
+from groupshrink.formula.functions.levels import values_of
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, quietly, warn, whole_listing
 

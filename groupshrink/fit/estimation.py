@@ -5,11 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from groupshrink.fit.general import sample_general
-from groupshrink.fit.linearisation import (
-    averaged_working_model,
-    exact_working_model,
-    working_model,
-)
 from groupshrink.fit.margins import Margins, find_margins
 from groupshrink.fit.memory import check_size
 from groupshrink.fit.model import Model
@@ -18,6 +13,11 @@ from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.records import Fit
 from groupshrink.fit.residual_columns import least_squares_margins, residual_columns
 from groupshrink.fit.standardising import Standardised, standardise
+from groupshrink.fit.working.linearisation import (
+    averaged_working_model,
+    exact_working_model,
+    working_model,
+)
 from groupshrink.sampler.chains import Run
 from groupshrink.support.messages import quietly
 from groupshrink.support.resources import one_blas_thread

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from groupshrink.families.gaussian import Gaussian
-from groupshrink.fit.linear import RandomDraws
 from groupshrink.fit.model import Model
 from groupshrink.fit.posterior import Posterior
+from groupshrink.fit.predictor import RandomDraws
 from groupshrink.fit.random_design import RandomDesign, random_designs
 from groupshrink.fit.residual_columns import within_blocks
 from groupshrink.fit.standardising import Standardised, hierarchy_of
 from groupshrink.fit.units import in_users_units
 from groupshrink.sampler.chains import Draws, Run, run_chains
-from groupshrink.sampler.general.problem import Design, Factor
+from groupshrink.sampler.general.problem import Design, GroupingFactor
 from groupshrink.sampler.general.sweep import GeneralKernel
 from groupshrink.sampler.general.updates import NormalNoise, OtherLikelihood
 from groupshrink.support.aliases import Array
@@ -56,7 +56,7 @@ def sample_general(
 
 
 def _kernel(
-    model: Model, design: Standardised, columns: Array, factors: list[Factor]
+    model: Model, design: Standardised, columns: Array, factors: list[GroupingFactor]
 ) -> GeneralKernel:
     sample, family = model.training("fit"), model.family
     hierarchy = hierarchy_of(model) if design.free < len(design.order) else None
@@ -103,9 +103,9 @@ def _random_draws(draws: Draws, number: int, design: RandomDesign, unit: float) 
 def _rsquared(model: Model, posterior: Posterior, X: Array) -> float:
     sample, linear = model.training("fit"), posterior.linear
     linear = linear.subset(
-        evenly_spaced(len(linear.level_draws), max(50, min(1000, 10**7 // len(X))))
+        evenly_spaced(len(linear.intercept_draws), max(50, min(1000, 10**7 // len(X))))
     )
     block = sample.block()._replace(X=X, offset=np.zeros(len(X)))
-    parts = (linear.subset(np.r_[part]) for part in blocks(len(linear.level_draws), len(X)))
+    parts = (linear.subset(np.r_[part]) for part in blocks(len(linear.intercept_draws), len(X)))
     values = [model.family.rsquared(sample, each.draws(block), each.dispersion) for each in parts]
     return float(np.concatenate(values).mean())

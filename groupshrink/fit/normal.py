@@ -8,7 +8,7 @@ from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.standardising import Standardised, hierarchy_of
 from groupshrink.fit.units import in_users_units
 from groupshrink.sampler.chains import Draws, Run, run_chains
-from groupshrink.sampler.gaussian.likelihood import Likelihood
+from groupshrink.sampler.gaussian.likelihood import ReducedRegression
 from groupshrink.sampler.gaussian.sweep import GaussianKernel
 from groupshrink.support.aliases import Array
 
@@ -30,7 +30,9 @@ def sample_normal(
     kept, shrunk = order[:free], order[free:]
     params = np.empty((run.chains, run.draws, len(order)))
     if len(shrunk):
-        likelihood = Likelihood.build(triangle[free:, free:-1], triangle[free:, -1], rows - free)
+        likelihood = ReducedRegression.build(
+            triangle[free:, free:-1], triangle[free:, -1], rows - free
+        )
         draws = run_chains(
             GaussianKernel(likelihood, hierarchy_of(model)), run, rng, params, shrunk
         )

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from groupshrink.fit.linear import LinearDraws, RandomDraws
 from groupshrink.fit.margins import Margins
+from groupshrink.fit.predictor import LinearDraws, RandomDraws
 from groupshrink.support.aliases import Array
 
 
@@ -26,9 +26,9 @@ class Posterior:
     #: the `stratified_order` of those effects' variances.
     variances: Array
     center: Array
-    level: Array  #: (chain, draw) of the regression at `center`
-    level_mean: float
-    spreads: Array  #: the standard deviation of each of the design's columns; 0 for the intercept
+    centred_intercept: Array  #: (chain, draw) of the regression at `center`
+    centred_intercept_mean: float
+    column_sds: Array  #: of each of the design's columns; 0 for the intercept
     margins: Margins | None = None
     has_sigma: bool = True
     alpha: Array | None = None  #: (chain, draw)
@@ -67,9 +67,9 @@ class Posterior:
         return LinearDraws(
             np.arange(first, len(self.mean)),
             self.center[first:],
-            self.level_mean,
+            self.centred_intercept_mean,
             self.mean[first:],
-            self.level.ravel(),
+            self.centred_intercept.ravel(),
             self.flat[:, first:],
             dispersion.reshape(-1, 1),
             self.random,

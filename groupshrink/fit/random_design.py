@@ -6,7 +6,7 @@ import numpy as np
 
 from groupshrink.design.records import INTERCEPT, Clusters, RandomTerm
 from groupshrink.fit.model import Model
-from groupshrink.sampler.general.problem import Factor
+from groupshrink.sampler.general.problem import GroupingFactor
 from groupshrink.support.aliases import Array
 
 # In units of sigma, clusters can differ far more than a link's scale would let them.
@@ -16,7 +16,7 @@ _PRIOR_SCALES_WITH_SIGMA = (1.0, 5.0, 25.0)
 class RandomDesign(NamedTuple):
     """A factor with standardised slopes, and the matrix that takes effects back to their units."""
 
-    factor: Factor
+    factor: GroupingFactor
     to_units: Array
 
 
@@ -44,5 +44,7 @@ def _standardised(model: Model, term: RandomTerm, clusters: Clusters) -> RandomD
     # In a fold of a cross-validation, a slope's column may be constant.
     scale[scale <= 1e-12 * np.abs(clusters.values).max(axis=0)] = 1
     prior_scales = _PRIOR_SCALES_WITH_SIGMA if model.family.is_linear else (1.0,)
-    factor = Factor(clusters.codes, values / scale, len(term.levels), together, prior_scales)
+    factor = GroupingFactor(
+        clusters.codes, values / scale, len(term.levels), together, prior_scales
+    )
     return RandomDesign(factor, back / scale)

@@ -5,15 +5,13 @@ from dataclasses import dataclass, field
 from functools import cached_property, wraps
 from typing import Any, TypeVar
 
-from groupshrink.fit.linearisation import working_model
-from groupshrink.fit.model import GIVEN, Model
+from groupshrink.fit.model import Model
 from groupshrink.fit.posterior import Posterior
-from groupshrink.fit.profiles import Profile, profile_variables
-from groupshrink.fit.working_model import WorkingModel
+from groupshrink.fit.variables.summaries import Profile, profile_variables
+from groupshrink.fit.working.linearisation import working_model
+from groupshrink.fit.working.model import WorkingModel
 from groupshrink.support.aliases import Array
 from groupshrink.support.version import VERSION
-
-__all__ = ["GIVEN", "Baseline", "Fit", "Model", "Refit", "remembered"]
 
 _Result = TypeVar("_Result")
 

@@ -20,12 +20,12 @@ def in_users_units(
     units = unit / np.append(np.ones(first), scale[first:])
     flat *= units
     mean *= units
-    level, level_mean = np.zeros(len(flat)), 0.0
+    centred, centred_mean = np.zeros(len(flat)), 0.0
     if first:
-        shift = design.center[-1] * model.family.is_linear
-        level, level_mean = flat[:, 0] + shift, mean[0] + shift
-        flat[:, 0] = level - flat @ center
-        mean[0] = level_mean - mean @ center
+        shift = design.center[-1] if model.family.is_linear else 0
+        centred, centred_mean = flat[:, 0] + shift, mean[0] + shift
+        flat[:, 0] = centred - flat @ center
+        mean[0] = centred_mean - mean @ center
     return Posterior(
         nobs=design.observations,
         intercept=model.layout.intercept,
@@ -37,9 +37,9 @@ def in_users_units(
         tau=draws.traces["tau"],
         variances=draws.variances / scale[penalized] ** 2,
         center=center,
-        level=level.reshape(params.shape[:2]),
-        level_mean=float(level_mean),
-        spreads=_column_deviations(model, scale),
+        centred_intercept=centred.reshape(params.shape[:2]),
+        centred_intercept_mean=float(centred_mean),
+        column_sds=_column_deviations(model, scale),
         rows=len(sample.y),
     )
 

@@ -16,15 +16,15 @@ from groupshrink.design.records import (
     usable_rows,
 )
 from groupshrink.design.variables import Variables
-from groupshrink.formula.compiler import Compiler
 from groupshrink.formula.encoder import FormulaEncoder
-from groupshrink.formula.evaluation import evaluate
+from groupshrink.formula.expressions.compiler import Compiler
+from groupshrink.formula.expressions.evaluation import evaluate
 from groupshrink.formula.factors import Factor
-from groupshrink.formula.leaks import warn_of_leaks
+from groupshrink.formula.functions.levels import Level, values_of
 from groupshrink.formula.learning import learn
-from groupshrink.formula.levels import Level, values_of
 from groupshrink.formula.parser import read_expression, read_formula
-from groupshrink.formula.tree import Node
+from groupshrink.formula.response_leaks import warn_of_leaks
+from groupshrink.formula.syntax.tree import Node
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import quietly
 

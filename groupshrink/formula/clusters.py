@@ -8,7 +8,7 @@ import numpy as np
 from groupshrink.design.frames import Column
 from groupshrink.design.records import INTERCEPT, RandomTerm
 from groupshrink.formula import coding
-from groupshrink.formula.labels import Numbering, find_labels
+from groupshrink.formula.cluster_labels import Numbering, find_labels
 from groupshrink.formula.structure import Bracket, Formula
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import warn

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import patsy
 
-from groupshrink.formula.algebra import check_width
 from groupshrink.formula.factors import Coding, Factor
-from groupshrink.formula.levels import level_label
+from groupshrink.formula.functions.levels import level_label
+from groupshrink.formula.syntax.algebra import check_width
 from groupshrink.support.aliases import Array
 
 #: Columns that are products of factors. Each is given by its place in the formula, and by

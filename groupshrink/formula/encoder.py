@@ -11,12 +11,12 @@ import pandas as pd
 
 from groupshrink.design.frames import Column, Table, clean, gaps, take
 from groupshrink.design.records import Block, Clusters, Layout, Rows, Sample, Term
-from groupshrink.formula.budget import Budget
+from groupshrink.formula.cluster_labels import Numbering, label_text
 from groupshrink.formula.clusters import bracket_text, encode_random
 from groupshrink.formula.coding import Product, choose_products, term_columns
-from groupshrink.formula.labels import Numbering, label_text
+from groupshrink.formula.expressions.memory_budget import Budget
+from groupshrink.formula.functions.levels import values_of
 from groupshrink.formula.learning import learn
-from groupshrink.formula.levels import values_of
 from groupshrink.formula.members import spell_out
 from groupshrink.formula.structure import Formula
 from groupshrink.support.aliases import Array

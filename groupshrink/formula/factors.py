@@ -12,18 +12,18 @@ from patsy.contrasts import code_contrast_matrix
 
 from groupshrink.design.frames import Column, as_numbers, clean, is_numeric, plain_values
 from groupshrink.design.records import check_finite
-from groupshrink.formula import dependence
-from groupshrink.formula.evaluation import evaluate
-from groupshrink.formula.levels import (
+from groupshrink.formula.expressions import dependence
+from groupshrink.formula.expressions.evaluation import evaluate
+from groupshrink.formula.expressions.row_independence import works_row_by_row
+from groupshrink.formula.expressions.text_checks import check_text, warn_of_spelling
+from groupshrink.formula.functions.levels import (
     Declared,
     find_levels,
     level_codes,
     rename,
     values_of,
 )
-from groupshrink.formula.slips import check_text, warn_of_spelling
-from groupshrink.formula.tree import Node
-from groupshrink.formula.trial import works_row_by_row
+from groupshrink.formula.syntax.tree import Node
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import concerning, listing, plain
 from groupshrink.support.resources import check_memory

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
+from groupshrink.design.foreign_columns import DECLARED
 from groupshrink.design.frames import Column, gaps, is_numeric, take
-from groupshrink.design.holders import DECLARED
 from groupshrink.design.records import (
     INTERCEPT,
     Clusters,
@@ -23,14 +23,14 @@ from groupshrink.design.records import (
 )
 from groupshrink.design.responses import response_numbers
 from groupshrink.formula import coding
+from groupshrink.formula.cluster_labels import Numbering, find_labels, read_labels
 from groupshrink.formula.clusters import describe_random, encode_random
-from groupshrink.formula.dates import count_time
+from groupshrink.formula.expressions.text_checks import check_numbers_as_text
 from groupshrink.formula.factors import Factor
-from groupshrink.formula.labels import Numbering, find_labels, read_labels
-from groupshrink.formula.levels import Declared, find_levels, values_of
-from groupshrink.formula.slips import check_numbers_as_text
+from groupshrink.formula.functions.dates import count_time
+from groupshrink.formula.functions.levels import Declared, find_levels, values_of
 from groupshrink.formula.structure import Formula
-from groupshrink.formula.tree import Node
+from groupshrink.formula.syntax.tree import Node
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import counted, listing, note, plain, warn
 

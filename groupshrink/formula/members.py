@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from groupshrink.formula.algebra import expand
-from groupshrink.formula.specials import read_smooth, smooth_terms
 from groupshrink.formula.structure import Formula
-from groupshrink.formula.tokens import display, tokenize
+from groupshrink.formula.syntax.algebra import expand
+from groupshrink.formula.syntax.specials import read_smooth, smooth_terms
+from groupshrink.formula.syntax.tokens import display, tokenize
 from groupshrink.support.messages import quietly
 
 

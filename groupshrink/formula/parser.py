@@ -4,14 +4,14 @@ import ast
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
-from groupshrink.formula.algebra import expand, split_random, split_sides
 from groupshrink.formula.clusters import check_slopes
-from groupshrink.formula.compiler import Compiler, column_name
+from groupshrink.formula.expressions.compiler import Compiler, column_name
 from groupshrink.formula.factors import Factor
-from groupshrink.formula.specials import read_response, read_smooth, smooth_terms
 from groupshrink.formula.structure import Bracket, Formula
-from groupshrink.formula.tokens import call_arguments, display, reference, tokenize
-from groupshrink.formula.tree import Node
+from groupshrink.formula.syntax.algebra import expand, split_random, split_sides
+from groupshrink.formula.syntax.specials import read_response, read_smooth, smooth_terms
+from groupshrink.formula.syntax.tokens import call_arguments, display, reference, tokenize
+from groupshrink.formula.syntax.tree import Node
 from groupshrink.support.messages import warn, whole_listing
 
 

@@ -1,1 +1,1 @@
-"""What is computed from a fit: predictions, effects, validation and diagnostics."""
+"""What is read straight off a fit: predictions, frames of estimates, and warnings."""

@@ -11,8 +11,9 @@ from scipy.special import ndtri
 from groupshrink.design.frames import Column, Table, take
 from groupshrink.design.records import Block, Clusters, Rows, Sample, check_finite
 from groupshrink.families.family import Family
-from groupshrink.fit.linear import LinearDraws
-from groupshrink.fit.records import Fit, Model
+from groupshrink.fit.model import Model
+from groupshrink.fit.predictor import LinearDraws
+from groupshrink.fit.records import Fit
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import check_choice, check_count, tails, warn
 from groupshrink.support.numerics import quantiles, spread_evenly
@@ -229,7 +230,7 @@ class Prediction:
         names += ["obs_ci_lower", "obs_ci_upper"] * has_observations
         table = np.full((len(names), len(self.predicted_mean)), np.nan)
         table[0] = self.predicted_mean
-        count = len(linear.level_draws)
+        count = len(linear.intercept_draws)
         # All rows share one evenly spread sample, so that none depends on the others.
         new_effect = ndtri(spread_evenly(count, order=1))[:, None]
         all_weights = self._row_weights if has_observations and self._known.any() else table[0]
@@ -278,7 +279,7 @@ class Prediction:
         check_memory(
             8 * shape[0] * shape[1], f"{draws:,} draws for {shape[1]:,} rows", "Ask for fewer."
         )
-        rng, total = np.random.default_rng(seed), len(self._linear.level_draws)
+        rng, total = np.random.default_rng(seed), len(self._linear.intercept_draws)
         linear = self._linear.subset(rng.choice(total, draws, replace=draws > total))
         result = np.full(shape, np.nan)
         new_effects: list[dict[int, Array]] = [{} for _ in linear.random]
@@ -290,8 +291,8 @@ class Prediction:
                 for row in np.flatnonzero(each.is_unseen(clusters)):
                     level = 0 if self._population else clusters.codes[row]
                     if self._population or level not in drawn:
-                        noise = rng.standard_normal(each.spreads.shape[:2])
-                        drawn[level] = np.vecdot(each.spreads, noise[:, None])
+                        noise = rng.standard_normal(each.roots.shape[:2])
+                        drawn[level] = np.vecdot(each.roots, noise[:, None])
                     values[:, row] += drawn[level] @ clusters.values[row]
             simulated = self._family.simulate(
                 rng, values, np.nan_to_num(weights, nan=1), linear.dispersion

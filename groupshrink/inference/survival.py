@@ -12,7 +12,7 @@ from groupshrink.design.frames import Column, Table, take
 from groupshrink.design.records import Rows
 from groupshrink.families.risksets import RiskSets
 from groupshrink.fit.absorption import TIME, leaders
-from groupshrink.fit.linear import LinearDraws
+from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Baseline, Fit
 from groupshrink.inference.absorbed import absorbed_variables
 from groupshrink.inference.prediction import read_rows, rows_holding

@@ -9,22 +9,22 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from groupshrink.fit.records import Fit
-from groupshrink.inference.crossvalidation import CrossValidation, describe_validation
-from groupshrink.inference.diagnostics import diagnostic_frame, watched_columns
-from groupshrink.inference.tables import projection_frame
-from groupshrink.report.check_plots import plot_residuals, plot_trace
-from groupshrink.report.coefficient_plots import plot_forest, plot_random_effects
-from groupshrink.report.effect_plots import NothingToPlotError, plot_effects
-from groupshrink.report.methods import methods
-from groupshrink.report.paper import paper_table
-from groupshrink.report.remarks import coefficient_notes, fit_warnings
-from groupshrink.report.rows import without_curves
-from groupshrink.report.selection_plots import plot_criteria, plot_dss, plot_path
-from groupshrink.report.summary import coefficient_table, projection_note, results_summary
-from groupshrink.report.tables import SafeSummary, Table, number
+from groupshrink.inference.frames import projection_frame
+from groupshrink.report.formats.summary_classes import SafeSummary, SummaryTable, number
+from groupshrink.report.plots.checks import plot_residuals, plot_trace
+from groupshrink.report.plots.coefficients import plot_forest, plot_random_effects
+from groupshrink.report.plots.effects import NothingToPlotError, plot_effects
+from groupshrink.report.plots.selection import plot_criteria, plot_dss, plot_path
+from groupshrink.report.prose.methods import methods
+from groupshrink.report.prose.remarks import coefficient_notes, fit_warnings
+from groupshrink.report.shown_columns import without_curves
+from groupshrink.report.tables.paper import paper_table
+from groupshrink.report.tables.summary import coefficient_table, projection_note, results_summary
 from groupshrink.selection.criteria import DEFAULT_FDR
 from groupshrink.selection.sparse import Sparse
 from groupshrink.support.files import replacing
+from groupshrink.validation.crossvalidation import CrossValidation, describe_validation
+from groupshrink.validation.diagnostics import diagnostic_frame, watched_columns
 
 _ALPHA = 0.05
 # The diagnostics cost milliseconds a coefficient.
@@ -123,13 +123,13 @@ def _validation(validation: CrossValidation) -> list[str]:
         [str(name), *(f"{each:.0%}" for each in row)] for name, *row in frequency.itertuples()
     ]
     return [
-        Table([["", *errors.columns], *scores], True, "Error on held-out rows").as_html(),
+        SummaryTable([["", *errors.columns], *scores], True, "Error on held-out rows").as_html(),
         _paragraph(
             f"{loss}: the mean loss, so lower is better. se: its standard error over rows. ratio: "
             f"{loss} over that of the posterior mean. groups: the mean number in the model. Each "
             f"criterion selected afresh in every fold; fdr at q={DEFAULT_FDR:g}."
         ),
-        Table(
+        SummaryTable(
             [["group", *frequency.columns], *shares], True, "Share of folds that select each group"
         ).as_html(),
     ]
@@ -145,7 +145,7 @@ def _diagnostics(fit: Fit) -> list[str]:
     some = "The largest and the slowest coefficients" * (len(columns) < count)
     heads = ["", "R-hat", "bulk ESS", "tail ESS", "Monte Carlo error"]
     return [
-        Table([heads, *rows], True, some).as_html(),
+        SummaryTable([heads, *rows], True, some).as_html(),
         _figure(plot_trace(fit, None, None), "The chains should overlap."),
         _paragraph("The fit was saved without its data, so there are no residuals to check.")
         if fit.model.sample is None

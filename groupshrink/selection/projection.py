@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from groupshrink.fit.linear import RandomDraws
 from groupshrink.fit.posterior import Posterior
+from groupshrink.fit.predictor import RandomDraws
 from groupshrink.fit.records import Fit
 from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import quantiles, triangular_root
@@ -27,7 +27,7 @@ def about_center(posterior: Posterior) -> Array:
     """Return the posterior mean, with the regression's value at the centre as its intercept."""
     params = posterior.mean.copy()
     if posterior.intercept:
-        params[0] = posterior.level_mean
+        params[0] = posterior.centred_intercept_mean
     return params
 
 
@@ -68,7 +68,7 @@ def project(fit: Fit, used: Array) -> tuple[Array, Array, list[RandomDraws]]:
         missing = flat[part] @ dropped.T
         taken_up = missing @ inverse.T
         params[part] = flat[part][:, used]
-        params[part, :first] = posterior.level.reshape(-1, 1)[part, :first]
+        params[part, :first] = posterior.centred_intercept.reshape(-1, 1)[part, :first]
         params[part] += taken_up
         lost[part] = np.sum((missing - taken_up @ root[:, used].T) ** 2, axis=1)
         for each, matrix in zip(effects, _uptake(fit), strict=True):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from groupshrink.design.groups import Group
-from groupshrink.fit.linear import LinearDraws
+from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit, Refit, remembered
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.selection.criteria import CRITERIA, DEFAULT_FDR, FDR, INFORMATION
@@ -17,7 +17,7 @@ from groupshrink.selection.degrees import ESTIMATORS
 from groupshrink.selection.dss import GarrottePath, Path, RankedPath
 from groupshrink.selection.projection import complete, project
 from groupshrink.selection.refit import full_refit, refit, refitted_effects
-from groupshrink.selection.testing import group_tests
+from groupshrink.selection.testing.pvalues import group_tests
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import check_choice, check_count, listing
 
@@ -76,7 +76,7 @@ class Sparse:
             params = posterior.margins.original_params(params)
         return replace(
             posterior.linear,
-            level=params[0] if posterior.intercept else 0.0,
+            intercept=params[0] if posterior.intercept else 0.0,
             slopes=params[posterior.linear.columns] + 0.0,
             random=[replace(a, mean=b) for a, b in zip(posterior.random, means, strict=True)],
             plug_in=True,
@@ -86,7 +86,7 @@ class Sparse:
     def params(self) -> Array:
         """The sparse estimate of every coefficient."""
         point = self.point
-        intercept = [point.level - point.slopes @ point.center] * self.fit.posterior.intercept
+        intercept = [point.intercept - point.slopes @ point.center] * self.fit.posterior.intercept
         return np.append(intercept, point.slopes)
 
     @cached_property
@@ -106,7 +106,7 @@ class Sparse:
             columns=point.columns[sloped],
             center=point.center[sloped],
             slopes=point.slopes[sloped],
-            level_draws=draws[:, 0] if first else np.zeros(len(draws)),
+            intercept_draws=draws[:, 0] if first else np.zeros(len(draws)),
             slope_draws=draws[:, first:],
             dispersion=dispersion,
             random=[replace(a, mean=b.mean) for a, b in zip(random, point.random, strict=True)],

@@ -90,5 +90,5 @@ class Reader:
             if name in expected:
                 require(field.check(content[name]), f"{tag}.{name} holds the wrong kind of value")
             else:
-                content[name] = deepcopy(field.version1)
+                content[name] = deepcopy(field.otherwise)
         return record.build(content)

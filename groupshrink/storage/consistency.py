@@ -66,11 +66,11 @@ def _check_posterior(fit: Fit) -> None:
     posterior, layout = fit.posterior, fit.model.layout
     chains, draws, count = posterior.params.shape
     by_column = (layout.names, posterior.mean, posterior.center, posterior.penalized)
-    by_draw = (posterior.sigma2, posterior.tau, posterior.level)
+    by_draw = (posterior.sigma2, posterior.tau, posterior.centred_intercept)
     require(
         chains
         and draws
-        and all(len(each) == count for each in (*by_column, posterior.spreads))
+        and all(len(each) == count for each in (*by_column, posterior.column_sds))
         and all(each.shape == (chains, draws) for each in by_draw)
         and len(posterior.variances)
         and posterior.variances.shape[1] == count - posterior.free_count
@@ -136,7 +136,7 @@ def _check_random(fit: Fit) -> None:
             and columns == len(term.brackets) > 0
             and each.mean.shape == (levels, columns)
             and each.effects.shape == (draws, levels, columns)
-            and each.spreads.shape == (draws, columns, columns)
+            and each.roots.shape == (draws, columns, columns)
             and uptake.shape == (levels, columns, count),
             problem,
         )

@@ -1,7 +1,7 @@
 """What a saved expression may hold: its kinds of node, what each has learned, and its callees.
 
 These checks bound all that a tree states outright. Sizes that depend on the rows are bounded
-as it is evaluated, by `formula.limits` and `formula.budget`.
+as it is evaluated, by `allocation_limits` and `memory_budget`.
 """
 
 from collections.abc import Iterator
@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from groupshrink.design.foreign_columns import decoded
 from groupshrink.design.frames import clean, is_numeric
-from groupshrink.design.holders import decoded
 from groupshrink.design.records import Encoder, Sample
 from groupshrink.formula.encoder import FormulaEncoder
-from groupshrink.formula.functions import ATTRIBUTES, FUNCTIONS, LIBRARY, PROPERTIES
-from groupshrink.formula.inputs import describe
-from groupshrink.formula.limits import MOST_PIECES
-from groupshrink.formula.tree import Node
+from groupshrink.formula.expressions.input_types import describe
+from groupshrink.formula.functions.allocation_limits import MOST_PIECES
+from groupshrink.formula.functions.catalogue import ATTRIBUTES, FUNCTIONS, LIBRARY, PROPERTIES
+from groupshrink.formula.syntax.tree import Node
 from groupshrink.storage.fields import (
     FLAG,
     TEXT,
@@ -93,7 +93,7 @@ NODE = Record(
         "keywords": dict_of(TEXT, instance(Node)),
         "value": is_plain,
         "learned": optional(dict_of(TEXT, is_plain)),
-        "format1": Field(FLAG, version1=True),
+        "format1": Field(FLAG, otherwise=True),
     },
 )
 

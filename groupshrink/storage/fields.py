@@ -10,7 +10,7 @@ import pandas as pd
 
 #: Says whether a decoded value has the right type.
 Check = Callable[[Any], bool]
-_IN_VERSION_1 = object()
+_IN_EVERY_VERSION = object()
 _LARGEST = 1e300
 
 
@@ -21,14 +21,14 @@ class Field(NamedTuple):
     #: The attribute that gives its value, or a function. By default it is the field's name.
     source: str | Callable[[Any], Any] | None = None
     #: For a field that some versions lack, the value that it has in their files.
-    version1: Any = _IN_VERSION_1
+    otherwise: Any = _IN_EVERY_VERSION
     since: int = 2  #: the first version that has such a field
     retired: int | None = None  #: the first that has it no longer
 
     def is_in(self, version: int) -> bool:
         if self.retired is not None and version >= self.retired:
             return False
-        return version >= self.since or self.version1 is _IN_VERSION_1
+        return version >= self.since or self.otherwise is _IN_EVERY_VERSION
 
 
 class Record:

@@ -14,7 +14,7 @@ from groupshrink.design.records import Encoder
 from groupshrink.fit.records import Fit
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Factor
-from groupshrink.formula.tree import Node
+from groupshrink.formula.syntax.tree import Node
 from groupshrink.storage.archive import (
     FORMAT_VERSION,
     Content,

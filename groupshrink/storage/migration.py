@@ -8,7 +8,7 @@ import numpy as np
 from groupshrink.fit.absorption import absorbed_columns
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.records import Fit, Refit
-from groupshrink.fit.working_model import Integrated, WorkingModel
+from groupshrink.fit.working.model import Integrated, WorkingModel
 from groupshrink.storage.expressions import upgrade
 from groupshrink.storage.fields import require
 from groupshrink.support.aliases import Array
@@ -29,17 +29,20 @@ def split_posterior(
     integrated: Integrated | None,
     deviations: Array | None,
     explained: float | None,
+    level: Array,
+    level_mean: float,
     **fields: Any,
 ) -> Posterior | OlderPosterior:
     """Build the record named Posterior, in any format."""
+    fields |= {"centred_intercept": level, "centred_intercept_mean": level_mean}
     if root is None:
         if deviations is None or explained is None:
             raise ValueError("its posterior is incomplete")
-        return Posterior(**fields, spreads=deviations, rsquared=explained)
+        return Posterior(**fields, column_sds=deviations, rsquared=explained)
     first, total_weight = int(fields["intercept"]), fields["nobs"] * mean_weight
     if deviations is None:
         deviations = np.linalg.norm(root[first:], axis=0) / np.sqrt(total_weight)
-    posterior = Posterior(**fields, spreads=deviations)
+    posterior = Posterior(**fields, column_sds=deviations)
     if margins := posterior.margins:
         sound = margins.count == root.shape[1] and margins.is_sound
         require(sound, "its interactions do not match its columns")

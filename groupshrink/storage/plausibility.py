@@ -51,12 +51,12 @@ def _check_draws(posterior: Posterior) -> None:
         positive.append(posterior.tau)
     require(all(each is None or np.all(each > 0) for each in positive), "a scale is not positive")
     require(
-        np.all(posterior.variances >= 0) and np.all(posterior.spreads >= 0),
+        np.all(posterior.variances >= 0) and np.all(posterior.column_sds >= 0),
         "a variance is negative",
     )
     require(
         _is_among(posterior.mean, posterior.flat)
-        and _is_among(posterior.level_mean, posterior.level.ravel()),
+        and _is_among(posterior.centred_intercept_mean, posterior.centred_intercept.ravel()),
         "its means are not those of its draws",
     )
 

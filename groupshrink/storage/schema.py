@@ -13,17 +13,18 @@ from groupshrink.design.arrays import ArrayEncoder
 from groupshrink.design.groups import Grouping
 from groupshrink.design.records import Clusters, Layout, Outcome, RandomTerm, Sample, Term
 from groupshrink.families.registry import FAMILIES, read_family
-from groupshrink.fit.linear import RandomDraws
 from groupshrink.fit.margins import Margins
+from groupshrink.fit.model import Model
 from groupshrink.fit.posterior import Posterior
-from groupshrink.fit.profiles import Profile
-from groupshrink.fit.records import Baseline, Fit, Model, Refit
+from groupshrink.fit.predictor import RandomDraws
+from groupshrink.fit.records import Baseline, Fit, Refit
 from groupshrink.fit.settings import Prior
-from groupshrink.fit.working_model import Integrated, WorkingModel
+from groupshrink.fit.variables.summaries import Profile
+from groupshrink.fit.working.model import Integrated, WorkingModel
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Coding, Factor
 from groupshrink.formula.structure import Bracket, Formula
-from groupshrink.formula.tree import Node
+from groupshrink.formula.syntax.tree import Node
 from groupshrink.sampler.priors import PRIORS
 from groupshrink.storage.expressions import NODE
 from groupshrink.storage.fields import (
@@ -155,8 +156,8 @@ SCHEMA = {
             "tau": any_floats(2),
             "variances": floats(2),
             "center": floats(1),
-            "level": floats(2),
-            "level_mean": is_finite_number,
+            "level": Field(floats(2), "centred_intercept"),
+            "level_mean": Field(is_finite_number, "centred_intercept_mean"),
             "root": _retired_in_3(floats(2)),
             "mean_weight": _retired_in_3(is_positive),
             "total_squares": _retired_in_3(is_positive),
@@ -167,7 +168,7 @@ SCHEMA = {
             "alpha": _added(optional(floats(2))),
             "random": _added(list_of(instance(RandomDraws)), []),
             "explained": Field(optional(instance(float)), "rsquared", None),
-            "deviations": Field(optional(floats(1)), "spreads", None),
+            "deviations": Field(optional(floats(1)), "column_sds", None),
             "rows": _added(optional(is_count)),
         },
         split_posterior,
@@ -192,7 +193,9 @@ SCHEMA = {
         since=2,
     ),
     "RandomDraws": Record(
-        RandomDraws, {"mean": floats(2), "effects": floats(3), "spreads": floats(3)}, since=2
+        RandomDraws,
+        {"mean": floats(2), "effects": floats(3), "spreads": Field(floats(3), "roots")},
+        since=2,
     ),
     "Integrated": Record(
         Integrated,

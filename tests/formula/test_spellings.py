@@ -7,7 +7,7 @@ from helpers import model, quick
 from hypothesis import given
 from hypothesis import strategies as st
 
-from groupshrink.formula.spellings import as_meant, as_written
+from groupshrink.formula.functions.spellings import as_meant, as_written
 
 IDS = np.arange(60) % 6
 

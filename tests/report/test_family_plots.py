@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from report.test_plots import assert_readable, visible_texts
 from scipy import stats
 
-from groupshrink.inference import checks
+from groupshrink.validation import residual_checks
 
 PANELS = {"dss": 2, "path": 1, "criteria": 1, "forest": 1, "residuals": 3, "random_effects": 1}
 
@@ -45,8 +45,8 @@ def test_each_family_has_its_own_checks(fitted, name, title):
 def test_quantile_residuals_are_normal_only_if_the_model_holds(fitted):
     def residuals(fit):
         rng = np.random.default_rng(0)
-        return checks.quantile_residuals(
-            fit, checks.observations(fit.model.sample, 10**4, rng), rng
+        return residual_checks.quantile_residuals(
+            fit, residual_checks.observations(fit.model.sample, 10**4, rng), rng
         )
 
     assert stats.kstest(residuals(fitted("trials")._fit), "norm").pvalue > 1e-4
@@ -57,7 +57,7 @@ def test_quantile_residuals_are_normal_only_if_the_model_holds(fitted):
 
 def test_the_rootogram_counts_repeats(fitted, used_rows):
     res, data = fitted("poisson"), used_rows
-    starts, observed, expected = checks.count_frequencies(res._fit, res._fit.model.sample)
+    starts, observed, expected = residual_checks.count_frequencies(res._fit, res._fit.model.sample)
     means = np.exp(res.predict(which="linear"))
     assert (starts[0], observed[0]) == (0, data.repeats[data["count"] == 0].sum())
     assert expected[0] == pytest.approx(np.exp(-means) @ data.repeats)

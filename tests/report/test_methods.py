@@ -7,7 +7,7 @@ import pytest
 from helpers import model, quick
 from inference.test_effects import TRIAL, reloaded
 
-from groupshrink.report.methods import methods
+from groupshrink.report.prose.methods import methods
 
 
 @pytest.mark.parametrize(

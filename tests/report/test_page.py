@@ -7,7 +7,7 @@ import pytest
 from helpers import model, quick
 
 from groupshrink.report import page
-from groupshrink.report.methods import methods
+from groupshrink.report.prose.methods import methods
 
 SHORT = {"draws": 20, "warmup": 10, "chains": 1, "seed": 0, "n_jobs": 1}
 

@@ -9,7 +9,7 @@ from helpers import model, quick
 from inference.test_effects import TRIAL
 
 import groupshrink as gs
-from groupshrink.report import summary
+from groupshrink.report.tables import summary
 from groupshrink.support.messages import shortened, whole_listing
 
 pytestmark = pytest.mark.filterwarnings("ignore::groupshrink.ConvergenceWarning")

@@ -16,7 +16,7 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.summary2 import summary_col
 
 import groupshrink as gs
-from groupshrink.report.tables import number
+from groupshrink.report.formats.summary_classes import number
 
 NASTY = ["<i>R&D</i>", "$5 to $9", "a_b^2", "=1+1", "[50%] {x} ~\\ #", '@a, "b"', "-- ≥ µg"]
 

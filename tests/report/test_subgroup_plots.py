@@ -4,7 +4,7 @@ from helpers import model, quick
 from inference.test_effects import TRIAL, reloaded
 from matplotlib.figure import Figure
 
-from groupshrink.report.tables import p_value
+from groupshrink.report.formats.summary_classes import p_value
 
 pytestmark = pytest.mark.filterwarnings("ignore::groupshrink.ConvergenceWarning")
 

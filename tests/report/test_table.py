@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 from inference.test_effects import TRIAL, reloaded
 
 import groupshrink as gs
-from groupshrink.inference.random import sd_draws
-from groupshrink.report.tables import estimate_cells
+from groupshrink.inference.random_effects import sd_draws
+from groupshrink.report.formats.summary_classes import estimate_cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::groupshrink.ConvergenceWarning")
 

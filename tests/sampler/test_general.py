@@ -8,7 +8,7 @@ from prior_oracle import partial_likelihood, weighted_prior
 from scipy import special, stats
 
 from groupshrink.fit import general
-from groupshrink.inference.random import sd_draws
+from groupshrink.inference.random_effects import sd_draws
 from groupshrink.sampler.general import conditional, problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:The data are separated")

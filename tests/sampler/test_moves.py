@@ -14,7 +14,7 @@ from scipy import stats
 
 import groupshrink as gs
 from groupshrink.sampler.gaussian import marginal, sweep, twins
-from groupshrink.sampler.gaussian.likelihood import Likelihood
+from groupshrink.sampler.gaussian.likelihood import ReducedRegression
 from groupshrink.sampler.gaussian.plan import Plan
 from groupshrink.sampler.gaussian.scan import scan_local_scales
 from groupshrink.sampler.gaussian.stretch import Stretch
@@ -64,7 +64,7 @@ def test_stretches_keep_the_prior():
     rng, chains = np.random.default_rng(0), 10_000
     # Columns of the identity, with minus y for coefficients, give each chain a y of its own.
     X, owner = correlated(rng, 4, 6), np.array([1, 0, -1, 1, 2, 0, -1, -1, -1, -1])
-    likelihood = Likelihood.build(np.hstack([X, np.eye(4)]), np.ones(4), 4)
+    likelihood = ReducedRegression.build(np.hstack([X, np.eye(4)]), np.ones(4), 4)
     start = np.append(1 / squared_scales(rng, "horseshoe", 3 * chains), 1)
     layer = LayerState(Layer(PRIORS["horseshoe"][0], owner), start.copy(), rng)
 
@@ -106,7 +106,7 @@ def test_twin_proposals_keep_the_prior_when_there_are_no_data(move):
 
 @pytest.mark.parametrize("dof", [3, 200, 10**6])
 def test_overrelaxed_sigma_keeps_its_law(dof):
-    rng, likelihood = np.random.default_rng(0), Likelihood.build(np.eye(2), np.ones(2), dof)
+    rng, likelihood = np.random.default_rng(0), ReducedRegression.build(np.eye(2), np.ones(2), dof)
     start = np.sqrt(rng.chisquare(dof, 20_000))
     chi = likelihood.lean_chi(start, rng.normal(size=len(start)))
     assert np.corrcoef(start, chi)[0, 1] < -0.7
@@ -158,7 +158,9 @@ def unaligned(values):
 def test_unaligned_arrays_give_the_same_draws(rows, columns, chains):
     """Dask may deliver them so."""
     rng = np.random.default_rng(0)
-    likelihood = Likelihood.build(correlated(rng, rows, columns), rng.normal(size=rows), rows)
+    likelihood = ReducedRegression.build(
+        correlated(rng, rows, columns), rng.normal(size=rows), rows
+    )
     groups = np.array_split(np.arange(columns), 10)
     hierarchy = build_hierarchy(columns, groups, "horseshoe", "horseshoe", 0.01)
     kernel = sweep.GaussianKernel(likelihood, hierarchy)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import groupshrink as gs
-from groupshrink.selection.testing import benjamini_hochberg
+from groupshrink.selection.testing.pvalues import benjamini_hochberg
 from groupshrink.support.numerics import evenly_spaced
 
 

@@ -29,7 +29,7 @@ class NoNoiseError(ValueError):
 
 
 @dataclass(frozen=True)
-class Likelihood:
+class ReducedRegression:
     """target ~ N(root b, sigma^2 I), from `dof` observations folded into the rows of `root`."""
 
     root: Array
@@ -39,7 +39,7 @@ class Likelihood:
     damping: Array  #: (I - root' damping root)^2 = I - root' root / strength
 
     @classmethod
-    def build(cls, root: Array, target: Array, dof: int) -> "Likelihood":
+    def build(cls, root: Array, target: Array, dof: int) -> "ReducedRegression":
         values, vectors = np.linalg.eigh(root @ root.T)
         strength = float(values[-1])
         damping = (vectors / (strength * (1 + np.sqrt(1 - values / strength)))) @ vectors.T

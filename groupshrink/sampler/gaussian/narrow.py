@@ -10,7 +10,7 @@ from groupshrink.sampler.gaussian.likelihood import (
     FRESH_SHARE,
     OVERRELAXATION,
     SMALLEST_PIVOT,
-    Likelihood,
+    ReducedRegression,
 )
 from groupshrink.sampler.streams import stream
 from groupshrink.support.aliases import Array
@@ -23,7 +23,9 @@ class _Factors:
     Its last pivot is the root of the sum of squares that sigma^2 is drawn from.
     """
 
-    def __init__(self, likelihood: Likelihood, rows: Array, gram: Array, chains: int) -> None:
+    def __init__(
+        self, likelihood: ReducedRegression, rows: Array, gram: Array, chains: int
+    ) -> None:
         self._likelihood, self._rows, self._gram = likelihood, rows, gram
         self._floor = np.sqrt(SMALLEST_PIVOT * gram.diagonal().max())
         self.upper = np.empty((chains, *gram.shape))
@@ -52,7 +54,7 @@ class NarrowRegression:
     """Draws sigma with b integrated out, and then b, for several chains."""
 
     def __init__(
-        self, likelihood: Likelihood, chains: int, rng: np.random.Generator, lean_sigma: bool
+        self, likelihood: ReducedRegression, chains: int, rng: np.random.Generator, lean_sigma: bool
     ) -> None:
         """With `lean_sigma`, the draw of sigma is overrelaxed as that of b is."""
         self._likelihood, self._lean_sigma = likelihood, lean_sigma
@@ -136,6 +138,6 @@ class NarrowRegression:
         return -1 / noisy[:, -1], scaled, central[:, :-1] * residual, residual[:, 0] ** 2
 
     def isolate(self) -> Array:
-        """Draw z given `solution`; see `Likelihood.isolation_noise`."""
+        """Draw z given `solution`; see `ReducedRegression.isolation_noise`."""
         self._isolated = self.solution.dot(self._isolator) + next(self._isolation)
         return self._isolated

@@ -13,7 +13,7 @@ from groupshrink.sampler.gaussian.likelihood import (
     FRESH_SHARE,
     OVERRELAXATION,
     SMALLEST_PIVOT,
-    Likelihood,
+    ReducedRegression,
 )
 from groupshrink.sampler.scales import LayerState
 from groupshrink.sampler.streams import stream
@@ -26,7 +26,11 @@ class Stretch:
     """The move for one half-Cauchy layer: such a scale, given a sign, is a mixture of normals."""
 
     def __init__(
-        self, likelihood: Likelihood, layer: LayerState, chains: int, rng: np.random.Generator
+        self,
+        likelihood: ReducedRegression,
+        layer: LayerState,
+        chains: int,
+        rng: np.random.Generator,
     ) -> None:
         columns, count = likelihood.root.shape[1], len(layer.precision) // chains
         self._layer, self._columns = layer, likelihood.root.T

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from groupshrink.sampler.gaussian.likelihood import Likelihood
+from groupshrink.sampler.gaussian.likelihood import ReducedRegression
 from groupshrink.sampler.gaussian.narrow import NarrowRegression
 from groupshrink.sampler.gaussian.plan import Plan
 from groupshrink.sampler.gaussian.scan import scan_local_scales
@@ -80,7 +80,7 @@ def _energy(scaled: Array, precision: Array) -> Array:
 
 class _NarrowSweep:
     def __init__(
-        self, likelihood: Likelihood, hierarchy: Hierarchy, plan: Plan, batch: Batch
+        self, likelihood: ReducedRegression, hierarchy: Hierarchy, plan: Plan, batch: Batch
     ) -> None:
         chains, columns, rng = len(batch.step), likelihood.root.shape[1], batch.rng
         self._plan, self._shape = plan, (chains, columns)
@@ -126,7 +126,7 @@ class _NarrowSweep:
 
 
 class _WideSweep:
-    def __init__(self, likelihood: Likelihood, hierarchy: Hierarchy, batch: Batch) -> None:
+    def __init__(self, likelihood: ReducedRegression, hierarchy: Hierarchy, batch: Batch) -> None:
         assert len(batch.step) == 1
         self._batch, self._strength = batch, np.array(likelihood.strength)
         self._columns = columns = likelihood.root.T
@@ -172,7 +172,7 @@ class _WideSweep:
 
 @one_blas_thread()
 def _advance(
-    likelihood: Likelihood, hierarchy: Hierarchy, batch: Batch, sweeps: range, thin: int
+    likelihood: ReducedRegression, hierarchy: Hierarchy, batch: Batch, sweeps: range, thin: int
 ) -> tuple[Batch, Segment]:
     batch = deepcopy(batch)
     chains, columns = len(batch.step), likelihood.root.shape[1]
@@ -203,7 +203,7 @@ def _advance(
 class GaussianKernel:
     """The `Kernel` of a linear model with normal noise."""
 
-    likelihood: Likelihood
+    likelihood: ReducedRegression
     hierarchy: Hierarchy
 
     @property

@@ -1,7 +1,7 @@
 """The coefficient draw for designs with many more columns than rows.
 
 Most columns of such a design are shrunk so hard that the data barely touch them. These
-*quiet* ones are drawn given z (see `Likelihood.isolation_noise`), at no cost in matrix products.
+*quiet* ones are drawn given z (see `ReducedRegression.isolation_noise`), at no cost in matrix products.
 Only the *loud* ones are integrated out, while each quiet b / (sigma sqrt(v)) is held fixed.
 The split depends on the scales alone, so it affects the speed and not the posterior.
 """
@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from scipy.special import log_ndtr
 
-from groupshrink.sampler.gaussian.likelihood import Likelihood
+from groupshrink.sampler.gaussian.likelihood import ReducedRegression
 from groupshrink.sampler.gaussian.marginal import Marginal, ThinMarginal, integrate_out
 from groupshrink.sampler.streams import stream
 from groupshrink.support.aliases import Array
@@ -52,7 +52,7 @@ class _Evidence:
     """
 
     def __init__(
-        self, likelihood: Likelihood, marginal: Marginal | ThinMarginal, quiet_part: Array
+        self, likelihood: ReducedRegression, marginal: Marginal | ThinMarginal, quiet_part: Array
     ) -> None:
         self.marginal = marginal
         self.white = marginal.whiten(likelihood.target)
@@ -74,7 +74,7 @@ class _Evidence:
 class WideRegression:
     """Draws sigma with the loud coefficients integrated out, and then those, for one chain."""
 
-    def __init__(self, likelihood: Likelihood, rng: np.random.Generator) -> None:
+    def __init__(self, likelihood: ReducedRegression, rng: np.random.Generator) -> None:
         self._likelihood, self._rng = likelihood, rng
         self._columns, self._gain = likelihood.root.T, np.sqrt(likelihood.strength)
         noise = partial(likelihood.isolation_noise, rng)

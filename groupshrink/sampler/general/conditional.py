@@ -55,7 +55,7 @@ class Conditional:
         self.normal = self.approximate(shrinkage, spread)
 
     def approximate(self, shrinkage: Array, spread: Array | None) -> Normal:
-        """Factor the posterior under 1 / v and a root of the effects' covariance."""
+        """GroupingFactor the posterior under 1 / v and a root of the effects' covariance."""
         precision = self.expansion.part.design.precision(shrinkage)
         chains, columns = precision.shape
         prior = precision * self.origin[:, :columns]

@@ -6,7 +6,7 @@ correlation is uniform, and each standard deviation is half-t with 2 degrees of 
 
 import numpy as np
 
-from groupshrink.sampler.general.problem import Factor
+from groupshrink.sampler.general.problem import GroupingFactor
 from groupshrink.support.aliases import Array
 
 _NU = 2.0
@@ -17,14 +17,14 @@ def inverse(root: Array) -> Array:
     return 1 / root if root.shape[-1] == 1 else np.linalg.inv(root)
 
 
-def _log_weights_of_scales(precisions: Array, sizes: Array, factor: Factor) -> Array:
+def _log_weights_of_scales(precisions: Array, sizes: Array, factor: GroupingFactor) -> Array:
     """Return the terms of the log prior that depend on A, as (value of A, chain, column)."""
     scales = np.reshape(factor.prior_scales, (-1, 1, 1))
     return -np.log(scales) - np.log(scales**-2 + _NU * precisions) * (_NU + sizes) / 2
 
 
 def _draw_scales(
-    precisions: Array, sizes: Array, factor: Factor, rng: np.random.Generator
+    precisions: Array, sizes: Array, factor: GroupingFactor, rng: np.random.Generator
 ) -> Array:
     """Draw each A given the covariance, by the Gumbel-max trick."""
     scales = np.array(factor.prior_scales)
@@ -34,7 +34,7 @@ def _draw_scales(
     return scales[np.argmax(log_weights + rng.gumbel(size=log_weights.shape), axis=0)]
 
 
-def log_prior(root: Array, factor: Factor) -> Array:
+def log_prior(root: Array, factor: GroupingFactor) -> Array:
     """Return the log density of the coordinates that `moved` shifts."""
     sizes = factor.together.sum(axis=1)
     diagonal, precisions = root.diagonal(0, 1, 2), np.sum(inverse(root) ** 2, axis=1)
@@ -43,7 +43,7 @@ def log_prior(root: Array, factor: Factor) -> Array:
     return density + np.log1p((root / diagonal[:, :, None]) ** 2).sum(axis=(1, 2)) / 2
 
 
-def coordinates(factor: Factor) -> list[tuple[int, int]]:
+def coordinates(factor: GroupingFactor) -> list[tuple[int, int]]:
     """Return the places in the root that are free."""
     return [(int(j), int(k)) for j, k in np.argwhere(np.tril(factor.together))]
 
@@ -65,7 +65,7 @@ def moved(root: Array, row: int, column: int, jump: Array) -> Array:
 
 
 def draw_given_effects(
-    root: Array, effects: Array, factor: Factor, rng: np.random.Generator
+    root: Array, effects: Array, factor: GroupingFactor, rng: np.random.Generator
 ) -> Array:
     """Make a Gibbs step, from effects over sigma as (chain, level, column)."""
     together, identity = factor.together, np.eye(factor.width)

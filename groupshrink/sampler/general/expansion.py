@@ -45,7 +45,7 @@ class Expansion:
         return self.part.gather(score - self._row_score(linear))
 
 
-class FoldedExpansion(Expansion):
+class ReducedExpansion(Expansion):
     """The same with the rows folded away, for a narrow design with no random effects.
 
     The information then need not be diagonal; `weighted` is it times the design.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from groupshrink.sampler.general import covariance
-from groupshrink.sampler.general.problem import Factor
+from groupshrink.sampler.general.problem import GroupingFactor
 from groupshrink.support.aliases import Array
 
 
@@ -24,7 +24,7 @@ class Nest(NamedTuple):
     parents: Array  #: of each inner level
 
 
-def find_nests(factors: list[Factor]) -> list[Nest]:
+def find_nests(factors: list[GroupingFactor]) -> list[Nest]:
     """Find the nesting in the data, however the formula was written."""
     nests = []
     for (a, outer), (b, inner) in permutations(enumerate(factors), 2):
@@ -48,7 +48,7 @@ def _pull(effects: Array, root: Array, column: int) -> tuple[Array, Array]:
 
 def trade(
     nest: Nest,
-    factors: list[Factor],
+    factors: list[GroupingFactor],
     effects: list[Array],
     roots: list[Array],
     sigma: Array,

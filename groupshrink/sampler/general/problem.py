@@ -10,7 +10,7 @@ from groupshrink.support.aliases import Array
 
 
 @dataclass(frozen=True)
-class Factor:
+class GroupingFactor:
     """The random effects of one grouping factor, laid out level after level."""
 
     codes: Array
@@ -54,7 +54,7 @@ class Design:
     flat: int
     free: int  #: the number of columns that are not shrunk
     slab: float  #: a precision that is added for every column that is not flat
-    factors: list[Factor]
+    factors: list[GroupingFactor]
 
     @property
     def is_wide(self) -> bool:
@@ -74,7 +74,7 @@ class Part:
     """What one step of the sampler draws together: the coefficients, then one factor's effects."""
 
     design: Design
-    factor: Factor | None
+    factor: GroupingFactor | None
 
     def predict(self, values: Array) -> Array:
         """Return the linear predictor of (chain, parameter), as (chain, row)."""

@@ -77,13 +77,13 @@ class GeneralKernel:
             now = {"coefficients": state.coefficients, "sigma": state.sigma, "tau": sweeper.tau()}
             now["dispersion"] = state.dispersion[:, 0]
             for number, (effects, spread) in enumerate(
-                zip(state.effects, state.spreads, strict=True)
+                zip(state.effects, state.roots, strict=True)
             ):
                 now |= {f"effects {number}": effects, f"spread {number}": spread}
             for name, values in now.items():
                 traces.setdefault(name, []).append(values.copy())
             if sweep % thin == 0:
-                flat = (each.reshape(len(each), -1) for each in state.spreads)
+                flat = (each.reshape(len(each), -1) for each in state.roots)
                 variances.append(np.hstack([1 / sweeper.shrinkage(), *flat]))
         arrays = {name: np.array(values) for name, values in traces.items()}
         coefficients = arrays.pop("coefficients", np.empty(0))
@@ -158,13 +158,11 @@ class _Sweeper:
         if self._scales:
             self._refresh()
         for nest in self._nests:
-            trade(nest, design.factors, state.effects, state.spreads, state.sigma, state.rng)
+            trade(nest, design.factors, state.effects, state.roots, state.sigma, state.rng)
         for number, factor in enumerate(design.factors):
             effects = state.effects[number] / state.sigma[:, None, None]
-            spread = covariance.draw_given_effects(
-                state.spreads[number], effects, factor, state.rng
-            )
-            state.spreads[number] = spread
+            spread = covariance.draw_given_effects(state.roots[number], effects, factor, state.rng)
+            state.roots[number] = spread
         if quadratic := self._noise.update(state, self._point, sweep):
             state.quadratic = quadratic
             self._expansions = self._noise.expand(design, quadratic)
@@ -181,7 +179,7 @@ class _Sweeper:
             self._scales.exchange(sweep, 4 if scaled.shape[1] <= 30 else 1)
 
     def _spread(self, part: int) -> Array | None:
-        return self._state.spreads[part] if self._state.spreads else None
+        return self._state.roots[part] if self._state.roots else None
 
     def _refresh(self) -> None:
         """Let the scales jump as they would under the expansion, and correct for the rest.
@@ -218,7 +216,7 @@ class _Sweeper:
     def _move_spread(
         self, conditional: Conditional, part: int, place: tuple[int, int], jump: Array, gain: Array
     ) -> Array:
-        spread, factor = self._state.spreads[part], self._design.factors[part]
+        spread, factor = self._state.roots[part], self._design.factors[part]
         moved = covariance.moved(spread, *place, jump)
         gain += covariance.log_prior(moved, factor) - covariance.log_prior(spread, factor)
         proposal = conditional.approximate(self.shrinkage(), moved)

@@ -7,7 +7,7 @@ import numpy as np
 
 from groupshrink.families.family import Likelihood, Pointwise
 from groupshrink.sampler.general.conditional import CorrectedConditional, ExactConditional
-from groupshrink.sampler.general.expansion import Expansion, FoldedExpansion, Quadratic
+from groupshrink.sampler.general.expansion import Expansion, Quadratic, ReducedExpansion
 from groupshrink.sampler.general.problem import Design, Part
 from groupshrink.sampler.general.state import Point, State, adopt
 from groupshrink.support.aliases import Array
@@ -61,7 +61,7 @@ class NormalNoise:
         dof = self.counts.sum() - expansion.part.design.flat
         return ExactConditional(
             expansion, state.values(part), point.linear, shrinkage,
-            state.spreads[part] if state.spreads else None,
+            state.roots[part] if state.roots else None,
             sum(map(state.squares, others), np.zeros(len(shrinkage))),
             dof + sum(state.effects[each][0].size for each in others),
         )  # fmt: skip
@@ -115,7 +115,7 @@ class OtherLikelihood:
             weighted += np.outer(weights, weights @ X / weights.sum())
         else:
             weighted = weights[:, None] * X
-        return [FoldedExpansion(Part(design, None), quadratic, weighted)]
+        return [ReducedExpansion(Part(design, None), quadratic, weighted)]
 
     def evaluate(self, state: State, linear: Array) -> Point:
         value, score = self.likelihood.evaluate(linear, state.dispersion)
@@ -161,7 +161,7 @@ class OtherLikelihood:
     ) -> CorrectedConditional:
         return CorrectedConditional(
             expansion, state.values(part), point, shrinkage,
-            state.spreads[part] if state.spreads else None,
+            state.roots[part] if state.roots else None,
             lambda each: self.evaluate(state, each),
         )  # fmt: skip
 

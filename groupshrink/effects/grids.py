@@ -1,0 +1,84 @@
+"""The settings and subgroups in which a variable's effects or means are asked for."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from groupshrink.effects.averages import RowFunction, Setting, average
+from groupshrink.effects.comparisons import Held, read_held
+from groupshrink.effects.subgroups import Subgroups, by_columns, read_subgroups
+from groupshrink.effects.variables import NoEffectError, Variable, describe
+from groupshrink.fit.predictor import LinearDraws
+from groupshrink.fit.records import Fit
+from groupshrink.support.aliases import Array
+from groupshrink.support.resources import check_memory
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A variable, with `at=` and `by=`. A cell is one held setting in one subgroup."""
+
+    variable: Variable
+    held: list[Held]
+    by: list[Any]  #: each a column's name, or a label for every row
+    subgroups: Subgroups | None  #: None if the fit was saved without its rows
+
+    @property
+    def by_names(self) -> list[str]:
+        return [each for each in self.by if isinstance(each, str)]
+
+    @property
+    def cells(self) -> list[str]:
+        """The label of each cell, with subgroups changing fastest."""
+        groups = self.subgroups.labels if self.subgroups else [""]
+        return [", ".join(filter(None, [a.label, b])) for a in self.held for b in groups]
+
+    def divides_by(self, grouping: str) -> bool:
+        """Say whether each subgroup lies in one cluster of a grouping factor."""
+        return set(grouping.split(":")) <= set(self.by_names)
+
+    def rows(self, reason: str) -> Subgroups:
+        """Return the subgroups, or refuse for a `reason` if there are no rows to divide."""
+        if self.subgroups is None:
+            raise NoEffectError(
+                f"{reason}, so its average needs the training rows, but this fit was saved with "
+                "remove_data=True. Use predict() on rows of your own."
+            )
+        return self.subgroups
+
+    def check_size(self, linear: LinearDraws, quantities: int) -> None:
+        """Refuse to hold more draws of some quantities in each cell than memory allows."""
+        count = quantities * len(self.held) * (len(self.subgroups.labels) if self.subgroups else 1)
+        size = 48 * count * len(linear.intercept_draws)
+        check_memory(size, f"Finding {count:,} averages", "Ask for fewer values or subgroups.")
+
+
+def read_grid(fit: Fit, name: str, by: Any, at: Any, population: Any) -> Grid:
+    """Check the arguments that `effect` and `means` share."""
+    if population not in (True, False, None):
+        raise ValueError(f"population must be True or False, not {population!r}.")
+    variable, columns = describe(fit, name), by_columns(fit, by)
+    held = read_held(fit, at, [variable.name, *(e for e in columns if isinstance(e, str))])
+    return Grid(variable, held, columns, read_subgroups(fit, columns))
+
+
+def average_values(
+    fit: Fit,
+    linear: LinearDraws,
+    name: str,
+    values: list[Any],
+    held: Setting,
+    subgroups: Subgroups,
+    population: bool,
+    function: RowFunction | None,
+) -> Array:
+    """Average at each value of a variable, as (point and draws, value, subgroup)."""
+    settings = ({name: value, **held} for value in values)
+    return np.stack([average(fit, linear, s, subgroups, population, function) for s in settings], 1)
+
+
+def row_label(subject: str, cell: str, remarks: list[str]) -> str:
+    """Write a row's label, as in "arm: drug vs control | sex = f (not selected)"."""
+    label = f"{subject} | {cell}" if cell else subject
+    return f"{label} ({'; '.join(remarks)})" if remarks else label

@@ -1,0 +1,131 @@
+"""Adjusted means, risks and rates: set a variable in every training row, predict, and average."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from groupshrink.effects.aliasing import undetermined
+from groupshrink.effects.averages import expected_response, is_multiplicative, mean_exposure
+from groupshrink.effects.comparisons import (
+    QUARTILES,
+    Comparison,
+    all_levels,
+    default_comparison,
+    read_values,
+)
+from groupshrink.effects.grids import Grid, average_values, read_grid, row_label
+from groupshrink.effects.measures import outcome_name
+from groupshrink.effects.variables import (
+    NoEffectError,
+    Variable,
+    describe,
+    terms_by_variable,
+)
+from groupshrink.fit.predictor import LinearDraws
+from groupshrink.fit.records import Fit
+from groupshrink.inference.frames import summarise_draws
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import warn
+
+
+def _check_has_mean(fit: Fit) -> None:
+    family = fit.model.family
+    if family.is_pointwise:
+        return
+    if not family.is_matched:
+        raise NoEffectError(
+            "A Cox model has no mean. Use predict_survival(), or effect(kind='ratio') for hazard "
+            "ratios."
+        )
+    raise NoEffectError(
+        "Matched sets give no risks, since the design fixed the number of cases in each. Use "
+        "effect(kind='odds_ratio')."
+    )
+
+
+def _chosen(fit: Fit, variable: Variable, values: Any) -> Comparison:
+    if values is not None:
+        return read_values(fit, variable, values, "values", 1)
+    return all_levels(variable) if variable.labels else default_comparison(fit, variable)
+
+
+def _mean_draws(
+    fit: Fit, linear: LinearDraws, grid: Grid, values: list[Any], population: bool
+) -> tuple[Array, bool]:
+    """Return means as (point and draws, value, cell), and whether they are per unit of exposure."""
+    family, name = fit.model.family, grid.variable.name
+    rows, parts, are_rates = grid.rows("A mean depends on every variable"), [], False
+    function = None if family.is_linear else expected_response(family, linear)
+    for held, _ in grid.held:
+        means = average_values(fit, linear, name, values, held, rows, population, function)
+        for place, value in enumerate(values):
+            if (exposure := mean_exposure(fit, {name: value, **held}, rows)) is not None:
+                means[:, place] /= exposure
+                are_rates = True
+        parts.append(means)
+    draws = np.concatenate(parts, axis=2)
+    if function and not linear.plug_in:
+        draws[0] = draws[1:].mean(axis=0)
+    return draws, are_rates
+
+
+def _is_modelled(fit: Fit, linear: LinearDraws, name: str, population: bool) -> bool:
+    clusters = {part for term in fit.model.layout.random for part in term.name.split(":")}
+    if name in clusters and not population:
+        return True
+    terms = terms_by_variable(fit).get(name, [])
+    return any(np.isin(term.columns, linear.columns).any() for term in terms)
+
+
+def _title(fit: Fit, are_rates: bool, population: bool) -> str:
+    family, outcome = fit.model.family, outcome_name(fit)
+    if are_rates:
+        title = f"adjusted rate of {outcome}, per unit of exposure"
+    elif family.is_linear or is_multiplicative(family):
+        title = f"adjusted mean {outcome}"
+    else:
+        title = f"adjusted {family.mean_name} of {outcome}"
+    if clusters := " and ".join(term.name for term in fit.model.layout.random):
+        if population:
+            return f"{title}, over all possible levels of {clusters}"
+        return f"{title}, in these levels of {clusters} only"
+    return title
+
+
+def means_frame(
+    fit: Fit,
+    linear: LinearDraws,
+    name: str,
+    values: Any,
+    by: Any,
+    at: Any,
+    alpha: float,
+    population: bool | None,
+) -> pd.DataFrame:
+    """Tabulate the adjusted means at a variable's values, under the posterior or a projection."""
+    _check_has_mean(fit)
+    grid = read_grid(fit, name, by, at, population)
+    variable, chosen = grid.variable, _chosen(fit, grid.variable, values)
+    grid.check_size(linear, len(chosen.values))
+    if population is None:
+        population = not any(grid.divides_by(term.name) for term in fit.model.layout.random)
+    draws, are_rates = _mean_draws(fit, linear, grid, chosen.values, population)
+    every = [variable, *(describe(fit, each, held=True) for each in grid.held[0].setting)]
+    if caution := next(filter(None, (undetermined(fit, each) for each in every)), ""):
+        warn(caution)
+
+    remarks = ["quartiles"] if chosen.source == QUARTILES else []
+    if variable.terms and not variable.within(linear.columns).terms:
+        remarks.append("not selected")
+    subject = variable.subject if set(chosen.labels) <= set(variable.labels) else variable.name
+    labels = [row_label(f"{subject} = {a}", b, remarks) for a in chosen.labels for b in grid.cells]
+    draws = draws.reshape(len(draws), -1)
+    frame = summarise_draws(draws[1:], draws[0], alpha, labels)
+    title = _title(fit, are_rates, population)
+    # Such subgroups differ only in their other variables, whatever their own responses were.
+    if absent := [
+        each for each in grid.by_names if not _is_modelled(fit, linear, each, population)
+    ]:
+        title += f"; the model has no effect of {' or '.join(absent)}"
+    return frame.rename_axis(title)

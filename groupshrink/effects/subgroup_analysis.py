@@ -1,0 +1,113 @@
+"""An effect overall and in subgroups, with the test of each interaction."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from groupshrink.effects.comparisons import Comparison
+from groupshrink.effects.contrasts import describe_measure, effect_draws, read_comparison
+from groupshrink.effects.grids import Grid, read_grid
+from groupshrink.effects.measures import Measure, choose_measure, table_kind
+from groupshrink.effects.subgroups import Subgroups, by_columns, column_name
+from groupshrink.effects.variables import Variable, row_positions
+from groupshrink.fit.predictor import LinearDraws
+from groupshrink.fit.records import Fit
+from groupshrink.fit.variables.summaries import row_totals
+from groupshrink.selection.testing.older_fits import why_untestable
+from groupshrink.selection.testing.pvalues import joint_tests
+from groupshrink.support.aliases import Array
+from groupshrink.support.numerics import quantiles
+
+
+class Interaction(NamedTuple):
+    """How the model lets an effect depend on one column."""
+
+    #: "fixed", "shrunk", "not selected", "random", or "" if it does not.
+    status: str = ""
+    pvalue: float | None = None
+
+
+class Division(NamedTuple):
+    """The effects in the subgroups of one column, or with no `name`, in all the rows."""
+
+    name: str
+    labels: list[str]
+    estimates: Array  #: (3, comparison, subgroup): point, lower and upper; logs if ratios
+    #: Observations and events, as (2, value, subgroup). Unless the values are levels, there is
+    #: one for all the rows.
+    totals: Array
+    interaction: Interaction
+
+
+class SubgroupAnalysis(NamedTuple):
+    """What a forest plot of subgroups shows."""
+
+    variable: Variable
+    comparison: Comparison
+    measure: Measure
+    description: str
+    divisions: list[Division]
+
+
+def _interaction(fit: Fit, linear: LinearDraws, grid: Grid) -> Interaction:
+    variable, name = grid.variable, column_name(grid.by[0])
+    shared = [term for term in variable.terms if name in term.variables]
+    # Each subgroup's effect is an average over any third variable, as is the two-way term's test.
+    if not (terms := [term for term in shared if len(term.variables) == 2] or shared):
+        return Interaction("random" if any(map(grid.divides_by, variable.slopes)) else "")
+    columns = np.concatenate([term.columns for term in terms])
+    status = "shrunk" if fit.posterior.penalized[columns].any() else "fixed"
+    if not np.isin(columns, linear.columns).any():
+        status = "not selected"
+    if why_untestable(fit):
+        return Interaction(status)
+    return Interaction(status, float(joint_tests(fit, [columns]).pvalues[0]))
+
+
+def _totals(fit: Fit, variable: Variable, comparison: Comparison, rows: Subgroups) -> Array:
+    totals = row_totals(fit.model.family, fit.model.training("Counting subgroups"))[:2]
+    chosen = [np.ones(len(rows.codes), dtype=bool)]
+    if set(comparison.labels) <= set(variable.labels):
+        levels = row_positions(fit, variable)
+        chosen = [levels == variable.labels.index(each) for each in comparison.labels]
+    count = len(rows.labels)
+    return np.array([[np.bincount(rows.codes[b], a[b], count) for b in chosen] for a in totals])
+
+
+def analyse_subgroups(
+    fit: Fit,
+    linear: LinearDraws,
+    name: str,
+    by: Any,
+    values: Any,
+    kind: str | None,
+    bounds: list[float],
+    at: Any,
+) -> SubgroupAnalysis:
+    """Find an effect in all the rows, and then in the subgroups of each column in turn."""
+    fit.model.training("plot_subgroups()")
+    measure = choose_measure(fit, table_kind(fit) if kind is None else kind)
+    if not (columns := by_columns(fit, by)):
+        raise ValueError("by must name the subgroups' columns, as in by=['sex', 'stage'].")
+    grids = [read_grid(fit, name, each, at, None) for each in [None, *([c] for c in columns)]]
+    variable, (held, *other_settings) = grids[0].variable, grids[0].held
+    if other_settings:
+        raise ValueError("at must give one value for each variable in a plot of subgroups.")
+    if any(variable.name in grid.by_names for grid in grids):
+        raise ValueError(f"by has {variable.name!r}, which is the variable. Name other columns.")
+    comparison, divisions = read_comparison(fit, variable, values), []
+    for grid in grids:
+        grid.check_size(linear, len(comparison.values))
+        rows, population = grid.rows("A plot"), not any(map(grid.divides_by, variable.slopes))
+        draws = effect_draws(fit, linear, grid, comparison.values, measure, population)
+        flat = draws.reshape(len(draws), -1)
+        estimates = np.vstack([flat[0], quantiles(flat[1:], bounds)]).reshape(3, *draws.shape[1:])
+        column, interaction = "", Interaction()
+        if grid.by:
+            column, interaction = column_name(grid.by[0]), _interaction(fit, linear, grid)
+        totals = _totals(fit, variable, comparison, rows)
+        divisions.append(Division(column, rows.labels, estimates, totals, interaction))
+    description = describe_measure(fit, variable.within(linear.columns), measure, held.setting)
+    if held.label:
+        description += f"; at {held.label}"
+    return SubgroupAnalysis(variable, comparison, measure, description, divisions)

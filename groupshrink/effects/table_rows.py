@@ -1,0 +1,131 @@
+"""What the table for a paper says of each variable, on the scale of the linear predictor."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from groupshrink.design.records import Term
+from groupshrink.effects.averages import combine, fixed_changes, mean_design
+from groupshrink.effects.comparisons import Comparison, default_comparison
+from groupshrink.effects.subgroups import Subgroups, everyone
+from groupshrink.effects.variables import Variable, absorbed, describe, terms_by_variable
+from groupshrink.fit.predictor import LinearDraws
+from groupshrink.fit.records import Fit
+from groupshrink.formula.encoder import FormulaEncoder
+from groupshrink.support.aliases import Array
+from groupshrink.support.numerics import quantiles
+
+_RESCALINGS = ("center", "scale", "standardize")
+_GRID = 200
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A variable's comparison or slope; or, with no `variable`, the coefficients of one term."""
+
+    name: str
+    terms: list[Term]  #: those that are its own, and no interactions
+    variable: Variable | None = None
+    estimates: Array | None = None  #: (estimate, 3): the point, and the ends of its interval
+    comparison: Comparison | None = None
+    step: float | None = None  #: the change in the variable that a slope is for
+    problem: str = ""  #: why there are no estimates
+    #: The coefficient of each hinge or threshold, which the comparison may miss or blur.
+    breaks: dict[str, Array] = field(default_factory=dict)
+
+
+def _expressions(fit: Fit) -> dict[str, str]:
+    """Say of each term whether it is a "product", a "basis" or a "plain" expression."""
+    encoder = fit.model.encoder
+    if not isinstance(encoder, FormulaEncoder):
+        return {term.name: "plain" for term in encoder.layout.terms}
+    kinds = {}
+    for places, term in zip(encoder.formula.terms, encoder.layout.terms, strict=True):
+        steps = encoder.formula.factors[places[0]].node.walk()
+        basis = any(each.kind == "transform" and each.name not in _RESCALINGS for each in steps)
+        kinds[term.name] = "product" if len(places) > 1 else "basis" if basis else "plain"
+    return kinds
+
+
+def _summarise(draws: Array, bounds: list[float]) -> Array:
+    return np.vstack([draws[0], quantiles(draws[1:], bounds)]).T
+
+
+def _trace(fit: Fit, variable: Variable, term: Term) -> tuple[Array, Array] | None:
+    """Return places along a variable's axis and a term's column there, if it has just the one."""
+    profile = variable.profile
+    if len(term.columns) > 1 or variable.partners or profile is None or profile.discrete:
+        return None
+    points = variable.grid(_GRID)
+    if term.name == variable.name:
+        return points, points
+    values = list(map(variable.value_at, points))
+    return points, mean_design(fit, [term], {variable.name: values}, None).ravel()
+
+
+def _slope(points: Array, column: Array) -> float | None:
+    """Return the slope of a column that is a straight line."""
+    slope = (column[-1] - column[0]) / (points[-1] - points[0])
+    error = np.abs(column - column[0] - slope * (points - points[0])).max()
+    return float(slope) if error <= 1e-9 * np.ptp(column) else None
+
+
+def _coefficients(linear: LinearDraws, term: Term, bounds: list[float]) -> Array:
+    return _summarise(combine(linear, term.columns, np.eye(len(term.columns))), bounds)
+
+
+def _variable_entry(
+    fit: Fit,
+    linear: LinearDraws,
+    variable: Variable,
+    kinds: dict[str, str],
+    rows: Subgroups | None,
+    bounds: list[float],
+) -> Entry:
+    own = [term for term in variable.terms if len(term.variables) == 1]
+    entry = Entry(variable.name, own, variable)
+    try:
+        traces = {term.name: found for term in own if (found := _trace(fit, variable, term))}
+        if traces and len(own) == 1 and (slope := _slope(*traces[own[0].name])):
+            step = 1 / abs(slope) if kinds[own[0].name] == "plain" else 1.0
+            draws = combine(linear, variable.columns, np.array([[slope * step]]))
+            return replace(entry, estimates=_summarise(draws, bounds), step=step)
+        flat = {name for name, (_, column) in traces.items() if not np.diff(column).all()}
+        breaks = {
+            term.name: _coefficients(linear, term, bounds)
+            for term in own
+            if term.name in flat and kinds[term.name] == "plain"
+        }
+        if breaks and len(own) == 1:  # a hinge's own slope says more than any one comparison
+            return Entry(own[0].name, own, estimates=breaks[own[0].name])
+        comparison = default_comparison(fit, variable, any_spread=True)
+        entry = replace(entry, comparison=comparison, breaks=breaks)
+        draws = fixed_changes(fit, linear, variable, comparison.values, rows)[:, :, 0]
+    except ValueError as error:
+        return replace(entry, problem=str(error))
+    return replace(entry, estimates=_summarise(draws, bounds))
+
+
+def table_entries(fit: Fit, linear: LinearDraws, bounds: list[float]) -> Iterator[Entry]:
+    """Yield an entry for each variable, in the formula's order.
+
+    An expression such as I(weight / height^2) stands for the variables that occur only in it.
+    """
+    kinds, rows, done = _expressions(fit), everyone(fit), set[str]()
+    for name, terms in terms_by_variable(fit).items():
+        term = terms[0]
+        if name in absorbed(fit) and all(len(each.variables) > 1 for each in terms):
+            continue  # it has no effect of its own, and shows among the interactions
+        has_axis = name in fit.profiles and len(term.variables) == 1
+        if len(terms) == 1 and kinds[term.name] == "plain" and not has_axis:
+            if term.name not in done:
+                yield Entry(term.name, [term], estimates=_coefficients(linear, term, bounds))
+            done.add(term.name)
+            continue
+        try:
+            variable = describe(fit, name)
+        except ValueError as error:
+            yield Entry(name, [t for t in terms if len(t.variables) == 1], problem=str(error))
+        else:
+            yield _variable_entry(fit, linear, variable, kinds, rows, bounds)

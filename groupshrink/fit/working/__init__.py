@@ -1,0 +1,1 @@
+"""The working model: the linear model that tests and selection work on."""

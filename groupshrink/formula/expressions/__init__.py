@@ -1,0 +1,1 @@
+"""Compiles, evaluates and checks one expression of a formula."""

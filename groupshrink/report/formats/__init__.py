@@ -1,0 +1,1 @@
+"""Writes grids of text for a terminal, HTML, LaTeX or CSV."""

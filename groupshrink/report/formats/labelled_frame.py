@@ -1,0 +1,40 @@
+"""A DataFrame that prints its labels and its intervals whole."""
+
+from typing import Any
+
+import pandas as pd
+
+from groupshrink.report.formats.markup import INDENT, wrap
+
+
+class LabelledFrame(pd.DataFrame):
+    """A DataFrame with long labels, for which pandas would cut the labels and hide columns."""
+
+    @property
+    def _constructor(self) -> type["LabelledFrame"]:
+        return LabelledFrame
+
+    def _repr_html_(self) -> Any:
+        with pd.option_context("display.max_colwidth", None):
+            return pd.DataFrame(self)._repr_html_()
+
+    def __repr__(self) -> str:
+        frame, width = pd.DataFrame(self), pd.get_option("display.width") or 80
+        flat = frame.index.nlevels == frame.columns.nlevels == 1
+        if frame.empty or not flat or (frame.index.name is None and frame.columns.name):
+            return repr(frame)
+        most = pd.get_option("display.max_rows") or len(frame)
+        heads, *rows = frame.iloc[:most].to_string(index=False).split("\n")
+        if len(heads) + len(INDENT) > width or len(rows) != len(frame.index[:most]):
+            return repr(frame)
+        labels = list(map(str, frame.index[:most]))
+        room = max(map(len, labels)) + len(INDENT)
+        beside = room + len(heads) <= width
+        lines = wrap(str(frame.index.name), width) * (frame.index.name is not None)
+        lines.append(heads.rjust(room + len(heads) if beside else width))
+        for label, row in zip(labels, rows, strict=True):
+            lines += (
+                [label.ljust(room) + row] if beside else [*wrap(label, width), row.rjust(width)]
+            )
+        lines += [f"[the first {most} of {len(frame):,} rows]"] * (most < len(frame))
+        return "\n".join(lines)

@@ -1,0 +1,210 @@
+"""statsmodels' table and summary classes, with exports of our own, as theirs escape too little."""
+
+import math
+import re
+import textwrap
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
+
+import numpy as np
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+from groupshrink.report.formats import latex, markup
+
+_WIDEST, NARROWEST = 100, 78
+_MOST_ROWS_IN_VIEW = 100
+
+
+def number(value: float, spread: float = math.inf) -> str:
+    """Write four significant digits, or more if they are needed to show `spread`."""
+    if value == 0 or not math.isfinite(value):
+        return f"{value + 0.0:g}"
+    digits = 4
+    if 0 < spread < abs(value):
+        digits = min(9, max(4, math.ceil(math.log10(abs(value) / spread)) + 2))
+    scientific = f"{value:.{digits - 1}e}"
+    power = int(scientific.split("e")[1])
+    return f"{value:.{max(0, digits - 1 - power)}f}" if -3 <= power < 7 else scientific
+
+
+def p_value(value: float) -> str:
+    """Write three decimals; a smaller value rests on too few draws, and is given as a bound."""
+    return "n/a" if math.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def _decimals(size: float) -> int:
+    """Count the decimals that show two digits of a positive number."""
+    return 1 - math.floor(math.log10(size))
+
+
+def estimate_cells(values: Sequence[float], ratio: bool = False) -> dict[str, str]:
+    """Write an estimate and its interval, to two digits of the interval's width.
+
+    Further digits would be Monte Carlo error, even where they tell an end from no effect.
+    """
+    numbers = np.exp(np.clip(values, -700, 700)) if ratio else np.asarray(values)
+    decimals = _decimals(numbers[2] - numbers[1] or abs(numbers[0]) or 1)
+
+    def write(value: float) -> str:
+        places = decimals
+        if ratio:  # which is read against 1, and against zero
+            places = max(places, _decimals(value), 2 if numbers[2] < 10 else places)
+        if abs(value) >= 1e7 or (places > 6 and 0 < abs(value) < 1e-4):
+            return f"{value:.{max(1, places - _decimals(abs(value)) + 1)}e}"
+        return f"{value:z.{max(0, places)}f}"
+
+    point, lower, upper = map(write, numbers)
+    return {"estimate": point, "interval": f"({lower}, {upper})"}
+
+
+class Abridged(str):
+    """Text with a `brief` form for the terminal. If that is None, its whole row is left out."""
+
+    brief: str | None
+
+    def __new__(cls, whole: str, brief: str | None = None) -> "Abridged":
+        text = super().__new__(cls, whole)
+        text.brief = brief
+        return text
+
+
+def _one_line(text: Any) -> str:
+    text = str(text)
+    return text if text.isprintable() else re.sub(r"[\x00-\x1f\x7f\u2028\u2029]", " ", text)
+
+
+class SummaryTable(SimpleTable):
+    """Rows of text. The `left` columns are labels, and `omission` says what the terminal lacks."""
+
+    def __init__(
+        self,
+        rows: Sequence[Sequence[str]],
+        has_header: bool = False,
+        title: str = "",
+        left: Collection[int] = (0,),
+        fold: int = 0,
+        omission: str = "",
+    ) -> None:
+        super().__init__(rows, title=title)
+        self.has_header, self.left, self.fold, self.omission = has_header, left, fold, omission
+
+    def __reduce__(self) -> Any:
+        return SummaryTable, (
+            self.data,
+            self.has_header,
+            self.title,
+            self.left,
+            self.fold,
+            self.omission,
+        )
+
+    @property
+    def grid(self) -> markup.Grid:
+        return _grid(self)
+
+    def as_text(self, **_: Any) -> str:
+        return _text([self], [])
+
+    def as_html(self, **_: Any) -> str:
+        return markup.to_html(self.grid)
+
+    def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
+        return latex.to_latex(self.grid, center)
+
+    def as_csv(self, **_: Any) -> str:
+        return markup.to_csv(self.grid)
+
+
+def _grid(table: SimpleTable, brief: bool = False) -> markup.Grid:
+    """Read a table as it is now. The user may have edited it, or added one of statsmodels'."""
+    rows = table.data
+    if brief:
+        shown = (row for row in rows if not row or getattr(row[0], "brief", "") is not None)
+        rows = [[getattr(cell, "brief", cell) for cell in row] for row in shown]
+    count = max([1, *map(len, rows)])
+    cells = [[*map(_one_line, row), *[""] * (count - len(row))] for row in rows] or [[""]]
+    title = _one_line(table.title or "")
+    if isinstance(table, SummaryTable):
+        return markup.Grid(cells, table.has_header, title, table.left, table.fold)
+    return markup.Grid(cells, bool(rows) and table[0].datatype == "header", title, (0,))
+
+
+def _text(tables: Sequence[SimpleTable], notes: list[str]) -> str:
+    grids = [_grid(table, brief=True) for table in tables]
+    width = min(_WIDEST, max([NARROWEST, *(grid.width() for grid in grids)]))
+    lines: list[str] = []
+    for grid in grids:
+        lines += ["=" * width] * bool(grid.title and lines)
+        lines += [line.center(width).rstrip() for line in textwrap.wrap(grid.title, width)]
+        lines += ["=" * width, *markup.text_lines(grid, width)]
+    omissions = [
+        table.omission for table in tables if isinstance(table, SummaryTable) and table.omission
+    ]
+    lines += [
+        "=" * width,
+        *(line for each in omissions + notes for line in markup.wrap(each, width)),
+    ]
+    return "\n".join(lines)
+
+
+class SafeSummary(Summary):
+    """A statsmodels `Summary` whose exports keep every label as text, and every row.
+
+    With `whole`, the `tables` given are the terminal's, and the others are built on first use.
+    """
+
+    def __init__(
+        self,
+        tables: list[SummaryTable],
+        notes: list[str],
+        whole: Callable[[], list[SummaryTable]] | None = None,
+    ) -> None:
+        super().__init__()
+        self._tables, self._whole = tables, whole
+        self.extra_txt = "\n".join(map(_one_line, notes)) or None
+
+    @property
+    def tables(self) -> list[SummaryTable]:
+        """The tables, with every row."""
+        if self._whole:
+            self.tables = self._whole()
+        return self._tables
+
+    @tables.setter
+    def tables(self, tables: list[SummaryTable]) -> None:
+        self._tables, self._whole = tables, None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_tables": self.tables, "_whole": None}
+
+    def _notes(self) -> list[str]:
+        return list(map(_one_line, self.extra_txt.split("\n"))) if self.extra_txt else []
+
+    def _grids(self) -> list[markup.Grid]:
+        notes = markup.Grid([[note] for note in self._notes()], False, "", (0,))
+        return [*map(_grid, self.tables), *[notes] * bool(notes.rows)]
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        if sum(map(len, self.tables)) <= _MOST_ROWS_IN_VIEW:
+            return self.as_html()
+        return f'<div style="max-height:60em;overflow:auto">{self.as_html()}</div>'
+
+    def as_text(self) -> str:
+        """Return plain text of at most 100 characters a line, cut to about a page."""
+        return _text(self._tables, self._notes())
+
+    def as_html(self) -> str:
+        """Return HTML tables."""
+        return "\n".join(map(markup.to_html, self._grids()))
+
+    def as_latex(self) -> str:
+        """Return LaTeX that needs no packages, and fits the text width of an article."""
+        return "\n\n".join(latex.to_latex(grid, True) for grid in self._grids())
+
+    def as_csv(self) -> str:
+        """Return CSV. A label that a spreadsheet would run as a formula gets a leading '."""
+        return "\n".join(map(markup.to_csv, self._grids()))

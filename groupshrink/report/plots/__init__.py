@@ -1,0 +1,1 @@
+"""Every figure. The only home of matplotlib."""

@@ -1,0 +1,257 @@
+"""Plots that check the sampler and the model."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.special import ndtri
+
+from groupshrink.design.records import Sample
+from groupshrink.families.gaussian import Gaussian
+from groupshrink.fit.records import Fit
+from groupshrink.report.plots import style
+from groupshrink.report.plots.axes import admit_hidden, describe, guide
+from groupshrink.report.shown_columns import without_curves
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import suggestion
+from groupshrink.validation import residual_checks
+from groupshrink.validation.diagnostics import scalar_draws
+
+_MOST_ROWS, _REPLICATES = 5000, 50
+_DOTS: dict[str, Any] = {"s": 9, "color": style.BLUE, "alpha": 0.6, "linewidths": 0}
+
+
+def plot_trace(fit: Fit, params: Any, ax: Any) -> Figure:
+    """Draw each chain of some parameters."""
+    posterior, names = fit.posterior, fit.model.layout.names
+    scalars = scalar_draws(fit)
+    draws = dict(zip(names, np.moveaxis(posterior.params, 2, 0), strict=True)) | scalars
+    if params is None:
+        by_size = np.argsort(-np.abs(posterior.mean) * posterior.column_sds)
+        params = [*scalars, *(names[j] for j in without_curves(fit.model.layout, by_size)[:4])]
+    params = [params] if isinstance(params, str) else list(params)
+    for name in params or [""]:
+        if name not in draws:
+            raise ValueError(
+                f"params has {name!r}, which is no parameter. {suggestion(name, draws)}"
+            )
+    figure, axes = style.panels(ax, len(params), (8.0, 0.8 + 1.7 * -(-len(params) // 2)), 2)
+    for panel, name in zip(axes, params, strict=True):
+        # tau ranges over orders of magnitude.
+        logged = draws[name] is posterior.tau and panel.get_yscale() == "linear"
+        chains = np.log10(draws[name]) if logged else draws[name]
+        for number, values in enumerate(chains):
+            colour = style.COLOURS[number % len(style.COLOURS)]
+            panel.plot(np.arange(len(values)) + 1, values, color=colour, linewidth=0.4, alpha=0.7)
+        admit_hidden(panel, y=chains)
+        describe(panel, title=style.short("log10 " * logged + name, 48))
+        if ax is None:
+            panel.margins(x=0)
+    for panel in axes[-2:]:
+        describe(panel, x="Draw (a colour for each chain)")
+    return figure
+
+
+def _scatter(ax: Axes, x: Array, residuals: Array, **look: Any) -> None:
+    guide(ax, y=0)
+    ax.scatter(x, residuals, **(_DOTS | look))
+    admit_hidden(ax, x, residuals)
+
+
+def _diagonal(ax: Axes, values: Array) -> None:
+    """Draw y = x through many points, so that it is true on any scale."""
+    line = np.linspace(values.min(), values.max(), 200)
+    ax.plot(line, line, color=style.GREY, linewidth=0.8)
+
+
+def _bins(
+    ax: Axes, bins: residual_checks.Binned, centre: Array | float, explained: bool = False
+) -> None:
+    """Draw means, over bars of the range in which the model puts 95% of them."""
+    reach = 1.96 * bins.error
+    bars = ax.vlines(
+        bins.x, centre - reach, centre + reach, style.COLOURS[4], linewidth=3, alpha=0.7
+    )
+    (dots,) = ax.plot(bins.x, bins.mean, "o", color="black", markersize=4)
+    if explained:
+        labels = ["mean of a bin", "where 95% of such means fall, if the model holds"]
+        style.legend_below(ax.figure.figure, ax, [dots, bars], labels)
+
+
+def _normal_quantiles(ax: Axes, residuals: Array, label: str) -> None:
+    expected = ndtri((np.arange(len(residuals)) + 0.5) / len(residuals))
+    _diagonal(ax, expected)
+    ax.scatter(expected, np.sort(residuals), **_DOTS)
+    admit_hidden(ax, expected, residuals)
+    describe(ax, "Normal quantiles", "Expected", label)
+
+
+def _some(shown: Sample, sample: Sample) -> str:
+    return f" ({len(shown.y):,} random rows)" * bool(len(shown.y) < sample.counts.sum())
+
+
+def _check_measurements(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
+    (scatter, normal, check), posterior, rng = axes, fit.posterior, np.random.default_rng(0)
+    sample, response = (
+        residual_checks.observations(whole, _MOST_ROWS, rng),
+        fit.model.layout.response,
+    )
+    block, response = sample.block(), style.short(response, 24)
+    fitted = posterior.linear.mean(block)
+    residuals = (sample.y - fitted) * np.sqrt(sample.weights / posterior.sigma2_mean)
+    _scatter(scatter, fitted, residuals)
+    describe(scatter, f"Residuals{_some(sample, whole)}", f"Fitted {response}", "Residual / sigma")
+    if fit.model.family == Gaussian():
+        _normal_quantiles(normal, residuals, "Residual / sigma")
+    else:
+        _normal_quantiles(
+            normal, residual_checks.quantile_residuals(fit, sample, rng), "Quantile residual"
+        )
+
+    linear = posterior.linear.subset(rng.integers(posterior.sigma2.size, size=_REPLICATES))
+    simulated = fit.model.family.simulate(
+        rng, linear.draws(block), sample.weights, linear.dispersion
+    )
+    shares = (np.arange(len(fitted)) + 0.5) / len(fitted)
+    faint = check.plot(
+        np.sort(simulated).T, shares, color=style.COLOURS[5], linewidth=0.5, alpha=0.5
+    )
+    (observed,) = check.plot(np.sort(sample.y), shares, color="black", linewidth=1.4)
+    admit_hidden(check, x=simulated)
+    style.legend(
+        check, [observed, faint[0]], ["observed", "simulated"], loc="upper left", handlelength=1
+    )
+    describe(check, "Posterior predictive check", response, "Share of rows below")
+
+
+def _check_counts(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
+    (scatter, normal, bars), rng = axes, np.random.default_rng(0)
+    sample = residual_checks.observations(whole, _MOST_ROWS, rng)
+    residuals = residual_checks.quantile_residuals(fit, sample, rng)
+    _scatter(scatter, fit.posterior.linear.mean(sample.block()), residuals)
+    describe(
+        scatter, f"Residuals{_some(sample, whole)}", "Log of fitted count", "Quantile residual"
+    )
+    _normal_quantiles(normal, residuals, "Quantile residual")
+
+    starts, observed, expected = residual_checks.count_frequencies(fit, whole)
+    width = np.diff(starts, append=2 * starts[-1] - starts[-2])
+    middles, feet = starts + (width - 1) / 2, np.sqrt(expected) - np.sqrt(observed)
+    hung = bars.bar(middles, np.sqrt(observed), 0.85 * width, feet, color=style.COLOURS[5])
+    for bar in hung:
+        bar.sticky_edges.y.clear()
+    (line,) = bars.plot(middles, np.sqrt(expected), ".-", color="black", linewidth=1)
+    guide(bars, y=0)
+    admit_hidden(bars, middles, feet)
+    style.legend(bars, [line, hung], ["expected", "observed, hung from it"], handlelength=1)
+    label = f"{style.short(fit.model.layout.response, 16)} (last bar: {starts[-1]:,.0f} or more)"
+    describe(bars, "Rootogram: bars should end at 0", label, "Root of the number of rows")
+
+
+def _check_shares(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
+    (calibration, against, last), family = axes, fit.model.family
+    risks, trials = family.mean(fit.posterior.linear.mean(whole.block())), family.repeats(whole)
+    variances = risks * (1 - risks)
+    bins = residual_checks.binned(risks, whole.y, trials, variances)
+    _diagonal(calibration, bins.x)
+    _bins(calibration, bins, bins.x, explained=True)
+    admit_hidden(calibration, y=bins.mean)
+    describe(calibration, "Calibration, in the fitted rows", "Fitted risk", "Share of events")
+
+    label, x = residual_checks.leading_measurement(fit, whole)
+    bins = residual_checks.binned(x, whole.y - risks, trials, variances)
+    guide(against, y=0)
+    _bins(against, bins, 0)
+    admit_hidden(against, bins.x, bins.mean)
+    describe(
+        against, "Binned residuals", style.short(label, 30), "Share of events less fitted risk"
+    )
+
+    if whole.weights.max() > 1:
+        rng = np.random.default_rng(0)
+        residuals = residual_checks.quantile_residuals(
+            fit, residual_checks.observations(whole, _MOST_ROWS, rng), rng
+        )
+        _normal_quantiles(last, residuals, "Quantile residual")
+        return
+    # Quantile residuals of single trials look normal under almost any model.
+    order, lines = np.argsort(risks), []
+    for share, colour in ((1 - whole.y, style.BLUE), (whole.y, style.RED)):
+        below = np.cumsum((share * trials)[order]) / (share @ trials)
+        lines += last.plot(risks[order], below, drawstyle="steps-post", color=colour, linewidth=1.4)
+    style.legend(last, lines, ["no event", "event"], loc="lower right", handlelength=1)
+    describe(last, "Discrimination", "Fitted risk", "Share of rows below")
+
+
+def _check_expected(fit: Fit, sample: Sample, calibration: Axes, against: Axes) -> None:
+    """Compare the events with those that a partial likelihood expects."""
+    family, rng = fit.model.family, np.random.default_rng(0)
+    expected, linear = (
+        residual_checks.expected_events(fit, sample),
+        residual_checks.compared_predictor(fit, sample),
+    )
+    residuals, variances = sample.y[:, 2] - expected, expected
+    noun, title = "Events", "Martingale residuals"
+    if family.is_matched:
+        noun, title, variances = "Cases", "Residuals", expected * (1 - expected)
+    bins = residual_checks.binned(linear, residuals, sample.counts, variances)
+    guide(calibration, y=0)
+    _bins(calibration, bins, 0, explained=True)
+    admit_hidden(calibration, bins.x, bins.mean)
+    horizontal, vertical = f"Fitted {family.linear_name}", f"{noun} less expected"
+    describe(calibration, "Calibration, in the fitted rows", horizontal, f"{vertical}, per row")
+
+    label, x = residual_checks.leading_measurement(fit, sample)
+    some = rng.permutation(len(x))[:_MOST_ROWS]
+    _scatter(against, x[some], residuals[some], alpha=0.3)
+    _bins(against, residual_checks.binned(x, residuals, sample.counts, variances), 0)
+    describe(against, title, style.short(label, 30), vertical)
+
+
+def _check_matched(fit: Fit, sample: Sample, axes: list[Axes]) -> None:
+    (calibration, against, last), blocks = axes, fit.model.family.absorbed_blocks(sample)
+    assert blocks is not None
+    sample = sample.take(np.flatnonzero(blocks >= 0))
+    _check_expected(fit, sample, calibration, against)
+    chances, cases, lines = residual_checks.expected_events(fit, sample), sample.y[:, 2], []
+    order = np.argsort(chances)
+    for share, colour in ((1 - cases, style.BLUE), (cases, style.RED)):
+        below = np.cumsum((share * sample.counts)[order]) / (share @ sample.counts)
+        lines += last.plot(
+            chances[order], below, drawstyle="steps-post", color=colour, linewidth=1.4
+        )
+    style.legend(last, lines, ["controls", "cases"], loc="lower right", handlelength=1)
+    describe(last, "Discrimination", "Chance of being its set's case", "Share of rows below")
+
+
+def _check_hazards(fit: Fit, sample: Sample, axes: list[Axes]) -> None:
+    (calibration, against, drift), rng = axes, np.random.default_rng(0)
+    _check_expected(fit, sample, calibration, against)
+    if (found := residual_checks.least_proportional(fit, sample)) is None:
+        describe(drift, "No column has Schoenfeld residuals")
+        return
+    some = rng.permutation(len(found.times))[:_MOST_ROWS]
+    _scatter(drift, found.times[some], found.residuals[some], alpha=0.3)
+    _bins(drift, residual_checks.binned(found.times, found.residuals, found.counts, np.ones(1)), 0)
+    title = style.short(found.label, 30) + f"\nleast proportional of {found.among}" * (
+        found.among > 1
+    )
+    describe(drift, title, "Time of the event", "Schoenfeld residual / its sd")
+
+
+def plot_residuals(fit: Fit, ax: Any) -> Figure:
+    """Draw the three checks that suit the kind of response."""
+    sample, family = fit.model.training("plot_residuals()"), fit.model.family
+    figure, axes = style.panels(ax, 3, (9.5, 3.3))
+    if family.is_linear:
+        _check_measurements(fit, sample, axes)
+    elif family.is_matched:
+        _check_matched(fit, sample, axes)
+    elif not family.is_pointwise:
+        _check_hazards(fit, sample, axes)
+    elif family.has_trials:
+        _check_shares(fit, sample, axes)
+    else:
+        _check_counts(fit, sample, axes)
+    return figure

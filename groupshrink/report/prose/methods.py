@@ -1,0 +1,292 @@
+"""The report's methods paragraphs."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict
+
+from groupshrink.design.records import INTERCEPT
+from groupshrink.effects.smooth_verdicts import SHAPE_NOTE, smooth_shapes
+from groupshrink.fit.general import SLAB
+from groupshrink.fit.model import GIVEN
+from groupshrink.fit.records import Fit
+from groupshrink.inference.random_effects import intraclass_correlations
+from groupshrink.report.prose.footnotes import strata_and_offsets
+from groupshrink.report.prose.sources import SOURCES
+from groupshrink.selection.criteria import HEURISTICS
+from groupshrink.selection.sparse import Sparse
+from groupshrink.selection.testing.older_fits import why_untestable
+from groupshrink.support.messages import counted
+from groupshrink.validation.diagnostics import check_convergence
+
+_RULES = {
+    "bic": "the Bayesian information criterion",
+    "aic": "Akaike's information criterion",
+    "aicc": "the corrected Akaike information criterion",
+    "mmlu": "the minimum message length criterion",
+    "varexp": "variance explained",
+    "excerr": "excess error",
+}
+
+
+def _is_current(fit: Fit) -> bool:
+    """Say whether a fit was made by today's methods, and not loaded from an early release."""
+    return fit.release not in ("0.1", "0.2")
+
+
+def _data(fit: Fit) -> list[str]:
+    model, posterior, family = fit.model, fit.posterior, fit.model.family
+    rows = posterior.rows or posterior.nobs
+    counts = []
+    if family.is_pointwise and posterior.nobs != rows:
+        counts.append(counted(posterior.nobs, "trial" if family.has_trials else "observation"))
+    if fit.events is not None:
+        counts.append(counted(fit.events, "event"))
+    described = f"the model {model.formula}" if model.formula else model.layout.response
+    size = counted(rows, "observation" if posterior.nobs == rows else "row")
+    if counts:
+        size += f" ({', '.join(counts)})"
+    if model.dropped:
+        size += f", after dropping {model.dropped:,} with missing values or no weight"
+    return [
+        f"We fitted a Bayesian {family.title} for {described} to {size}.",
+        *_row_options(fit),
+        family.describe_response(model.layout),
+        family.description.format(**asdict(family)),
+        *_structure(fit),
+        *(each for each in model.notes if not each.startswith("The weights were ")),
+    ]
+
+
+def _row_options(fit: Fit) -> Iterator[str]:
+    """Say which rows counted, and how much."""
+    model = fit.model
+    if model.subset == GIVEN:
+        yield "Only a chosen subset of the data's rows was used."
+    elif model.subset:
+        yield f"Only the subset of rows with {model.subset} was used."
+    weights = f"The weights, {model.weights_column}," if model.weights_column else "The weights"
+    if model.weighted and model.family.is_linear:
+        yield f"{weights} were taken as precisions."
+    elif model.weighted:
+        yield f"{weights} were taken as numbers of trials."
+    repeated = model.sample is not None and model.sample.frequencies is not None
+    if model.freq_weights_name not in ("", GIVEN):
+        yield f"Each row counted as often as its frequency weight, {model.freq_weights_name}."
+    elif model.freq_weights_name or repeated:
+        yield "Each row counted as often as its frequency weight."
+
+
+def _structure(fit: Fit) -> Iterator[str]:
+    """Describe the parts of the model that have no coefficients."""
+    model, (strata, offsets) = fit.model, strata_and_offsets(fit)
+    if offsets:
+        yield f"The linear predictor had the offset {offsets}."
+    if model.offset_given:
+        yield "An offset, given as numbers, was added to the linear predictor."
+    count = len(model.layout.strata)
+    if count and model.family.is_matched:
+        yield f"The {count:,} matched sets were given by {strata}."
+    elif count:
+        yield f"Each of {count:,} strata, given by {strata}, had its own baseline hazard."
+    if not model.is_centred:
+        yield "The model had no intercept."
+
+
+def _terms(fit: Fit) -> list[str]:
+    layout, sentences = fit.model.layout, []
+    if any(term.curve for term in layout.terms):
+        sentences.append(
+            "Each smooth was a natural cubic spline with knots at quantiles, split into two "
+            "groups: its straight line, and its curve. A penalised curve had the penalty on its "
+            "squared second derivative, with a group scale and no local scales."
+        )
+    # A fit from format 1 has interactions but no margins, and must not claim them.
+    if fit.posterior.margins and any(len(term.variables) > 1 for term in layout.terms):
+        sentences.append(
+            "Before shrinkage, the columns of each interaction were replaced by their residuals "
+            "on its lower-order terms; coefficients are reported for the original columns."
+        )
+        if layout.random and _is_current(fit):
+            sentences.append(
+                "Those residuals were by generalised least squares, under a pilot estimate of the "
+                "random effects' covariance."
+            )
+    if layout.random:
+        factors = "; ".join(
+            f"{', '.join(term.columns)} by {term.name}, of {counted(len(term.levels), 'level')}"
+            for term in layout.random
+        )
+        correlated = any(len(set(term.brackets)) < len(term.brackets) for term in layout.random)
+        scale = "scale sigma" if fit.posterior.has_sigma else "scale 1"
+        if fit.posterior.has_sigma and _is_current(fit):
+            scale = "a scale of 1, 5 or 25 sigma with equal probability"
+        if correlated:
+            scale += ", and their correlations uniform priors"
+        sentences.append(
+            f"Normal random effects ({factors}) were in every model. On standardised slopes, their "
+            f"standard deviations had half-t priors with 2 degrees of freedom and {scale} "
+            "(Huang and Wand, 2013)."
+        )
+    return sentences
+
+
+def _priors(fit: Fit) -> list[str]:
+    model, penalized, prior, sentences = fit.model, fit.posterior.penalized, fit.model.prior, []
+    if penalized.any():
+        grouped = ["each term"] if model.formula else []
+        grouped += [
+            f"{counted(len(groups), 'group')} at the level '{level}'"
+            for level, groups in model.grouping.levels.items()
+        ]
+        local = f"{prior.local} local scales" if prior.local else "no local scales"
+        scales = f"{prior.groups} group scales (for {' and '.join(grouped)}), " if grouped else ""
+        sentences.append(
+            "Coefficients of the standardised predictors had a global-local shrinkage prior with "
+            f"{scales}{local} and a half-Cauchy(0, {prior.global_scale:g}) global scale "
+            "(Xu et al., 2017)."
+        )
+        if prior.automatic and prior.global_scale != 1:
+            sentences.append(
+                f"That scale was one over the {penalized.sum():,} penalised columns, which were "
+                "more than twice the observations."
+            )
+    groups = model.grouping.groups("term", model.layout)
+    if kept := ", ".join(group.name for group in groups if not group.penalized):
+        flat = model.family.is_linear
+        sentences.append(
+            f"Flat priors were used for {kept}." if flat else f"We did not penalise {kept}."
+        )
+    if not model.family.is_linear:
+        sentences.append(
+            "The prior of every standardised coefficient, penalised or not, was multiplied by a "
+            f"normal slab of standard deviation {SLAB**-0.5:g} (Nishimura and Suchard, 2023)."
+        )
+    if model.layout.intercept:
+        sentences.append("The intercept had a flat prior.")
+    return sentences
+
+
+def _rule(selection: Sparse) -> str:
+    model = selection.fit.model
+    units = "Coefficients" if selection.level == "coef" else "Groups"
+    if selection.level not in ("term", "coef"):
+        units += f" at the level '{selection.level}'"
+    if len(selection.groups) < len(model.grouping.groups(selection.level, model.layout)):
+        units += " within an earlier selection of groups"
+    if selection.q is not None:
+        return (
+            f"{units} were selected from these p-values at a false discovery rate of "
+            f"{selection.q:g} (Benjamini and Hochberg, 1995), and the posterior mean was projected "
+            "on them."
+        )
+    start = (
+        f"{units} were selected by decoupled shrinkage and selection (Hahn and Carvalho, 2015; "
+        "Xu et al., 2017),"
+    )
+    if selection.criterion is None:
+        return f"{start} with their number fixed at {selection.path.counts[selection.step]:,}."
+    rule = f"{_RULES.get(selection.criterion, 'a criterion')} ({selection.criterion})"
+    if selection.criterion in HEURISTICS:
+        return (
+            f"{start} as the smallest model whose 90% interval of {rule} held the full "
+            "model's mean."
+        )
+    df = "posterior expected" if selection.df == "posterior" else "Yuan and Lin's"
+    return f"{start} with {rule} and {df} degrees of freedom."
+
+
+def _selection(selection: Sparse) -> list[str]:
+    fit, sentences = selection.fit, []
+    if selection.groups and not why_untestable(fit):
+        law = "a chi-squared"
+        if fit.posterior.has_sigma or math.isfinite(fit.working.dispersion_df):
+            law = "an F"
+        sentences.append(
+            f"Each group's p-value is the tail probability of {law} test in which the other groups "
+            "kept their prior, averaged over posterior draws of the prior variances. Its error "
+            "rate has been measured by simulation, and is not proved."
+        )
+        sentences.append("The p-values were not adjusted for the number of tests.")
+    if len(selection.candidates):
+        sentences.append(_rule(selection))
+        if fit.posterior.margins:
+            sentences.append(
+                "An interaction or curve was selected only with its lower-order terms."
+            )
+        if smooth_shapes(selection):
+            sentences.append(SHAPE_NOTE)
+    if selection.groups and not fit.model.is_normal:
+        sentences += _working_model(fit)
+    return sentences
+
+
+def _working_model(fit: Fit) -> Iterator[str]:
+    model = fit.model
+    where = "averaged over the posterior draws" if _is_current(fit) else "at the posterior mean"
+    if model.layout.random:
+        where += ", with the random effects integrated out"
+    yield (
+        "Tests and selection used the linear model given by the Fisher information and the "
+        f"score, {where}."
+    )
+    if _is_current(fit) and not model.family.is_linear:
+        yield "Small p-values were refined by a likelihood ratio."
+
+
+def _table(fit: Fit) -> Iterator[str]:
+    """Say how to read the table, whose footnotes have room for little."""
+    model, ratio = fit.model, fit.model.family.ratio_name
+    terms = [term for term in model.layout.terms if len(term.columns)]
+    if terms:
+        yield (
+            "The table's estimates are those of the full model, each adjusted for all its other "
+            "variables, selected or not. A variable with several terms, such as a smooth, has one "
+            "joint test, and one comparison that does not show the shape of its curve."
+        )
+    if terms and ratio:
+        alike = " and in their random effects" if model.layout.random else ""
+        yield f"Every {ratio} is conditional: it compares rows alike in the other variables{alike}."
+    if any(len(term.variables) > 1 for term in terms):
+        mean = f"geometric mean of the rows' own {ratio}s" if ratio else "average over the rows"
+        yield f"The effect of a variable with interactions is the {mean}."
+    if any(term.columns != [INTERCEPT] for term in model.layout.random):
+        yield "An effect that varies between clusters is for the centre of their population."
+    if intraclass_correlations(fit):
+        text = "An ICC is a random intercept's share of the variance that the fixed terms leave"
+        if not model.family.is_linear:
+            text += ", on the latent scale, whose residual variance is pi^2 / 3"
+        yield f"{text}."
+    if fit.posterior.penalized.any():
+        yield (
+            "Penalised effects are shrunk towards no effect, but each is tested unshrunk, so a "
+            "p-value may be small while the credible interval includes no effect. A term that is "
+            "not selected may still have an effect."
+        )
+
+
+def _computation(fit: Fit) -> list[str]:
+    convergence, (chains, draws) = check_convergence(fit), fit.posterior.tau.shape
+    sentences = [
+        f"We ran {counted(chains, 'chain')} of {draws:,} draws after {fit.warmup:,} of warm-up, "
+        f"with groupshrink {fit.release} and seed {fit.seed}. Over the parameters checked, the "
+        f"largest R-hat was {convergence.r_hat:.3f} and the smallest bulk effective sample size "
+        f"{int(convergence.ess):,} (Vehtari et al., 2021)."
+    ]
+    if convergence.problem:
+        sentences.append("The chains had not converged.")
+    estimates = "Estimates are posterior means with equal-tailed 95% credible intervals"
+    if ratio := fit.model.family.ratio_name:
+        estimates += f"; {ratio}s are these exponentiated"
+    return [*sentences, f"{estimates}."]
+
+
+def methods(selection: Sparse, validation: str = "") -> list[str]:
+    """Return the paragraphs, and then each source that they cite."""
+    fit = selection.fit
+    parts = (
+        _data(fit) + _terms(fit) + _priors(fit),
+        [*_selection(selection), validation],
+        [*_computation(fit), *_table(fit)],
+    )
+    paragraphs = [text for part in parts if (text := " ".join(filter(None, part)))]
+    return paragraphs + [full for name, full in SOURCES.items() if name in " ".join(paragraphs)]

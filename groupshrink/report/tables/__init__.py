@@ -1,0 +1,1 @@
+"""The printed summaries, and the table for a paper."""

@@ -1,0 +1,311 @@
+"""The table for a paper: a row for each variable or level."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from groupshrink.design.records import Term
+from groupshrink.effects.aliasing import undetermined
+from groupshrink.effects.labels import Labels
+from groupshrink.effects.smooth_verdicts import smooth_shapes
+from groupshrink.effects.table_rows import Entry, table_entries
+from groupshrink.effects.variables import Variable, absorbed
+from groupshrink.report.formats.markup import INDENT
+from groupshrink.report.formats.summary_classes import (
+    SafeSummary,
+    SummaryTable,
+    estimate_cells,
+    p_value,
+)
+from groupshrink.report.prose.footnotes import cautions, footnotes
+from groupshrink.report.tables.variance_components import spread_tables
+from groupshrink.selection.sparse import Sparse
+from groupshrink.selection.testing.older_fits import why_untestable
+from groupshrink.selection.testing.pvalues import group_tests, joint_tests
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import tails
+
+Row = dict[str, str]
+_ABBREVIATIONS = {"reference": "ref.", "unpenalised": "unpen.", "Person-time": "PT"}
+
+
+class _PaperRows:
+    """Writes the rows of one table, and gathers their footnotes."""
+
+    def __init__(
+        self, sparse: Sparse, columns: Array, label: Labels, sets: list[list[Term]]
+    ) -> None:
+        self._columns = columns  # of the model whose estimates are shown
+        self._sparse, self._fit, self._label = sparse, sparse.fit, label
+        self._ratio, self._shapes = sparse.fit.model.family.ratio_name, smooth_shapes(sparse)
+        self._pvalues = self._tested("term")
+        self._joint_pvalues = self._tested_jointly([each for each in sets if len(each) > 1])
+        self.marks: dict[str, str] = {}  #: of each footnote, and of each problem
+        self.problems: list[str] = []
+
+    def _tested(self, level: str) -> dict[str, float]:
+        model = self._fit.model
+        if why_untestable(self._fit):
+            return {}
+        names = (each.name for each in model.grouping.groups(level, model.layout))
+        return dict(zip(names, group_tests(self._fit, level).pvalues, strict=True))
+
+    def _tested_jointly(self, sets: list[list[Term]]) -> dict[str, float]:
+        """Return the p-value of each set of terms, by the name of its first."""
+        if not sets or why_untestable(self._fit):
+            return {}
+        pvalues = joint_tests(self._fit, list(map(_columns, sets))).pvalues
+        return {terms[0].name: pvalue for terms, pvalue in zip(sets, pvalues, strict=True)}
+
+    def _mark(self, text: str) -> str:
+        turns, letter = divmod(len(self.marks), 26)
+        return " " + self.marks.setdefault(text, f"[{chr(ord('a') + letter) * (turns + 1)}]")
+
+    def _flag(self, problem: str) -> str:
+        """Mark a row with something that belongs among the warnings, and is no footnote."""
+        if problem not in self.problems:
+            self.problems.append(problem)
+        return self._mark(problem)
+
+    def _verdict(self, columns: Array, pvalue: float | None) -> Row:
+        used = self._sparse.used[columns]
+        selected = "yes" if used.all() else "in part" if used.any() else "no"
+        if not self._fit.posterior.penalized[columns].any():
+            selected = "unpenalised"
+        return {"p": "" if pvalue is None else p_value(pvalue), "selected": selected}
+
+    def _term(self, term: Term) -> Row:
+        return self._verdict(term.columns, self._pvalues.get(term.name))
+
+    def _together(self, terms: list[Term]) -> Row:
+        """Test some terms as one. A smooth counts as selected if its line is."""
+        if len(terms) < 2:
+            return self._term(terms[0]) if terms else {}
+        cells = self._verdict(_columns(terms), self._joint_pvalues.get(terms[0].name))
+        if cells["selected"] == "in part" and _is_smooth(terms):
+            cells["selected"] = "yes"
+        return cells
+
+    def _cells(self, estimates: Array) -> Row:
+        if not estimates.any():  # left out of a sparse model, not known to be zero
+            return {}
+        return estimate_cells(estimates.tolist(), bool(self._ratio))
+
+    def _estimate(self, entry: Entry, place: int) -> Row:
+        if entry.estimates is None:
+            return {}
+        columns = entry.variable.columns if entry.variable else entry.terms[0].columns
+        if cells := self._cells(entry.estimates[place]):
+            return cells
+        return {} if np.isin(columns, self._columns).all() else {"selected": "no"}
+
+    def _marks(self, entry: Entry) -> str:
+        variable, notes, marks = entry.variable, [], []
+        if entry.problem:
+            return self._flag(f"No estimate. {entry.problem}")
+        if variable is None:
+            return ""
+        if entry.comparison and entry.comparison.source:
+            notes.append(f"{entry.comparison.source.capitalize()}.")
+        if variable.within(self._columns).partners:
+            notes.append("Averaged over its interactions.")
+        if problem := undetermined(self._fit, variable):
+            marks.append(self._flag(problem))
+        if [len(term.columns) for term in entry.terms] == [len(variable.labels)]:
+            notes.append("The test is of all levels against zero.")
+        if variable.slopes:
+            notes.append("For the population of clusters.")
+        if variable.in_offset or variable.in_strata:
+            notes.append(f"With the {'offset' if variable.in_offset else 'stratum'} held fixed.")
+        return "".join(sorted([*marks, *map(self._mark, notes)]))
+
+    def _levels(self, entry: Entry, variable: Variable) -> Iterator[Row]:
+        for level, text in enumerate(variable.labels):
+            cells = {"estimate": "reference"}
+            if level != variable.reference:
+                cells = self._estimate(entry, level - (level > variable.reference))
+            label = self._label(f"{variable.name}={text}", default=text)
+            yield {"label": INDENT + label, **_counts(variable, level), **cells}
+
+    def _parts(self, entry: Entry) -> Iterator[Row]:
+        """Give the shape of a smooth, and a row to each of a variable's other several terms."""
+        shapes = {k: v.words for k, v in self._shapes.items() if v.variables == (entry.name,)}
+        for name, words in shapes.items():
+            subject = "shape" if name == entry.name else f"shape in {name}"
+            yield {"label": f"{INDENT}{subject}: {words}"}
+        for term in entry.terms:
+            if len(entry.terms) == 1 or term.curve or term.name in shapes:
+                continue
+            text = term.name if term.name == entry.name else self._label(term.name)
+            cells = {}
+            if term.name in entry.breaks:
+                text, cells = text + _unit(term), self._cells(entry.breaks[term.name][0])
+            yield {"label": INDENT + text, **cells, **self._term(term)}
+
+    def entry(self, entry: Entry) -> Iterator[Row]:
+        """Write the rows of one variable."""
+        variable, lone = entry.variable, entry.terms if len(entry.terms) == 1 else []
+        subject = variable.subject if variable else None
+        label = self._label(entry.name, *(term.name for term in lone), default=subject)
+        verdict, marks = self._together(entry.terms), self._marks(entry)
+        if variable is None and not entry.problem:
+            yield from self._coefficients(entry, label, verdict)
+        elif variable is None or variable.labels:
+            yield {"label": label + marks, **verdict}
+            yield from self._levels(entry, variable) if variable else ()
+        else:
+            if entry.step:
+                # A label for the term, as in {"I(age / 10)": "Decades"}, has the term's units.
+                of_term = entry.name not in self._label.given and lone[0].name in self._label.given
+                step = "1" if of_term else f"{entry.step:.4g}"
+                unit = "unit" if of_term or variable.origin is None else "day"
+                label += f", per {unit}" if step == "1" else f", per {step} {unit}s"
+            elif entry.comparison:
+                label += ", {1} vs {0}".format(*entry.comparison.labels)
+            cells = _counts(variable, 0) | self._estimate(entry, 0)
+            yield {"label": label + marks, **cells, **verdict}
+        yield from self._parts(entry)
+
+    def _coefficients(self, entry: Entry, label: str, verdict: Row) -> Iterator[Row]:
+        (term,), names = entry.terms, self._fit.model.layout.labels
+        if len(term.columns) == 1 and not term.discrete:
+            yield {"label": f"{label}, per unit", **self._estimate(entry, 0), **verdict}
+            return
+        yield {"label": label + self._mark("Coefficients."), **verdict}
+        if term.reference:
+            yield {"label": INDENT + term.reference, "estimate": "reference"}
+        for place, column in enumerate(term.columns):
+            yield {"label": INDENT + self._label(names[column]), **self._estimate(entry, place)}
+
+    def interactions(self, sets: list[list[Term]]) -> Iterator[Row]:
+        """Write a row for each term of several variables. Its coefficients would mislead."""
+        texts = [" by ".join(map(self._label, each[0].variables)) for each in sets]
+        times, every = Counter(texts), self._fit.model.layout.terms
+        alone = {each.variables[0] for each in every if len(each.variables) == 1}
+        alone |= absorbed(self._fit)
+        if sets:
+            yield {"label": "Interactions"}
+        for own, text in zip(sets, texts, strict=True):
+            names = [term.name for term in own]
+            label = self._label(*names, default=text if times[text] == 1 else names[0])
+            if not alone.issuperset(own[0].variables):
+                label += self._mark("The test includes main effects.")
+            yield {"label": INDENT + label, **self._together(own)}
+
+    def groups(self) -> Iterator[Row]:
+        """Write a row for each of the user's own groups, if the selection was among those."""
+        level = self._sparse.level
+        named = self._fit.model.grouping.levels.get(level, {})
+        pvalues = self._tested(level) if named else {}
+        if named:
+            yield {"label": "Groups"}
+        for group in self._sparse.groups:
+            if group.name in named:
+                cells = self._verdict(group.columns, pvalues.get(group.name))
+                if group.penalized:  # an overlapping group may have brought in its columns
+                    cells["selected"] = "yes" if group.name in self._sparse.selected else "no"
+                yield {"label": INDENT + self._label(group.name), **cells}
+
+
+def _is_smooth(terms: list[Term]) -> bool:
+    """Say whether terms are the line and the curve of one s()."""
+    return sorted(term.curve for term in terms) == [False, True]
+
+
+def _columns(terms: list[Term]) -> Array:
+    return np.concatenate([term.columns for term in terms])
+
+
+def _interaction_sets(terms: list[Term], entries: list[Entry]) -> list[list[Term]]:
+    """Return the terms that no entry shows, with a smooth's line and curve together."""
+    shown, alike = {term.name for entry in entries for term in entry.terms}, defaultdict(list)
+    for term in terms:
+        if len(term.columns) and term.name not in shown:
+            alike[frozenset(term.variables)].append(term)
+    sets = []
+    for same in alike.values():
+        sets += [same] if _is_smooth(same) else [[term] for term in same]
+    return sets
+
+
+def _unit(term: Term) -> str:
+    return "" if term.discrete else ", per unit"
+
+
+def _counts(variable: Variable, level: int) -> Row:
+    if variable.profile is None or variable.profile.totals is None:
+        return {}
+    count, events = variable.profile.totals[:, level]
+    cells = {"count": f"{count:,.0f}", "events": f"{events:,.0f}"}
+    if variable.profile.exposures is not None:
+        time = variable.profile.exposures[level]
+        cells["time"] = f"{time:,.0f}" if time >= 100 else f"{time:.3g}"
+    return cells
+
+
+class PaperTable(SafeSummary):
+    """The table of `table`, which prints as text, and shows itself in a notebook."""
+
+    def as_latex(self) -> str:
+        """Return LaTeX that needs no packages, and fits the text width of an article."""
+        explained: dict[str, None] = {}
+
+        def narrow(cell: str) -> str:
+            short = _ABBREVIATIONS.get(cell, cell)
+            if cell.endswith(" ratio"):
+                short = f"{cell[0]}R"
+            if short != cell:
+                explained[f"{short}: {cell.lower()}."] = None
+            # Within an interval, a hyphen would not be set as a minus sign.
+            return short.replace("-", "−") if short.startswith("(") else short
+
+        tables = [
+            SummaryTable(
+                [[row[0], *map(narrow, map(str, row[1:]))] for row in each.data],
+                getattr(each, "has_header", True),
+                each.title,
+            )
+            for each in self.tables
+        ]
+        notes = [" ".join(explained), *(self.extra_txt or "").split("\n")]
+        return SafeSummary(tables, list(filter(None, notes))).as_latex()
+
+
+def paper_table(
+    sparse: Sparse, projected: bool, labels: Any = None, alpha: float = 0.05
+) -> PaperTable:
+    """Tabulate the full posterior beside a selection, or if `projected`, the selection itself."""
+    fit, bounds, label = sparse.fit, tails(alpha), Labels(sparse.fit, labels)
+    family, layout = fit.model.family, fit.model.layout
+    linear = sparse.projection if projected else fit.posterior.linear
+    entries = list(table_entries(fit, linear, bounds))
+    interactions = _interaction_sets(layout.terms, entries)
+    writer = _PaperRows(sparse, linear.columns, label, [*(e.terms for e in entries), *interactions])
+    rows = [row for entry in entries for row in writer.entry(entry)]
+    rows += writer.interactions(interactions)
+    rows += writer.groups()
+
+    interval = f"{100 * (1 - alpha):g}% CrI"
+    header = {"label": "Variable", "count": "N", "events": "Events", "time": "Person-time"}
+    header |= {"estimate": (family.ratio_name or "difference").capitalize(), "interval": interval}
+    header |= {"p": "p-value", "selected": "Selected"}
+    absent = {k for k in ("count", "events", "time", "p") if not any(row.get(k) for row in rows)}
+    if family.is_linear:
+        absent.add("events")
+    keys = [key for key in header if key not in absent]
+    tables = spread_tables(fit, label, bounds, interval)
+    if rows or not tables:
+        cells = [[row.get(key, "") for key in keys] for row in (header, *rows)]
+        tables.insert(0, SummaryTable(cells, has_header=True))
+    tables[0].title = f"{label(layout.response)}: {family.title}"
+    if projected:
+        tables[0].title += ", selected model"
+    problems = [f"{writer.marks[each]} {each}" for each in writer.problems]
+    if warnings := [*problems, *(f"WARNING: {each}" for each in cautions(fit))]:
+        tables.append(SummaryTable([[each] for each in warnings]))
+    marked = [
+        f"{mark} {text}" for text, mark in writer.marks.items() if text not in writer.problems
+    ]
+    return PaperTable(tables, footnotes(sparse, projected, marked, keys if rows else []))

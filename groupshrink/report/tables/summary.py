@@ -1,0 +1,262 @@
+"""The tables of the printed summaries."""
+
+from itertools import zip_longest
+
+import numpy as np
+import pandas as pd
+
+from groupshrink.fit.records import Fit
+from groupshrink.inference.frames import (
+    as_ratios,
+    check_exponentiate,
+    coefficient_frame,
+    group_frame,
+    projection_frame,
+    summarise_draws,
+)
+from groupshrink.inference.random_effects import correlation_draws, sd_draws
+from groupshrink.report.formats.markup import INDENT
+from groupshrink.report.formats.summary_classes import (
+    Abridged,
+    SafeSummary,
+    SummaryTable,
+    number,
+    p_value,
+)
+from groupshrink.report.prose import remarks
+from groupshrink.report.shown_columns import column_labels, most_important, sections, without_curves
+from groupshrink.selection.criteria import CRITERIA, DEFAULT_FDR, FDR
+from groupshrink.selection.sparse import Sparse
+from groupshrink.selection.testing.older_fits import why_untestable
+from groupshrink.support.messages import counted, tails
+from groupshrink.validation.diagnostics import check_convergence
+
+# In a terminal, a table is whole up to the first length, and beyond it is cut to the second.
+_GROUP_ROWS, _COEFFICIENT_ROWS = (25, 12), (50, 15)
+_SHARES = ["share", "share_lower", "share_upper"]
+
+
+def _rows_to_show(count: int, limits: tuple[int, int]) -> int:
+    return count if count <= limits[0] else limits[1]
+
+
+def _interval_heads(alpha: float) -> list[str]:
+    lower, upper = tails(alpha)
+    return [f"[{lower:g}", f"{upper:g}]"]
+
+
+def _header(fit: Fit, yname: str | None, title: str) -> SummaryTable:
+    model, posterior, convergence = fit.model, fit.posterior, check_convergence(fit)
+    family, prior, shrunk = model.family, model.prior, posterior.penalized.any()
+    rows = posterior.rows or posterior.nobs
+    left = {
+        "Dep. Variable": model.layout.response if yname is None else str(yname),
+        "Prior": prior.groups if shrunk else "flat" if family.is_linear else "slab alone",
+        "No. Observations": f"{rows:,}",
+        "Rows dropped": f"{model.dropped:,}",
+        "Draws": f"{posterior.tau.shape[0]} x {posterior.tau.shape[1]:,}",
+        "Family": family.label,
+    }
+    right = {}
+    if posterior.has_sigma:
+        right["Sigma"] = number(np.sqrt(posterior.sigma2_mean))
+    if posterior.alpha is not None:
+        right["Alpha"] = number(posterior.alpha.mean())
+    if fit.events is not None:
+        right["No. Events"] = f"{fit.events:,}"
+    if family.is_pointwise and posterior.nobs != rows:
+        left["No. Trials" if family.has_trials else "With repeats"] = f"{posterior.nobs:,}"
+    if model.layout.strata:
+        left["No. Sets" if family.is_matched else "No. Strata"] = f"{len(model.layout.strata):,}"
+    right |= {
+        "Bayesian R-squared": "n/a"
+        if np.isnan(posterior.rsquared)
+        else f"{posterior.rsquared:.3f}",
+        "Worst R-hat": f"{convergence.r_hat:.3f}",
+        "Least effective draws": f"{int(convergence.ess):,}",
+        "Converged": "NO" if convergence.problem else "yes",
+    }
+    if shrunk:
+        right["Global scale"] = f"{prior.global_scale:g}"
+        if prior.local != prior.groups:
+            left["Local prior"] = prior.local or "none"
+    sides = ([[f"{name}:", value] for name, value in side.items()] for side in (left, right))
+    cells = [first + second for first, second in zip_longest(*sides, fillvalue=["", ""])]
+    return SummaryTable(cells, title=title, left=(0, 2))
+
+
+def _opening(fit: Fit, verdict: list[str], yname: str | None, title: str) -> list[SummaryTable]:
+    """Warnings go in a table, where add_extra_txt() cannot replace them."""
+    lines = [remarks.stored(f"WARNING: {each}") for each in remarks.fit_warnings(fit)]
+    lines += remarks.data_notes(fit) + verdict
+    return [_header(fit, yname, title), SummaryTable([[line] for line in lines])]
+
+
+def _groups(
+    selection: Sparse, table: pd.DataFrame, alpha: float, whole: bool
+) -> list[SummaryTable]:
+    table = table.assign(selected=table.index.isin(selection.selected))
+    order = table.sort_values(["unpenalized", "selected", "share"], ascending=False).index
+    hidden = table.index.isin(order[_rows_to_show(len(table), _GROUP_ROWS) :])
+    tested = FDR in table
+    rules = [*CRITERIA, *[FDR] * tested]
+    shown = table[whole | ~hidden]
+    rows = [
+        [
+            Abridged(name) if hide else name,
+            str(row["size"]),
+            f"{row['df']:.2f}",
+            *(f"{row[share]:.1%}" for share in _SHARES),
+            *("kept" if row["unpenalized"] else "yes" if row[each] else "." for each in rules),
+            *[p_value(row["pvalue"])] * tested,
+        ]
+        for name, row, hide in zip(
+            shown.index, shown.to_dict("records"), hidden[whole | ~hidden], strict=True
+        )
+    ]
+    omission = (
+        f"Left out: {counted(hidden.sum(), 'smaller group')}, {table['selected'][hidden].sum():,} "
+        "of them selected. group_table and the exports have them all."
+    ) * bool(hidden.any())
+    heads = ["group", "size", "df", "share", *_interval_heads(alpha)]
+    rows.insert(0, [*heads, *rules, *["p-value"] * tested])
+    return [SummaryTable(rows, True, fold=len(heads), omission=omission)]
+
+
+def _group_notes(selection: Sparse) -> list[str]:
+    fit = selection.fit
+    scale = fit.model.family.linear_name
+    variance = f"variance, linearised on the scale of the {scale}" if scale else "variance"
+    notes = [f"df: effective degrees of freedom. share: of the response's {variance}."]
+    if any(not group.penalized for group in selection.groups):
+        notes[0] += " kept: unpenalised, so in every model whatever the data say."
+    if selection.df != "posterior":
+        notes[0] += " The columns of the criteria use posterior df."
+    tests = f"{remarks.TEST_NOTE} fdr: selected by these at q={DEFAULT_FDR:g}."
+    return [*notes, why_untestable(fit) or tests]
+
+
+def coefficient_table(
+    selection: Sparse, frame: pd.DataFrame, alpha: float, exponentiate: bool, whole: bool = True
+) -> list[SummaryTable]:
+    """Lay out a frame of coefficients under their terms: all, or only those for a terminal."""
+    model, penalized = selection.fit.model, selection.fit.posterior.penalized
+    layout, spreads = model.layout, frame["sd"]
+    heads = ["mean", "sd", *_interval_heads(alpha), "sparse"]
+    if exponentiate:
+        frame, heads = as_ratios(frame), [model.family.ratio_name, *heads[2:]]
+        spreads = spreads * frame["mean"]
+    places = pd.Index(layout.names).get_indexer(frame.index)
+    columns = without_curves(layout, places)
+    labels = column_labels(model, np.isin(np.arange(len(penalized)), places))
+    most = _rows_to_show(len(columns), _COEFFICIENT_ROWS)
+    in_brief, rows = set(most_important(selection, columns, most).tolist()), []
+    wanted = whole | np.isin(places, list(in_brief))
+    numbers = frame[wanted].iloc[:, 1:].to_numpy().tolist()
+    cells = {
+        j: [number(each, spread) for each in values]
+        for j, values, spread in zip(places[wanted].tolist(), numbers, spreads[wanted], strict=True)
+    }
+
+    def label(text: str, members: list[int], marked: bool) -> str:
+        text += " (unpenalised)" * (marked and members != [0] * layout.intercept)
+        return Abridged(text) if in_brief.isdisjoint(members) else text
+
+    for heading, members in sections(selection, columns):
+        if not (shown := [j for j in members if j in cells]):
+            continue
+        marked = bool(heading) and not penalized[members].any()
+        rows += [[label(heading, members, marked), *[""] * len(heads)]] * bool(heading)
+        for j in shown:
+            text = INDENT * bool(heading) + labels[j]
+            rows.append([label(text, [j], not penalized[j] and not marked), *cells[j]])
+    omission = (
+        f"Left out: {counted(len(columns) - most, 'coefficient')} that are smaller per standard "
+        "deviation, or not selected. summary_frame() and the exports have them all."
+    ) * (most < len(columns))
+    return [SummaryTable([["", *heads], *rows], True, omission=omission)] * bool(rows)
+
+
+def _random_effects(fit: Fit, alpha: float) -> list[SummaryTable]:
+    rows = [["random effects", "mean", "sd", *_interval_heads(alpha)]]
+    kinds = {"sd": sd_draws(fit), "corr": correlation_draws(fit)}
+    for term in fit.model.layout.random:
+        rows.append([f"{term.name}: {counted(len(term.levels), 'level')}", *[""] * 4])
+        ending = f" | {term.name}"
+        found = {
+            f"{INDENT}{kind}({name.removesuffix(ending)})": draws
+            for kind, named in kinds.items()
+            for name, draws in named.items()
+            if name.endswith(ending)
+        }
+        draws = np.column_stack(list(found.values()))
+        table = summarise_draws(draws, draws.mean(axis=0), alpha, list(found))
+        rows += [[name, *map(number, values[:4])] for name, *values in table.itertuples()]
+    return [SummaryTable(rows, True)] * (len(rows) > 1)
+
+
+def _columns_note(alpha: float, exponentiate: bool) -> str:
+    intervals = f"{100 * (1 - alpha):g}% credible intervals"
+    return f"The ratios and their {intervals}" if exponentiate else f"mean, sd and the {intervals}"
+
+
+def results_summary(
+    selection: Sparse,
+    alpha: float,
+    yname: str | None,
+    title: str | None,
+    slim: bool,
+    exponentiate: bool,
+) -> SafeSummary:
+    """Summarise a fit, beside one selection from it."""
+    fit = selection.fit
+    check_exponentiate(fit, exponentiate)
+    title = title or "Grouped Shrinkage Regression Results"
+    opening = _opening(fit, remarks.verdict(selection), yname, title)
+    groups = pd.DataFrame() if slim else group_frame(fit, alpha, selection.level)
+    coefficients, random = coefficient_frame(selection, alpha), _random_effects(fit, alpha)
+
+    def tables(whole: bool = True) -> list[SummaryTable]:
+        return [
+            *opening,
+            *(_groups(selection, groups, alpha, whole) if len(groups) else []),
+            *coefficient_table(selection, coefficients, alpha, exponentiate, whole),
+            *random,
+        ]
+
+    notes = _group_notes(selection) if len(groups) else []
+    notes += [
+        f"{_columns_note(alpha, exponentiate)} describe the posterior with all groups in. sparse: "
+        "the estimate in the selected model."
+    ] * (not slim)
+    every = np.ones_like(selection.used)
+    notes += remarks.coefficient_notes(selection, every, exponentiate)
+    return SafeSummary(tables(whole=False), notes + remarks.model_notes(fit, alpha), tables)
+
+
+def projection_note(alpha: float, exponentiate: bool) -> str:
+    """Explain the columns of a sparse model's coefficients."""
+    return (
+        f"{_columns_note(alpha, exponentiate)} come from projecting each posterior draw onto these "
+        "columns. sparse: the estimate that predict() uses."
+    )
+
+
+def selection_summary(
+    selection: Sparse, alpha: float, yname: str | None, title: str | None, exponentiate: bool
+) -> SafeSummary:
+    """Summarise a sparse model."""
+    fit = selection.fit
+    check_exponentiate(fit, exponentiate)
+    verdict = remarks.verdict(selection) + remarks.selection_details(selection)
+    tables = _opening(fit, verdict, yname, title or "Selected Model")
+    tables += coefficient_table(selection, projection_frame(selection, alpha), alpha, exponentiate)
+    tables += _random_effects(fit, alpha)
+    whole = "and the random effects describe" if fit.model.layout.random else "describes"
+    notes = [
+        projection_note(alpha, exponentiate),
+        f"The header {whole} the fit with all groups in.",
+    ]
+    notes += [why_untestable(fit) or remarks.TEST_NOTE] * bool(selection.selected)
+    notes += remarks.coefficient_notes(selection, selection.used, exponentiate)
+    return SafeSummary(tables, notes + remarks.model_notes(fit, alpha))

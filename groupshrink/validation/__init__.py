@@ -1,0 +1,1 @@
+"""Checks of a fit: convergence, residuals, and accuracy on rows left out."""

@@ -1,0 +1,247 @@
+"""Cross-validation of the whole analysis."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import delayed
+
+from groupshrink.fit.model import Model
+from groupshrink.formula.cluster_labels import Numbering, find_labels
+from groupshrink.sampler.chains import Run
+from groupshrink.selection.criteria import CRITERIA, FDR
+from groupshrink.selection.degrees import ESTIMATORS
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import (
+    ConvergenceWarning,
+    check_choice,
+    check_count,
+    counted,
+    noting,
+    warn,
+)
+from groupshrink.support.resources import check_memory, progress_bar, workers
+from groupshrink.validation.folds import Fold, run_fold
+
+_METHODS = ["posterior mean", *CRITERIA, FDR]
+_MOST_PIECES = 20_000
+
+
+@dataclass(frozen=True, repr=False)
+class CrossValidation:
+    """The result of `GroupShrink.cross_validate`.
+
+    Attributes
+    ----------
+    errors : pandas.DataFrame
+        For the posterior mean and each criterion: ``mse``, the mean squared test error
+        (times the weights, if any); ``se``, its standard error over rows; ``ratio``, ``mse``
+        over the posterior mean's; and ``groups``, the mean number of groups in the model,
+        unpenalised ones included. Families other than the Gaussian have the mean ``deviance``
+        in place of ``mse``; binomial adds ``auc``, and Cox ``concordance``.
+    frequency : pandas.DataFrame
+        The share of folds in which each criterion selected each group.
+    predictions : pandas.DataFrame
+        Each row's held-out predictions, for one repeat after another. Random folds deal the
+        repeats of `freq_weights` separately, so such a row appears several times.
+    """
+
+    errors: pd.DataFrame
+    frequency: pd.DataFrame
+    predictions: pd.DataFrame
+    _model: Model = field(compare=False)
+    _scheme: str = field(compare=False)  #: how the rows were dealt, in words
+    _warnings: list[str] = field(compare=False)
+
+    def __repr__(self) -> str:
+        errors = self.errors.to_string(
+            float_format="{:.6g}".format, formatters={"ratio": "{:.3f}".format}
+        )
+        frequency = self.frequency
+        if len(frequency) > 30:
+            frequency = frequency.loc[frequency.sum(axis=1).nlargest(30).index]
+        some = f" (the 30 most frequent of {len(self.frequency):,})" * (len(self.frequency) > 30)
+        shares = frequency.to_string(float_format="{:.2f}".format, index_names=False)
+        return f"Test error\n{errors}\n\nShare of folds that select each group{some}\n{shares}"
+
+
+def _deal(model: Model, folds: Any, repeats: int, rng: np.random.Generator) -> list[Array]:
+    """Return, for each repeat, the fold of each row."""
+    check_count("repeats", repeats, 1)
+    sample = model.training("Cross-validation")
+    units, noun = np.arange(len(sample.y)), "rows"
+    if model.family.is_matched:
+        units, noun = np.unique(np.asarray(sample.strata), return_inverse=True)[1], "matched sets"
+    count = units.max() + 1
+    if np.ndim(folds) == 0 and not isinstance(folds, str):
+        if check_count("folds", folds, 2) > count:
+            raise ValueError(f"folds={folds} is more than the {count} {noun}.")
+        return [(rng.permutation(count) % folds)[units] for _ in range(repeats)]
+    labels = model.per_row(folds, "folds")
+    codes = pd.factorize(labels)[0]
+    if codes.min() >= 0:  # 7 and "7" are one fold, as they are one cluster
+        codes = pd.factorize(Numbering("folds", find_labels([labels]))([labels]))[0]
+    if codes.min() < 0 or codes.max() < 1 or repeats > 1:
+        raise ValueError("Labels in folds need two values or more, none missing, and repeats=1.")
+    if np.unique([units, codes], axis=1).shape[1] > count:
+        raise ValueError("Labels in folds must keep each matched set whole.")
+    return [codes]
+
+
+def _unrepeated(model: Model) -> Model:
+    """Split each repeated row, into single ones if there is room, to be dealt separately.
+
+    Dealt whole, the rows of a table of counts would give each fold outcomes of its own.
+    """
+    sample = model.training("Cross-validation")
+    if sample.frequencies is None:
+        return model
+    counts = sample.frequencies.astype(np.int64)
+    pieces = np.minimum(counts, max(10, _MOST_PIECES // len(counts)))
+    rows = np.repeat(np.arange(len(counts)), pieces)
+    turn = np.arange(len(rows)) - (pieces.cumsum() - pieces)[rows]
+    shares = (counts[rows] + turn) // pieces[rows]
+    return replace(model, sample=replace(sample.take(rows), frequencies=shares.astype(float)))
+
+
+def _report(folds: list[Fold]) -> None:
+    """Warn of what went amiss in the folds, and refuse a run in which none could be fitted."""
+    failures = [each.problem for each in folds if not each.selected]
+    if len(failures) == len(folds):
+        raise ValueError(f"Every cross-validation fold failed. {failures[0]}")
+    if failures:
+        warn(
+            f"{len(failures)} of {len(folds)} folds could not be fitted, so every method predicts "
+            f"their rows by the other rows' mean. {failures[0]}"
+        )
+    fitted = [each for each in folds if each.selected]
+    if borrowed := [each.problem for each in fitted if each.problem]:
+        warn(
+            f"{len(borrowed)} of {len(folds)} folds could not learn the formula from their own "
+            f"rows, and used the knots and levels of all the rows. {borrowed[0]}"
+        )
+    if failed := sum(not each.converged for each in fitted):
+        warn(
+            f"{failed} of {len(folds)} folds did not converge. Raise draws= and warmup=.",
+            ConvergenceWarning,
+        )
+    if unseen := sum(each.unseen for each in fitted):
+        warn(
+            f"In {counted(unseen, 'test row')}, a level was absent from the training rows. Such a "
+            "level is given the average effect of the others."
+        )
+
+
+def _errors(
+    model: Model, deals: list[Array], predictions: Array, dispersion: Array
+) -> dict[str, Array]:
+    """Score predictions, given as (repeat, row, method), by the family's measures."""
+    sample, family = model.training("Cross-validation"), model.family
+    losses, counts = np.zeros((2, *predictions.shape[1:]))
+    ranked = np.zeros((2, predictions.shape[2], 2))
+    for deal, predicted, spread in zip(deals, predictions, dispersion, strict=True):
+        members = [deal == fold for fold in np.unique(deal)] if family.ranking_name else []
+        folds = [(each, sample.take(each)) for each in members]
+        for j, mean in enumerate(predicted.T):
+            loss, count = family.losses(sample, mean, spread)
+            losses[:, j] += loss * count
+            counts[:, j] += count
+            ranked[0, j] += np.sum(
+                [family.ranked_pairs(part, mean[each]) for each, part in folds], axis=0
+            )
+            if not ranked[0, j, 1]:
+                ranked[1, j] += family.ranked_pairs(sample, mean)
+    mean = losses.sum(axis=0) / counts.sum(axis=0)
+    squares = np.sum((losses - mean * counts) ** 2 / np.maximum(counts, 1), axis=0)
+    error = np.sqrt(squares / counts.sum(axis=0) / max(1, counts[:, 0].sum() / len(deals) - 1))
+    errors = {family.loss_name: mean, "se": error, "ratio": mean / mean[0]}
+    if family.ranking_name:
+        # Pairs within a fold, if there are any: across folds, the intercepts bias the order.
+        ordered, pairs = ranked[int(not ranked[0, 0, 1])].T
+        errors[family.ranking_name] = ordered / np.where(pairs > 0, pairs, np.nan)
+    return errors
+
+
+def cross_validate(
+    model: Model, folds: Any, repeats: int, df: str, level: str | None, run: Run, seed: int
+) -> CrossValidation:
+    """Refit the model without each fold in turn, and score the predictions for that fold."""
+    check_choice("df", df, ESTIMATORS)
+    given, original = np.ndim(folds) > 0 or isinstance(folds, str), model
+    model = model if given else _unrepeated(model)
+    sample, grouping = model.training("Cross-validation"), model.grouping
+    level, rng = grouping.level_name(level), np.random.default_rng(seed)
+    deals = _deal(model, folds, repeats, rng)
+    tests = [(repeat, fold) for repeat, deal in enumerate(deals) for fold in range(deal.max() + 1)]
+    seeds = rng.integers(2**32, size=len(tests)).tolist()
+    rows, columns = sample.X.shape
+    seconds = run.seconds(rows, columns) * (1 if model.is_normal else 4 + rows / 1000)
+    runner = workers(run.n_jobs, len(tests), len(tests) * (0.2 + seconds))
+    check_memory(
+        8 * runner.n_jobs * columns * (2 * rows + run.draws * run.chains),
+        f"Cross-validation with {counted(runner.n_jobs, 'worker')}",
+        "Lower n_jobs or draws.",
+    )
+    predictions = np.full((len(deals), rows, len(_METHODS)), np.nan)
+    dispersion, done = np.ones((len(deals), rows)), list[Fold]()
+    with runner, progress_bar(run.progress, len(tests), "Cross-validating", " folds") as bar:
+        tasks = (
+            delayed(run_fold)(model, deals[repeat] == fold, df, level, run, each)
+            for (repeat, fold), each in zip(tests, seeds, strict=True)
+        )
+        for (repeat, fold), result in zip(tests, runner(tasks), strict=True):
+            predictions[repeat, deals[repeat] == fold] = result.predictions
+            dispersion[repeat, deals[repeat] == fold] = result.dispersion
+            done.append(result)
+            bar.update()
+
+    with noting() as notes:
+        _report(done)
+    names = pd.Index([group.name for group in grouping.groups(level, model.layout)], name="group")
+    chosen = [[names.isin(each) for each in fold.selected] for fold in done if fold.selected]
+    frequency = pd.DataFrame(np.mean(chosen, axis=0).T, names, _METHODS[1:])
+    errors = pd.DataFrame(_errors(model, deals, predictions, dispersion), _METHODS)
+    errors.insert(3, "groups", [len(names), *frequency.sum()])
+    stacked = pd.concat(pd.DataFrame(each, sample.index, _METHODS) for each in predictions)
+    scheme = f"{len(tests) // len(deals)} {'given' if given else 'random'} folds"
+    scheme += f", dealt {repeats} times" * (repeats > 1)
+    return CrossValidation(errors, frequency, stacked, original, scheme, notes)
+
+
+def describe_validation(validation: Any, model: Model) -> tuple[str, list[str]]:
+    """Say how the rows were dealt and what went amiss; refuse the validation of another model."""
+    if not isinstance(validation, CrossValidation):
+        raise TypeError(
+            "validation must be a result of model.cross_validate(), not a "
+            f"{type(validation).__name__}."
+        )
+    if _outline(validation._model) != _outline(model) or not _same_rows(validation._model, model):
+        raise ValueError(
+            "validation comes from another model or other rows. Use this fit's own "
+            "model.cross_validate()."
+        )
+    return validation._scheme, validation._warnings
+
+
+def _outline(model: Model) -> tuple[Any, ...]:
+    layout, grouping = model.layout, model.grouping
+    levels = [
+        {name: list(each) for name, each in level.items()} for level in grouping.levels.values()
+    ]
+    names = (layout.response, layout.names, layout.random, layout.strata)
+    return (
+        model.family,
+        replace(model.prior, automatic=False),
+        names,
+        levels,
+        list(grouping.penalized),
+    )
+
+
+def _same_rows(first: Model, second: Model) -> bool:
+    """A fit saved without its data has no rows to compare."""
+    return second.sample is None or all(
+        np.array_equal(getattr(first.sample, name), getattr(second.sample, name))
+        for name in ("y", "X", "weights", "offset", "counts")
+    )

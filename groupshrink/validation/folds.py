@@ -1,0 +1,92 @@
+"""One fold of a cross-validation: learn, fit, select and predict."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from groupshrink.design.records import Block, is_constant
+from groupshrink.fit.assembly import estimable, keeping
+from groupshrink.fit.estimation import fit_model
+from groupshrink.fit.model import Model
+from groupshrink.inference.prediction import Expectation
+from groupshrink.sampler.chains import Run
+from groupshrink.selection.criteria import CRITERIA, FDR
+from groupshrink.selection.sparse import select
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import quietly
+from groupshrink.support.resources import one_blas_thread
+from groupshrink.validation.diagnostics import check_convergence
+
+
+class Fold(NamedTuple):
+    """What a fold gave."""
+
+    problem: str  #: why it could not be fitted, or could not learn its own design
+    predictions: Array  #: (test row, method)
+    dispersion: float = 1.0
+    selected: Sequence[list[str]] = ()  #: by criterion; empty if it could not be fitted
+    converged: bool = True
+    unseen: int = 0
+
+
+def _relearned(model: Model, test: Array) -> tuple[Model, Block, int]:
+    encoder, sample, held_out, unseen = model.encoder.split(model.training("Folds"), test)
+    if np.isnan(held_out.offset).any():
+        raise ValueError("A term had no value for some of the test rows.")
+    grouping = model.grouping.moved(model.layout, encoder.layout)
+    return replace(model, encoder=encoder, sample=sample, grouping=grouping), held_out, unseen
+
+
+def _borrowed(model: Model, test: Array) -> tuple[Model, Block, int]:
+    """Use the whole sample's design, which has seen the test rows' predictors but no response."""
+    sample = model.training("Folds")
+    fold, held_out = sample.take(~test), sample.block(test)
+    kept = ~is_constant(fold.X) if model.is_centred else np.asarray(fold.X.any(axis=0))
+    kept[: int(model.layout.intercept)] = True
+    return keeping(replace(model, sample=fold), kept), held_out._replace(X=held_out.X[:, kept]), 0
+
+
+def _without_predictors(model: Model, test: Array, problem: str) -> Fold:
+    """Predict the training rows' mean. Leaving the fold out would flatter the errors."""
+    sample, family = model.training("Folds"), model.family
+    y, offset, level = sample.y[~test], sample.offset[~test], np.zeros(1)
+    weights = (sample.weights * sample.counts)[~test]
+    if family.is_linear:
+        level = np.average(y - offset, weights=weights)
+    elif family.is_pointwise:  # half an event keeps it finite
+        mean = (weights @ y + 0.5) / (weights.sum() + 1)
+        level = family.link(mean) - np.log(np.average(np.exp(offset), weights=weights))
+    mean = np.tile(family.mean(level + sample.offset[test])[:, None], len(CRITERIA) + 2)
+    return Fold(problem, mean, float(sample.y.std()) if family.is_linear else 1.0)
+
+
+@one_blas_thread()
+@quietly()
+def run_fold(model: Model, test: Array, df: str, level: str, run: Run, seed: int) -> Fold:
+    """Fit without the rows marked `test`, and predict them by each criterion."""
+    problem = ""
+    try:
+        refit, held_out, unseen = _relearned(model, test)
+    except ValueError as error:
+        (refit, held_out, unseen), problem = _borrowed(model, test), str(error)
+    try:
+        model.family.check_informative(refit.training("Folds"), refit.layout)
+        kept = estimable(refit, any_aliased=True)
+        refit, held_out = keeping(refit, kept), held_out._replace(X=held_out.X[:, kept])
+        fit = fit_model(refit, run._replace(n_jobs=1, progress=False), seed)
+    except ValueError as error:
+        return _without_predictors(model, test, str(error))
+    selections = [select(fit, criterion, df, level) for criterion in (*CRITERIA, FDR)]
+    linears = [fit.posterior.linear, *(each.point for each in selections)]
+    # Averaged over draws, one uncertain row's hazard can swamp every risk set that holds it.
+    plug_in = not model.family.is_pointwise
+    return Fold(
+        problem,
+        np.column_stack([Expectation(model.family, each, plug_in)(held_out) for each in linears]),
+        float(fit.posterior.dispersion[0]),
+        [each.selected for each in selections],
+        not check_convergence(fit).problem,
+        unseen,
+    )
