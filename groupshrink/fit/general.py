@@ -95,7 +95,7 @@ def _random_draws(draws: Draws, number: int, design: RandomDesign, unit: float) 
     effects = draws.traces[f"effects {number}"].reshape(-1, factor.levels, factor.width)
     for part in blocks(len(effects), effects[0].size):
         effects[part] = effects[part] @ to_units.T
-    roots = draws.traces[f"spread {number}"] * draws.traces["sigma"][:, :, None, None]
+    roots = draws.traces[f"covariance root {number}"] * draws.traces["sigma"][:, :, None, None]
     mean = draws.means[f"effects {number}"].reshape(effects.shape[1:]) @ to_units.T
     return RandomDraws(mean, effects, to_units @ roots.reshape(-1, *to_units.shape))
 

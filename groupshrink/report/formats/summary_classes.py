@@ -100,7 +100,7 @@ class SummaryTable(SimpleTable):
         )
 
     @property
-    def grid(self) -> markup.Grid:
+    def grid(self) -> markup.TextGrid:
         return _grid(self)
 
     def as_text(self, **_: Any) -> str:
@@ -116,7 +116,7 @@ class SummaryTable(SimpleTable):
         return markup.to_csv(self.grid)
 
 
-def _grid(table: SimpleTable, brief: bool = False) -> markup.Grid:
+def _grid(table: SimpleTable, brief: bool = False) -> markup.TextGrid:
     """Read a table as it is now. The user may have edited it, or added one of statsmodels'."""
     rows = table.data
     if brief:
@@ -126,8 +126,8 @@ def _grid(table: SimpleTable, brief: bool = False) -> markup.Grid:
     cells = [[*map(_one_line, row), *[""] * (count - len(row))] for row in rows] or [[""]]
     title = _one_line(table.title or "")
     if isinstance(table, SummaryTable):
-        return markup.Grid(cells, table.has_header, title, table.left, table.fold)
-    return markup.Grid(cells, bool(rows) and table[0].datatype == "header", title, (0,))
+        return markup.TextGrid(cells, table.has_header, title, table.left, table.fold)
+    return markup.TextGrid(cells, bool(rows) and table[0].datatype == "header", title, (0,))
 
 
 def _text(tables: Sequence[SimpleTable], notes: list[str]) -> str:
@@ -181,8 +181,8 @@ class SafeSummary(Summary):
     def _notes(self) -> list[str]:
         return list(map(_one_line, self.extra_txt.split("\n"))) if self.extra_txt else []
 
-    def _grids(self) -> list[markup.Grid]:
-        notes = markup.Grid([[note] for note in self._notes()], False, "", (0,))
+    def _grids(self) -> list[markup.TextGrid]:
+        notes = markup.TextGrid([[note] for note in self._notes()], False, "", (0,))
         return [*map(_grid, self.tables), *[notes] * bool(notes.rows)]
 
     def __repr__(self) -> str:

@@ -48,24 +48,24 @@ class Conditional:
         values: Array,
         linear: Array,
         shrinkage: Array,
-        spread: Array | None,
+        prior_root: Array | None,
     ) -> None:
         self.expansion, self.origin, self._linear = expansion, values, linear
         self._gradient = expansion.gradient(values, linear)
-        self.normal = self.approximate(shrinkage, spread)
+        self.normal = self.approximate(shrinkage, prior_root)
 
-    def approximate(self, shrinkage: Array, spread: Array | None) -> Normal:
+    def approximate(self, shrinkage: Array, prior_root: Array | None) -> Normal:
         """GroupingFactor the posterior under 1 / v and a root of the effects' covariance."""
         precision = self.expansion.part.design.precision(shrinkage)
         chains, columns = precision.shape
         prior = precision * self.origin[:, :columns]
-        if spread is not None:
-            white = covariance.inverse(spread)
-            effects = self.origin[:, columns:].reshape(chains, -1, spread.shape[1])
+        if prior_root is not None:
+            white = covariance.inverse(prior_root)
+            effects = self.origin[:, columns:].reshape(chains, -1, prior_root.shape[1])
             prior = np.hstack(
                 [prior, (effects @ (white.swapaxes(1, 2) @ white)).reshape(chains, -1)]
             )
-        root = self.expansion.information.root(precision, spread)
+        root = self.expansion.information.root(precision, prior_root)
         center = root.pull(self._gradient - prior)
         explained = np.vecdot(center, center) - np.vecdot(prior, self.origin)
         evidence = np.log(shrinkage).sum(axis=1) / 2 - root.half_log_determinant
@@ -99,12 +99,12 @@ class ExactConditional(Conditional):
         values: Array,
         linear: Array,
         shrinkage: Array,
-        spread: Array | None,
+        prior_root: Array | None,
         other_squares: Array,
         dof: float,
     ) -> None:
         """The other factors' effects, whose variance is also times sigma^2, add squares and dof."""
-        super().__init__(expansion, values, linear, shrinkage, spread)
+        super().__init__(expansion, values, linear, shrinkage, prior_root)
         self._at_origin, self.dof = other_squares - 2 * expansion.value(values, linear), dof
 
     def squares(self, normal: Normal) -> Array:
@@ -133,11 +133,11 @@ class CorrectedConditional(Conditional):
         values: Array,
         point: Point,
         shrinkage: Array,
-        spread: Array | None,
+        prior_root: Array | None,
         evaluate: Callable[[Array], Point],
     ) -> None:
         """`point`, which `evaluate` gave for the values, is changed in place."""
-        super().__init__(expansion, values, point.linear.copy(), shrinkage, spread)
+        super().__init__(expansion, values, point.linear.copy(), shrinkage, prior_root)
         self._evaluate, self._white = evaluate, -self.normal.center
         self.place = self._at(values.copy(), point)
 

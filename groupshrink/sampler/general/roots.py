@@ -80,15 +80,15 @@ class Narrow:
             self.within = np.reshape([each @ factor.values for each in sums], shape)
             self.cross = np.reshape([each @ X for each in sums], shape)
 
-    def root(self, precision: Array, spread: Array | None) -> Root:
-        """`spread` is the root of the effects' prior covariance."""
-        return _NarrowRoot(self, precision, spread)
+    def root(self, precision: Array, prior_root: Array | None) -> Root:
+        """`prior_root` is the root of the effects' prior covariance."""
+        return _NarrowRoot(self, precision, prior_root)
 
 
 class _NarrowRoot:
     """Eliminates the effects level by level, and factors what that leaves of the coefficients."""
 
-    def __init__(self, information: Narrow, precision: Array, spread: Array | None) -> None:
+    def __init__(self, information: Narrow, precision: Array, prior_root: Array | None) -> None:
         chains, columns = precision.shape
         self._upper = np.empty((chains, columns, columns))
         self._upper[:] = information.gram
@@ -96,16 +96,16 @@ class _NarrowRoot:
         diagonal += precision + _JITTER * diagonal
         self._own: Array | None = None
         self.half_log_determinant, self.arrays = np.zeros(chains), [self._upper]
-        if spread is not None:
-            spread, width = spread[:, None], spread.shape[-1]
+        if prior_root is not None:
+            prior_root, width = prior_root[:, None], prior_root.shape[-1]
             if width == 1:
-                lower = np.sqrt(1 + spread**2 * information.within)
-                self._own = spread / lower
+                lower = np.sqrt(1 + prior_root**2 * information.within)
+                self._own = prior_root / lower
                 coupling = self._own * information.cross
             else:
-                signal = spread.swapaxes(2, 3) @ information.within @ spread
+                signal = prior_root.swapaxes(2, 3) @ information.within @ spread
                 lower = np.linalg.cholesky(signal + np.eye(width))
-                self._own = spread @ inverse(lower).swapaxes(2, 3)
+                self._own = prior_root @ inverse(lower).swapaxes(2, 3)
                 coupling = self._own.swapaxes(2, 3) @ information.cross
             self._coupling = coupling.reshape(chains, -1, columns)
             for matrix, each in zip(self._upper, self._coupling, strict=True):
@@ -151,9 +151,9 @@ class Wide:
         self.flat_root = np.linalg.inv(triangle)
         self.rows, self.carried = rows[:, :, flat:] - basis @ inside, self.flat_root @ inside
 
-    def root(self, precision: Array, spread: Array | None) -> Root:
-        """`spread` is the root of the effects' prior covariance."""
-        return _WideRoot(self, precision, spread)
+    def root(self, precision: Array, prior_root: Array | None) -> Root:
+        """`prior_root` is the root of the effects' prior covariance."""
+        return _WideRoot(self, precision, prior_root)
 
 
 class _WideRoot:
@@ -162,10 +162,10 @@ class _WideRoot:
     With L L' = I + S S', it is I - S' L'^-1 (L + I)^-1 S.
     """
 
-    def __init__(self, information: Wide, precision: Array, spread: Array | None) -> None:
+    def __init__(self, information: Wide, precision: Array, prior_root: Array | None) -> None:
         self._information, self._flat = information, information.flat_root.shape[1]
         self._deviation = precision[:, self._flat :] ** -0.5
-        self._spread = None if spread is None else spread.copy()
+        self._covariance_root = None if prior_root is None else prior_root.copy()
         self._rows = self._scale(information.rows, transposed=True)
         self._upper = np.array([each @ each.T for each in self._rows])
         identity = np.eye(self._upper.shape[1])
@@ -173,16 +173,18 @@ class _WideRoot:
         self.half_log_determinant = _factorise(self._upper) - np.log(self._deviation).sum(axis=1)
         self._shifted = self._upper + identity
         self.arrays = [self._deviation, self._rows, self._upper, self._shifted]
-        self.arrays += [] if self._spread is None else [self._spread]
+        self.arrays += [] if self._covariance_root is None else [self._covariance_root]
 
     def _scale(self, rows: Array, transposed: bool = False) -> Array:
         """Multiply each of (chain, row, parameter) by the root of the prior covariance."""
         columns = self._deviation.shape[1]
         fixed = rows[:, :, :columns] * self._deviation[:, None]
-        if self._spread is None:
+        if self._covariance_root is None:
             return fixed
-        effects = rows[:, :, columns:].reshape(len(rows), -1, self._spread.shape[1])
-        effects = effects @ (self._spread if transposed else self._spread.swapaxes(1, 2))
+        effects = rows[:, :, columns:].reshape(len(rows), -1, self._covariance_root.shape[1])
+        effects = effects @ (
+            self._covariance_root if transposed else self._covariance_root.swapaxes(1, 2)
+        )
         return np.concatenate([fixed, effects.reshape(*fixed.shape[:2], -1)], axis=2)
 
     def push(self, white: Array) -> Array:

@@ -39,7 +39,7 @@ class State:
     rng: np.random.Generator
     coefficients: Array
     effects: list[Array]  #: (chain, level, column), for each factor
-    spreads: list[Array]  #: the roots of their covariances over sigma^2
+    covariance_roots: list[Array]  #: the roots of their covariances over sigma^2
     scales: Array
     sigma: Array
     dispersion: Array  #: (chain, 1): alpha, if the likelihood has one
@@ -71,7 +71,7 @@ class State:
 
     def squares(self, part: int) -> Array:
         """Return the sum of squares of a factor's whitened effects."""
-        white = self.effects[part] @ covariance.inverse(self.spreads[part]).swapaxes(1, 2)
+        white = self.effects[part] @ covariance.inverse(self.covariance_roots[part]).swapaxes(1, 2)
         return np.sum(white**2, axis=(1, 2))
 
     def walk(self, name: Any, move: Callable[[Array, Array], Array], adapting: bool) -> None:

@@ -26,7 +26,7 @@ class GeneralKernel:
     """A `Kernel` whose coefficients are all the design's columns.
 
     Its traces are sigma, tau, dispersion, and each factor's effects and spread by number. Its
-    variances are v and then the spreads, flattened, so that thinned draws of them stay paired.
+    variances are v and then the covariance_roots, flattened, so that thinned draws of them stay paired.
     """
 
     design: Design
@@ -76,14 +76,14 @@ class GeneralKernel:
                 continue
             now = {"coefficients": state.coefficients, "sigma": state.sigma, "tau": sweeper.tau()}
             now["dispersion"] = state.dispersion[:, 0]
-            for number, (effects, spread) in enumerate(
-                zip(state.effects, state.roots, strict=True)
+            for number, (effects, prior_root) in enumerate(
+                zip(state.effects, state.covariance_roots, strict=True)
             ):
-                now |= {f"effects {number}": effects, f"spread {number}": spread}
+                now |= {f"effects {number}": effects, f"covariance root {number}": prior_root}
             for name, values in now.items():
                 traces.setdefault(name, []).append(values.copy())
             if sweep % thin == 0:
-                flat = (each.reshape(len(each), -1) for each in state.roots)
+                flat = (each.reshape(len(each), -1) for each in state.covariance_roots)
                 variances.append(np.hstack([1 / sweeper.shrinkage(), *flat]))
         arrays = {name: np.array(values) for name, values in traces.items()}
         coefficients = arrays.pop("coefficients", np.empty(0))
@@ -143,7 +143,7 @@ class _Sweeper:
             if self._scales and part == sweep % self._tau_every:
                 state.walk("tau", partial(self._move_tau, conditional, part), adapting)
             for place in covariance.coordinates(design.factors[part]) if design.factors else []:
-                move = partial(self._move_spread, conditional, part, place)
+                move = partial(self._move_covariance, conditional, part, place)
                 state.walk((part, place), move, adapting)
             self._point, mean, means["sigma2"] = self._noise.draw(
                 state, part, conditional, adapting
@@ -158,11 +158,15 @@ class _Sweeper:
         if self._scales:
             self._refresh()
         for nest in self._nests:
-            trade(nest, design.factors, state.effects, state.roots, state.sigma, state.rng)
+            trade(
+                nest, design.factors, state.effects, state.covariance_roots, state.sigma, state.rng
+            )
         for number, factor in enumerate(design.factors):
             effects = state.effects[number] / state.sigma[:, None, None]
-            spread = covariance.draw_given_effects(state.roots[number], effects, factor, state.rng)
-            state.roots[number] = spread
+            prior_root = covariance.draw_given_effects(
+                state.covariance_roots[number], effects, factor, state.rng
+            )
+            state.covariance_roots[number] = spread
         if quadratic := self._noise.update(state, self._point, sweep):
             state.quadratic = quadratic
             self._expansions = self._noise.expand(design, quadratic)
@@ -178,8 +182,8 @@ class _Sweeper:
             self._scales.gibbs((scaled**2 * self.shrinkage() / 2).ravel())
             self._scales.exchange(sweep, 4 if scaled.shape[1] <= 30 else 1)
 
-    def _spread(self, part: int) -> Array | None:
-        return self._state.roots[part] if self._state.roots else None
+    def _covariance_root(self, part: int) -> Array | None:
+        return self._state.covariance_roots[part] if self._state.covariance_roots else None
 
     def _refresh(self) -> None:
         """Let the scales jump as they would under the expansion, and correct for the rest.
@@ -207,20 +211,22 @@ class _Sweeper:
         overall, factor = self._scales.overall, np.exp(jump)
         moved = overall.precision * factor
         gain += overall.law.log_density(moved) - overall.law.log_density(overall.precision)
-        proposal = conditional.approximate(self.shrinkage() * factor[:, None], self._spread(part))
+        proposal = conditional.approximate(
+            self.shrinkage() * factor[:, None], self._covariance_root(part)
+        )
         gain += conditional.log_evidence(proposal) - conditional.log_evidence(conditional.normal)
         accepted = conditional.consider(proposal, gain)
         np.putmask(overall.precision, accepted, moved)
         return accepted
 
-    def _move_spread(
+    def _move_covariance(
         self, conditional: Conditional, part: int, place: tuple[int, int], jump: Array, gain: Array
     ) -> Array:
-        spread, factor = self._state.roots[part], self._design.factors[part]
-        moved = covariance.moved(spread, *place, jump)
-        gain += covariance.log_prior(moved, factor) - covariance.log_prior(spread, factor)
+        prior_root, factor = self._state.covariance_roots[part], self._design.factors[part]
+        moved = covariance.moved(prior_root, *place, jump)
+        gain += covariance.log_prior(moved, factor) - covariance.log_prior(prior_root, factor)
         proposal = conditional.approximate(self.shrinkage(), moved)
         gain += conditional.log_evidence(proposal) - conditional.log_evidence(conditional.normal)
         accepted = conditional.consider(proposal, gain)
-        spread[accepted] = moved[accepted]
+        prior_root[accepted] = moved[accepted]
         return accepted

@@ -61,7 +61,7 @@ class NormalNoise:
         dof = self.counts.sum() - expansion.part.design.flat
         return ExactConditional(
             expansion, state.values(part), point.linear, shrinkage,
-            state.roots[part] if state.roots else None,
+            state.covariance_roots[part] if state.covariance_roots else None,
             sum(map(state.squares, others), np.zeros(len(shrinkage))),
             dof + sum(state.effects[each][0].size for each in others),
         )  # fmt: skip
@@ -161,7 +161,7 @@ class OtherLikelihood:
     ) -> CorrectedConditional:
         return CorrectedConditional(
             expansion, state.values(part), point, shrinkage,
-            state.roots[part] if state.roots else None,
+            state.covariance_roots[part] if state.covariance_roots else None,
             lambda each: self.evaluate(state, each),
         )  # fmt: skip
 
