@@ -1,7 +1,7 @@
 """The coefficient draw for designs with many more columns than rows.
 
 Most columns of such a design are shrunk so hard that the data barely touch them. These
-*quiet* ones are drawn given z (see `ReducedRegression.isolation_noise`), at no cost in matrix products.
+*quiet* ones are drawn given z (see `isolation_noise`), at no cost in matrix products.
 Only the *loud* ones are integrated out, while each quiet b / (sigma sqrt(v)) is held fixed.
 The split depends on the scales alone, so it affects the speed and not the posterior.
 """

@@ -103,7 +103,7 @@ class _NarrowRoot:
                 self._own = prior_root / lower
                 coupling = self._own * information.cross
             else:
-                signal = prior_root.swapaxes(2, 3) @ information.within @ spread
+                signal = prior_root.swapaxes(2, 3) @ information.within @ prior_root
                 lower = np.linalg.cholesky(signal + np.eye(width))
                 self._own = prior_root @ inverse(lower).swapaxes(2, 3)
                 coupling = self._own.swapaxes(2, 3) @ information.cross

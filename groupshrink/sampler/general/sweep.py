@@ -25,8 +25,8 @@ from groupshrink.support.resources import one_blas_thread
 class GeneralKernel:
     """A `Kernel` whose coefficients are all the design's columns.
 
-    Its traces are sigma, tau, dispersion, and each factor's effects and spread by number. Its
-    variances are v and then the covariance_roots, flattened, so that thinned draws of them stay paired.
+    Its traces are sigma, tau, dispersion, and each factor's effects and covariance root by
+    number. Its variances are v and then those roots, so that thinned draws of them stay paired.
     """
 
     design: Design
@@ -166,7 +166,7 @@ class _Sweeper:
             prior_root = covariance.draw_given_effects(
                 state.covariance_roots[number], effects, factor, state.rng
             )
-            state.covariance_roots[number] = spread
+            state.covariance_roots[number] = prior_root
         if quadratic := self._noise.update(state, self._point, sweep):
             state.quadratic = quadratic
             self._expansions = self._noise.expand(design, quadratic)
