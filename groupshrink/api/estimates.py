@@ -52,7 +52,7 @@ class Estimates:
         ``"sigma2"`` and ``"alpha"`` in the families that have them. tau applies to standardised
         columns, and is NaN if nothing is penalised.
         """
-        draws = {"params": self._posterior.params, **self._posterior.scalars}
+        draws = {"params": self._posterior.params, **self._posterior.other_draws}
         return {name: read_only(values) for name, values in draws.items()}
 
     @property

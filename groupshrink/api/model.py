@@ -12,6 +12,7 @@ from groupshrink.design.arrays import design_from_arrays
 from groupshrink.design.records import RowOptions
 from groupshrink.design.source import Source
 from groupshrink.families.registry import read_family
+from groupshrink.families.responses import Response
 from groupshrink.fit.assembly import assemble
 from groupshrink.fit.estimation import fit_model
 from groupshrink.fit.model import Model
@@ -207,7 +208,7 @@ class GroupShrink:
     def endog(self) -> Array:
         """The response in the rows used: a share for binomial; start, stop and event for Cox."""
         y = self._record.training("endog").y
-        return read_only(y[:, -1] if self._record.family.is_matched else y)
+        return read_only(y[:, -1] if self._record.family.response is Response.MATCHED else y)
 
     @property
     def exog(self) -> Array:

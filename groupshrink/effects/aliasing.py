@@ -16,7 +16,7 @@ def _partners_in_aliasing(fit: Fit, term: Term) -> set[str]:
     """Return the variables whose columns, with a factor's own, make up its missing levels."""
     variable, sample = describe(fit, term.variables[0], held=True), fit.model.sample
     if sample is None:
-        return {variable.name} if fit.model.family.is_pointwise else set()
+        return set() if fit.model.family.is_partial else {variable.name}
     if not variable.labels:
         return set()
     # Unpenalised columns are the only ones that are checked against each other.

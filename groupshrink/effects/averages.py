@@ -17,6 +17,7 @@ from groupshrink.design.records import Block, Clusters, Sample, Term
 from groupshrink.effects.subgroups import Subgroups
 from groupshrink.effects.variables import NoEffectError, Variable, as_column, describe
 from groupshrink.families.family import Family
+from groupshrink.families.links import LOG
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.inference.prediction import without_clusters
@@ -29,11 +30,6 @@ Setting = Mapping[str, Any]  #: one value for each variable that is set
 #: Takes some rows' linear predictor, as (point and draws, row), and their design. It returns a
 #: quantity as (point and draws, row, ...), such as the risk, or the survival at several times.
 RowFunction = Callable[[Array, Block], Array]
-
-
-def is_multiplicative(family: Family) -> bool:
-    """Say whether the link is the log, so that a ratio of means is the same in every row."""
-    return not family.is_linear and bool(np.isclose(family.link(np.array([0.5]))[0], np.log(0.5)))
 
 
 @contextmanager
@@ -219,17 +215,17 @@ def expected_response(family: Family, linear: LinearDraws) -> RowFunction:
 
     def expected(predictor: Array, block: Block) -> Array:
         variance = linear.unseen_variance(block, typical=True)
-        if variance is not None and not is_multiplicative(family):
+        if variance is not None and family.link is not LOG:
             variance = np.vstack([variance, np.asarray(linear.unseen_variance(block))])
-        return family.mean(predictor, variance)
+        return family.link.inverse(predictor, variance)
 
     return expected
 
 
 def mean_exposure(fit: Fit, setting: Setting, subgroups: Subgroups) -> Array | None:
-    """Return each subgroup's mean of exp(offset); None unless the response is a count with one."""
+    """Return each subgroup's mean of exp(offset); None unless it multiplies the response."""
     family, sample = fit.model.family, fit.model.training("An exposure")
-    if not (family.is_pointwise and is_multiplicative(family) and sample.offset.any()):
+    if family.is_partial or family.link is not LOG or not sample.offset.any():
         return None
     if any(describe(fit, name, held=True).in_offset for name in setting):
         return subgroups.shares @ np.exp(_set_block(fit, sample, setting).offset)

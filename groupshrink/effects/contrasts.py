@@ -11,7 +11,6 @@ from groupshrink.effects.averages import (
     Setting,
     expected_response,
     fixed_changes,
-    is_multiplicative,
     mean_exposure,
 )
 from groupshrink.effects.comparisons import (
@@ -26,6 +25,7 @@ from groupshrink.effects.comparisons import (
 from groupshrink.effects.grids import Grid, average_values, read_grid, row_label
 from groupshrink.effects.measures import Measure, choose_measure
 from groupshrink.effects.variables import NoEffectError, Variable, terms_by_variable
+from groupshrink.families.links import IDENTITY, LOG
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.inference.frames import summarise_draws
@@ -51,18 +51,18 @@ def _changes(
     """Return differences, or the logs of ratios, as (point and draws, value, subgroup)."""
     family, variable = fit.model.family, grid.variable.within(linear.columns)
     is_change_of_link = not measure.on_response or (
-        measure.is_ratio and is_multiplicative(family) and not _varies(variable, held)
+        measure.is_ratio and family.link is LOG and not _varies(variable, held)
     )
     fixed_only = not variable.in_offset and (population or not variable.slopes)
     if fixed_only and (is_change_of_link or not (variable.terms or variable.slopes)):
         changes = fixed_changes(fit, linear, variable, values, grid.subgroups, held)
         return measure.log_of_base * changes
     rows = grid.rows(f"This effect of {variable.name} differs from row to row")
-    curved = measure.on_response and not family.is_linear
+    curved = measure.on_response and family.link is not IDENTITY
     function = expected_response(family, linear) if curved else None
     means = average_values(fit, linear, variable.name, values, held, rows, population, function)
     if measure.is_ratio and measure.on_response:
-        if family.is_linear and means.min() <= 0:
+        if family.link is IDENTITY and means.min() <= 0:
             raise NoEffectError(
                 f"The mean of {fit.model.layout.response} may be zero or less, so a ratio of "
                 "means has no meaning. Use kind='difference'."
@@ -123,7 +123,7 @@ def read_comparison(fit: Fit, variable: Variable, values: Any, pairs: bool = Fal
 def describe_measure(fit: Fit, variable: Variable, measure: Measure, held: Setting) -> str:
     """Say what the numbers are, and whether they compare averages or like with like."""
     family, title = fit.model.family, measure.title
-    if family.is_linear:
+    if family.link is IDENTITY:
         return title
     if not measure.on_response:
         if _varies(variable, held):
@@ -131,9 +131,9 @@ def describe_measure(fit: Fit, variable: Variable, measure: Measure, held: Setti
         return f"{title}, conditional on the other variables"
     if not measure.is_ratio:
         return f"{title}, averaged over the rows"
-    if variable.in_offset and is_multiplicative(family):
+    if variable.in_offset and family.link is LOG:
         title = measure._replace(name=f"ratio of {family.mean_name}s").title
-    elif is_multiplicative(family) and not _varies(variable, held):
+    elif family.link is LOG and not _varies(variable, held):
         return title
     return f"{title}, marginal: a ratio of averages, not the conditional ratio of table()"
 

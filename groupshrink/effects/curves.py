@@ -19,6 +19,7 @@ from groupshrink.effects.variables import (
     describe,
     row_positions,
 )
+from groupshrink.families.links import IDENTITY
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.fit.variables.summaries import Profile
@@ -169,11 +170,11 @@ def _partial_residuals(fit: Fit, linear: LinearDraws, axis: _Axis, curve: Array)
         design = sample.X[:, variable.columns] - mean_design(fit, variable.terms, ends, None)[0]
         slopes = combine(linear, variable.columns, np.eye(len(variable.columns)))[0]
         effect = curve[0] + design[known] @ slopes
-    if family.is_linear:
+    if family.link is IDENTITY:
         return np.array([x, effect + (sample.y - fitted)[known]])
-    likelihood, dispersion = family.likelihood(sample), fit.posterior.dispersion
-    score = likelihood.evaluate(fitted, dispersion)[1][known]
-    weights = likelihood.weights(fitted, dispersion)[known]
+    likelihood, ancillary = family.likelihood(sample), fit.posterior.ancillary
+    score = likelihood.evaluate(fitted, ancillary)[1][known]
+    weights = likelihood.weights(fitted, ancillary)[known]
     cuts = np.quantile(x, np.linspace(0, 1, _BINS + 1)[1:-1])
     bins = x.astype(int) if axis.profile.discrete else np.searchsorted(cuts, x)
     total = np.bincount(bins, weights)
@@ -216,7 +217,7 @@ def compute_panel(
 
     # A ratio is read against a stated row, and a level against the reference level.
     lone_factor = first.profile.discrete and not others
-    is_anchored = lone_factor or fit.model.family.ratio_name or not fit.model.is_centred
+    is_anchored = lone_factor or fit.model.family.link is not IDENTITY or not fit.model.is_centred
     reference = "the average"
     if is_anchored:
         reference = ", ".join(

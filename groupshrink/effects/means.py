@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.effects.aliasing import undetermined
-from groupshrink.effects.averages import expected_response, is_multiplicative, mean_exposure
+from groupshrink.effects.averages import expected_response, mean_exposure
 from groupshrink.effects.comparisons import (
     QUARTILES,
     Comparison,
@@ -22,6 +22,8 @@ from groupshrink.effects.variables import (
     describe,
     terms_by_variable,
 )
+from groupshrink.families.links import IDENTITY
+from groupshrink.families.responses import Response
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.inference.frames import summarise_draws
@@ -31,9 +33,9 @@ from groupshrink.support.messages import warn
 
 def _check_has_mean(fit: Fit) -> None:
     family = fit.model.family
-    if family.is_pointwise:
+    if not family.is_partial:
         return
-    if not family.is_matched:
+    if family.response is Response.SURVIVAL:
         raise NoEffectError(
             "A Cox model has no mean. Use predict_survival(), or effect(kind='ratio') for hazard "
             "ratios."
@@ -56,7 +58,7 @@ def _mean_draws(
     """Return means as (point and draws, value, cell), and whether they are per unit of exposure."""
     family, name = fit.model.family, grid.variable.name
     rows, parts, are_rates = grid.rows("A mean depends on every variable"), [], False
-    function = None if family.is_linear else expected_response(family, linear)
+    function = None if family.link is IDENTITY else expected_response(family, linear)
     for held, _ in grid.held:
         means = average_values(fit, linear, name, values, held, rows, population, function)
         for place, value in enumerate(values):
@@ -82,7 +84,7 @@ def _title(fit: Fit, are_rates: bool, population: bool) -> str:
     family, outcome = fit.model.family, outcome_name(fit)
     if are_rates:
         title = f"adjusted rate of {outcome}, per unit of exposure"
-    elif family.is_linear or is_multiplicative(family):
+    elif family.response in (Response.MEASUREMENT, Response.COUNT):
         title = f"adjusted mean {outcome}"
     else:
         title = f"adjusted {family.mean_name} of {outcome}"

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from groupshrink.design.records import Layout
-from groupshrink.effects.averages import is_multiplicative
 from groupshrink.effects.variables import NoEffectError
+from groupshrink.families.links import IDENTITY, LOG
 from groupshrink.fit.records import Fit
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.expressions.evaluation import evaluate
@@ -34,7 +34,7 @@ class Measure(NamedTuple):
 def outcome_name(fit: Fit) -> str:
     """Name the event whose risk or odds are modelled, or else the response."""
     layout = fit.model.layout
-    return _event(layout) if fit.model.family.ratio_name == "odds ratio" else layout.response
+    return _event(layout) if fit.model.family.gives_odds_ratios else layout.response
 
 
 def _event(layout: Layout) -> str:
@@ -52,7 +52,7 @@ def _logarithm(node: Node) -> str:
 def logged_response(fit: Fit) -> tuple[str, float] | None:
     """If a measured response is the log of something, name that, and give the log of the base."""
     encoder = fit.model.encoder
-    if not (fit.model.family.is_linear and isinstance(encoder, FormulaEncoder)):
+    if not (fit.model.family.link is IDENTITY and isinstance(encoder, FormulaEncoder)):
         return None
     factor = encoder.formula.factors[encoder.formula.response]
     node, text = factor.node, factor.name
@@ -93,21 +93,21 @@ def choose_measure(fit: Fit, kind: str) -> Measure:
     check_choice("kind", kind, ("difference", "ratio", "odds_ratio"))
     family, outcome = fit.model.family, outcome_name(fit)
     if kind == "odds_ratio":
-        if family.ratio_name != "odds ratio":
+        if not family.gives_odds_ratios:
             raise ValueError(
                 f"kind='odds_ratio' is for family='binomial', not {family.name!r}. Use "
                 "kind='ratio' or 'difference'."
             )
         return Measure("odds ratio", outcome, True, False)
     ratio = kind == "ratio"
-    if family.is_linear and ratio:
+    if family.link is IDENTITY and ratio:
         return _ratio_of_means(fit)
-    if family.is_linear:
+    if family.link is IDENTITY:
         return Measure(f"difference in {family.mean_name} {outcome}", "", False, False)
-    if not family.is_pointwise:
+    if family.is_partial:
         name = family.ratio_name if ratio else f"log {family.ratio_name}"
         return Measure(name, outcome, ratio, False)
-    if not is_multiplicative(family):
+    if family.link is not LOG:
         return Measure(f"{family.mean_name} {kind}", outcome, ratio, True)
     name = family.ratio_name if ratio else f"difference in {family.mean_name} per row"
     return Measure(name, outcome, ratio, True)
@@ -115,7 +115,6 @@ def choose_measure(fit: Fit, kind: str) -> Measure:
 
 def table_kind(fit: Fit) -> str:
     """Return the kind of effect that is on the scale of the table."""
-    ratio = fit.model.family.ratio_name
-    if ratio == "odds ratio":
+    if fit.model.family.gives_odds_ratios:
         return "odds_ratio"
-    return "ratio" if ratio else "difference"
+    return "difference" if fit.model.family.link is IDENTITY else "ratio"

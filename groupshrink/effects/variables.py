@@ -9,6 +9,7 @@ import pandas as pd
 
 from groupshrink.design.frames import Column, clean
 from groupshrink.design.records import Term
+from groupshrink.families.responses import Response
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.fit.variables.bands import band_codes, expressions_by_variable
 from groupshrink.fit.variables.days import as_times, day_label, from_days, to_days
@@ -169,7 +170,7 @@ def absorbed(fit: Fit) -> set[str]:
 def _refuse_absorbed(fit: Fit, name: str) -> NoReturn:
     if name not in _roles(fit).strata:
         raise NoEffectError(why_absorbed(fit, name))
-    if fit.model.family.is_matched:
+    if fit.model.family.response is Response.MATCHED:
         raise NoEffectError(
             f"{name!r} names the matched sets, so no odds ratio compares its values."
         )

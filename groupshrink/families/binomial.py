@@ -4,19 +4,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import betainc, betaln, expit, logit, softmax
+from scipy.special import betainc, betaln, expit, logit
 
 from groupshrink.design.records import Layout, Outcome, Sample
-from groupshrink.families.discrete import LARGEST_LINEAR, Discrete
+from groupshrink.families.discrete import Discrete
 from groupshrink.families.family import Family, Pointwise, either_event, refuse_rows
+from groupshrink.families.links import LARGEST_LINEAR, LOGIT
 from groupshrink.families.matched import Matched
+from groupshrink.families.responses import Response
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, note, plain, warn
 from groupshrink.support.rounding import nearly_whole
 
-_NODES = np.linspace(-5, 5, 41)
-_NODE_WEIGHTS = softmax(-(_NODES**2) / 2)
-_EDGE = np.finfo(float).eps
 _MANY_SETS, _SMALL_SET = 10, 10
 
 
@@ -28,7 +27,7 @@ class _Trials(Pointwise):
         trials = self.row_weights * self.counts
         return trials, trials * (self.y - 1)
 
-    def evaluate(self, linear: Array, dispersion: Array) -> tuple[Array, Array]:
+    def evaluate(self, linear: Array, ancillary: Array) -> tuple[Array, Array]:
         (trials, minus_others), bounded = self._totals, np.minimum(linear, LARGEST_LINEAR)
         total = np.exp(bounded)
         total += 1
@@ -41,12 +40,13 @@ class Binomial(Discrete):
     """y is the share of events among a row's trials, whose number is its weight."""
 
     name = "binomial"
+    link = LOGIT
+    response = Response.PROPORTION
     title = "logistic regression"
     description = "The likelihood was binomial, with the logit link."
     linear_name = "log odds"
     mean_name = "risk"
     ratio_name = "odds ratio"
-    has_trials = True
     ranking_name = "auc"
 
     def for_layout(self, layout: Layout) -> Family:
@@ -107,6 +107,9 @@ class Binomial(Discrete):
         other, event = outcome.levels or []
         return f"The event is {name} = {event!r}, against {other!r}."
 
+    def is_possible(self, y: Array) -> bool:
+        return super().is_possible(y) and y.min() >= 0 and y.max() <= 1
+
     def events(self, sample: Sample) -> int:
         return round(float(self.repeats(sample) @ sample.y))
 
@@ -121,36 +124,27 @@ class Binomial(Discrete):
         return logit((sample.y * sample.weights + 4 * overall) / (sample.weights + 4))
 
     def kernel(
-        self, y: Array, linear: Array, weights: Array, dispersion: Array
+        self, y: Array, linear: Array, weights: Array, ancillary: Array
     ) -> tuple[Array, Array]:
         bounded = np.minimum(linear, LARGEST_LINEAR)
         odds = np.exp(bounded)
         values = (y - 1) * linear + (bounded - np.log1p(odds))
         return weights * values, weights * (y - odds / (1 + odds))
 
-    def fisher(self, linear: Array, weights: Array, dispersion: Array) -> Array:
+    def fisher(self, linear: Array, weights: Array, ancillary: Array) -> Array:
         odds = np.exp(-np.abs(linear))
         return weights * odds / (1 + odds) ** 2
 
-    def constant(self, y: Array, weights: Array, dispersion: Array) -> Array:
+    def constant(self, y: Array, weights: Array, ancillary: Array) -> Array:
         return -betaln(weights * y + 1, weights * (1 - y) + 1) - np.log1p(weights)
 
-    def mean(self, linear: Array, variance: Array | None = None) -> Array:
-        if variance is None:
-            return expit(linear)
-        spread, nodes = np.sqrt(variance), zip(_NODES, _NODE_WEIGHTS, strict=True)
-        return np.asarray(sum(weight * expit(linear + node * spread) for node, weight in nodes))
-
-    def link(self, mean: Array) -> Array:
-        return logit(np.clip(mean, _EDGE, 1 - _EDGE))
-
-    def variance(self, mean: Array, weights: Array, dispersion: Array) -> Array:
+    def variance(self, mean: Array, weights: Array, ancillary: Array) -> Array:
         return mean * (1 - mean)
 
     def step(self, weights: Array) -> Array:
         return 1 / weights
 
-    def cdf(self, y: Array, linear: Array, weights: Array, dispersion: Array) -> Array:
+    def cdf(self, y: Array, linear: Array, weights: Array, ancillary: Array) -> Array:
         trials = _trials(weights)
         events = np.round(y * weights)
         more, rest = np.maximum(events, 0) + 1, np.maximum(trials - events, 1)
@@ -160,7 +154,7 @@ class Binomial(Discrete):
         return np.select([events < 0, events >= trials, rare], [0.0, 1.0, 1 - tail], tail)
 
     def simulate(
-        self, rng: np.random.Generator, linear: Array, weights: Array, dispersion: Array
+        self, rng: np.random.Generator, linear: Array, weights: Array, ancillary: Array
     ) -> Array:
         return rng.binomial(_trials(weights), expit(linear)) / weights
 

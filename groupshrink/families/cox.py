@@ -1,15 +1,18 @@
 """Times to an event, under proportional hazards."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import ClassVar, NoReturn
+from functools import partial
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
 from groupshrink.design.records import Layout, Sample
-from groupshrink.families.discrete import LARGEST_LINEAR
-from groupshrink.families.family import Family, either_event, refuse_rows
+from groupshrink.families.family import Family, Likelihood, either_event, refuse_rows
+from groupshrink.families.links import LOG
+from groupshrink.families.responses import Response
 from groupshrink.families.risksets import RiskSets
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, note, plain
@@ -18,6 +21,7 @@ from groupshrink.support.resources import blocks
 from groupshrink.support.rounding import merge_ties, nearly_whole
 
 _MOST_COMPARISONS = 2 * 10**7
+_MATCHING_STEPS = 8
 _CLEARLY = 0.01  # the chance of any false alarm about proportional hazards
 
 
@@ -26,15 +30,17 @@ class Cox(Family):
     """y has the columns start, stop and event. The mean is the hazard against an average row."""
 
     name = "cox"
+    link = LOG
+    response = Response.SURVIVAL
+    has_intercept = False
+    is_partial = True
     title = "Cox proportional hazards regression"
     description = "The likelihood was Cox's partial likelihood, with Efron's treatment of ties."
     linear_name = "log hazard"
     mean_name = "relative hazard"
     ratio_name = "hazard ratio"
     ranking_name = "concordance"
-    is_pointwise = False
-    #: Of the noise in R-squared: that of a log time, as in Kent and O'Quigley (1988).
-    latent_variance: ClassVar[float] = np.pi**2 / 6
+    latent_variance = np.pi**2 / 6  # of a log time, as in Kent and O'Quigley (1988)
 
     def read(self, sample: Sample, layout: Layout, weighted: bool) -> Sample:
         self.check_unweighted(weighted)
@@ -72,8 +78,14 @@ class Cox(Family):
         *times, event = layout.outcome.parts
         if not times:
             return f"Every time in {event} is taken as an event; none is censored."
-        entry = f"from {times[0]} " * (len(times) > 1)
+        entry = f"from {times[0]} " if len(times) > 1 else ""
         return f"Each row is at risk {entry}until {times[-1]}, and {event} marks the events."
+
+    def is_possible(self, y: Array) -> bool:
+        if y.shape[1:] != (3,):
+            return False
+        start, stop, event = y.T  # a row that is at risk from the first starts at minus infinity
+        return bool(np.all(np.isfinite(stop) & (start <= stop) & np.isin(event, (0, 1))))
 
     def events(self, sample: Sample) -> int:
         return self.size(sample)
@@ -87,32 +99,30 @@ class Cox(Family):
     def absorbed_blocks(self, sample: Sample) -> Array:
         return self.likelihood(sample).linked_rows()
 
+    def averaged_information(
+        self, sample: Sample, linear: Array, weights: Array, ancillary: Array
+    ) -> Callable[[Array], Array]:
+        sets = self.likelihood(sample)
+        return partial(sets.information, matching_predictor(sets, linear, weights), ancillary)
+
     def start(self, sample: Sample) -> Array:
         return sample.offset
 
-    def mean(self, linear: Array, variance: Array | None = None) -> Array:
-        return np.exp(
-            np.minimum(linear if variance is None else linear + variance / 2, LARGEST_LINEAR)
-        )
-
-    def link(self, mean: Array) -> Array:
-        return np.log(np.maximum(mean, np.finfo(float).tiny))
-
-    def log_density(self, y: Array, linear: Array, weights: Array, dispersion: Array) -> NoReturn:
+    def log_density(self, y: Array, linear: Array, weights: Array, ancillary: Array) -> NoReturn:
         raise ValueError(
             "A Cox model's partial likelihood has no term for each row, so leave-one-out "
             "estimates have no meaning. Use model.cross_validate()."
         )
 
     def simulate(
-        self, rng: np.random.Generator, linear: Array, weights: Array, dispersion: Array
+        self, rng: np.random.Generator, linear: Array, weights: Array, ancillary: Array
     ) -> NoReturn:
         raise ValueError(
             "A Cox model leaves the baseline hazard open, so it cannot draw new times. Use "
             "predict_survival()."
         )
 
-    def rsquared(self, sample: Sample, linear: Array, dispersion: Array) -> Array:
+    def rsquared(self, sample: Sample, linear: Array, ancillary: Array) -> Array:
         """Only differences between rows that are compared count as signal."""
         codes = self.absorbed_blocks(sample)
         linear, counts, codes = linear[:, codes >= 0], sample.counts[codes >= 0], codes[codes >= 0]
@@ -121,7 +131,7 @@ class Cox(Family):
         signal = (linear - means[:, codes]) ** 2 @ counts / max(np.sum(sizes - 1), 1)
         return signal / (signal + self.latent_variance)
 
-    def losses(self, sample: Sample, mean: Array, dispersion: Array) -> tuple[Array, Array]:
+    def losses(self, sample: Sample, mean: Array, ancillary: Array) -> tuple[Array, Array]:
         sets, losses = self.likelihood(sample), np.zeros(len(mean))
         losses[sets.failed] = -2 * sets.log_shares(self.link(mean))
         return losses, sets.events
@@ -182,6 +192,19 @@ class Cox(Family):
             )
             result[term.name] = float(chdtrc(len(term.columns), max(statistic, 0)))
         return result
+
+
+def matching_predictor(sets: Likelihood, linear: Array, expected: Array) -> Array:
+    """Find where each row expects its average number of events, by iterative proportional fitting.
+
+    The information there stands for the average information.
+    """
+    linear = linear.copy()
+    for _ in range(_MATCHING_STEPS):
+        found = sets.weights(linear, np.ones(1))
+        at_risk = (found > 0) & (expected > 0)
+        linear[at_risk] += np.log(expected[at_risk] / found[at_risk])
+    return linear
 
 
 def _read_event(event: Array, name: str, sample: Sample, levels: list[object] | None) -> Array:

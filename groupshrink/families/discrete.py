@@ -8,8 +8,6 @@ from groupshrink.families.family import Family
 from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import evenly_spaced
 
-#: The largest linear predictor that is exponentiated, so that sums of the results stay finite.
-LARGEST_LINEAR = 300.0
 _MIXED_DRAWS, _LARGEST_COUNT = 200, 2.0**60
 
 
@@ -21,19 +19,21 @@ class Discrete(Family):
         return np.ones_like(weights)
 
     def predictive_quantiles(
-        self, linear: Array, weights: Array, dispersion: Array, probabilities: list[float]
+        self, linear: Array, weights: Array, ancillary: Array, probabilities: list[float]
     ) -> Array:
         """Search the distribution function, averaged over quantiles of each row's draws."""
         order = np.argsort(linear, axis=0)[evenly_spaced(len(linear), _MIXED_DRAWS)]
-        linear, dispersion = np.take_along_axis(linear, order, axis=0), dispersion[order, 0]
+        linear, ancillary = np.take_along_axis(linear, order, axis=0), ancillary[order, 0]
         step, result = self.step(weights), []
         for probability in probabilities:
             low, high = np.full(len(step), -1.0), np.full(len(step), np.inf)
-            count = np.floor(np.minimum(self.mean(linear[len(linear) // 2]) / step, _LARGEST_COUNT))
+            count = np.floor(
+                np.minimum(self.link.inverse(linear[len(linear) // 2]) / step, _LARGEST_COUNT)
+            )
             while len(rows := np.flatnonzero((low < count) & (count < high))):
                 tried = count[rows]
                 below = self.cdf(
-                    tried * step[rows], linear[:, rows], weights[rows], dispersion[:, rows]
+                    tried * step[rows], linear[:, rows], weights[rows], ancillary[:, rows]
                 )
                 enough = (below.mean(axis=0) >= probability) | (tried >= _LARGEST_COUNT)
                 high[rows[enough]], low[rows[~enough]] = tried[enough], tried[~enough]

@@ -1,6 +1,6 @@
 """What every family of responses offers, with the behaviour that most of them share."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Protocol
@@ -8,6 +8,9 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from groupshrink.design.records import Layout, Sample
+from groupshrink.families.links import IDENTITY, LOGIT, Link
+from groupshrink.families.parameters import NoiseVariance, Parameter
+from groupshrink.families.responses import Response
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import counted, listing, plain
 
@@ -15,47 +18,70 @@ from groupshrink.support.messages import counted, listing, plain
 class Likelihood(Protocol):
     """The log likelihood of some rows, as a function of their linear predictor.
 
-    `linear` has the rows on its last axis, and `dispersion` has a single value there.
+    `linear` has the rows on its last axis, and `ancillary` has the family's own parameters there.
     """
 
-    def evaluate(self, linear: Array, dispersion: Array) -> tuple[Array, Array]:
+    def evaluate(self, linear: Array, ancillary: Array) -> tuple[Array, Array]:
         """Return the log likelihood, less terms without `linear`, and its gradient."""
 
-    def weights(self, linear: Array, dispersion: Array) -> Array:
+    def weights(self, linear: Array, ancillary: Array) -> Array:
         """Return a diagonal that equals the Fisher information or, failing that, bounds it."""
 
-    def information(self, linear: Array, dispersion: Array, matrix: Array) -> Array:
+    def information(self, linear: Array, ancillary: Array, matrix: Array) -> Array:
         """Multiply a matrix by the Fisher information at one linear predictor."""
 
 
 @dataclass(frozen=True)
 class Family:
-    """A likelihood in which each row depends on its own linear predictor.
+    """A likelihood. Unless a family says otherwise, each row depends on its own linear predictor.
 
-    `weights` are precisions or numbers of trials. `dispersion` is sigma, alpha, or else 1.
+    `weights` are precisions or numbers of trials. `ancillary` has the values of the family's
+    `parameters` on its last axis, with sigma for sigma^2; if there are none, it has a 1.
     """
 
     name: ClassVar[str]
+    link: ClassVar[Link]
+    response: ClassVar[Response]
+    #: If not, something of its own takes up the columns' means, such as a baseline hazard.
+    has_intercept: ClassVar[bool] = True
+    #: Whether rows are only compared with each other, so that none has a density or a mean.
+    is_partial: ClassVar[bool] = False
+    #: Of the noise in a latent response, if R-squared is that of one.
+    latent_variance: ClassVar[float | None] = None
+    default_criterion: ClassVar[str] = "aicc"
+
+    # The rest are only words for people.
     title: ClassVar[str]  #: of the regression, as in a methods paragraph
-    description: ClassVar[str]  #: of the likelihood, and of the prior of its dispersion
+    description: ClassVar[str]  #: of the likelihood, and of the priors of its parameters
     linear_name: ClassVar[str] = ""  #: of the linear predictor, unless it is the mean itself
     mean_name: ClassVar[str] = "mean"
     ratio_name: ClassVar[str] = ""  #: of an exponentiated coefficient
-    dispersion_name: ClassVar[str] = ""  #: "sigma2", "alpha" or none
-    dispersion_note: ClassVar[str] = ""  #: what it means, if a reader could mistake it
-    has_trials: ClassVar[bool] = False  #: whether y is a share of trials, which `weights` count
-    default_criterion: ClassVar[str] = "aicc"
     loss_name: ClassVar[str] = "deviance"
     ranking_name: ClassVar[str] = ""  #: of the share of pairs that a prediction puts in order
-    #: Whether the rows are independent given an intercept. A partial likelihood has neither.
-    is_pointwise: ClassVar[bool] = True
-    #: Whether the strata are matched sets, whose rows have no risks of their own.
-    is_matched: ClassVar[bool] = False
 
     @property
-    def is_linear(self) -> bool:
-        """Whether the response is the linear predictor plus noise of scale sigma."""
-        return not self.linear_name
+    def parameters(self) -> tuple[Parameter, ...]:
+        """Its own parameters, besides the coefficients."""
+        return ()
+
+    @property
+    def noise(self) -> NoiseVariance | None:
+        """sigma^2, if the response is the linear predictor plus noise of that scale."""
+        return next((each for each in self.parameters if isinstance(each, NoiseVariance)), None)
+
+    @property
+    def has_normal_noise(self) -> bool:
+        """Whether its log likelihood is exactly quadratic in the linear predictor."""
+        return self.noise is not None and np.isinf(self.noise.df)
+
+    @property
+    def gives_odds_ratios(self) -> bool:
+        """Whether its exponentiated coefficients are those."""
+        return self.link is LOGIT or self.response is Response.MATCHED
+
+    def is_possible(self, y: Array) -> bool:
+        """Say whether `read` could have given this response."""
+        return y.ndim == 1 and bool(np.isfinite(y).all())
 
     def for_layout(self, layout: Layout) -> "Family":
         """Return the form of this family that a design calls for."""
@@ -103,43 +129,42 @@ class Family:
         """
         return None
 
+    def averaged_information(
+        self, sample: Sample, linear: Array, weights: Array, ancillary: Array
+    ) -> Callable[[Array], Array] | None:
+        """Return what multiplies by the mean information, from the mean predictor and `weights`.
+
+        It is None if those weights are the whole of it.
+        """
+        return None
+
     def start(self, sample: Sample) -> Array:
         """Return a linear predictor that is near each response."""
         return sample.y
 
     def kernel(
-        self, y: Array, linear: Array, weights: Array, dispersion: Array
+        self, y: Array, linear: Array, weights: Array, ancillary: Array
     ) -> tuple[Array, Array]:
         """Return each log density, less terms without `linear`, and its derivative."""
         raise NotImplementedError
 
-    def fisher(self, linear: Array, weights: Array, dispersion: Array) -> Array:
+    def fisher(self, linear: Array, weights: Array, ancillary: Array) -> Array:
         """Return each row's Fisher information about its linear predictor."""
         raise NotImplementedError
 
-    def constant(self, y: Array, weights: Array, dispersion: Array) -> Array:
+    def constant(self, y: Array, weights: Array, ancillary: Array) -> Array:
         """Return the terms of the log density that `kernel` leaves out."""
         raise NotImplementedError
 
-    def log_density(self, y: Array, linear: Array, weights: Array, dispersion: Array) -> Array:
+    def log_density(self, y: Array, linear: Array, weights: Array, ancillary: Array) -> Array:
         """Return the log density of each response."""
-        return self.kernel(y, linear, weights, dispersion)[0] + self.constant(
-            y, weights, dispersion
-        )
+        return self.kernel(y, linear, weights, ancillary)[0] + self.constant(y, weights, ancillary)
 
-    def mean(self, linear: Array, variance: Array | None = None) -> Array:
-        """Return the expected response, averaged over any normal `variance` of the predictor."""
-        raise NotImplementedError
-
-    def link(self, mean: Array) -> Array:
-        """Return the linear predictor of a mean."""
-        raise NotImplementedError
-
-    def variance(self, mean: Array, weights: Array, dispersion: Array) -> Array:
+    def variance(self, mean: Array, weights: Array, ancillary: Array) -> Array:
         """Return the variance of one observation."""
         raise NotImplementedError
 
-    def cdf(self, y: Array, linear: Array, weights: Array, dispersion: Array) -> Array:
+    def cdf(self, y: Array, linear: Array, weights: Array, ancillary: Array) -> Array:
         """Return the probability of a response of at most y."""
         raise NotImplementedError
 
@@ -148,28 +173,30 @@ class Family:
         return np.zeros_like(weights)
 
     def simulate(
-        self, rng: np.random.Generator, linear: Array, weights: Array, dispersion: Array
+        self, rng: np.random.Generator, linear: Array, weights: Array, ancillary: Array
     ) -> Array:
         """Draw responses."""
         raise NotImplementedError
 
     def predictive_quantiles(
-        self, linear: Array, weights: Array, dispersion: Array, probabilities: list[float]
+        self, linear: Array, weights: Array, ancillary: Array, probabilities: list[float]
     ) -> Array:
         """Return quantiles of a new response as (probability, row), from draws as (draw, row)."""
         raise NotImplementedError
 
-    def rsquared(self, sample: Sample, linear: Array, dispersion: Array) -> Array:
+    def rsquared(self, sample: Sample, linear: Array, ancillary: Array) -> Array:
         """Return var(mean) / (var(mean) + noise) for each draw (Gelman and others, 2019)."""
-        mean = self.mean(linear + sample.offset * (not self.is_linear))
+        if self.link is not IDENTITY:  # then the offset changes the noise
+            linear = linear + sample.offset
+        mean = self.link.inverse(linear)
         share = sample.weights * sample.counts / np.sum(sample.weights * sample.counts)
         signal = (mean - (mean @ share)[:, None]) ** 2 @ share
-        return signal / (signal + self.variance(mean, sample.weights, dispersion) @ share)
+        return signal / (signal + self.variance(mean, sample.weights, ancillary) @ share)
 
-    def losses(self, sample: Sample, mean: Array, dispersion: Array) -> tuple[Array, Array]:
+    def losses(self, sample: Sample, mean: Array, ancillary: Array) -> tuple[Array, Array]:
         """Return each row's loss for one observation, and how many observations it has."""
         y, weights, repeats = sample.y, sample.weights, self.repeats(sample)
-        best, actual = (self.kernel(y, self.link(m), weights, dispersion)[0] for m in (y, mean))
+        best, actual = (self.kernel(y, self.link(m), weights, ancillary)[0] for m in (y, mean))
         return 2 * (best - actual) * sample.counts / repeats, repeats
 
     def ranked_pairs(self, sample: Sample, mean: Array) -> tuple[float, float]:
@@ -213,7 +240,7 @@ class Family:
         if not weighted:
             return
         rates = ""
-        if self.is_pointwise:
+        if self.response is Response.COUNT:
             rates = " For a rate, model the count, and add offset(log(exposure))."
         raise ValueError(
             f"family={self.name!r} takes no weights=.{rates} For rows that were observed several "
@@ -249,23 +276,23 @@ class Pointwise:
     row_weights: Array
     counts: Array
 
-    def evaluate(self, linear: Array, dispersion: Array) -> tuple[Array, Array]:
-        values, score = self.family.kernel(self.y, linear, self.row_weights, dispersion)
+    def evaluate(self, linear: Array, ancillary: Array) -> tuple[Array, Array]:
+        values, score = self.family.kernel(self.y, linear, self.row_weights, ancillary)
         score *= self.counts
         return values @ self.counts, score
 
-    def weights(self, linear: Array, dispersion: Array) -> Array:
-        return self.counts * self.family.fisher(linear, self.row_weights, dispersion)
+    def weights(self, linear: Array, ancillary: Array) -> Array:
+        return self.counts * self.family.fisher(linear, self.row_weights, ancillary)
 
-    def information(self, linear: Array, dispersion: Array, matrix: Array) -> Array:
-        return self.weights(linear, dispersion)[:, None] * matrix
+    def information(self, linear: Array, ancillary: Array, matrix: Array) -> Array:
+        return self.weights(linear, ancillary)[:, None] * matrix
 
     @cached_property
     def _tallies(self) -> tuple[Array, Array]:
         pairs, places = np.unique([self.y, self.row_weights], axis=1, return_inverse=True)
         return pairs, np.bincount(places.ravel(), self.counts)
 
-    def constant(self, dispersion: Array) -> Array:
+    def constant(self, ancillary: Array) -> Array:
         """Return the terms of the log likelihood that `evaluate` leaves out."""
         (y, weights), tallies = self._tallies
-        return self.family.constant(y, weights, dispersion) @ tallies
+        return self.family.constant(y, weights, ancillary) @ tallies

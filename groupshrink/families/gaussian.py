@@ -7,6 +7,9 @@ from scipy.special import ndtr, ndtri
 
 from groupshrink.design.records import Layout, Sample, is_constant
 from groupshrink.families.family import Family
+from groupshrink.families.links import IDENTITY
+from groupshrink.families.parameters import NoiseVariance, Parameter
+from groupshrink.families.responses import Response
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import counted, note, warn
 from groupshrink.support.numerics import quantiles, spread_evenly
@@ -21,16 +24,16 @@ class Gaussian(Family):
     """y ~ N(linear predictor, sigma^2 / weight)."""
 
     name = "gaussian"
+    link = IDENTITY
+    response = Response.MEASUREMENT
     title = "linear regression"
     description = "The noise was normal, and its variance had a prior proportional to its inverse."
-    dispersion_name = "sigma2"
     default_criterion = "mmlu"
     loss_name = "mse"
 
     @property
-    def noise_df(self) -> float:
-        """The degrees of freedom of the noise, as a t distribution."""
-        return np.inf
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (NoiseVariance(),)
 
     def read(self, sample: Sample, layout: Layout, weighted: bool) -> Sample:
         self.check_single(layout)
@@ -78,47 +81,41 @@ class Gaussian(Family):
                 )
 
     def kernel(
-        self, y: Array, linear: Array, weights: Array, dispersion: Array
+        self, y: Array, linear: Array, weights: Array, ancillary: Array
     ) -> tuple[Array, Array]:
-        score = (y - linear) * weights / dispersion**2
+        score = (y - linear) * weights / ancillary**2
         return score * (linear - y) / 2, score
 
-    def fisher(self, linear: Array, weights: Array, dispersion: Array) -> Array:
-        return weights / dispersion**2
+    def fisher(self, linear: Array, weights: Array, ancillary: Array) -> Array:
+        return weights / ancillary**2
 
-    def constant(self, y: Array, weights: Array, dispersion: Array) -> Array:
-        return np.log(weights) / 2 - np.log(np.sqrt(2 * np.pi) * dispersion)
+    def constant(self, y: Array, weights: Array, ancillary: Array) -> Array:
+        return np.log(weights) / 2 - np.log(np.sqrt(2 * np.pi) * ancillary)
 
-    def mean(self, linear: Array, variance: Array | None = None) -> Array:
-        return linear
+    def variance(self, mean: Array, weights: Array, ancillary: Array) -> Array:
+        return ancillary**2 / weights
 
-    def link(self, mean: Array) -> Array:
-        return mean
-
-    def variance(self, mean: Array, weights: Array, dispersion: Array) -> Array:
-        return dispersion**2 / weights
-
-    def cdf(self, y: Array, linear: Array, weights: Array, dispersion: Array) -> Array:
-        return ndtr((y - linear) * np.sqrt(weights) / dispersion)
+    def cdf(self, y: Array, linear: Array, weights: Array, ancillary: Array) -> Array:
+        return ndtr((y - linear) * np.sqrt(weights) / ancillary)
 
     def noise_quantiles(self, probabilities: Array) -> Array:
         """Return quantiles of the noise over its scale."""
         return ndtri(probabilities)
 
     def simulate(
-        self, rng: np.random.Generator, linear: Array, weights: Array, dispersion: Array
+        self, rng: np.random.Generator, linear: Array, weights: Array, ancillary: Array
     ) -> Array:
-        return rng.normal(linear, dispersion * weights**-0.5)
+        return rng.normal(linear, ancillary * weights**-0.5)
 
     def predictive_quantiles(
-        self, linear: Array, weights: Array, dispersion: Array, probabilities: list[float]
+        self, linear: Array, weights: Array, ancillary: Array, probabilities: list[float]
     ) -> Array:
         # All rows share one evenly spread sample of noise, so none depends on the others.
-        noise = dispersion[:, 0] * self.noise_quantiles(spread_evenly(len(linear)))
+        noise = ancillary[:, 0] * self.noise_quantiles(spread_evenly(len(linear)))
         noise = noise if np.all(weights == 1) else np.outer(weights**-0.5, noise)
         return quantiles((linear.T + noise).T, probabilities, overwrite=True)
 
-    def losses(self, sample: Sample, mean: Array, dispersion: Array) -> tuple[Array, Array]:
+    def losses(self, sample: Sample, mean: Array, ancillary: Array) -> tuple[Array, Array]:
         return sample.weights * (sample.y - mean) ** 2, sample.counts
 
 

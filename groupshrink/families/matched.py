@@ -8,6 +8,7 @@ import numpy as np
 from groupshrink.design.records import Layout, Sample
 from groupshrink.families.cox import Cox
 from groupshrink.families.family import Family, refuse_rows
+from groupshrink.families.responses import Response
 from groupshrink.families.risksets import RiskSets
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import counted, listing, note, plain
@@ -21,12 +22,12 @@ class Matched(Cox):
     """
 
     name = "binomial"
+    response = Response.MATCHED
     title = "conditional logistic regression"
     description = "The likelihood was conditional on there being one case in each matched set."
     linear_name = "log odds"
     mean_name = "relative odds"
     ratio_name = "odds ratio"
-    is_matched = True
     latent_variance = np.pi**2 / 3  # logistic, as in McKelvey and Zavoina's R-squared
 
     unmatched: Family  #: the binomial family, which reads the response
@@ -100,14 +101,14 @@ class Matched(Cox):
         y[_set_sizes(sample)[1][sample.strata] == 0, 2] = 0  # cases with no control say nothing
         return RiskSets(y, sample.counts, sample.strata)
 
-    def log_density(self, y: Array, linear: Array, weights: Array, dispersion: Array) -> NoReturn:
+    def log_density(self, y: Array, linear: Array, weights: Array, ancillary: Array) -> NoReturn:
         raise ValueError(
             "The conditional likelihood of matched sets has no term for each row, so leave-one-out "
             "estimates have no meaning. Use model.cross_validate()."
         )
 
     def simulate(
-        self, rng: np.random.Generator, linear: Array, weights: Array, dispersion: Array
+        self, rng: np.random.Generator, linear: Array, weights: Array, ancillary: Array
     ) -> NoReturn:
         raise ValueError(
             "Matched sets give odds ratios but no risks, so new responses cannot be drawn."

@@ -6,8 +6,10 @@ import numpy as np
 from scipy.special import gammaln, pdtr
 
 from groupshrink.design.records import Layout, Sample
-from groupshrink.families.discrete import LARGEST_LINEAR, Discrete
+from groupshrink.families.discrete import Discrete
 from groupshrink.families.family import refuse_rows
+from groupshrink.families.links import LOG
+from groupshrink.families.responses import Response
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import plain
 from groupshrink.support.rounding import nearly_whole
@@ -20,6 +22,8 @@ class Poisson(Discrete):
     """y ~ Poisson(exp(linear predictor))."""
 
     name = "poisson"
+    link = LOG
+    response = Response.COUNT
     title = "Poisson regression"
     description = "The likelihood was Poisson, with the log link."
     linear_name = "log rate"
@@ -47,6 +51,9 @@ class Poisson(Discrete):
                 f"{plain(sample.index[0])!r}, to its last. Check its coding, and any subset."
             )
 
+    def is_possible(self, y: Array) -> bool:
+        return super().is_possible(y) and y.min() >= 0
+
     def events(self, sample: Sample) -> int:
         return round(float(sample.counts @ sample.y))
 
@@ -57,41 +64,33 @@ class Poisson(Discrete):
         )
 
     def kernel(
-        self, y: Array, linear: Array, weights: Array, dispersion: Array
+        self, y: Array, linear: Array, weights: Array, ancillary: Array
     ) -> tuple[Array, Array]:
-        mean = self.mean(linear)
+        mean = self.link.inverse(linear)
         return y * linear - mean, y - mean
 
-    def fisher(self, linear: Array, weights: Array, dispersion: Array) -> Array:
-        return self.mean(linear)
+    def fisher(self, linear: Array, weights: Array, ancillary: Array) -> Array:
+        return self.link.inverse(linear)
 
-    def constant(self, y: Array, weights: Array, dispersion: Array) -> Array:
+    def constant(self, y: Array, weights: Array, ancillary: Array) -> Array:
         return -gammaln(y + 1)
 
-    def mean(self, linear: Array, variance: Array | None = None) -> Array:
-        return np.exp(
-            np.minimum(linear if variance is None else linear + variance / 2, LARGEST_LINEAR)
-        )
-
-    def link(self, mean: Array) -> Array:
-        return np.log(np.maximum(mean, np.finfo(float).tiny))
-
-    def variance(self, mean: Array, weights: Array, dispersion: Array) -> Array:
+    def variance(self, mean: Array, weights: Array, ancillary: Array) -> Array:
         return mean
 
-    def cdf(self, y: Array, linear: Array, weights: Array, dispersion: Array) -> Array:
-        return np.where(y < 0, 0, pdtr(np.maximum(y, 0), self.mean(linear)))
+    def cdf(self, y: Array, linear: Array, weights: Array, ancillary: Array) -> Array:
+        return np.where(y < 0, 0, pdtr(np.maximum(y, 0), self.link.inverse(linear)))
 
     def simulate(
-        self, rng: np.random.Generator, linear: Array, weights: Array, dispersion: Array
+        self, rng: np.random.Generator, linear: Array, weights: Array, ancillary: Array
     ) -> Array:
-        return rng.poisson(np.minimum(self.mean(linear), _LARGEST_MEAN)).astype(float)
+        return rng.poisson(np.minimum(self.link.inverse(linear), _LARGEST_MEAN)).astype(float)
 
     def advice(
         self, sample: Sample, layout: Layout, linear: Array, residual_df: float
     ) -> list[str]:
         # Dean and Lawless's (1989) score test, which tiny means do not upset.
-        mean, y, counts = self.mean(linear), sample.y, sample.counts
+        mean, y, counts = self.link.inverse(linear), sample.y, sample.counts
         squares = (y - mean) ** 2 * counts.sum() / residual_df
         score = counts @ (squares - y) / np.sqrt(2 * counts @ mean**2)
         ratio = counts @ (squares / np.maximum(mean, 1e-3)) / counts.sum()

@@ -16,20 +16,20 @@ FAMILIES: dict[str, type[Family]] = {
     each.name: each for each in (Gaussian, Student, Binomial, Poisson, NegativeBinomial, Cox)
 }
 _BY_FORM = {"": "gaussian", "cbind": "binomial", "Surv": "cox"}
-_LINKS = {"gaussian": "identity", "binomial": "logit", "poisson": "log", "negativebinomial": "log"}
 
 
 def _from_statsmodels(family: Any) -> str:
     """Name one of statsmodels' families, or its class, without importing statsmodels."""
     kind = family if isinstance(family, type) else type(family)
     name, link = kind.__name__.lower(), type(getattr(family, "link", None)).__name__
-    if name not in _LINKS:
+    if name not in FAMILIES:
         raise ValueError(
             f"The family {kind.__name__} is not supported. Choose from {listing(FAMILIES)}."
         )
-    if kind is not family and link.lower() != _LINKS[name]:
+    ours = FAMILIES[name].link.name
+    if kind is not family and link.lower() != ours:
         raise ValueError(
-            f"The link {link} is not supported; family={name!r} has the {_LINKS[name]} link. "
+            f"The link {link} is not supported; family={name!r} has the {ours} link. "
             "For differences or ratios of means, fit that, and use effect()."
         )
     if getattr(family, "alpha", 1) != 1:

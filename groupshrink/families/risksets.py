@@ -113,17 +113,17 @@ class RiskSets:
         hazards, gone = sums.inverses()
         return risks * self._scatter(hazards, -gone)
 
-    def evaluate(self, linear: Array, dispersion: Array) -> tuple[Array, Array]:
+    def evaluate(self, linear: Array, ancillary: Array) -> tuple[Array, Array]:
         risks, sums, units = self._totals(linear)
         value = linear @ self.events - sums.logs().sum(axis=0) - self.deaths @ units
         score = self.events - self._expected(risks, sums).T
         return value.reshape(linear.shape[:-1]), score.reshape(linear.shape)
 
-    def weights(self, linear: Array, dispersion: Array) -> Array:
+    def weights(self, linear: Array, ancillary: Array) -> Array:
         """Return each row's expected number of events."""
         return self._expected(*self._totals(linear)[:2]).T.reshape(linear.shape)
 
-    def information(self, linear: Array, dispersion: Array, matrix: Array) -> Array:
+    def information(self, linear: Array, ancillary: Array, matrix: Array) -> Array:
         risks, sums, _ = self._totals(linear)
         plain, once, twice = sums.inverse_squares()
         at_risk, tied = self._gather(risks * matrix)

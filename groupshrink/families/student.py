@@ -8,6 +8,7 @@ from scipy.special import betaln, stdtr, stdtrit
 from groupshrink.design.records import Sample
 from groupshrink.families.family import Family
 from groupshrink.families.gaussian import Gaussian
+from groupshrink.families.parameters import NoiseVariance, Parameter
 from groupshrink.support.aliases import Array
 
 
@@ -23,44 +24,44 @@ class Student(Gaussian):
         "The noise had a t distribution with {df:g} degrees of freedom, and its squared scale a "
         "prior proportional to its inverse."
     )
-    dispersion_note = "Sigma is the scale of the t noise, and less than its standard deviation."
     default_criterion = "aicc"
     loss_name = "deviance"
 
     @property
-    def noise_df(self) -> float:
-        return self.df
+    def parameters(self) -> tuple[Parameter, ...]:
+        note = "Sigma is the scale of the t noise, and less than its standard deviation."
+        return (NoiseVariance(note=note, df=self.df),)
 
     @property
     def label(self) -> str:
         return f"{self.name}, {self.df:g} df"
 
     def kernel(
-        self, y: Array, linear: Array, weights: Array, dispersion: Array
+        self, y: Array, linear: Array, weights: Array, ancillary: Array
     ) -> tuple[Array, Array]:
-        residual, width = y - linear, self.df * dispersion**2 / weights
+        residual, width = y - linear, self.df * ancillary**2 / weights
         score = (self.df + 1) * residual / (width + residual**2)
         return -(self.df + 1) / 2 * np.log1p(residual**2 / width), score
 
-    def fisher(self, linear: Array, weights: Array, dispersion: Array) -> Array:
-        return (self.df + 1) / (self.df + 3) * weights / dispersion**2
+    def fisher(self, linear: Array, weights: Array, ancillary: Array) -> Array:
+        return (self.df + 1) / (self.df + 3) * weights / ancillary**2
 
-    def constant(self, y: Array, weights: Array, dispersion: Array) -> Array:
-        return np.log(weights / self.df) / 2 - np.log(dispersion) - betaln(self.df / 2, 0.5)
+    def constant(self, y: Array, weights: Array, ancillary: Array) -> Array:
+        return np.log(weights / self.df) / 2 - np.log(ancillary) - betaln(self.df / 2, 0.5)
 
-    def variance(self, mean: Array, weights: Array, dispersion: Array) -> Array:
-        return dispersion**2 / weights * (self.df / (self.df - 2) if self.df > 2 else np.nan)
+    def variance(self, mean: Array, weights: Array, ancillary: Array) -> Array:
+        return ancillary**2 / weights * (self.df / (self.df - 2) if self.df > 2 else np.nan)
 
-    def cdf(self, y: Array, linear: Array, weights: Array, dispersion: Array) -> Array:
-        return stdtr(self.df, (y - linear) * np.sqrt(weights) / dispersion)
+    def cdf(self, y: Array, linear: Array, weights: Array, ancillary: Array) -> Array:
+        return stdtr(self.df, (y - linear) * np.sqrt(weights) / ancillary)
 
     def noise_quantiles(self, probabilities: Array) -> Array:
         return stdtrit(self.df, probabilities)
 
     def simulate(
-        self, rng: np.random.Generator, linear: Array, weights: Array, dispersion: Array
+        self, rng: np.random.Generator, linear: Array, weights: Array, ancillary: Array
     ) -> Array:
-        return linear + dispersion * weights**-0.5 * rng.standard_t(self.df, linear.shape)
+        return linear + ancillary * weights**-0.5 * rng.standard_t(self.df, linear.shape)
 
-    def losses(self, sample: Sample, mean: Array, dispersion: Array) -> tuple[Array, Array]:
-        return Family.losses(self, sample, mean, dispersion)
+    def losses(self, sample: Sample, mean: Array, ancillary: Array) -> tuple[Array, Array]:
+        return Family.losses(self, sample, mean, ancillary)

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from groupshrink.design.frames import Column, is_numeric
 from groupshrink.design.records import Sample
+from groupshrink.families.responses import Response
 from groupshrink.fit.margins import DEPENDENT
 from groupshrink.fit.model import Model
 from groupshrink.formula.encoder import FormulaEncoder
@@ -121,7 +122,7 @@ def _encoded(encoder: FormulaEncoder, sample: Sample, factor: Factor) -> Array:
 def find_absorbed(model: Model) -> dict[str, str]:
     """Return the predictors whose values the likelihood does not compare, and how that comes."""
     encoder = model.encoder
-    if model.family.is_pointwise or not isinstance(encoder, FormulaEncoder):
+    if not model.family.is_partial or not isinstance(encoder, FormulaEncoder):
         return {}
     sample, formula = model.training("Checking variables"), encoder.formula
     blocks = model.family.absorbed_blocks(sample)
@@ -192,7 +193,7 @@ def report_absorbed(model: Model, kept: Array, absorbed: Array, blocks: Array) -
                 expected[each] |= not left[each].any()
     names = np.array(layout.names, dtype=object)
     unit, cause = "risk set", "the baseline hazard"
-    if model.family.is_matched:
+    if model.family.response is Response.MATCHED:
         unit, cause = "matched set", "the matching"
     if (usual := absorbed & expected).any():
         note(

@@ -57,7 +57,7 @@ def assemble(
     )  # fmt: skip
     model = keeping(model, estimable(model))
     if not model.layout.names:
-        if len(layout.names) > layout.intercept and not family.is_pointwise:
+        if len(layout.names) > layout.intercept and family.is_partial:
             names = listing(layout.names[layout.intercept :])
             raise ValueError(
                 f"No {family.ratio_name} can be estimated, as {names} never varies among the rows "
@@ -143,6 +143,6 @@ def estimable(model: Model, any_aliased: bool = False) -> Array:
         report_absorbed(model, kept, absorbed, blocks)
         check_random_intercepts(model, blocks)
         kept &= ~absorbed
-        # A partial likelihood has no intercept, though factors are coded as if it had.
-        kept[: int(layout.intercept)] = False
+    if layout.intercept and not model.family.has_intercept:  # though factors are coded as if it had
+        kept[0] = False
     return kept

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from groupshrink.families.gaussian import Gaussian
+from groupshrink.families.parameters import Dispersion
 from groupshrink.fit.model import Model
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.predictor import RandomDraws
@@ -48,11 +48,15 @@ def sample_general(
     posterior = replace(
         posterior,
         nobs=family.size(sample),
-        has_sigma=family.is_linear,
-        alpha=draws.traces["dispersion"] if family.dispersion_name == "alpha" else None,
+        has_sigma=family.noise is not None,
+        own={each.name: draws.traces["dispersion"] for each in _dispersions(model)},
         random=[_random_draws(draws, j, each, design.unit) for j, each in enumerate(random)],
     )
     return replace(posterior, rsquared=_rsquared(model, posterior, X))
+
+
+def _dispersions(model: Model) -> list[Dispersion]:
+    return [each for each in model.family.parameters if isinstance(each, Dispersion)]
 
 
 def _kernel(
@@ -60,19 +64,17 @@ def _kernel(
 ) -> GeneralKernel:
     sample, family = model.training("fit"), model.family
     hierarchy = hierarchy_of(model) if design.free < len(design.order) else None
-    if isinstance(family, Gaussian):
+    if family.noise:
         y = (sample.y - sample.offset - design.center[-1]) / design.unit
-        noise = NormalNoise(y, sample.weights, sample.counts, family.noise_df)
+        noise = NormalNoise(y, sample.weights, sample.counts, family.noise.df)
         problem = Design(columns, np.zeros(len(y)), design.free, design.free, 0, factors)
         return GeneralKernel(problem, noise, hierarchy)
-    auxiliary = not family.is_pointwise
+    auxiliary, free = family.is_partial, design.free
     if auxiliary:
-        columns = np.column_stack([np.ones(len(columns)), columns])
-    problem = Design(
-        columns, sample.offset, int(model.is_centred), design.free + auxiliary, SLAB, factors
-    )
-    has_alpha = family.dispersion_name == "alpha"
-    other = OtherLikelihood(family.likelihood(sample), family.start(sample), has_alpha, auxiliary)
+        columns, free = np.column_stack([np.ones(len(columns)), columns]), free + 1
+    problem = Design(columns, sample.offset, int(model.is_centred), free, SLAB, factors)
+    dispersion = next(iter(_dispersions(model)), None)
+    other = OtherLikelihood(family.likelihood(sample), family.start(sample), dispersion, auxiliary)
     return GeneralKernel(problem, other, hierarchy)
 
 
@@ -107,5 +109,5 @@ def _rsquared(model: Model, posterior: Posterior, X: Array) -> float:
     )
     block = sample.block()._replace(X=X, offset=np.zeros(len(X)))
     parts = (linear.subset(np.r_[part]) for part in blocks(len(linear.intercept_draws), len(X)))
-    values = [model.family.rsquared(sample, each.draws(block), each.dispersion) for each in parts]
+    values = [model.family.rsquared(sample, each.draws(block), each.ancillary) for each in parts]
     return float(np.concatenate(values).mean())

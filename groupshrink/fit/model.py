@@ -8,7 +8,6 @@ from groupshrink.design.groups import Grouping
 from groupshrink.design.records import Encoder, Layout, Sample
 from groupshrink.design.source import Source
 from groupshrink.families.family import Family
-from groupshrink.families.gaussian import Gaussian
 from groupshrink.fit.settings import Prior
 from groupshrink.formula.encoder import FormulaEncoder
 
@@ -45,13 +44,13 @@ class Model:
 
     @property
     def is_centred(self) -> bool:
-        """Whether an intercept, or a baseline hazard, takes up the columns' means."""
-        return self.layout.intercept or not self.family.is_pointwise
+        """Whether an intercept, or the family's stand-in for one, takes up the columns' means."""
+        return self.layout.intercept or not self.family.has_intercept
 
     @property
     def is_normal(self) -> bool:
         """Whether it is a linear model with normal noise and no random effects."""
-        return self.family == Gaussian() and not self.layout.random
+        return self.family.has_normal_noise and not self.layout.random
 
     def per_row(self, values: Any, argument: str) -> Column:
         """Read a column's name, or a value for each row, as values for the rows used."""

@@ -1,4 +1,4 @@
-"""Fits a linear model with normal noise, from its folded rows alone."""
+"""Fits a linear model with normal noise, from its reduced rows alone."""
 
 import numpy as np
 from scipy.linalg import solve_triangular

@@ -31,7 +31,8 @@ class Posterior:
     column_sds: Array  #: of each of the design's columns; 0 for the intercept
     margins: Margins | None = None
     has_sigma: bool = True
-    alpha: Array | None = None  #: (chain, draw)
+    #: The family's own parameters but for sigma^2, by name, as (chain, draw) or (..., value).
+    own: dict[str, Array] = field(default_factory=dict)
     random: list[RandomDraws] = field(default_factory=list)
     rsquared: float = np.nan  #: the posterior mean of var(fit) / (var(fit) + noise)
     rows: int | None = None  #: of the sample, if that is not `nobs`
@@ -63,7 +64,6 @@ class Posterior:
     def linear(self) -> LinearDraws:
         """The posterior of the linear predictor."""
         first = int(self.intercept)
-        dispersion = np.sqrt(self.sigma2) if self.alpha is None else self.alpha
         return LinearDraws(
             np.arange(first, len(self.mean)),
             self.center[first:],
@@ -71,19 +71,23 @@ class Posterior:
             self.mean[first:],
             self.centred_intercept.ravel(),
             self.flat[:, first:],
-            dispersion.reshape(-1, 1),
+            self._ancillary_draws(),
             self.random,
         )
 
-    @property
-    def dispersion(self) -> Array:
-        """A single value of sigma, alpha, or else 1."""
-        return np.array(
-            [np.sqrt(self.sigma2_mean) if self.alpha is None else np.median(self.alpha)]
-        )
+    def _ancillary_draws(self) -> Array:
+        values = list(self.own.values()) or [np.sqrt(self.sigma2)]
+        return np.hstack([each.reshape(self.sigma2.size, -1) for each in values])
+
+    @cached_property
+    def ancillary(self) -> Array:
+        """One set of values of the family's own parameters, as its methods take them."""
+        if self.own:
+            return np.median(self._ancillary_draws(), axis=0)
+        return np.array([np.sqrt(self.sigma2_mean)])
 
     @property
-    def scalars(self) -> dict[str, Array]:
-        """Draws of the family's own parameter, if it has one, and of tau."""
-        own = {"sigma2": self.sigma2} if self.has_sigma else {}
-        return own | ({} if self.alpha is None else {"alpha": self.alpha}) | {"tau": self.tau}
+    def other_draws(self) -> dict[str, Array]:
+        """Draws of the family's own parameters, and of tau."""
+        draws = {"sigma2": self.sigma2} if self.has_sigma else {}
+        return {**draws, **self.own, "tau": self.tau}

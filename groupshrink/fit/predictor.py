@@ -49,7 +49,7 @@ class LinearDraws:
     slopes: Array
     intercept_draws: Array
     slope_draws: Array
-    dispersion: Array  #: (draw, 1): sigma, alpha, or else 1
+    ancillary: Array  #: (draw, value): the family's own parameters, as its methods take them
     random: Sequence[RandomDraws] = ()
     #: Whether the expected response is that of the point estimate, not an average over draws.
     plug_in: bool = False
@@ -106,7 +106,7 @@ class LinearDraws:
             self,
             intercept_draws=self.intercept_draws[chosen],
             slope_draws=self.slope_draws[chosen],
-            dispersion=self.dispersion[chosen],
+            ancillary=self.ancillary[chosen],
             random=[RandomDraws(e.mean, e.effects[chosen], e.roots[chosen]) for e in self.random],
         )
 
@@ -123,6 +123,6 @@ class LinearDraws:
             self,
             intercept_draws=some(self.intercept_draws),
             slope_draws=some(self.slope_draws),
-            dispersion=self.dispersion[chosen],
+            ancillary=self.ancillary[chosen],
             random=[RandomDraws(e.mean, some(e.effects), e.roots[chosen]) for e in self.random],
         )

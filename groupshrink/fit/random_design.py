@@ -43,7 +43,7 @@ def _standardised(model: Model, term: RandomTerm, clusters: Clusters) -> RandomD
     scale = np.sqrt(weights @ values**2 / count)
     # In a fold of a cross-validation, a slope's column may be constant.
     scale[scale <= 1e-12 * np.abs(clusters.values).max(axis=0)] = 1
-    prior_scales = _PRIOR_SCALES_WITH_SIGMA if model.family.is_linear else (1.0,)
+    prior_scales = _PRIOR_SCALES_WITH_SIGMA if model.family.noise else (1.0,)
     factor = GroupingFactor(
         clusters.codes, values / scale, len(term.levels), together, prior_scales
     )

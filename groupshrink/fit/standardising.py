@@ -15,9 +15,9 @@ from groupshrink.support.messages import counted, listing, warn, whole_listing
 
 
 class Standardised(NamedTuple):
-    """A design with its unpenalised columns first, folded into a triangle.
+    """A design with its unpenalised columns first, reduced to a triangle.
 
-    The triangle's last column is the response, if the family is linear.
+    The triangle's last column is the response, if the family has noise.
     """
 
     order: Array
@@ -36,7 +36,7 @@ def standardise(model: Model, X: Array) -> Standardised:
     order = np.argsort(penalized, kind="stable")
     free, count = int(np.sum(~penalized)), round(family.repeats(sample).sum())
     _check_rows(model, count, free)
-    y = sample.y - sample.offset if family.is_linear else np.arange(len(X), dtype=float)
+    y = sample.y - sample.offset if family.noise else np.arange(len(X), dtype=float)
     if model.is_centred and not layout.intercept:
         with_ones = np.column_stack([X, np.ones(len(X))])
         triangle, center, scale = reduce_rows(with_ones, y, weights, np.append(-1, order), True)
@@ -51,7 +51,7 @@ def standardise(model: Model, X: Array) -> Standardised:
     _check_units(scale, names)
     _check_identified(triangle[:, :-1], names, free, count)
     unit = 1.0
-    if family.is_linear:
+    if family.noise:
         left = triangle[-1, -1] if count > len(names) else np.linalg.norm(triangle[free:, -1])
         rounding = 2 * np.finfo(float).eps * np.linalg.norm(y * np.sqrt(weights)) / scale[-1]
         if left < max(rounding, 10 * NOISE_FLOOR * np.sqrt(count)):
@@ -89,12 +89,12 @@ def hierarchy_of(model: Model) -> Hierarchy:
 def _check_rows(model: Model, count: int, free: int) -> None:
     """Refuse too few rows for the unpenalised columns, and for any sigma or alpha."""
     family, unshrunk = model.family, "its intercept and unpenalised columns"
-    if family.is_linear and count < free + 3:
+    if family.noise and count < free + 3:
         raise ValueError(
             f"{counted(count, 'row')} cannot support this model: the posterior mean of sigma^2 "
             f"would be infinite. It needs at least {free + 3}, which is 3 more than {unshrunk}."
         )
-    needed = free + 1 if family.dispersion_name or model.grouping.penalized.any() else free
+    needed = free + 1 if family.parameters or model.grouping.penalized.any() else free
     if count < needed:
         raise ValueError(
             f"{counted(count, 'row')} cannot support this model. It needs at least {needed}, as "

@@ -22,7 +22,7 @@ def in_users_units(
     mean *= units
     centred, centred_mean = np.zeros(len(flat)), 0.0
     if first:
-        shift = design.center[-1] if model.family.is_linear else 0
+        shift = design.center[-1] if model.family.noise else 0
         centred, centred_mean = flat[:, 0] + shift, mean[0] + shift
         flat[:, 0] = centred - flat @ center
         mean[0] = centred_mean - mean @ center

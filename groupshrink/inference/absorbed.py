@@ -1,5 +1,6 @@
 """The variables whose own effects a baseline hazard, or matching, has absorbed."""
 
+from groupshrink.families.responses import Response
 from groupshrink.fit.absorption import PARTLY, find_absorbed
 from groupshrink.fit.records import Fit, remembered
 
@@ -15,7 +16,7 @@ def absorbed_variables(fit: Fit) -> dict[str, str]:
 def why_absorbed(fit: Fit, name: str) -> str:
     """Say why a variable has no effect of its own to estimate, if it has none."""
     kind, family = absorbed_variables(fit).get(name), fit.model.family
-    unit = "matched set" if family.is_matched else "risk set"
+    unit = "matched set" if family.response is Response.MATCHED else "risk set"
     if kind is None:
         return ""
     if kind == PARTLY:

@@ -23,7 +23,7 @@ _NEWTON_STEPS, _NO_GAIN = 50, 1e-4
 def advise(fit: Fit) -> list[str]:
     """Return the warnings that a new fit deserves."""
     model, advice = fit.model, _cramped_curves(fit) + shrunk_through_interactions(fit)
-    if model.family.is_linear:
+    if model.family.noise:
         return advice
     sample = model.training("Checking the fit")
     if len(names := _separating_columns(model)) > _MANY_COLUMNS:

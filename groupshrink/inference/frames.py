@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from groupshrink.families.links import IDENTITY
 from groupshrink.fit.column_sets import read_column_sets
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.selection.criteria import CRITERIA, FDR, INFORMATION
@@ -37,7 +38,7 @@ def check_exponentiate(fit: Fit, exponentiate: Any) -> None:
     family = fit.model.family
     if exponentiate not in (True, False):
         raise ValueError(f"exponentiate must be True or False, not {exponentiate!r}.")
-    if exponentiate and not family.ratio_name:
+    if exponentiate and family.link is IDENTITY:
         raise ValueError(
             "exponentiate=True gives odds, rate or hazard ratios, but the coefficients of "
             f"family={family.name!r} are differences in the response. Leave it out. If the "

@@ -11,6 +11,8 @@ from scipy.special import ndtri
 from groupshrink.design.frames import Column, Table, take
 from groupshrink.design.records import Block, Clusters, Rows, Sample, check_finite
 from groupshrink.families.family import Family
+from groupshrink.families.links import IDENTITY
+from groupshrink.families.responses import Response
 from groupshrink.fit.model import Model
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
@@ -121,30 +123,30 @@ class Expectation:
 
     def __init__(self, family: Family, linear: LinearDraws, plug_in: bool = False) -> None:
         self._family, self._linear = family, linear
-        plug_in = plug_in or family.is_linear or linear.plug_in
+        plug_in = plug_in or family.link is IDENTITY or linear.plug_in
         # Centred on the posterior mean, few draws are needed for the curvature of the link.
         self._few = None if plug_in else linear.thinned(_MEAN_DRAWS)
 
     def __call__(self, block: Block) -> Array:
         family, point = self._family, self._linear.mean(block)
-        if family.is_linear:
+        if family.link is IDENTITY:
             return point
         variance = self._linear.unseen_variance(block, typical=True)
         if self._few is None:
-            return family.mean(point, variance)
+            return family.link.inverse(point, variance)
         for part in blocks(len(point), _MEAN_DRAWS):
             draws = self._few.draws(block.take(part))
             draws += point[part] - draws.mean(axis=0)
-            point[part] = family.mean(draws, None if variance is None else variance[part]).mean(
-                axis=0
-            )
+            point[part] = family.link.inverse(
+                draws, None if variance is None else variance[part]
+            ).mean(axis=0)
         return point
 
 
 def predict_mean(family: Family, linear: LinearDraws, rows: Rows, which: str = "mean") -> pd.Series:
     """Return the point prediction for each row."""
     check_choice("which", which, ("mean", "linear"))
-    if which == "mean" and family.is_matched:
+    if which == "mean" and family.response is Response.MATCHED:
         raise ValueError(
             "Matched sets give odds ratios but no risks, as the design fixes each set's cases. "
             "predict(which='linear') gives log odds, which compare the rows of one set."
@@ -162,7 +164,7 @@ def residuals(fit: Fit) -> pd.Series:
     """Return each response less its fitted value, or the score if the family has no mean."""
     model, linear = fit.model, fit.posterior.linear
     sample = model.training("resid")
-    if model.family.is_pointwise:
+    if model.family.has_intercept:
         return sample.y - predict_mean(model.family, linear, read_rows(model, None, None))
     score = model.family.likelihood(sample).evaluate(linear.mean(sample.block()), np.ones(1))[1]
     return pd.Series(score / sample.counts, sample.index)
@@ -187,7 +189,7 @@ class Prediction:
         population: bool = False,
     ) -> None:
         self._family, self._linear, self._rows, self._weights = family, linear, rows, weights
-        self._on_response, self._population = which == "mean" or family.is_linear, population
+        self._on_response, self._population = which == "mean" or family.link is IDENTITY, population
         self.predicted_mean = predict_mean(family, linear, rows, which)
         self._known = self.predicted_mean.notna().to_numpy(copy=True)
 
@@ -225,9 +227,10 @@ class Prediction:
             and on the scale of the link.
         """
         bounds, family, linear = tails(alpha), self._family, self._linear
-        has_observations = family.is_pointwise and self._on_response
+        has_observations = not family.is_partial and self._on_response
         names = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
-        names += ["obs_ci_lower", "obs_ci_upper"] * has_observations
+        if has_observations:
+            names += ["obs_ci_lower", "obs_ci_upper"]
         table = np.full((len(names), len(self.predicted_mean)), np.nan)
         table[0] = self.predicted_mean
         count = len(linear.intercept_draws)
@@ -240,14 +243,18 @@ class Prediction:
             if (variance := linear.unseen_variance(block)) is not None:
                 draws = draws + np.sqrt(variance) * new_effect
             if self._on_response:
-                mean = family.mean(mean, variance) if self._population else family.mean(draws)
+                mean = (
+                    family.link.inverse(mean, variance)
+                    if self._population
+                    else family.link.inverse(draws)
+                )
             elif not self._population:
                 mean = draws
             if has_observations:
                 weights = all_weights[places]
                 table[4:, places] = (
                     family.predictive_quantiles(
-                        draws, np.nan_to_num(weights, nan=1), linear.dispersion, bounds
+                        draws, np.nan_to_num(weights, nan=1), linear.ancillary, bounds
                     )
                     + 0 * weights
                 )
@@ -295,7 +302,7 @@ class Prediction:
                         drawn[level] = np.vecdot(each.roots, noise[:, None])
                     values[:, row] += drawn[level] @ clusters.values[row]
             simulated = self._family.simulate(
-                rng, values, np.nan_to_num(weights, nan=1), linear.dispersion
+                rng, values, np.nan_to_num(weights, nan=1), linear.ancillary
             )
             result[:, places] = simulated + 0 * weights
         return result

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.design.records import INTERCEPT, RandomTerm
+from groupshrink.families.links import LOGIT
 from groupshrink.fit.records import Fit
 from groupshrink.formula.cluster_labels import label_text
 from groupshrink.support.aliases import Array
@@ -48,9 +49,9 @@ def effect_frames(fit: Fit) -> dict[str, pd.DataFrame]:
 def noise_variance(fit: Fit) -> Array | None:
     """Return draws of a row's own variance on the scale of the linear predictor, if it has one."""
     family = fit.model.family
-    if family.has_trials:
+    if family.link is LOGIT:
         return np.array(np.pi**2 / 3)  # of the logistic variable that lies behind an event
-    if not family.is_linear:
+    if not family.noise:
         return None
     sigma = np.sqrt(fit.posterior.sigma2.ravel())
     variance = family.variance(np.zeros(1), np.ones(1), sigma)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from itertools import product
 
+from groupshrink.families.responses import Response
 from groupshrink.fit.records import Fit
 from groupshrink.inference.absorbed import absorbed_variables
 from groupshrink.inference.survival import find_baseline
@@ -18,12 +19,12 @@ def without_data(fit: Fit) -> Fit:
     if model.sample is None:
         return fit
     refits, baseline = [], None
-    if not model.family.is_linear:
+    if not model.family.noise:
         refits.append(full_refit(fit))
         for criterion, level in product((*CRITERIA, FDR), (*model.grouping.levels, "term", "coef")):
             sparse = select(fit, criterion, level=level)
             refits.append(sparse.refit)
-    if not model.family.is_pointwise and not model.family.is_matched:
+    if model.family.response is Response.SURVIVAL:
         baseline = find_baseline(fit, fit.posterior.linear)
     return replace(
         fit,

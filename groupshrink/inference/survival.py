@@ -10,6 +10,7 @@ from scipy.special import softmax
 
 from groupshrink.design.frames import Column, Table, take
 from groupshrink.design.records import Rows
+from groupshrink.families.responses import Response
 from groupshrink.families.risksets import RiskSets
 from groupshrink.fit.absorption import TIME, leaders
 from groupshrink.fit.predictor import LinearDraws
@@ -28,12 +29,12 @@ MOST_TIMES = 100_000
 def _check_family(fit: Fit) -> None:
     """Refuse a model that has no survival curves."""
     family = fit.model.family
-    if family.is_matched:
+    if family.response is Response.MATCHED:
         raise ValueError(
             "Matched sets have no follow-up, so they give no survival curves. For odds ratios, use "
             "table() or effect(kind='ratio')."
         )
-    if family.is_pointwise:
+    if family.response is not Response.SURVIVAL:
         raise ValueError(
             f"predict_survival() is for family='cox', and this fit is {family.name!r}. "
             "Use predict()."

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from groupshrink.families.responses import Response
 from groupshrink.fit.records import Fit
 from groupshrink.inference.random_effects import correlation_draws, level_index, sd_draws
 from groupshrink.support.aliases import Array
@@ -36,7 +37,7 @@ def to_arviz(fit: Fit, with_likelihood: bool) -> Any:
     except ImportError as error:
         raise ImportError("to_arviz() needs ArviZ. Install it with: pip install arviz") from error
     posterior, model = fit.posterior, fit.model
-    draws = {"params": posterior.params, **posterior.scalars}
+    draws = {"params": posterior.params, **posterior.other_draws}
     if not posterior.penalized.any():
         del draws["tau"]
     coords, dims = {"coefficient": model.layout.names}, {"params": ["coefficient"]}
@@ -57,11 +58,13 @@ def to_arviz(fit: Fit, with_likelihood: bool) -> Any:
         groups["log_likelihood"] = {"y": np.moveaxis(density, 0, 2)}
     if model.sample is not None:
         sample = model.sample
-        names = ["y"] if model.family.is_pointwise else ["start", "stop", "event"]
+        names = ["y"] if sample.y.ndim == 1 else ["start", "stop", "event"]
         observed = dict(zip(names, sample.y.reshape(len(sample.y), -1).T, strict=True))
-        if model.family.is_matched:  # its times are only a device
+        if model.family.response is Response.MATCHED:  # its times are only a device
             observed = {"y": observed["event"]}
-        constant = {"trials": sample.weights} if model.family.has_trials else {}
+        constant = (
+            {"trials": sample.weights} if model.family.response is Response.PROPORTION else {}
+        )
         if sample.frequencies is not None and not with_likelihood:
             constant["freq_weights"] = sample.frequencies
         for group, columns in (("observed_data", observed), ("constant_data", constant)):

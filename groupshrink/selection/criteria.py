@@ -48,7 +48,9 @@ def _aicc(each: Candidates) -> Array:
 
 def _mmlu(each: Candidates) -> Array:
     k = np.where(each.df < each.rows, each.df, np.nan)
-    variance = each.sigma2 + each.has_sigma * each.misfit / (each.rows - k)
+    variance = np.full(len(k), each.sigma2)
+    if each.has_sigma:
+        variance += each.misfit / (each.rows - k)
     length = (k + 1) / 2 * np.log(each.total_squares / (2 * variance))
     return each.divergence(variance) + length - gammaln((k + 3) / 2) + np.log(k + 1) / 2
 

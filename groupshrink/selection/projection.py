@@ -54,7 +54,7 @@ def random_means(fit: Fit, params: Array) -> list[Array]:
 
 
 def project(fit: Fit, used: Array) -> tuple[Array, Array, list[RandomDraws]]:
-    """Project each draw on the marked columns. Return its coefficients, dispersion and effects.
+    """Project each draw on the marked columns. Return its coefficients, ancillaries, effects.
 
     The coefficients are those of the marked columns, as `about_center` has them. What a draw
     loses by the projection is added to any sigma (Goutis and Robert, 1998).
@@ -75,12 +75,12 @@ def project(fit: Fit, used: Array) -> tuple[Array, Array, list[RandomDraws]]:
             change = flat[part] * ~used
             change[:, used] = -taken_up
             each[part] += np.tensordot(change, matrix, (1, 2))
-    dispersion = posterior.linear.dispersion
+    ancillary = posterior.linear.ancillary
     if posterior.has_sigma:
-        dispersion = np.sqrt(posterior.sigma2.ravel() + lost / posterior.nobs)[:, None]
+        ancillary = np.sqrt(posterior.sigma2.ravel() + lost / posterior.nobs)[:, None]
     return (
         params,
-        dispersion,
+        ancillary,
         [replace(a, effects=b) for a, b in zip(posterior.random, effects, strict=True)],
     )
 

@@ -19,7 +19,7 @@ def refit(fit: Fit, params: Array) -> Refit:
     """Return how refitting changes some coefficients, given as by `about_center`."""
     free = ~fit.posterior.penalized
     unchanged = Refit(params[~free], np.zeros(len(params)))
-    if fit.model.family.is_linear or not free.any():
+    if fit.model.family.noise or not free.any():
         return unchanged
     if fit.model.sample is not None:
         return _from_rows(fit, params)
@@ -101,16 +101,16 @@ def _to_maximum(fit: Fit, params: Array, moving: Array, moved: Array | float = 0
 def _newton(fit: Fit, linear: Array, X: Array, start: Array, slab: Array) -> Array:
     """Find that step by Fisher scoring, with step halving."""
     likelihood = fit.model.family.likelihood(fit.model.training("Refitting"))
-    dispersion = fit.posterior.dispersion
+    ancillary = fit.posterior.ancillary
 
     def objective(change: Array) -> tuple[Array, Array]:
-        value, score = likelihood.evaluate(linear + X @ change, dispersion)
+        value, score = likelihood.evaluate(linear + X @ change, ancillary)
         return value - slab @ (start + change) ** 2 / 2, score @ X - slab * (start + change)
 
     change = np.zeros(len(start))
     value, gradient = objective(change)
     for _ in range(100):
-        curvature = X.T @ likelihood.information(linear + X @ change, dispersion, X) + np.diag(slab)
+        curvature = X.T @ likelihood.information(linear + X @ change, ancillary, X) + np.diag(slab)
         step = np.linalg.solve(curvature, gradient)
         if gradient @ step < 1e-14:
             break

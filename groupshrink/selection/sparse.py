@@ -93,7 +93,7 @@ class Sparse:
     def projection(self) -> LinearDraws:
         """The point estimate, with the posterior draws projected on the selected columns."""
         posterior, used, point = self.fit.posterior, self.used, self.point
-        draws, dispersion, random = project(self.fit, used)
+        draws, ancillary, random = project(self.fit, used)
         # Refitting moves even the full model's intercept, as an estimate is no average of draws.
         draws += (self.refit.change - full_refit(self.fit).change)[used]
         if posterior.margins:
@@ -108,7 +108,7 @@ class Sparse:
             slopes=point.slopes[sloped],
             intercept_draws=draws[:, 0] if first else np.zeros(len(draws)),
             slope_draws=draws[:, first:],
-            dispersion=dispersion,
+            ancillary=ancillary,
             random=[replace(a, mean=b.mean) for a, b in zip(random, point.random, strict=True)],
         )
 

@@ -74,7 +74,7 @@ def _check_posterior(fit: Fit) -> None:
         and all(each.shape == (chains, draws) for each in by_draw)
         and len(posterior.variances)
         and posterior.variances.shape[1] == count - posterior.free_count
-        and posterior.free_count * posterior.has_sigma < posterior.nobs < _MOST_ROWS
+        and (posterior.free_count if posterior.has_sigma else 0) < posterior.nobs < _MOST_ROWS
         and posterior.intercept == layout.intercept
         and np.array_equal(posterior.penalized, fit.model.grouping.penalized),
         "its parts differ in size",
@@ -83,13 +83,16 @@ def _check_posterior(fit: Fit) -> None:
 
 def _check_family(fit: Fit) -> None:
     posterior, family, baseline = fit.posterior, fit.model.family, fit.saved_baseline
-    alpha, count = posterior.alpha, len(posterior.mean)
+    count, shapes = len(posterior.mean), {}
+    for parameter in family.parameters:
+        if parameter != family.noise:
+            values = (len(parameter.labels),) if parameter.labels else ()
+            shapes[parameter.name] = (*posterior.tau.shape, *values)
     require(
-        posterior.has_sigma == family.is_linear
-        and (alpha is not None) == (family.dispersion_name == "alpha")
-        and (alpha is None or alpha.shape == posterior.tau.shape)
+        posterior.has_sigma == (family.noise is not None)
+        and {name: draws.shape for name, draws in posterior.own.items()} == shapes
         and (fit.model.is_normal or fit.working.target is not None)
-        and (family.is_pointwise or not posterior.intercept),
+        and (family.has_intercept or not posterior.intercept),
         "its draws are not those of its family",
     )
     for each in fit.saved_refits:
@@ -158,7 +161,8 @@ def _check_sample(fit: Fit, sample: Sample) -> None:
     by_row += [sample.strata, *sample.variables.values(), *(each.codes for each in sample.clusters)]
     require(
         sample.X.shape == (rows, len(layout.names))
-        and sample.y.shape == ((rows,) if fit.model.family.is_pointwise else (rows, 3))
+        and len(sample.y) == rows
+        and fit.model.family.is_possible(sample.y)
         and all(each is None or len(each) == rows for each in by_row)
         and np.array_equal(sample.rows, np.arange(rows))
         and len(sample.clusters) == len(layout.random)
@@ -166,7 +170,7 @@ def _check_sample(fit: Fit, sample: Sample) -> None:
         and (sample.strata is None or _within(sample.strata, len(layout.strata)))
         and np.all(sample.counts >= 1)
         and fit.model.family.size(sample) == fit.posterior.nobs,
-        "its training rows differ in size",
+        "its training rows differ in size, or do not suit its family",
     )
     for term, each in zip(layout.random, sample.clusters, strict=True):
         fits = each.values.shape == (rows, len(term.columns)) and _within(

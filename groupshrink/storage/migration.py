@@ -31,10 +31,13 @@ def split_posterior(
     explained: float | None,
     level: Array,
     level_mean: float,
+    alpha: Array | None,
     **fields: Any,
 ) -> Posterior | OlderPosterior:
     """Build the record named Posterior, in any format."""
     fields |= {"centred_intercept": level, "centred_intercept_mean": level_mean}
+    if alpha is not None:
+        fields["own"] = {"alpha": alpha}
     if root is None:
         if deviations is None or explained is None:
             raise ValueError("its posterior is incomplete")

@@ -1,7 +1,5 @@
 """Checks that the numbers of a fit could have come from fitting. The schema keeps them finite."""
 
-from typing import Any
-
 import numpy as np
 
 from groupshrink.design.records import Sample
@@ -14,6 +12,9 @@ from groupshrink.support.aliases import Array
 def check_values(fit: Fit) -> None:
     """Refuse numbers that would give wrong results without an error."""
     _check_draws(fit.posterior)
+    for parameter in fit.model.family.parameters:
+        draws = fit.posterior.other_draws[parameter.name]
+        require(parameter.is_possible(draws), f"{parameter.name} has an impossible draw")
     if working := fit.saved_working:
         require(np.all(working.column_scales > 0), "a column has no scale")
         if integrated := working.integrated:
@@ -29,7 +30,7 @@ def check_values(fit: Fit) -> None:
         in_order = np.array_equal(order, np.arange(len(order)))
         require(in_order and not np.isnan(baseline.ends).any(), "its baseline hazard is damaged")
     if fit.model.sample is not None:
-        _check_rows(fit, fit.model.sample)
+        _check_weights(fit.model.sample)
 
 
 def _are_shares(values: Array) -> bool:
@@ -45,11 +46,11 @@ def _is_among(mean: Array | float, draws: Array) -> bool:
 
 def _check_draws(posterior: Posterior) -> None:
     require(not (posterior.rsquared < 0 or posterior.rsquared > 1), "R-squared is not a share")
-    positive = [posterior.sigma2, posterior.alpha]
+    positive = [posterior.sigma2]
     if posterior.penalized.any():
         require(is_finite(posterior.tau), "tau has a missing draw")
         positive.append(posterior.tau)
-    require(all(each is None or np.all(each > 0) for each in positive), "a scale is not positive")
+    require(all(np.all(each > 0) for each in positive), "a scale is not positive")
     require(
         np.all(posterior.variances >= 0) and np.all(posterior.column_sds >= 0),
         "a variance is negative",
@@ -61,14 +62,5 @@ def _check_draws(posterior: Posterior) -> None:
     )
 
 
-def _check_rows(fit: Fit, sample: Sample) -> None:
+def _check_weights(sample: Sample) -> None:
     require(np.all(sample.weights > 0) and not np.any(sample.counts % 1), "its weights are damaged")
-    y, family = sample.y, fit.model.family
-    sound: Any
-    if not family.is_pointwise:  # a row that is at risk from the first starts at minus infinity
-        sound = is_finite(y[:, 1]) and np.all(y[:, 0] <= y[:, 1]) and np.isin(y[:, 2], (0, 1)).all()
-    elif family.has_trials:
-        sound = _are_shares(y)
-    else:
-        sound = is_finite(y) and (family.is_linear or y.min() >= 0)
-    require(sound, "its response is not one of its family's")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from joblib import delayed
 
+from groupshrink.families.responses import Response
 from groupshrink.fit.model import Model
 from groupshrink.formula.cluster_labels import Numbering, find_labels
 from groupshrink.sampler.chains import Run
@@ -71,7 +72,7 @@ def _deal(model: Model, folds: Any, repeats: int, rng: np.random.Generator) -> l
     check_count("repeats", repeats, 1)
     sample = model.training("Cross-validation")
     units, noun = np.arange(len(sample.y)), "rows"
-    if model.family.is_matched:
+    if model.family.response is Response.MATCHED:
         units, noun = np.unique(np.asarray(sample.strata), return_inverse=True)[1], "matched sets"
     count = units.max() + 1
     if np.ndim(folds) == 0 and not isinstance(folds, str):
@@ -134,13 +135,13 @@ def _report(folds: list[Fold]) -> None:
 
 
 def _errors(
-    model: Model, deals: list[Array], predictions: Array, dispersion: Array
+    model: Model, deals: list[Array], predictions: Array, ancillary: Array
 ) -> dict[str, Array]:
     """Score predictions, given as (repeat, row, method), by the family's measures."""
     sample, family = model.training("Cross-validation"), model.family
     losses, counts = np.zeros((2, *predictions.shape[1:]))
     ranked = np.zeros((2, predictions.shape[2], 2))
-    for deal, predicted, spread in zip(deals, predictions, dispersion, strict=True):
+    for deal, predicted, spread in zip(deals, predictions, ancillary, strict=True):
         members = [deal == fold for fold in np.unique(deal)] if family.ranking_name else []
         folds = [(each, sample.take(each)) for each in members]
         for j, mean in enumerate(predicted.T):
@@ -184,7 +185,7 @@ def cross_validate(
         "Lower n_jobs or draws.",
     )
     predictions = np.full((len(deals), rows, len(_METHODS)), np.nan)
-    dispersion, done = np.ones((len(deals), rows)), list[Fold]()
+    ancillary, done = np.ones((len(deals), rows)), list[Fold]()
     with runner, progress_bar(run.progress, len(tests), "Cross-validating", " folds") as bar:
         tasks = (
             delayed(run_fold)(model, deals[repeat] == fold, df, level, run, each)
@@ -192,7 +193,7 @@ def cross_validate(
         )
         for (repeat, fold), result in zip(tests, runner(tasks), strict=True):
             predictions[repeat, deals[repeat] == fold] = result.predictions
-            dispersion[repeat, deals[repeat] == fold] = result.dispersion
+            ancillary[repeat, deals[repeat] == fold] = result.ancillary
             done.append(result)
             bar.update()
 
@@ -201,7 +202,7 @@ def cross_validate(
     names = pd.Index([group.name for group in grouping.groups(level, model.layout)], name="group")
     chosen = [[names.isin(each) for each in fold.selected] for fold in done if fold.selected]
     frequency = pd.DataFrame(np.mean(chosen, axis=0).T, names, _METHODS[1:])
-    errors = pd.DataFrame(_errors(model, deals, predictions, dispersion), _METHODS)
+    errors = pd.DataFrame(_errors(model, deals, predictions, ancillary), _METHODS)
     errors.insert(3, "groups", [len(names), *frequency.sum()])
     stacked = pd.concat(pd.DataFrame(each, sample.index, _METHODS) for each in predictions)
     scheme = f"{len(tests) // len(deals)} {'given' if given else 'random'} folds"

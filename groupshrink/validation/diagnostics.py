@@ -62,7 +62,7 @@ def scalar_draws(fit: Fit) -> dict[str, Array]:
     """Return the draws of the parameters besides the coefficients, under names of their own."""
     posterior, names = fit.posterior, fit.model.layout.names
     scalars = {
-        n: e for n, e in posterior.scalars.items() if n != "tau" or posterior.penalized.any()
+        n: e for n, e in posterior.other_draws.items() if n != "tau" or posterior.penalized.any()
     }
     for kind, found in (("sd", sd_draws(fit)), ("corr", correlation_draws(fit))):
         scalars |= {

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from groupshrink.design.records import Block, is_constant
+from groupshrink.families.links import IDENTITY
 from groupshrink.fit.assembly import estimable, keeping
 from groupshrink.fit.estimation import fit_model
 from groupshrink.fit.model import Model
@@ -25,7 +26,7 @@ class Fold(NamedTuple):
 
     problem: str  #: why it could not be fitted, or could not learn its own design
     predictions: Array  #: (test row, method)
-    dispersion: float = 1.0
+    ancillary: float = 1.0
     selected: Sequence[list[str]] = ()  #: by criterion; empty if it could not be fitted
     converged: bool = True
     unseen: int = 0
@@ -51,15 +52,15 @@ def _borrowed(model: Model, test: Array) -> tuple[Model, Block, int]:
 def _without_predictors(model: Model, test: Array, problem: str) -> Fold:
     """Predict the training rows' mean. Leaving the fold out would flatter the errors."""
     sample, family = model.training("Folds"), model.family
-    y, offset, level = sample.y[~test], sample.offset[~test], np.zeros(1)
+    y, offset, intercept = sample.y[~test], sample.offset[~test], np.zeros(1)
     weights = (sample.weights * sample.counts)[~test]
-    if family.is_linear:
-        level = np.average(y - offset, weights=weights)
-    elif family.is_pointwise:  # half an event keeps it finite
+    if family.link is IDENTITY:
+        intercept = np.average(y - offset, weights=weights)
+    elif family.has_intercept:  # half an event keeps it finite
         mean = (weights @ y + 0.5) / (weights.sum() + 1)
-        level = family.link(mean) - np.log(np.average(np.exp(offset), weights=weights))
-    mean = np.tile(family.mean(level + sample.offset[test])[:, None], len(CRITERIA) + 2)
-    return Fold(problem, mean, float(sample.y.std()) if family.is_linear else 1.0)
+        intercept = family.link(mean) - np.log(np.average(np.exp(offset), weights=weights))
+    mean = np.tile(family.link.inverse(intercept + sample.offset[test])[:, None], len(CRITERIA) + 2)
+    return Fold(problem, mean, float(sample.y.std()) if family.noise else 1.0)
 
 
 @one_blas_thread()
@@ -81,11 +82,11 @@ def run_fold(model: Model, test: Array, df: str, level: str, run: Run, seed: int
     selections = [select(fit, criterion, df, level) for criterion in (*CRITERIA, FDR)]
     linears = [fit.posterior.linear, *(each.point for each in selections)]
     # Averaged over draws, one uncertain row's hazard can swamp every risk set that holds it.
-    plug_in = not model.family.is_pointwise
+    plug_in = model.family.is_partial
     return Fold(
         problem,
         np.column_stack([Expectation(model.family, each, plug_in)(held_out) for each in linears]),
-        float(fit.posterior.dispersion[0]),
+        float(fit.posterior.ancillary[0]),
         [each.selected for each in selections],
         not check_convergence(fit).problem,
         unseen,

@@ -21,7 +21,7 @@ def log_likelihood(fit: Fit, sample: Sample, rows: slice) -> Array:
         sample.y[rows],
         linear.draws(sample.block(rows)),
         sample.weights[rows],
-        linear.dispersion,
+        linear.ancillary,
     )
     return density.T.reshape(-1, *fit.posterior.sigma2.shape)
 

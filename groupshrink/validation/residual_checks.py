@@ -34,7 +34,7 @@ def quantile_residuals(fit: Fit, sample: Sample, rng: np.random.Generator) -> Ar
     """Return Dunn and Smyth's (1996) residuals, which are standard normal if the model holds."""
     family, linear = fit.model.family, fit.posterior.linear.mean(sample.block())
     below, up_to = (
-        family.cdf(y, linear, sample.weights, fit.posterior.dispersion)
+        family.cdf(y, linear, sample.weights, fit.posterior.ancillary)
         for y in (sample.y - family.step(sample.weights), sample.y)
     )
     shares = below + rng.random(len(linear)) * (up_to - below)
@@ -93,9 +93,7 @@ def count_frequencies(fit: Fit, sample: Sample) -> tuple[Array, Array, Array]:
     # The least count stands alone, so that an excess of zeros shows.
     starts = np.append(lowest, np.arange(lowest + 1, max(highest, lowest + 1) + 1, width))
     below = [
-        family.cdf(
-            np.full(len(linear), start - 1), linear, sample.weights, fit.posterior.dispersion
-        )
+        family.cdf(np.full(len(linear), start - 1), linear, sample.weights, fit.posterior.ancillary)
         @ sample.counts
         for start in starts[1:]
     ]

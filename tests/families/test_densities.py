@@ -33,7 +33,7 @@ def test_against_scipy(name):
     y, density = counts / trials, getattr(law, "logpmf" if family.linear_name else "logpdf")
     np.testing.assert_allclose(family.log_density(y, LINEAR, weights, SPREAD), density(counts))
     np.testing.assert_allclose(family.cdf(y, LINEAR, weights, SPREAD), law.cdf(counts))
-    np.testing.assert_allclose(family.mean(LINEAR), law.mean() / trials)
+    np.testing.assert_allclose(family.link.inverse(LINEAR), law.mean() / trials)
     above, below = (family.log_density(y, LINEAR + h, weights, SPREAD) for h in (1e-5, -1e-5))
     score = family.kernel(y, LINEAR, weights, SPREAD)[1]
     np.testing.assert_allclose(score, (above - below) / 2e-5, rtol=1e-6)
@@ -53,8 +53,8 @@ def test_against_scipy(name):
 @pytest.mark.parametrize("name", ["binomial", "poisson"])
 def test_the_mean_over_a_normal_effect(name):
     family = FAMILIES[name]()
-    exact = [stats.norm(each, 2).expect(family.mean, lb=-30, ub=30) for each in LINEAR]
-    np.testing.assert_allclose(family.mean(LINEAR, np.full(3, 4.0)), exact, rtol=1e-5)
+    exact = [stats.norm(each, 2).expect(family.link.inverse, lb=-30, ub=30) for each in LINEAR]
+    np.testing.assert_allclose(family.link.inverse(LINEAR, np.full(3, 4.0)), exact, rtol=1e-5)
 
 
 @given(st.integers(0, 10**6), st.integers(2, 40), st.booleans(), st.sampled_from([1, 30]))

@@ -313,7 +313,7 @@ def overwrite(saved, reference, value):
         ("Posterior", "level_mean", 10**400),
         ("Posterior", "level_mean", 1e9),
         ("Posterior", "mean", 1e9),
-        ("Posterior", "alpha", -1.0),
+        ("Posterior", "sigma2", -1.0),
         ("Posterior", "tau", np.nan),
         ("Posterior", "variances", -1.0),
         ("Posterior", "explained", 1.5),

@@ -10,6 +10,7 @@ import pandas as pd
 from groupshrink.design.frames import Column, is_numeric
 from groupshrink.design.records import Encoder, Sample
 from groupshrink.families.family import Family
+from groupshrink.families.responses import Response
 from groupshrink.fit.variables.bands import (
     band_labels,
     expression_values,
@@ -57,10 +58,10 @@ def repeated_quantiles(values: Array, repeats: Array, probabilities: Sequence[fl
 
 def person_time(family: Family, sample: Sample) -> Array | None:
     """Return each row's time at risk, or the exposure of its count; None if it has neither."""
-    if family.ratio_name == "hazard ratio":
+    if family.response is Response.SURVIVAL:
         start, stop = sample.y[:, 0], sample.y[:, 1]
         return stop - np.where(np.isinf(start), 0, start)
-    if family.ratio_name == "rate ratio" and sample.offset.any():
+    if family.response is Response.COUNT and sample.offset.any():
         return np.exp(sample.offset)
     return None
 
@@ -68,7 +69,7 @@ def person_time(family: Family, sample: Sample) -> Array | None:
 def row_totals(family: Family, sample: Sample) -> Array:
     """Return each row's observations, events and any person-time, as (2 or 3, row)."""
     totals = [np.ones(len(sample.y)), sample.y.reshape(len(sample.y), -1)[:, -1]]
-    if family.is_linear:  # a measurement has no events
+    if not family.response.has_events:
         totals[1] = np.zeros(len(sample.y))
     if (time := person_time(family, sample)) is not None:
         totals.append(time)

@@ -7,13 +7,12 @@ regression's solution near the posterior mean.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from groupshrink.design.records import Block
 from groupshrink.families.family import Likelihood
-from groupshrink.families.gaussian import Gaussian
+from groupshrink.families.parameters import Dispersion
 from groupshrink.fit.model import Model
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.predictor import LinearDraws
@@ -23,7 +22,6 @@ from groupshrink.support.resources import blocks
 
 # Many rows leave each row's predictor nearly certain, so few draws will do.
 _MOST_DRAWS, _FEWEST_DRAWS, _MOST_VALUES = 2000, 100, 10**7
-_MATCHING_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -55,7 +53,7 @@ class PseudoData:
 def pseudo_data(model: Model, posterior: Posterior, centred: Array, columns: Array) -> PseudoData:
     """Average the likelihood's expansion. `columns` are the `centred` ones, in any form."""
     sample, family = model.training("fit"), model.family
-    if family == Gaussian():
+    if family.has_normal_noise:
         response = sample.y - sample.offset - posterior.centred_intercept_mean
         return PseudoData(np.column_stack([columns, response]), sample.weights * sample.counts)
 
@@ -65,10 +63,9 @@ def pseudo_data(model: Model, posterior: Posterior, centred: Array, columns: Arr
     linear, score, weights = average_expansion(likelihood, draws, block, posterior.has_sigma)
     floored = np.maximum(weights, 1e-14 * weights.max())
     response = linear - sample.offset - posterior.centred_intercept_mean
-    if family.is_pointwise:
+    information = family.averaged_information(sample, linear, weights, posterior.ancillary)
+    if information is None:
         return PseudoData(np.column_stack([columns, response + score / floored]), floored)
-    point = matching_predictor(likelihood, linear, weights, posterior.dispersion)
-    information = partial(likelihood.information, point, posterior.dispersion)
     return PseudoData(np.column_stack([columns, response]), floored, information, score)
 
 
@@ -82,36 +79,22 @@ def average_expansion(
     for part in blocks(len(chosen), 8 * rows):
         some = draws.subset(chosen[part])
         linear = some.draws(block)
-        score = likelihood.evaluate(linear, some.dispersion)[1]
-        weights = likelihood.weights(linear, some.dispersion)
+        score = likelihood.evaluate(linear, some.ancillary)[1]
+        weights = likelihood.weights(linear, some.ancillary)
         if has_sigma:
-            score, weights = score * some.dispersion**2, weights * some.dispersion**2
+            score, weights = score * some.ancillary**2, weights * some.ancillary**2
         totals += [linear.sum(axis=0), score.sum(axis=0), weights.sum(axis=0)]
     return totals / len(chosen)
 
 
-def matching_predictor(
-    likelihood: Likelihood, linear: Array, expected: Array, dispersion: Array
-) -> Array:
-    """Find where each row of a partial likelihood expects its average number of events.
-
-    The information there stands for the average information. This is iterative proportional
-    fitting, from the mean linear predictor.
-    """
-    linear = linear.copy()
-    for _ in range(_MATCHING_STEPS):
-        found = likelihood.weights(linear, dispersion)
-        at_risk = (found > 0) & (expected > 0)
-        linear[at_risk] += np.log(expected[at_risk] / found[at_risk])
-    return linear
-
-
 def dispersion_df(model: Model, posterior: Posterior) -> float:
-    """Match the information's spread over the draws of alpha to a chi-squared (Satterthwaite)."""
-    if posterior.alpha is None:
+    """Match the information, over a dispersion's draws, to a chi-squared (Satterthwaite)."""
+    names = [each.name for each in model.family.parameters if isinstance(each, Dispersion)]
+    if not names:
         return np.inf
+    draws = np.sort(posterior.own[names[0]].ravel())
     sample = model.training("fit")
     likelihood, linear = model.family.likelihood(sample), posterior.linear.mean(sample.block())
-    alphas = np.sort(posterior.alpha.ravel())[evenly_spaced(posterior.alpha.size, _FEWEST_DRAWS)]
+    alphas = draws[evenly_spaced(len(draws), _FEWEST_DRAWS)]
     totals = np.array([likelihood.weights(linear, each).sum() for each in alphas[:, None]])
     return 2 / max(float(np.var(totals / totals.mean())), 1e-12)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from groupshrink.design.records import Sample
-from groupshrink.families.gaussian import Gaussian
+from groupshrink.families.responses import Response
 from groupshrink.fit.records import Fit
 from groupshrink.report.plots import style
 from groupshrink.report.plots.axes import admit_hidden, describe, guide
@@ -102,7 +102,7 @@ def _check_measurements(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
     residuals = (sample.y - fitted) * np.sqrt(sample.weights / posterior.sigma2_mean)
     _scatter(scatter, fitted, residuals)
     describe(scatter, f"Residuals{_some(sample, whole)}", f"Fitted {response}", "Residual / sigma")
-    if fit.model.family == Gaussian():
+    if fit.model.family.has_normal_noise:
         _normal_quantiles(normal, residuals, "Residual / sigma")
     else:
         _normal_quantiles(
@@ -111,7 +111,7 @@ def _check_measurements(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
 
     linear = posterior.linear.subset(rng.integers(posterior.sigma2.size, size=_REPLICATES))
     simulated = fit.model.family.simulate(
-        rng, linear.draws(block), sample.weights, linear.dispersion
+        rng, linear.draws(block), sample.weights, linear.ancillary
     )
     shares = (np.arange(len(fitted)) + 0.5) / len(fitted)
     faint = check.plot(
@@ -151,7 +151,10 @@ def _check_counts(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
 
 def _check_shares(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
     (calibration, against, last), family = axes, fit.model.family
-    risks, trials = family.mean(fit.posterior.linear.mean(whole.block())), family.repeats(whole)
+    risks, trials = (
+        family.link.inverse(fit.posterior.linear.mean(whole.block())),
+        family.repeats(whole),
+    )
     variances = risks * (1 - risks)
     bins = residual_checks.binned(risks, whole.y, trials, variances)
     _diagonal(calibration, bins.x)
@@ -193,7 +196,7 @@ def _check_expected(fit: Fit, sample: Sample, calibration: Axes, against: Axes) 
     )
     residuals, variances = sample.y[:, 2] - expected, expected
     noun, title = "Events", "Martingale residuals"
-    if family.is_matched:
+    if family.response is Response.MATCHED:
         noun, title, variances = "Cases", "Residuals", expected * (1 - expected)
     bins = residual_checks.binned(linear, residuals, sample.counts, variances)
     guide(calibration, y=0)
@@ -240,18 +243,18 @@ def _check_hazards(fit: Fit, sample: Sample, axes: list[Axes]) -> None:
     describe(drift, title, "Time of the event", "Schoenfeld residual / its sd")
 
 
+_CHECKS = {
+    Response.MEASUREMENT: _check_measurements,
+    Response.COUNT: _check_counts,
+    Response.PROPORTION: _check_shares,
+    Response.SURVIVAL: _check_hazards,
+    Response.MATCHED: _check_matched,
+}
+
+
 def plot_residuals(fit: Fit, ax: Any) -> Figure:
     """Draw the three checks that suit the kind of response."""
     sample, family = fit.model.training("plot_residuals()"), fit.model.family
     figure, axes = style.panels(ax, 3, (9.5, 3.3))
-    if family.is_linear:
-        _check_measurements(fit, sample, axes)
-    elif family.is_matched:
-        _check_matched(fit, sample, axes)
-    elif not family.is_pointwise:
-        _check_hazards(fit, sample, axes)
-    elif family.has_trials:
-        _check_shares(fit, sample, axes)
-    else:
-        _check_counts(fit, sample, axes)
+    _CHECKS[family.response](fit, sample, axes)
     return figure

@@ -62,7 +62,7 @@ def plot_dss(selection: Sparse, ax: Any) -> Figure:
     path, title = _early_steps(selection, selection.step)
     count, model = 1 if isinstance(ax, Axes) else 2, selection.fit.model
     figure, axes = style.panels(ax, count, (7.5, style.height_for(len(path)) + 0.5))
-    unit = style.short(model.layout.response, 18) if model.family.is_linear else "noise sds"
+    unit = style.short(model.layout.response, 18) if model.family.noise else "noise sds"
     titles = {"varexp": "Variance explained", "excerr": f"Excess error ({unit})"}
     for panel, (name, label) in zip(axes, titles.items(), strict=False):
         if panel is not axes[0] and not panel.has_data():

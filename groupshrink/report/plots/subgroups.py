@@ -164,7 +164,7 @@ def plot_subgroups(
     label = Labels(fit, labels)
     analysis = analyse_subgroups(fit, linear, name, by, values, kind, tails(alpha), at)
     lines = _all_lines(
-        analysis, not fit.model.family.is_linear, f"{100 * (1 - alpha):g}% CrI", label
+        analysis, fit.model.family.response.has_events, f"{100 * (1 - alpha):g}% CrI", label
     )
     if len(lines) > style.MOST_LABELS:
         raise ValueError(

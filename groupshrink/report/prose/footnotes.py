@@ -1,6 +1,7 @@
 """The footnotes of the table for a paper. The report's methods paragraphs say the rest."""
 
 from groupshrink.effects.measures import outcome_name
+from groupshrink.families.responses import Response
 from groupshrink.fit.model import GIVEN
 from groupshrink.fit.records import Fit
 from groupshrink.formula.encoder import FormulaEncoder
@@ -38,7 +39,7 @@ def cautions(fit: Fit) -> list[str]:
 def _counts(fit: Fit, columns: list[str]) -> list[str]:
     """Say what is counted, where a reader could mistake it."""
     layout, notes = fit.model.layout, []
-    if fit.model.family.ratio_name == "odds ratio":
+    if fit.model.family.gives_odds_ratios:
         notes.append(f"Event: {outcome_name(fit)}.")
     if "count" in columns and len(layout.outcome.parts) == 3:
         notes.append("N counts periods of follow-up, not people.")
@@ -53,7 +54,7 @@ def _model(fit: Fit, columns: list[str]) -> list[str]:
     if model.subset:
         notes.append("A subset of the rows." if model.subset == GIVEN else f"Rows: {model.subset}.")
     if strata:
-        word = "Matched on" if model.family.is_matched else "Stratified by"
+        word = "Matched on" if model.family.response is Response.MATCHED else "Stratified by"
         notes.append(f"{word} {strata}.")
     if offsets or model.offset_given:
         note = f"Offset: {offsets}" if offsets else "With an offset"

@@ -6,6 +6,7 @@ from dataclasses import asdict
 
 from groupshrink.design.records import INTERCEPT
 from groupshrink.effects.smooth_verdicts import SHAPE_NOTE, smooth_shapes
+from groupshrink.families.responses import Response
 from groupshrink.fit.general import SLAB
 from groupshrink.fit.model import GIVEN
 from groupshrink.fit.records import Fit
@@ -37,8 +38,12 @@ def _data(fit: Fit) -> list[str]:
     model, posterior, family = fit.model, fit.posterior, fit.model.family
     rows = posterior.rows or posterior.nobs
     counts = []
-    if family.is_pointwise and posterior.nobs != rows:
-        counts.append(counted(posterior.nobs, "trial" if family.has_trials else "observation"))
+    if not family.is_partial and posterior.nobs != rows:
+        counts.append(
+            counted(
+                posterior.nobs, "trial" if family.response is Response.PROPORTION else "observation"
+            )
+        )
     if fit.events is not None:
         counts.append(counted(fit.events, "event"))
     described = f"the model {model.formula}" if model.formula else model.layout.response
@@ -65,7 +70,7 @@ def _row_options(fit: Fit) -> Iterator[str]:
     elif model.subset:
         yield f"Only the subset of rows with {model.subset} was used."
     weights = f"The weights, {model.weights_column}," if model.weights_column else "The weights"
-    if model.weighted and model.family.is_linear:
+    if model.weighted and model.family.noise:
         yield f"{weights} were taken as precisions."
     elif model.weighted:
         yield f"{weights} were taken as numbers of trials."
@@ -84,7 +89,7 @@ def _structure(fit: Fit) -> Iterator[str]:
     if model.offset_given:
         yield "An offset, given as numbers, was added to the linear predictor."
     count = len(model.layout.strata)
-    if count and model.family.is_matched:
+    if count and model.family.response is Response.MATCHED:
         yield f"The {count:,} matched sets were given by {strata}."
     elif count:
         yield f"Each of {count:,} strata, given by {strata}, had its own baseline hazard."
@@ -152,11 +157,11 @@ def _priors(fit: Fit) -> list[str]:
             )
     groups = model.grouping.groups("term", model.layout)
     if kept := ", ".join(group.name for group in groups if not group.penalized):
-        flat = model.family.is_linear
-        sentences.append(
-            f"Flat priors were used for {kept}." if flat else f"We did not penalise {kept}."
-        )
-    if not model.family.is_linear:
+        if model.family.noise:
+            sentences.append(f"Flat priors were used for {kept}.")
+        else:
+            sentences.append(f"We did not penalise {kept}.")
+    if not model.family.noise:
         sentences.append(
             "The prior of every standardised coefficient, penalised or not, was multiplied by a "
             f"normal slab of standard deviation {SLAB**-0.5:g} (Nishimura and Suchard, 2023)."
@@ -229,7 +234,7 @@ def _working_model(fit: Fit) -> Iterator[str]:
         "Tests and selection used the linear model given by the Fisher information and the "
         f"score, {where}."
     )
-    if _is_current(fit) and not model.family.is_linear:
+    if _is_current(fit) and not model.family.noise:
         yield "Small p-values were refined by a likelihood ratio."
 
 
@@ -253,7 +258,7 @@ def _table(fit: Fit) -> Iterator[str]:
         yield "An effect that varies between clusters is for the centre of their population."
     if intraclass_correlations(fit):
         text = "An ICC is a random intercept's share of the variance that the fixed terms leave"
-        if not model.family.is_linear:
+        if not model.family.noise:
             text += ", on the latent scale, whose residual variance is pi^2 / 3"
         yield f"{text}."
     if fit.posterior.penalized.any():

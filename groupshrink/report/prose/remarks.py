@@ -7,6 +7,9 @@ import numpy as np
 
 from groupshrink.effects.measures import table_kind
 from groupshrink.effects.smooth_verdicts import SHAPE_NOTE, smooth_shapes
+from groupshrink.families.links import IDENTITY
+from groupshrink.families.parameters import Parameter
+from groupshrink.families.responses import Response
 from groupshrink.fit.records import Fit
 from groupshrink.report.formats.markup import INDENT
 from groupshrink.report.formats.summary_classes import Abridged, number, p_value
@@ -115,7 +118,7 @@ def data_notes(fit: Fit) -> list[str]:
     """Say how the data were read, with every warning that reading them gave."""
     model, layout = fit.model, fit.model.layout
     notes = [model.family.describe_response(layout)]
-    if layout.strata and not model.family.is_matched:
+    if layout.strata and model.family.response is not Response.MATCHED:
         notes.append(f"Each of the {len(layout.strata):,} strata has its own baseline hazard.")
     if layout.left_out:
         notes.append(_listed("Constant, and so not fitted: ", layout.left_out, 6, "."))
@@ -190,22 +193,24 @@ def _not_ratios(selection: Sparse, shown: Array) -> list[str]:
     return notes
 
 
+def _explained(fit: Fit, parameter: Parameter, alpha: float) -> str:
+    if parameter.name not in fit.posterior.own or parameter.labels:
+        return parameter.note
+    lower, upper = map(number, np.quantile(fit.posterior.own[parameter.name], tails(alpha)))
+    return f"{parameter.note} Its {100 * (1 - alpha):g}% interval is {lower} to {upper}."
+
+
 def model_notes(fit: Fit, alpha: float) -> list[str]:
     """Explain the header, where it could mislead."""
     model, posterior, convergence, notes = fit.model, fit.posterior, check_convergence(fit), []
-    if model.family.dispersion_note:
-        notes.append(model.family.dispersion_note)
-    if posterior.alpha is not None:
-        lower, upper = map(number, np.quantile(posterior.alpha, tails(alpha)))
-        notes[-1] += f" Its {100 * (1 - alpha):g}% interval is {lower} to {upper}."
-    if not model.family.is_pointwise:
-        notes.append(f"R-squared is on the scale of the {model.family.linear_name}.")
+    family = model.family
+    notes += [_explained(fit, each, alpha) for each in family.parameters if each.note]
+    if family.latent_variance is not None:
+        notes.append(f"R-squared is on the scale of the {family.linear_name}.")
     if model.layout.random:
-        scale = f" Their sds are on the scale of the {model.family.linear_name}."
-        notes.append(
-            "Random effects are in every model, and count towards R-squared."
-            + scale * (not model.family.is_linear)
-        )
+        notes.append("Random effects are in every model, and count towards R-squared.")
+        if family.link is not IDENTITY:
+            notes[-1] += f" Their sds are on the scale of the {family.linear_name}."
     if model.prior.automatic and model.prior.global_scale != 1:
         notes.append(
             f"The global scale is 1/p, the default when the p = {posterior.penalized.sum():,} "

@@ -292,7 +292,7 @@ def paper_table(
     header |= {"estimate": (family.ratio_name or "difference").capitalize(), "interval": interval}
     header |= {"p": "p-value", "selected": "Selected"}
     absent = {k for k in ("count", "events", "time", "p") if not any(row.get(k) for row in rows)}
-    if family.is_linear:
+    if not family.response.has_events:
         absent.add("events")
     keys = [key for key in header if key not in absent]
     tables = spread_tables(fit, label, bounds, interval)

@@ -5,6 +5,7 @@ from itertools import zip_longest
 import numpy as np
 import pandas as pd
 
+from groupshrink.families.responses import Response
 from groupshrink.fit.records import Fit
 from groupshrink.inference.frames import (
     as_ratios,
@@ -49,9 +50,10 @@ def _header(fit: Fit, yname: str | None, title: str) -> SummaryTable:
     model, posterior, convergence = fit.model, fit.posterior, check_convergence(fit)
     family, prior, shrunk = model.family, model.prior, posterior.penalized.any()
     rows = posterior.rows or posterior.nobs
+    unshrunk = "flat" if family.noise else "slab alone"
     left = {
         "Dep. Variable": model.layout.response if yname is None else str(yname),
-        "Prior": prior.groups if shrunk else "flat" if family.is_linear else "slab alone",
+        "Prior": prior.groups if shrunk else unshrunk,
         "No. Observations": f"{rows:,}",
         "Rows dropped": f"{model.dropped:,}",
         "Draws": f"{posterior.tau.shape[0]} x {posterior.tau.shape[1]:,}",
@@ -60,14 +62,19 @@ def _header(fit: Fit, yname: str | None, title: str) -> SummaryTable:
     right = {}
     if posterior.has_sigma:
         right["Sigma"] = number(np.sqrt(posterior.sigma2_mean))
-    if posterior.alpha is not None:
-        right["Alpha"] = number(posterior.alpha.mean())
+    for name, draws in posterior.own.items():
+        if draws.ndim == 2:
+            right[name.capitalize()] = number(draws.mean())
     if fit.events is not None:
         right["No. Events"] = f"{fit.events:,}"
-    if family.is_pointwise and posterior.nobs != rows:
-        left["No. Trials" if family.has_trials else "With repeats"] = f"{posterior.nobs:,}"
+    if not family.is_partial and posterior.nobs != rows:
+        left["No. Trials" if family.response is Response.PROPORTION else "With repeats"] = (
+            f"{posterior.nobs:,}"
+        )
     if model.layout.strata:
-        left["No. Sets" if family.is_matched else "No. Strata"] = f"{len(model.layout.strata):,}"
+        left["No. Sets" if family.response is Response.MATCHED else "No. Strata"] = (
+            f"{len(model.layout.strata):,}"
+        )
     right |= {
         "Bayesian R-squared": "n/a"
         if np.isnan(posterior.rsquared)

@@ -35,8 +35,8 @@ def spread_tables(
     scale = f"SD of {family.linear_name}" if family.linear_name else "SD"
     rows = [["Random effect", "Levels", scale, interval]]
     rows += [[*described[name], *cells(draws)] for name, draws in sd_draws(fit).items()]
-    weight = ", at weight 1" if family.is_linear and fit.model.weighted else ""
-    if family.is_linear:
+    weight = ", at weight 1" if family.noise and fit.model.weighted else ""
+    if family.noise:
         name, variance = "Residual", noise_variance(fit)
         if variance is None:
             name, variance = "Residual scale (its SD is infinite)", fit.posterior.sigma2.ravel()
@@ -51,7 +51,7 @@ def spread_tables(
     }
     pairs = [["Random effects", "Correlation", interval]]
     pairs += [[paired[name], *cells(draws)] for name, draws in correlation_draws(fit).items()]
-    shares = [["Intraclass correlation", "ICC" if family.is_linear else "Latent ICC", interval]]
+    shares = [["Intraclass correlation", "ICC" if family.noise else "Latent ICC", interval]]
     for name, draws in intraclass_correlations(fit).items():
         shares.append([label(name) + weight, *cells(draws)])
     return [SummaryTable(each, has_header=True) for each in (rows, pairs, shares) if len(each) > 1]

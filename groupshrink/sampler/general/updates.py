@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from groupshrink.families.family import Likelihood, Pointwise
+from groupshrink.families.parameters import Dispersion
 from groupshrink.sampler.general.conditional import CorrectedConditional, ExactConditional
 from groupshrink.sampler.general.expansion import Expansion, Quadratic, ReducedExpansion
 from groupshrink.sampler.general.problem import Design, Part
@@ -92,7 +93,7 @@ class OtherLikelihood:
 
     likelihood: Likelihood
     start: Array  #: a rough linear predictor
-    has_alpha: bool
+    dispersion: Dispersion | None
     #: Whether adding a constant to the linear predictor changes nothing. The intercept is then
     #: an auxiliary variable with a normal likelihood, which leaves the rest as it is.
     is_shift_free: bool
@@ -188,8 +189,8 @@ class OtherLikelihood:
     def update(self, state: State, point: Point, sweep: int) -> Quadratic | None:
         """Make the likelihood's own moves, and return a new quadratic if there is one."""
         linear, _, score = point
-        if self.has_alpha:
-            self._move_alpha(state, point, sweep < 0)
+        if self.dispersion:
+            self._move_dispersion(self.dispersion, state, point, sweep < 0)
         if sweep >= -20:
             return None
         # Averages over the draws fit a skewed posterior better than values at its mean.
@@ -205,12 +206,14 @@ class OtherLikelihood:
         state.window = []
         return Quadratic(center, score, weights[None])
 
-    def _move_alpha(self, state: State, point: Point, adapting: bool) -> None:
+    def _move_dispersion(
+        self, prior: Dispersion, state: State, point: Point, adapting: bool
+    ) -> None:
         rows = self.likelihood
         assert isinstance(rows, Pointwise)
 
         def other_terms(alpha: Array) -> Array:
-            return rows.constant(alpha) + np.log(np.sqrt(alpha) / (1 + alpha))[:, 0]
+            return rows.constant(alpha) + prior.log_prior(alpha)[:, 0]
 
         def move(jump: Array, threshold: Array) -> Array:
             alpha = state.dispersion * np.exp(jump)[:, None]

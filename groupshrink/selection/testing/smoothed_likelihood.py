@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from groupshrink.families.cox import matching_predictor
 from groupshrink.families.family import Likelihood
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
-from groupshrink.fit.working.pseudo_data import average_expansion, matching_predictor
+from groupshrink.fit.working.pseudo_data import average_expansion
 from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import evenly_spaced
 
@@ -24,39 +25,39 @@ class Smoothed(NamedTuple):
     """A log likelihood, as a function of the linear predictor's distance from its mean."""
 
     likelihood: Likelihood
-    dispersion: Array
+    ancillary: Array
     point: Array
     flattening: Array | float = 1.0
 
     def evaluate(self, change: Array) -> tuple[Array, Array]:
         linear = self.point + self.flattening * change
-        value, score = self.likelihood.evaluate(linear, self.dispersion)
+        value, score = self.likelihood.evaluate(linear, self.ancillary)
         return value, score * self.flattening
 
     @property
     def weights(self) -> Array:
-        return self.likelihood.weights(self.point, self.dispersion) * self.flattening**2
+        return self.likelihood.weights(self.point, self.ancillary) * self.flattening**2
 
 
 def smoothed_likelihood(fit: Fit, linear: Array) -> Smoothed:
     """Smooth about the mean linear predictor. With no random effects, nothing changes."""
     sample, family = fit.model.training("A likelihood ratio"), fit.model.family
-    likelihood, dispersion = family.likelihood(sample), fit.posterior.dispersion
+    likelihood, ancillary = family.likelihood(sample), fit.posterior.ancillary
     if not fit.posterior.random:
-        return Smoothed(likelihood, dispersion, linear)
+        return Smoothed(likelihood, ancillary, linear)
     block = sample.block()._replace(offset=linear)
     _, score, weights = average_expansion(likelihood, _scatter(fit), block, has_sigma=False)
-    if not family.is_pointwise:
-        point = matching_predictor(likelihood, linear, weights, dispersion)
-        return Smoothed(likelihood, dispersion, point)
+    if family.is_partial:
+        point = matching_predictor(likelihood, linear, weights)
+        return Smoothed(likelihood, ancillary, point)
     point, step = linear.copy(), _WIDEST_SHIFT / 2
     for _ in range(_BISECTIONS):  # a row's score falls as its predictor rises
-        point += step * np.sign(likelihood.evaluate(point, dispersion)[1] - score)
+        point += step * np.sign(likelihood.evaluate(point, ancillary)[1] - score)
         step /= 2
-    curvature = np.maximum(likelihood.weights(point, dispersion), np.finfo(float).tiny)
+    curvature = np.maximum(likelihood.weights(point, ancillary), np.finfo(float).tiny)
     flattening = np.clip(weights / curvature, _FLATTEST, 1)
     weighted = family.likelihood(replace(sample, frequencies=sample.counts / flattening))
-    return Smoothed(weighted, dispersion, point, flattening)
+    return Smoothed(weighted, ancillary, point, flattening)
 
 
 def _scatter(fit: Fit) -> LinearDraws:
@@ -72,6 +73,6 @@ def _scatter(fit: Fit) -> LinearDraws:
         effects = each.effects + np.tensordot(coefficients, uptake, (1, 2))
         random.append(replace(each, effects=effects - effects.mean(axis=0)))
     count, none = len(coefficients), np.empty(0)
-    dispersion = np.tile(fit.posterior.dispersion, (count, 1))
+    ancillary = np.tile(fit.posterior.ancillary, (count, 1))
     columns, slopes = np.empty(0, dtype=int), np.empty((count, 0))
-    return LinearDraws(columns, none, 0.0, none, np.zeros(count), slopes, dispersion, random)
+    return LinearDraws(columns, none, 0.0, none, np.zeros(count), slopes, ancillary, random)
