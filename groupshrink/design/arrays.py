@@ -65,13 +65,15 @@ class ArrayEncoder:
     def encode(
         self, new: Any, columns: Array | None = None, clusters: bool = True, strata: bool = False
     ) -> Rows:
-        first, every = int(self.layout.intercept), self.layout.names
+        first = 1 if self.layout.intercept else 0
+        every = self.layout.names
         wanted = [j for j in range(first, len(every)) if columns is None or columns[j]]
         if isinstance(new, pd.Series) and len(self.given) == 1 and self.given[0] not in new.index:
             new = new.to_frame(self.given[0])
         if self.named and (_is_named(new) or isinstance(new, pd.Series)):
             table = Table(new, "The new data")
-            matrix, index = np.empty((len(table), len(wanted)), order="F"), table.index
+            matrix = np.empty((len(table), len(wanted)), order="F")
+            index = table.index
             for place, j in enumerate(wanted):
                 matrix[:, place] = _numbers(table, every[j])
         else:
@@ -92,7 +94,9 @@ class ArrayEncoder:
         names = self.layout.names
         for part in blocks(len(matrix), len(names)):
             X = np.zeros((part.stop - part.start, len(names)))
-            X[:, : int(self.layout.intercept)], X[:, wanted] = 1, matrix[part]
+            if self.layout.intercept:
+                X[:, 0] = 1
+            X[:, wanted] = matrix[part]
             for j in np.flatnonzero(np.isinf(X).any(axis=0)):
                 check_finite(np.where(np.isnan(X[:, j]), 0, X[:, j]), names[j], index[part])
             yield Block(part, X, np.where(np.isnan(X).any(axis=1), np.nan, 0))
@@ -113,11 +117,13 @@ class ArrayEncoder:
         return replace(self, layout=self.layout.keeping(kept))
 
     def split(self, sample: Sample, test: Array) -> tuple["ArrayEncoder", Sample, Block, int]:
-        fold, held_out = sample.take(~test), sample.block(test)
-        kept = ~is_constant(fold.X)
-        kept[: int(self.layout.intercept)] = True
-        fold, held_out = replace(fold, X=fold.X[:, kept]), held_out._replace(X=held_out.X[:, kept])
-        return self.keeping(kept), fold, held_out, 0
+        training = sample.take(~test)
+        held_out = sample.block(test)
+        kept = ~is_constant(training.X)
+        if self.layout.intercept:
+            kept[0] = True
+        training = replace(training, X=training.X[:, kept])
+        return self.keeping(kept), training, held_out._replace(X=held_out.X[:, kept]), 0
 
     def variable(self, sample: Sample, name: str) -> Column:
         return pd.Series(sample.X[:, self.layout.names.index(name)], copy=False)
@@ -132,15 +138,55 @@ class ArrayEncoder:
 def _layout(
     response: str, names: list[str], constant: Array, intercept_name: str | None = None
 ) -> tuple[Layout, Array]:
-    kept, place = np.flatnonzero(~constant), np.cumsum(~constant)
-    terms = [
-        Term(name, place[j : j + (not constant[j])], (name,), name) for j, name in enumerate(names)
-    ]
+    kept = np.flatnonzero(~constant)
+    place = np.cumsum(~constant)
+    terms = []
+    for j, name in enumerate(names):
+        columns = place[:0] if constant[j] else place[j : j + 1]
+        terms.append(Term(name, columns, (name,), name))
     used = [INTERCEPT, *(names[j] for j in kept)]
     left_out = [names[j] for j in np.flatnonzero(constant) if names[j] != intercept_name]
     if INTERCEPT in used[1:]:
         raise ValueError(f"A predictor that is not constant is named {INTERCEPT!r}. Rename it.")
     return Layout(response, True, used, used, terms, left_out), kept
+
+
+def _named_columns(exog: Any) -> tuple[Table, dict[str, Array]]:
+    table = Table(exog, "exog")
+    return table, {name: _numbers(table, name) for name in table.names}
+
+
+def _unnamed_columns(exog: Any, endog: Any) -> tuple[Table, dict[str, Array]]:
+    """Name a matrix's columns x1, x2, ... The table holds only the rows' labels."""
+    matrix = _matrix(exog)
+    if matrix.ndim == 1:
+        matrix = matrix[:, None]
+    labels = [f"x{j + 1}" for j in range(matrix.shape[1])]
+    # As in statsmodels, a column of ones is "const" and takes no number.
+    ones = np.flatnonzero((matrix == 1).all(axis=0))
+    if len(ones):
+        labels.pop()
+        labels.insert(ones[0], "const")
+    columns = dict(zip(labels, matrix.T, strict=True))
+    if isinstance(endog, (pd.Series, pd.DataFrame)) and len(endog) == len(matrix):
+        return Table(pd.DataFrame(index=endog.index)), columns
+    return Table({"": range(len(matrix))}), columns
+
+
+def _response_name(endog: Any) -> str:
+    label = getattr(endog, "name", None)
+    if hasattr(endog, "columns"):
+        label = ", ".join(map(str, endog.columns))
+    return "y" if label in (None, "") else str(label)
+
+
+def _compacted(X: Array, kept: Array) -> Array:
+    """Move the `kept` predictors up to the intercept, in place, and cut off the rest."""
+    if len(kept) == X.shape[1] - 1:
+        return X
+    for place, j in enumerate(kept, start=1):
+        X[:, place] = X[:, j + 1]
+    return X[:, : len(kept) + 1]
 
 
 def design_from_arrays(
@@ -154,24 +200,9 @@ def design_from_arrays(
         raise TypeError("Without a formula, weights, offset and subset must be values, not text.")
     if isinstance(exog, pd.Series):
         exog = exog.to_frame("x1" if exog.name is None else exog.name)
-    if named := _is_named(exog):
-        table = Table(exog, "exog")
-        columns = {name: _numbers(table, name) for name in table.names}
-    else:
-        matrix = _matrix(exog)
-        matrix = matrix[:, None] if matrix.ndim == 1 else matrix
-        # As in statsmodels, a column of ones is "const" and takes no number.
-        ones = np.flatnonzero((matrix == 1).all(axis=0))[:1]
-        labels = [f"x{j + 1}" for j in range(matrix.shape[1] - len(ones))]
-        labels[sum(ones) : sum(ones)] = ["const"] * len(ones)
-        columns = dict(zip(labels, matrix.T, strict=True))
-        labelled = isinstance(endog, (pd.Series, pd.DataFrame)) and len(endog) == len(matrix)
-        table = Table(pd.DataFrame(index=endog.index) if labelled else {"": range(len(matrix))})
-
-    label = getattr(endog, "name", None)
-    if hasattr(endog, "columns"):
-        label = ", ".join(map(str, endog.columns))
-    response = "y" if label in (None, "") else str(label)
+    named = _is_named(exog)
+    table, columns = _named_columns(exog) if named else _unnamed_columns(exog, endog)
+    response = _response_name(endog)
     y = table.aligned(endog, "endog")
     frequencies = read_frequencies(table, freq_weights)
     weight = np.ones(len(table)) if weights is None else table.numbers(weights, "weights")
@@ -181,12 +212,14 @@ def design_from_arrays(
         {**columns, "endog": y, "offset=": shift}, weight, frequencies, chosen, missing, table.index
     )
 
-    index, names = table.index[rows], list(columns)
+    index = table.index[rows]
+    names = list(columns)
     X = np.ones((len(rows), 1 + len(names)), order="F")
     for j, name in enumerate(names, start=1):
         X[:, j] = columns.pop(name)[rows]
         check_finite(X[:, j], name, index)
-    (y, levels), shift = response_numbers(take(y, rows), response, index), shift[rows]
+    (y, levels) = response_numbers(take(y, rows), response, index)
+    shift = shift[rows]
     parts = [f"column {j + 1} of endog" for j in range(y.shape[1])] if y.ndim > 1 else []
     check_finite(shift, "offset", index)
     constant = is_constant(X[:, 1:])
@@ -194,10 +227,7 @@ def design_from_arrays(
     # The column from add_constant is the intercept, and goes without a warning.
     known = [names[j] for j in ones if not named or names[j].lower() in ("const", "intercept")]
     layout, kept = _layout(response, names, constant, known[0] if known else None)
-    if len(kept) < len(names):
-        for place, j in enumerate(kept, start=1):
-            X[:, place] = X[:, j + 1]
-        X = X[:, : len(kept) + 1]
+    X = _compacted(X, kept)
     counts = None if frequencies is None else frequencies[rows]
     sample = Sample(y, X, weight[rows], shift, shift, index, {}, rows, counts)
     layout = replace(layout, outcome=Outcome("", parts, levels))

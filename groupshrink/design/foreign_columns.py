@@ -13,7 +13,9 @@ from groupshrink.support.messages import warn
 
 #: Keys of a column's `attrs`: text that its holder says is a factor, dates from polars, and
 #: numbers whose zeros came as `SAS_ZERO`.
-DECLARED, FROM_POLARS, FROM_SAS = "groupshrink.declared", "groupshrink.polars", "groupshrink.sas"
+DECLARED = "groupshrink.declared"
+FROM_POLARS = "groupshrink.polars"
+FROM_SAS = "groupshrink.sas"
 #: pd.read_sas gives this for a zero in a transport file.
 SAS_ZERO = 2.0**-260
 #: Floats cannot tell larger integers apart, so long identifiers must not pass through them.

@@ -30,7 +30,8 @@ class Table:
     """Named columns of one length, cleaned only when they are used."""
 
     def __init__(self, data: Any, argument: str = "data") -> None:
-        self.source, self.argument = data, argument
+        self.source = data
+        self.argument = argument
         data = _as_frame_or_mapping(data, argument)
         self._data = data
         self._keys = {str(key): key for key in data}
@@ -86,15 +87,16 @@ class Table:
 
     def unknown(self, name: str) -> ValueError:
         """Explain that a column is missing, and why if the file was plainly misread."""
-        names, hint = self.names, suggestion(name, self.names)
-        joined = [found for each in names if (found := re.search(r"[;\t|]", each))]
+        names = self.names
+        hint = suggestion(name, self.names)
+        joined = re.search(r"[;\t|]", "".join(names))
         if names and names[0].startswith("sep="):
             hint = (
                 "The file's first line names its separator. Read it with pd.read_csv(..., "
                 f"skiprows=1, sep={names[0][4:5] or ','!r})."
             )
         elif joined and len(names) <= 2:
-            mark = joined[0].group()
+            mark = joined.group()
             hint = (
                 f"Its header is {names[0][:40]!r}, so the file seems to use another separator. "
                 f"Read it with pd.read_csv(..., sep={mark!r}), adding decimal=',' if it has "
@@ -155,7 +157,8 @@ def clean(values: Any, name: str) -> Column:
             if len(columns) == 1:
                 return columns[0]
             return np.column_stack([as_numbers(each, name) for each in columns])
-        given, values = values, pd.Series(values, copy=True)
+        given = values
+        values = pd.Series(given, copy=True)
         if type(given) is list and values.dtype == float and values.abs().max() >= EXACT_INTEGERS:
             values = pd.Series(given, dtype=object)
     series = (
@@ -181,10 +184,12 @@ def _from_objects(series: pd.Series, name: str) -> Column:
     objects = series.astype(object).to_numpy(copy=True)
     objects[missing] = np.nan
     kind = types.infer_dtype(objects[~missing])
-    if kind == "integer" and (size := np.abs(objects[~missing]).max()) < 2**63:
-        if not missing.any():
+    if kind == "integer":
+        size = np.abs(objects[~missing]).max()
+        if size < 2**63 and not missing.any():
             return pd.Series(objects.astype(np.int64))
-        if size >= EXACT_INTEGERS:
+        if EXACT_INTEGERS <= size < 2**63:
+            return pd.Series(objects, dtype=object)
             return pd.Series(objects, dtype=object)
     if kind in _NUMBERS:
         return with_true_zeros(pd.Series(objects.astype(float)))

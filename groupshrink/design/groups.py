@@ -37,8 +37,10 @@ class Grouping:
     def level_name(self, level: str | None) -> str:
         """Check a level's name, or give the default."""
         choices = [*self.levels, "term", "coef"]
-        check_choice("level", choices[0] if level is None else level, choices)
-        return level or choices[0]
+        if level is None:
+            return choices[0]
+        check_choice("level", level, choices)
+        return level
 
     def groups(self, level: str, layout: Layout) -> list[Group]:
         """Return a level's groups, followed by each remaining column as a group of one.
@@ -48,7 +50,8 @@ class Grouping:
         named = self.levels.get(level, {})
         if level == "term":
             named = {term.name: term.columns for term in layout.terms if len(term.columns)}
-        groups, covered = [], np.arange(len(layout.names)) < layout.intercept
+        groups = []
+        covered = _intercept_mask(layout)
         for name, columns in named.items():
             shrunk = columns[self.penalized[columns]]
             groups.append(Group(name, shrunk if len(shrunk) else columns, bool(len(shrunk))))
@@ -57,11 +60,11 @@ class Grouping:
             rest = term.columns[~covered[term.columns] & self.penalized[term.columns]]
             rest = rest if len(rest) else term.columns[~covered[term.columns]]
             if len(rest):
-                name = term.name + " (alone)" * (term.name in named)
+                name = _unused_name(term.name, named)
                 groups.append(Group(name, rest, bool(self.penalized[rest[0]])))
                 covered[rest] = True
         for j in np.flatnonzero(~covered):
-            name = layout.names[j] + " (alone)" * (layout.names[j] in named)
+            name = _unused_name(layout.names[j], named)
             groups.append(Group(name, np.array([j]), bool(self.penalized[j])))
         return groups
 
@@ -80,15 +83,22 @@ class Grouping:
         target = np.array([place.get(name, -1) for name in old.names])
         penalized = np.ones(len(new.names), dtype=bool)
         penalized[target[~self.penalized & (target >= 0)]] = False
-        levels = {
-            level: {
-                name: kept
-                for name, each in groups.items()
-                if len(kept := target[each][target[each] >= 0])
-            }
-            for level, groups in self.levels.items()
-        }
+        levels = {}
+        for level, groups in self.levels.items():
+            moved = {name: target[each][target[each] >= 0] for name, each in groups.items()}
+            levels[level] = {name: columns for name, columns in moved.items() if len(columns)}
         return Grouping(levels, penalized)
+
+
+def _intercept_mask(layout: Layout) -> Array:
+    mask = np.zeros(len(layout.names), dtype=bool)
+    if layout.intercept:
+        mask[0] = True
+    return mask
+
+
+def _unused_name(name: str, taken: Mapping[str, Array]) -> str:
+    return f"{name} (alone)" if name in taken else name
 
 
 def _squeezed(name: str) -> str:
@@ -100,7 +110,8 @@ class _Members:
 
     def __init__(self, layout: Layout, positions: list[str] | None, spell_out: Speller) -> None:
         self._spell_out = spell_out
-        self.positions, self.earlier = positions, dict[str, Array]()
+        self.positions = positions
+        self.earlier = dict[str, Array]()
         self.own_terms = defaultdict(list)
         for term in layout.terms:
             if len(term.variables) == 1:
@@ -118,8 +129,9 @@ class _Members:
 
     def _named_by_position(self, member: int, where: str) -> str:
         if self.positions is None or not 0 <= member < len(self.positions):
-            valid = f"Positions run from 0 to {len(self.positions or []) - 1}."
-            hint = valid if self.positions else "With a formula, members are names."
+            hint = "With a formula, members are names."
+            if self.positions:
+                hint = f"Positions run from 0 to {len(self.positions) - 1}."
             raise ValueError(f"{where} has the member {member}. {hint}")
         if str(member) in self._known and self.positions[member] != str(member):
             raise ValueError(
@@ -209,6 +221,49 @@ def _from_labels(labels: Any, layout: Layout, positions: list[str] | None) -> di
     return members
 
 
+def _by_level(groups: Any, layout: Layout, positions: list[str] | None) -> Mapping[Any, Any]:
+    """Bring each form of `groups=` into the form {level: {group: members}}."""
+    if groups is not None and not isinstance(groups, Mapping):
+        groups = _from_labels(groups, layout, positions)
+    elif (
+        groups
+        and positions
+        and all(
+            name in positions and isinstance(label, numbers.Integral)
+            for name, label in groups.items()
+        )
+    ):
+        raise ValueError("groups must be {group: members}. For {column: label}, pass a Series.")
+    if not groups:
+        return {}
+    nested = [isinstance(each, Mapping) for each in groups.values()]
+    if all(nested):
+        return groups
+    if any(nested):
+        raise ValueError(
+            "groups mixes groups with levels. Write {group: members}, or {level: {group: members}}."
+        )
+    return {"group": groups}
+
+
+def _read_level(level: Any, named: Mapping[Any, Any], members: _Members) -> dict[str, Array]:
+    """Return the columns of each group of one level."""
+    if level in ("term", "coef"):
+        raise ValueError(f"The level name {level!r} is taken. Choose another.")
+    found = {
+        str(name): members.columns(each, f"The group {name!r}") for name, each in named.items()
+    }
+    if len(found) < len(named) or not found:
+        raise ValueError(f"The level {level!r} needs groups, each with a name of its own.")
+    if empty := [name for name, columns in found.items() if not len(columns)]:
+        raise ValueError(
+            f"The group {listing(empty)} is empty, or holds only constant columns. "
+            "Give it members, or remove it."
+        )
+    members.warn_of_relatives(named.values(), found.values())
+    return found
+
+
 def read_grouping(
     groups: Any,
     unpenalized: Any,
@@ -218,36 +273,13 @@ def read_grouping(
 ) -> Grouping:
     """Read `groups=` and `unpenalized=`. `positions` names the columns of an array design."""
     members = _Members(layout, positions, spell_out)
-    if groups is not None and not isinstance(groups, Mapping):
-        groups = _from_labels(groups, layout, positions)
-    elif groups and all(
-        k in (positions or []) and isinstance(v, numbers.Integral) for k, v in groups.items()
-    ):
-        raise ValueError("groups must be {group: members}. For {column: label}, pass a Series.")
-    nested = [isinstance(each, Mapping) for each in (groups or {}).values()]
-    if any(nested) != all(nested) and nested:
-        raise ValueError(
-            "groups mixes groups with levels. Write {group: members}, or {level: {group: members}}."
-        )
     levels: dict[str, dict[str, Array]] = {}
-    for level, named in (groups if any(nested) else {"group": groups} if groups else {}).items():
-        if level in ("term", "coef"):
-            raise ValueError(f"The level name {level!r} is taken. Choose another.")
-        found = {
-            str(name): members.columns(each, f"The group {name!r}") for name, each in named.items()
-        }
-        if len(found) < len(named) or not found:
-            raise ValueError(f"The level {level!r} needs groups, each with a name of its own.")
-        if empty := [name for name, columns in found.items() if not len(columns)]:
-            raise ValueError(
-                f"The group {listing(empty)} is empty, or holds only constant columns. "
-                "Give it members, or remove it."
-            )
-        members.warn_of_relatives(named.values(), found.values())
+    for level, named in _by_level(groups, layout, positions).items():
+        found = _read_level(level, named, members)
         levels[str(level)] = found
         members.earlier |= found
 
-    penalized = np.arange(len(layout.names)) >= layout.intercept
+    penalized = ~_intercept_mask(layout)
     if unpenalized is not None:
         # A group's name is allowed here, but does not hide a term of the same name.
         taken = {term.name for term in layout.terms}

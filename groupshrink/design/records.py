@@ -64,7 +64,8 @@ class Layout:
 
     def keeping(self, kept: Array) -> "Layout":
         """Return the layout of the marked columns."""
-        place, numbers = np.cumsum(kept) - 1, np.flatnonzero(kept)
+        place = np.cumsum(kept) - 1
+        numbers = np.flatnonzero(kept)
         return replace(
             self,
             intercept=self.intercept and bool(kept[0]),
@@ -223,9 +224,11 @@ def usable_rows(
             f"weights must be finite and not negative, but row {plain(index[bad[0]])!r} has "
             f"{weights[bad[0]]}."
         )
-    named, weightless = {**columns, "weights=": weights}, weights == 0
+    named = {**columns, "weights=": weights}
+    weightless = weights == 0
     if frequencies is not None:
-        named["freq_weights="], weightless = frequencies, weightless | (frequencies == 0)
+        named["freq_weights="] = frequencies
+        weightless = weightless | (frequencies == 0)
     absent = chosen & gaps(named.values(), len(chosen))
     rows = np.flatnonzero(chosen & ~absent & ~weightless)
     if absent.any():

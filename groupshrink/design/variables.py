@@ -19,8 +19,10 @@ class Variables(Mapping[str, Column]):
     def __init__(
         self, columns: Mapping[str, Column], X: Array, rows: Array, places: Mapping[str, int]
     ) -> None:
-        self._X, self._rows = X, rows
-        self._names, self._count = list(columns), len(next(iter(columns.values())))
+        self._X = X
+        self._rows = rows
+        self._names = list(columns)
+        self._count = len(next(iter(columns.values())))
         self._places = {
             name: (place, columns[name].dtype)
             for name, place in places.items()

@@ -14,12 +14,15 @@ class TermAverager:
     """Averages terms over one sample, with a share of the average for each row."""
 
     def __init__(self, encoder: FormulaEncoder, sample: Sample, shares: Array) -> None:
-        self._encoder, self._sample, self._shares = encoder, sample, shares
+        self._encoder = encoder
+        self._sample = sample
+        self._shares = shares
         self._factors = encoder.formula.factors
 
     def columns(self, number: int, variables: Collection[str]) -> Array:
         """Return a term's columns, with each factor that reads none of `variables` averaged."""
-        encoder, places = self._encoder, self._encoder.formula.terms[number]
+        encoder = self._encoder
+        places = self._encoder.formula.terms[number]
         averaged = {
             place
             for place in places
@@ -32,7 +35,8 @@ class TermAverager:
         return np.hstack(products)[:, encoder.kept[number]]
 
     def _values(self, place: int) -> Array:
-        factor, sample = self._factors[place], self._sample
+        factor = self._factors[place]
+        sample = self._sample
         variables = {name: self._encoder.variable(sample, name) for name in factor.node.columns()}
         return factor.encode(factor.compute(variables, len(sample.y)), sample.index, True)
 

@@ -40,7 +40,8 @@ def _trial(factor: Factor, variables: Mapping[str, Column], mask: Array) -> Colu
 
 def _condition(text: str, compiler: Compiler) -> Array:
     """Evaluate a subset written as an expression. A row where it is unknown is not in it."""
-    factor, count = read_expression(text, compiler), len(compiler.table)
+    factor = read_expression(text, compiler)
+    count = len(compiler.table)
     variables = {name: compiler.variable(name) for name in factor.node.columns()}
     result = values_of(replace(factor, name=f"subset={text!r}").compute(variables, count, True))
     if infer_dtype(result) != "boolean" and not gaps([result], count).all():
@@ -57,7 +58,8 @@ def _needed(
         optional = [
             variables[name] for name in factor.node.columns() if name not in factor.required
         ]
-        if optional and (doubtful := chosen & gaps(optional, len(chosen))).any():
+        doubtful = chosen & gaps(optional, len(chosen))
+        if doubtful.any():
             complete = chosen & ~gaps((variables[name] for name in factor.required), len(chosen))
             unknown = np.zeros(len(chosen), dtype=bool)
             if complete.any():

@@ -73,7 +73,8 @@ class Numbering:
     """Numbers the levels of a factor. Unseen ones get further numbers, as they are met."""
 
     def __init__(self, name: str, levels: list[Level]) -> None:
-        self._name, self._levels = name, levels
+        self._name = name
+        self._levels = levels
         self._numbers = {level: number for number, level in enumerate(levels)}
         self._unseen: dict[Level, int] = {}
 
@@ -95,11 +96,12 @@ class Numbering:
 
     def _meet(self, levels: list[Level]) -> None:
         """Give each the number of the known level that it must mean, or else a new one."""
-        guessed, doubtful = {}, {}
+        guessed = {}
+        doubtful = {}
         for level in levels:
             written = tuple(map(as_written, level))
             near = self._meant.get(tuple(map(as_meant, level)), [])
-            matches = self._written.get(written) or near
+            matches = self._written.get(written, near)
             if len(near) > 1:
                 doubtful[level] = near
             if len(matches) != 1:
@@ -114,7 +116,8 @@ class Numbering:
                 f"{self._name} has {_shown(list(guessed))}, taken as {_shown([*guessed.values()])} "
                 "of the fit, since only the spelling differs. If they are new, rename them."
             )
-        for level, near in list(doubtful.items())[:1]:
+        if doubtful:
+            level, near = next(iter(doubtful.items()))
             number = self._numbers[level]
             taken = _shown([self._levels[number]]) if number < len(self._levels) else "new"
             warn(

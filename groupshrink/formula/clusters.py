@@ -15,7 +15,8 @@ from groupshrink.support.messages import warn
 
 #: The most random effects of one grouping factor: in a bracket that correlates them, and in all.
 #: A sweep's time grows as the fourth power of the first, and the cube of the second.
-MOST_CORRELATED, MOST_EFFECTS = 30, 60
+MOST_CORRELATED = 30
+MOST_EFFECTS = 60
 
 
 def check_slopes(text: str, count: int, correlated: bool) -> None:
@@ -46,24 +47,31 @@ def _products(formula: Formula, bracket: Bracket) -> list[list[coding.Product]]:
 
 
 def _width(formula: Formula, bracket: Bracket, products: list[list[coding.Product]]) -> int:
-    return bracket.intercept + sum(coding.width(formula.factors, each) for each in products)
+    slopes = sum(coding.width(formula.factors, each) for each in products)
+    return slopes + 1 if bracket.intercept else slopes
 
 
 def describe_random(formula: Formula, values: Mapping[int, Column]) -> list[RandomTerm]:
     """Learn the levels and columns of each grouping factor."""
-    terms, most = [], 1000  # the numbers of uncorrelated columns lie between those of brackets
+    terms = []
+    most = 1000  # the numbers of uncorrelated columns lie between those of brackets
     for grouping, brackets in by_grouping(formula).items():
         name = ":".join(formula.factors[place].name for place in grouping)
-        columns, numbers = list[str](), list[int]()
+        columns = list[str]()
+        numbers = list[int]()
         for bracket in brackets:
-            names, chosen = [INTERCEPT] * bracket.intercept, _products(formula, bracket)
+            names = [INTERCEPT] if bracket.intercept else []
+            chosen = _products(formula, bracket)
             count = _width(formula, bracket, chosen)
             check_slopes(bracket_text(formula, bracket), count, bracket.correlated)
             check_slopes(f"The factor {name}", len(columns) + count, correlated=False)
             for products in chosen:
                 names += [each for each, _ in coding.term_names(formula.factors, products)]
             first = most * formula.brackets.index(bracket)
-            numbers += [first + j * (not bracket.correlated) for j in range(len(names))]
+            if bracket.correlated:
+                numbers += [first] * len(names)
+            else:
+                numbers += range(first, first + len(names))
             columns += names
         if repeated := [each for j, each in enumerate(columns) if each in columns[:j]]:
             raise ValueError(
@@ -112,14 +120,15 @@ def encode_random(
     """
     result = []
     for number, (grouping, brackets) in enumerate(by_grouping(formula).items()):
-        columns, chosen = [], [(each, _products(formula, each)) for each in brackets]
+        columns = []
+        chosen = [(each, _products(formula, each)) for each in brackets]
         if sum(_width(formula, *each) for each in chosen) != len(terms[number].columns):
             raise ValueError(
                 f"The fit is damaged: the random effects of {terms[number].name} do not match its "
                 "formula. Restore a copy, or fit and save again."
             )
         for bracket, its_products in chosen:
-            columns.append(np.ones((rows, int(bracket.intercept))))
+            columns.append(np.ones((rows, 1 if bracket.intercept else 0)))
             for products in its_products:
                 columns.append(coding.term_columns(formula.factors, products, values, rows))
         codes = numberings[number]([values[place] for place in grouping]) if numberings else None
@@ -133,5 +142,5 @@ def bracket_text(formula: Formula, bracket: Bracket) -> str:
         ":".join(formula.factors[place].text for place in term)
         for term in (bracket.grouping, *bracket.terms)
     )
-    effects = " + ".join([str(int(bracket.intercept)), *terms])
+    effects = " + ".join(["1" if bracket.intercept else "0", *terms])
     return f"({effects} {'|' if bracket.correlated else '||'} {grouping})"

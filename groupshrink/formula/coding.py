@@ -26,7 +26,8 @@ class _Stand:
     origin = None
 
     def __init__(self, place: int, categorical: bool) -> None:
-        self.place, self._categorical = place, categorical
+        self.place = place
+        self._categorical = categorical
 
     def name(self) -> str:
         return f"factor{self.place}"
@@ -58,9 +59,8 @@ def choose_products(
             )
     stands = [_Stand(place, each.levels is not None) for place, each in enumerate(factors)]
     wanted = [patsy.Term([stands[place] for place in term]) for term in (*absorbed, *terms)]
-    (info,) = patsy.design_matrix_builders(
-        [[patsy.INTERCEPT] * intercept + wanted], lambda: iter([{}]), patsy.EvalEnvironment([])
-    )
+    every = [patsy.INTERCEPT, *wanted] if intercept else wanted
+    (info,) = patsy.design_matrix_builders([every], lambda: iter([{}]), patsy.EvalEnvironment([]))
 
     def read(subterm: Any) -> Product:
         full = {
@@ -77,7 +77,10 @@ def choose_products(
 
 
 def _coding(factor: Factor, full: bool) -> Coding | None:
-    return None if factor.codings is None else factor.codings[full]
+    if factor.codings is None:
+        return None
+    beside_intercept, in_its_place = factor.codings
+    return in_its_place if full else beside_intercept
 
 
 def width(factors: Sequence[Factor], products: list[Product]) -> int:
@@ -100,8 +103,10 @@ def term_columns(
             continue
         result = None
         for place, full in each:
-            block, factor = values[place], factors[place]
-            if (coding := _coding(factor, full)) and factor.shares is not None:
+            block = values[place]
+            factor = factors[place]
+            coding = _coding(factor, full)
+            if coding and factor.shares is not None:
                 # The extra last row gives an unseen level the average of the others.
                 block = np.vstack([coding.matrix, factor.shares @ coding.matrix])[block]
             if result is not None:
@@ -115,7 +120,9 @@ def term_columns(
 
 def _factor_names(factor: Factor, full: bool) -> list[tuple[str, str]]:
     """Return the name and the label of each of a factor's columns."""
-    name, subject, node = factor.name, factor.subject, factor.node
+    name = factor.name
+    subject = factor.subject
+    node = factor.node
     if coding := _coding(factor, full):
         levels = _indicated(factor, coding)
         if levels is None:
@@ -161,7 +168,8 @@ def reference_level(factors: Sequence[Factor], products: list[Product]) -> str:
     """Name the level that a lone factor's coefficients are differences from, if there is one."""
     if len(products) == 1 and len(products[0]) == 1:
         place, full = products[0][0]
-        factor, coding = factors[place], _coding(factors[place], full)
+        factor = factors[place]
+        coding = _coding(factors[place], full)
         if coding and factor.levels and _indicated(factor, coding):
             rows = np.flatnonzero(~coding.matrix.any(axis=1))
             return level_label(factor.levels[rows[0]]) if len(rows) == 1 else ""

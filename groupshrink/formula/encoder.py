@@ -40,8 +40,11 @@ class FormulaEncoder:
         for bracket in formula.brackets:
             # The population's mean depends on the slopes' variables, but not on the level.
             places += [place for term in bracket.terms for place in term]
-            places += bracket.grouping * clusters
-        return list(dict.fromkeys([*places, *formula.strata * strata]))
+            if clusters:
+                places += bracket.grouping
+        if strata:
+            places += formula.strata
+        return list(dict.fromkeys(places))
 
     def _terms(self, columns: Array | None = None) -> list[int]:
         every = enumerate(self.layout.terms)
@@ -83,7 +86,9 @@ class FormulaEncoder:
 
     def _matrix(self, number: int, values: Mapping[int, Array], rows: int) -> Array:
         """Return a term's columns, a few rows at a time since most may be left out."""
-        factors, products, kept = self.formula.factors, self.products[number], self.kept[number]
+        factors = self.formula.factors
+        products = self.products[number]
+        kept = self.kept[number]
         matrix = np.empty((rows, kept.sum()))
         for part in blocks(rows, len(kept)):
             some = {place: values[place][part] for place in self.formula.terms[number]}
@@ -103,8 +108,11 @@ class FormulaEncoder:
 
         With no `numberings`, every row is in an unseen cluster of its own.
         """
-        formula, layout, count = self.formula, self.layout, len(index)
-        places, factors = self._places(terms, numberings is not None, strata), formula.factors
+        formula = self.formula
+        layout = self.layout
+        count = len(index)
+        places = self._places(terms, numberings is not None, strata)
+        factors = formula.factors
         block = Block(
             slice(None),
             np.zeros((count, len(layout.names)), order="F"),
@@ -123,7 +131,8 @@ class FormulaEncoder:
             variables = {name: take(column, rows) for name, column in variables.items()}
         values, alive = self._values(places, variables, index[rows], lenient)
         rows = rows[alive]
-        block.X[rows, : int(layout.intercept)] = 1
+        if layout.intercept:
+            block.X[rows, 0] = 1
         for number in terms:
             columns = layout.terms[number].columns
             block.X[rows, columns[0] : columns[-1] + 1] = self._matrix(number, values, len(rows))
@@ -157,7 +166,8 @@ class FormulaEncoder:
     def encode(
         self, new: Any, columns: Array | None = None, clusters: bool = True, strata: bool = False
     ) -> Rows:
-        table, terms = Table(new, "The new data"), self._terms(columns)
+        table = Table(new, "The new data")
+        terms = self._terms(columns)
         essential = self._variables(self._places(terms, False, strata))
         names = self._variables(self._places(terms, clusters, strata))
         if absent := [name for name in names if name not in table and name not in essential]:
@@ -215,44 +225,47 @@ class FormulaEncoder:
         return replace(self, layout=self.layout.keeping(kept), kept=masks)
 
     def split(self, sample: Sample, test: Array) -> tuple["FormulaEncoder", Sample, Block, int]:
-        train, old = np.flatnonzero(~test), self.formula
+        train = np.flatnonzero(~test)
+        old = self.formula
         factors = [
             each
             if place in (*old.responses, *old.offsets)
             else replace(each, node=each.node.fresh())
             for place, each in enumerate(old.factors)
         ]
-        (layout, formula, products, kept), fold = learn(
+        (layout, formula, products, kept), training = learn(
             replace(old, factors=factors), sample.variables, sample.rows[train],
             sample.index[train], sample.weights[train],
             None if sample.frequencies is None else sample.frequencies[train],
             sample.extra_offset[train], "drop",
         )  # fmt: skip
         # The response keeps its scale and meaning, so that errors are comparable between folds.
-        fold = replace(fold, y=sample.y[np.searchsorted(sample.rows, fold.rows)])
+        training = replace(training, y=sample.y[np.searchsorted(sample.rows, training.rows)])
         encoder = FormulaEncoder(
             replace(layout, outcome=self.layout.outcome), formula, products, kept
         )
         held_out, unseen = encoder._resampled(sample.take(test), {}, lenient=True)
-        offset = sample.offset[test] + 0 * held_out.offset
-        return encoder, fold, held_out._replace(offset=offset), unseen
+        offset = sample.offset[test] + 0 * held_out.offset  # NaN where a row has no value
+        return encoder, training, held_out._replace(offset=offset), unseen
 
     def recodes(self, wanted: list[bool]) -> bool:
         """Say whether a formula of these terms alone would code them with other columns."""
-        formula, terms = self.formula, list(compress(self.formula.terms, wanted))
+        formula = self.formula
+        terms = list(compress(self.formula.terms, wanted))
         products = choose_products(formula.factors, terms, formula.intercept, 1, formula.absorbed())
         return products != list(compress(self.products, wanted))
 
     def reduced(self, wanted: list[bool]) -> str:
         """Write the formula of some terms."""
         formula = self.formula
-        parts = ["0"] * (not formula.intercept)
+        parts = [] if formula.intercept else ["0"]
         parts += [term.text for term in compress(self.layout.terms, wanted)]
         parts += [formula.factors[place].text for place in formula.offsets]
         parts += [bracket_text(formula, each) for each in formula.brackets]
         if formula.strata:
             parts.append(f"strata({', '.join(formula.factors[p].text for p in formula.strata)})")
-        return f"{self.layout.response} ~ {' + '.join(parts) or '1'}"
+        predictors = " + ".join(parts) if parts else "1"
+        return f"{self.layout.response} ~ {predictors}"
 
     def variable(self, sample: Sample, name: str) -> Column:
         return take(sample.variables[name], sample.rows)

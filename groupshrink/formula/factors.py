@@ -38,12 +38,14 @@ class Coding:
 
     def restricted(self, rows: list[int], beside_intercept: bool) -> "Coding":
         """Keep some levels, and the columns that they can still tell apart."""
-        matrix, kept = self.matrix[rows], list[int]()
-        span = np.ones((len(rows), int(beside_intercept)))
+        matrix = self.matrix[rows]
+        kept = list[int]()
+        span = np.ones((len(rows), 1 if beside_intercept else 0))
         for j in range(matrix.shape[1]):
             wider = np.column_stack([span, matrix[:, j]])
             if np.linalg.matrix_rank(wider) == wider.shape[1]:
-                span, kept = wider, [*kept, j]
+                span = wider
+                kept.append(j)
         return Coding(matrix[:, kept], [self.suffixes[j] for j in kept])
 
 
@@ -130,7 +132,7 @@ class Factor:
         warn_of_spelling(levels, shares * len(result.values), self.name)
         node = self.node
         while node.kind == "declaration" or node.calls("I"):
-            node = node.args[node.kind == "call"]
+            node = node.operands()[0]
         return replace(
             self,
             node=node,

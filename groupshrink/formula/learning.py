@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from groupshrink.design.records import (
     Clusters,
     Layout,
     Outcome,
+    RandomTerm,
     Sample,
     Term,
     check_finite,
@@ -73,9 +74,11 @@ def _response(
     formula: Formula, results: Mapping[int, Any], index: pd.Index
 ) -> tuple[Array, Outcome]:
     """Read the response as numbers, with a column for each of its parts."""
-    columns, levels = list[Array](), None
+    columns = list[Array]()
+    levels = None
     for place in formula.responses:
-        name, values = formula.factors[place].name, results[place]
+        name = formula.factors[place].name
+        values = results[place]
         if isinstance(values, Declared):
             values = values.values.astype(pd.CategoricalDtype(find_levels(values, observed=False)))
         if values.ndim > 1:
@@ -98,47 +101,91 @@ def _response(
     return np.column_stack(columns), Outcome(formula.form, parts, levels)
 
 
-def learn(
-    formula: Formula,
-    variables: Mapping[str, Column],
-    rows: Array,
-    index: pd.Index,
-    weights: Array,
-    frequencies: Array | None,
-    extra_offset: Array,
-    missing: str,
-) -> tuple[Learned, Sample]:
-    """Learn from `rows` of the variables. The arrays after it have a value for each such row."""
-    everything = len(rows) == len(next(iter(variables.values())))
+@dataclass(frozen=True)
+class _FactorValues:
+    """Each factor's values in the training rows.
 
-    def inputs(factor: Factor) -> dict[str, Column]:
-        columns = {name: variables[name] for name in factor.node.columns()}
-        return columns if everything else {name: take(each, rows) for name, each in columns.items()}
+    Plain numeric columns are fetched only as they are needed, so tall data are not held twice.
+    """
 
-    # Plain numeric columns are fetched only as they are needed, so tall data are not held twice.
-    labels = formula.labels
-    special = {*formula.responses, *formula.offsets, *labels}
-    results = {
-        place: factor.compute(inputs(factor), len(rows), learning=True)
+    factors: list[Factor]
+    encoded: dict[int, Any]  #: by place, for all the other factors
+    variables: Mapping[str, Column]
+    rows: Array
+    index: pd.Index
+
+    def fetch(self, place: int) -> Array:
+        if place in self.encoded:
+            return self.encoded[place]
+        factor = self.factors[place]
+        column = self.variables[factor.node.name]
+        if len(column) != len(self.index):
+            column = column.to_numpy()[self.rows]
+        return factor.encode(column, self.index)
+
+
+def _are_all_rows(rows: Array, variables: Mapping[str, Column]) -> bool:
+    return len(rows) == len(next(iter(variables.values())))
+
+
+def _inputs(factor: Factor, variables: Mapping[str, Column], rows: Array) -> dict[str, Column]:
+    columns = {name: variables[name] for name in factor.node.columns()}
+    if _are_all_rows(rows, variables):
+        return columns
+    return {name: take(each, rows) for name, each in columns.items()}
+
+
+def _evaluate_factors(
+    formula: Formula, variables: Mapping[str, Column], rows: Array
+) -> dict[int, Any]:
+    """Evaluate the factors by place, except for plain numeric predictors."""
+    special = {*formula.responses, *formula.offsets, *formula.labels}
+    return {
+        place: factor.compute(_inputs(factor, variables, rows), len(rows), learning=True)
         for place, factor in enumerate(formula.factors)
         if place in special or factor.levels or not _is_plain(factor, variables)
     }
+
+
+def _check_text_columns(formula: Formula, variables: Mapping[str, Column]) -> None:
+    """Refuse numbers held as text, in any row: the spoilt cell may be in a dropped one."""
+    labels = formula.labels
+    special = {*formula.responses, *formula.offsets, *labels}
     for place, factor in enumerate(formula.factors):
-        # All rows are searched, since the cell that spoilt a column may be in a dropped one.
         column = variables[factor.node.name] if factor.node.kind == "column" else None
         if column is None or column.dtype != object or column.attrs.get(DECLARED):
             continue
         if not (factor.levels or place in labels or infer_dtype(column) == "integer"):
             check_numbers_as_text(column.value_counts(), factor.name, place not in special)
-    alive = _rows_with_values(formula, results, index, missing)
+
+
+def _rows_with_trials(formula: Formula, results: Mapping[int, Any], alive: Array) -> Array:
+    """Unmark the rows in which both counts of a cbind() are zero, unless that is all of them."""
     if formula.form == "cbind" and all(is_numeric(results[p]) for p in formula.responses):
         empty = alive & np.all([results[place] == 0 for place in formula.responses], axis=0)
         if empty.any() and (alive & ~empty).any():
             note(f"Dropped {counted(int(empty.sum()), 'row')} with no trials.")
-            alive &= ~empty
-    index, factors = index[alive], list(formula.factors)
-    values: dict[int, Any] = {}
-    responses, predictors = {}, formula.predictors
+            return alive & ~empty
+    return alive
+
+
+def _learn_factors(
+    formula: Formula,
+    results: dict[int, Any],
+    variables: Mapping[str, Column],
+    rows: Array,
+    alive: Array,
+    index: pd.Index,
+) -> tuple[Formula, dict[int, Any], dict[int, Any]]:
+    """Return the learned formula, and by place its encoded factors and its responses.
+
+    `results` is emptied along the way, to free its memory.
+    """
+    factors = list(formula.factors)
+    labels = formula.labels
+    predictors = formula.predictors
+    encoded: dict[int, Any] = {}
+    responses = {}
     for place in list(results):
         whole = result = results.pop(place)
         if not alive.all():
@@ -150,7 +197,7 @@ def learn(
                 factors[place] = replace(factors[place], node=_undeclared(factors[place].node))
                 continue
         if place in labels:
-            values[place] = read_labels(result, factors[place].name)
+            encoded[place] = read_labels(result, factors[place].name)
             continue
         if place in formula.offsets and not (
             is_numeric(values_of(result)) and np.ndim(result) == 1
@@ -158,42 +205,44 @@ def learn(
             raise ValueError(f"{factors[place].name} must be one column of numbers.")
         factor = factors[place].learn(result)
         if factor.node.kind != "column":
-            factor = factor.checked_for_prediction(inputs(factor), whole)
-        if not (factor.predicts or everything):
+            factor = factor.checked_for_prediction(_inputs(factor, variables, rows), whole)
+        if not (factor.predicts or _are_all_rows(rows, variables)):
             warn(
                 f"{factor.name} depends on other rows, and was computed after some were dropped. "
                 "To use all rows, as a lag usually should, compute it as a column of the data."
             )
-        factors[place], values[place] = factor, factor.encode(result, index)
+        factors[place] = factor
+        encoded[place] = factor.encode(result, index)
+    return replace(formula, factors=factors), encoded, responses
 
-    def fetch(place: int) -> Array:
-        if place in values:
-            return values[place]
-        column = variables[factors[place].node.name]
-        return factors[place].encode(
-            column if len(column) == len(index) else column.to_numpy()[rows[alive]], index
-        )
 
-    formula = replace(formula, factors=factors)
-    products = coding.choose_products(
-        factors, formula.terms, formula.intercept, len(index), formula.absorbed()
-    )
-    total = formula.intercept + sum(coding.width(factors, each) for each in products)
-    X, filled = np.empty((len(index), total), order="F"), int(formula.intercept)
-    X[:, :filled] = 1
-    y, outcome = _response(formula, responses, index)
-    random = describe_random(formula, values)
-    slopes = {p: fetch(p) for each in formula.brackets for term in each.terms for p in term}
+def _clusters(formula: Formula, random: list[RandomTerm], values: _FactorValues) -> list[Clusters]:
+    slopes = {p: values.fetch(p) for each in formula.brackets for term in each.terms for p in term}
     numberings = [Numbering(each.name, each.levels) for each in random]
-    found = encode_random(formula, random, numberings, values | slopes, len(index))
-    clusters = [Clusters(*each) for each in found]
-    stratifiers = [values[place] for place in formula.strata]
-    strata = find_labels(stratifiers) if stratifiers else []
-    offset = extra_offset[alive] + sum(fetch(place)[:, 0] for place in formula.offsets)
-    uses, masks = Counter(place for term in formula.terms for place in term), []
+    found = encode_random(formula, random, numberings, values.encoded | slopes, len(values.index))
+    return [Clusters(*each) for each in found]
+
+
+def _design_matrix(
+    formula: Formula, products: list[list[coding.Product]], values: _FactorValues
+) -> tuple[Array, list[Array]]:
+    """Return X without its constant columns, and for each term a mask of the columns kept.
+
+    Each factor is dropped from `values` after its last term, to free its memory.
+    """
+    factors = formula.factors
+    index = values.index
+    filled = 1 if formula.intercept else 0
+    total = filled + sum(coding.width(factors, each) for each in products)
+    X = np.empty((len(index), total), order="F")
+    X[:, :filled] = 1
+    uses = Counter(place for term in formula.terms for place in term)
+    masks = []
     for term, parts in zip(formula.terms, products, strict=True):
         with np.errstate(over="ignore"):
-            block = coding.term_columns(factors, parts, {p: fetch(p) for p in term}, len(index))
+            block = coding.term_columns(
+                factors, parts, {p: values.fetch(p) for p in term}, len(index)
+            )
         if len(term) > 1:
             check_finite(block, ":".join(factors[place].name for place in term), index)
         # Without an intercept, a constant other than zero still tells something.
@@ -204,11 +253,41 @@ def learn(
         uses.subtract(term)
         for place in term:
             if not uses[place]:
-                values.pop(place, None)
+                values.encoded.pop(place, None)
+    return X[:, :filled], masks
 
+
+def learn(
+    formula: Formula,
+    variables: Mapping[str, Column],
+    rows: Array,
+    index: pd.Index,
+    weights: Array,
+    frequencies: Array | None,
+    extra_offset: Array,
+    missing: str,
+) -> tuple[Learned, Sample]:
+    """Learn from `rows` of the variables. The arrays after it have a value for each such row."""
+    results = _evaluate_factors(formula, variables, rows)
+    _check_text_columns(formula, variables)
+    alive = _rows_with_values(formula, results, index, missing)
+    alive = _rows_with_trials(formula, results, alive)
+    index = index[alive]
+    formula, encoded, responses = _learn_factors(formula, results, variables, rows, alive, index)
+    values = _FactorValues(formula.factors, encoded, variables, rows[alive], index)
+    products = coding.choose_products(
+        formula.factors, formula.terms, formula.intercept, len(index), formula.absorbed()
+    )
+    y, outcome = _response(formula, responses, index)
+    random = describe_random(formula, encoded)
+    clusters = _clusters(formula, random, values)
+    stratifiers = [encoded[place] for place in formula.strata]
+    strata = find_labels(stratifiers) if stratifiers else []
+    offset = extra_offset[alive] + sum(values.fetch(place)[:, 0] for place in formula.offsets)
+    X, masks = _design_matrix(formula, products, values)
     sample = Sample(
         y,
-        X[:, :filled],
+        X,
         weights[alive],
         offset,
         extra_offset[alive],
@@ -244,10 +323,13 @@ def _is_plain(factor: Factor, variables: Mapping[str, Column]) -> bool:
 
 def _layout(formula: Formula, products: list[list[coding.Product]], masks: list[Array]) -> Layout:
     factors = formula.factors
-    names, labels = [INTERCEPT] * formula.intercept, [INTERCEPT] * formula.intercept
-    terms, left_out = [], []
+    names = [INTERCEPT] if formula.intercept else []
+    labels = list(names)
+    terms = []
+    left_out = []
     for term, parts, mask in zip(formula.terms, products, masks, strict=True):
-        start, name = len(names), ":".join(factors[place].name for place in term)
+        start = len(names)
+        name = ":".join(factors[place].name for place in term)
         for (column, label), kept in zip(coding.term_names(factors, parts), mask, strict=True):
             if kept:
                 names.append(column or name)

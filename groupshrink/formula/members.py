@@ -60,5 +60,8 @@ def spell_out(formula: Formula, member: str) -> list[str]:
         if formula.strata and all(e.text.startswith("strata(") for e in term):
             continue
         found = _interactions(formula, term) if len(term) > 1 else []
-        members += found or [":".join(each.text for each in term)]
+        if found:
+            members += found
+        else:
+            members.append(":".join(each.text for each in term))
     return members or [member]

@@ -40,7 +40,8 @@ class _Reader:
         return self._handles.setdefault(reference(name), _Handle(factor))
 
     def expression(self, tokens: list[str]) -> _Handle:
-        syntax, text = self._compiler.parse(tokens), display(tokens)
+        syntax = self._compiler.parse(tokens)
+        text = display(tokens)
         column = column_name(syntax)
         key = ast.unparse(syntax) if column is None else reference(column)
         if key not in self._handles:
@@ -48,7 +49,12 @@ class _Reader:
             if not node.columns():
                 raise self._compiler.table.unknown(text)
             wrapper = node.kind in ("transform", "declaration") and node.name not in ("te", "polym")
-            subject = _subject(node, syntax) if wrapper else column or text
+            if wrapper:
+                subject = _subject(node, syntax)
+            elif column:
+                subject = column
+            else:
+                subject = text
             self._handles[key] = _Handle(Factor(text, text, subject, node))
         return self._handles[key]
 
@@ -97,7 +103,8 @@ def _subject(node: Node, syntax: ast.expr) -> str:
         if not syntax.args:
             return node.columns()[0]
         nested = node.kind == node.args[0].kind == "declaration"
-        node, syntax = node.args[0], syntax.args[0]
+        node = node.args[0]
+        syntax = syntax.args[0]
         if not nested:
             break
     return column_name(syntax) or ast.unparse(syntax)
@@ -125,7 +132,7 @@ def _read_brackets(
         if not effects or not factors or "." in (*effects, *factors):
             raise ValueError(f"Cannot read {text}. Write (1 | site), or (x | site) for slopes.")
         terms, intercept = expand(effects, reader.terms, rows)
-        check_slopes(text, len(terms) + intercept, correlated=bar == "|")
+        check_slopes(text, len(terms) + 1 if intercept else len(terms), correlated=bar == "|")
         groupings = expand(factors, lambda tokens: [(reader.label(tokens),)], rows)[0]
         handles = [each for term in terms for each in term]
         odd = any(each in reader.lines or each.factor.node.calls("offset") for each in handles)
@@ -142,7 +149,9 @@ def _set_apart(
     terms: list[tuple[_Handle, ...]], reader: _Reader
 ) -> tuple[list[tuple[_Handle, ...]], list[_Handle], list[_Handle]]:
     """Return the terms that have coefficients, the offsets, and the labels of strata."""
-    fitted, offsets, strata = [], [], []
+    fitted = []
+    offsets = []
+    strata = []
     for term in terms:
         strata += [label for each in term for label in reader.strata.get(each, [])]
         found = [each for each in term if each.factor.node.calls("offset")]
@@ -154,32 +163,32 @@ def _set_apart(
     return fitted, offsets, list(dict.fromkeys(strata))
 
 
-def read_formula(
-    text: str, compiler: Compiler, offset_column: str | None, reserved: Collection[str] = ()
-) -> Formula:
-    """Read a formula, adding the column named by `offset=`. The dot skips `reserved` columns."""
-    left, right = split_sides(tokenize(text))
-    (right, random), reader = split_random(right), _Reader(compiler)
-    form, parts = ("", [left]) if compiler.is_users(left[0]) else read_response(left)
-    responses = [reader.expression(each) for each in parts]
-    brackets = _read_brackets(random, reader, len(compiler.table))
-    labels = [each for *_, grouping in brackets for each in grouping]
+def _read_fixed(
+    tokens: list[str], reader: _Reader, compiler: Compiler, taken: Collection[str]
+) -> tuple[list[tuple[_Handle, ...]], bool, list[_Handle], list[_Handle]]:
+    """Return the terms, whether there is an intercept, the offsets and the labels of strata.
 
-    def factors(tokens: list[str]) -> list[tuple[_Handle, ...]]:
-        if not compiler.is_users("strata") and (arguments := call_arguments(tokens, "strata")):
-            return [(reader.stratifier(tokens, [each for _, each in arguments]),)]
-        if tokens != ["."]:
-            return reader.terms(tokens)
-        taken = {*reserved, *(n for each in responses + labels for n in each.factor.node.columns())}
+    The dot skips the `taken` columns.
+    """
+
+    def factors(atom: list[str]) -> list[tuple[_Handle, ...]]:
+        arguments = None if compiler.is_users("strata") else call_arguments(atom, "strata")
+        if arguments:
+            return [(reader.stratifier(atom, [each for _, each in arguments]),)]
+        if atom != ["."]:
+            return reader.terms(atom)
         return [(reader.column(name),) for name in compiler.table.names if name not in taken]
 
-    terms, intercept = expand(right, factors, len(compiler.table))
+    terms, intercept = expand(tokens, factors, len(compiler.table))
     terms, offsets, strata = _set_apart(terms, reader)
-    # A stratum's own effect cannot be estimated, so the dot does not ask for it.
-    implied = {(reader.column(e.name()),) for e in strata if "." in right}
-    terms = [term for term in terms if term not in implied]
-    if offset_column is not None:
-        offsets.append(reader.expression(["offset", "(", *tokenize(reference(offset_column)), ")"]))
+    if "." in tokens:
+        # A stratum's own effect cannot be estimated, so the dot does not ask for it.
+        implied = {(reader.column(each.name()),) for each in strata}
+        terms = [term for term in terms if term not in implied]
+    return terms, intercept, offsets, strata
+
+
+def _check_not_predictors(responses: list[_Handle], terms: list[tuple[_Handle, ...]]) -> None:
     for response in responses:
         # The start of follow-up, such as the age at entry, is a fair predictor.
         if (response,) in terms and (len(responses) < 3 or response is not responses[0]):
@@ -187,16 +196,41 @@ def read_formula(
                 f"The response {response.name()} is also a predictor. Remove it there."
             )
 
-    every = [*terms, *(term for _, slopes, *_ in brackets for term in slopes)]
-    predictors = (each for term in every for each in term)
-    used = list(dict.fromkeys([*responses, *offsets, *predictors, *labels, *strata]))
-    if "." in right and (unnamed := [e.name() for e in used if e.name().startswith("Unnamed: ")]):
+
+def _warn_of_unnamed(used: list[_Handle]) -> None:
+    if unnamed := [each.name() for each in used if each.name().startswith("Unnamed: ")]:
         warn(
             f"The dot takes in {whole_listing(unnamed)}, which had no header and may be row "
             "numbers. Drop it, or read the file with index_col=0."
         )
-    for handle in used if intercept else []:
-        _centre_smooths(handle.factor.node)
+
+
+def read_formula(
+    text: str, compiler: Compiler, offset_column: str | None, reserved: Collection[str] = ()
+) -> Formula:
+    """Read a formula, adding the column named by `offset=`. The dot skips `reserved` columns."""
+    left, right = split_sides(tokenize(text))
+    (right, random) = split_random(right)
+    reader = _Reader(compiler)
+    form, parts = ("", [left]) if compiler.is_users(left[0]) else read_response(left)
+    responses = [reader.expression(each) for each in parts]
+    brackets = _read_brackets(random, reader, len(compiler.table))
+    labels = [each for *_, grouping in brackets for each in grouping]
+
+    taken = {*reserved, *(n for each in responses + labels for n in each.factor.node.columns())}
+    terms, intercept, offsets, strata = _read_fixed(right, reader, compiler, taken)
+    if offset_column is not None:
+        offsets.append(reader.expression(["offset", "(", *tokenize(reference(offset_column)), ")"]))
+    _check_not_predictors(responses, terms)
+
+    every = [*terms, *(term for _, slopes, *_ in brackets for term in slopes)]
+    predictors = (each for term in every for each in term)
+    used = list(dict.fromkeys([*responses, *offsets, *predictors, *labels, *strata]))
+    if "." in right:
+        _warn_of_unnamed(used)
+    if intercept:
+        for handle in used:
+            _centre_smooths(handle.factor.node)
     place = {handle: number for number, handle in enumerate(used)}
 
     def places(handles: Collection[_Handle]) -> tuple[int, ...]:

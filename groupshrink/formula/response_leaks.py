@@ -43,7 +43,9 @@ def _ends_follow_up(node: Node, read: set[str]) -> bool:
     if node.step in ("Sub", "Div", "difftime") and node.args[1:] and varies(node.args[1]):
         parts = node.args[1:2]
     elif node.step in BRANCHES and not node.step.startswith("."):
-        parts = [each for each in node.args[2:] if varies(each)] or parts
+        branches = [each for each in node.args[2:] if varies(each)]
+        if branches:
+            parts = branches
     found = [_ends_follow_up(each, read) for each in parts if varies(each)]
     return all(found) if node.step in ("Add", "Mult") else any(found)
 

@@ -16,7 +16,8 @@ from groupshrink.support.files import replacing
 from groupshrink.support.resources import check_memory
 from groupshrink.support.version import VERSION
 
-FORMAT, FORMAT_VERSION = "groupshrink", 3
+FORMAT = "groupshrink"
+FORMAT_VERSION = 3
 _MANIFEST = "manifest.json"
 _LARGEST_MANIFEST = 100_000_000
 _LARGEST_EMPTY = 100_000

@@ -55,14 +55,16 @@ class Reader:
 
     def __init__(self, records: Mapping[str, Record], arrays: list[Array], version: int) -> None:
         self._records = {tag: each for tag, each in records.items() if each.since <= version}
-        self._unused, self._version = dict(enumerate(arrays)), version
+        self._unused = dict(enumerate(arrays))
+        self._version = version
 
     def decode(self, value: Any) -> Any:
         if isinstance(value, list):
             return [self.decode(each) for each in value]
         if not isinstance(value, dict):
             return value
-        match value if len(value) == 2 - ("array" in value) else None:
+        expected_keys = 1 if "array" in value else 2
+        match value if len(value) == expected_keys else None:
             case {"array": number}:
                 # One array used many times over could be copied as often.
                 require(is_count(number) and number in self._unused, "an array is missing")

@@ -42,7 +42,8 @@ from groupshrink.storage.fields import (
 from groupshrink.support.messages import listing, quietly, warn
 
 _LONGEST_RANGE = 100_000
-_MOST_PADDING, _LONG_TEXT = 2_000_000, 64
+_MOST_PADDING = 2_000_000
+_LONG_TEXT = 64
 _SPLINE = {"knots": floats(1), "low": is_finite_number, "high": is_finite_number}
 _B_SPLINE = {**_SPLINE, "degree": is_count, "intercept": FLAG}
 _SMOOTH = {"knots": floats(1), "curvature": floats(2), "straight": floats(2)}
@@ -127,7 +128,7 @@ def check_expression(root: Node, coefficients: int) -> None:
             require(_LEARNED[node.kind](node.learned), f"a {node.kind} has learned the wrong thing")
         if node.kind == "call":
             _check_callee(node)
-        for child in (*node.args[node.kind == "call" :], *node.keywords.values()):
+        for child in (*node.operands(), *node.keywords.values()):
             _check_operand(child, node)
     _check_ranges(root)
     _check_text(root)
@@ -229,13 +230,15 @@ def upgrade(encoder: Encoder, sample: Sample | None) -> tuple[Encoder, Sample | 
                 for name, each in sample.variables.items()
             }
         sample = replace(sample, variables=variables)
-    factors, unknown = [], {}
+    factors = []
+    unknown = {}
     for factor in encoder.formula.factors:
         factors.append(
             replace(factor, levels=decoded(factor.levels), renamed=decoded(factor.renamed))
         )
         for node in factor.node.walk():
-            node.value, learned = decoded(node.value), node.learned or {}
+            node.value = decoded(node.value)
+            learned = node.learned or {}
             if "categories" in learned:
                 with quietly():
                     node.learned = describe(clean(learned["categories"], node.name))

@@ -40,7 +40,8 @@ _DTYPE = re.compile(
 # These are inferred from the values. Arrow's types would need pyarrow wherever the file is opened.
 _INFERRED = re.compile(r"category|str|.*pyarrow.*|interval(\[.*\])?|Sparse\[.*\]|\|S\d+", re.DOTALL)
 _ZONED = re.compile(r"datetime64\[([mun]?s), (.+)\]")
-_UNIT, _ZONE = one_of("s", "ms", "us", "ns"), either(TEXT, INTEGER)
+_UNIT = one_of("s", "ms", "us", "ns")
+_ZONE = either(TEXT, INTEGER)
 _STORAGE = either(array("fiubcmMOS", 1), instance(pd.Categorical, pd.arrays.DatetimeArray))
 
 

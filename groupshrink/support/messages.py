@@ -69,15 +69,18 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """
     if _quiet.get():
         return
-    message += f" The term is {_term.get()}." * bool(_term.get())
+    if term := _term.get():
+        message += f" The term is {term}."
     note(message)
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    depth = 1
     while frame.f_back and (
         frame.f_code.co_filename.startswith(_PACKAGE)
         or frame.f_globals.get("__name__") in ("functools", "contextlib")
     ):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(shortened(message), category, stacklevel=level)
+        frame = frame.f_back
+        depth += 1
+    warnings.warn(shortened(message), category, stacklevel=depth)
 
 
 def plain(value: Any) -> Any:
@@ -115,9 +118,13 @@ def counted(count: int, noun: str) -> str:
 def suggestion(name: Any, known: Iterable[str]) -> str:
     """Point to the nearest known name, or list them if none is near."""
     known = list(known)
-    folded = {each.strip().casefold(): each for each in known}
-    near = difflib.get_close_matches(str(name).strip().casefold(), folded, n=1)
-    return f"Did you mean {folded[near[0]]!r}?" if near else f"Choose from {listing(known, 12)}."
+    by_lower_case = {each.strip().casefold(): each for each in known}
+    near = difflib.get_close_matches(str(name).strip().casefold(), by_lower_case, n=1)
+    return (
+        f"Did you mean {by_lower_case[near[0]]!r}?"
+        if near
+        else f"Choose from {listing(known, 12)}."
+    )
 
 
 def check_choice(argument: str, value: Any, choices: Collection[str]) -> None:

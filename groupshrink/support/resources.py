@@ -72,7 +72,8 @@ class _BlasLimit:
             if self.holders:
                 self._by_thread |= {j for j, count in enumerate(counts) if count != 1}
             else:
-                self._first, self._by_thread = counts, set()
+                self._first = counts
+                self._by_thread = set()
             self.holders[threading.get_ident()] = counts
             self._set(dict.fromkeys(range(len(counts)), 1))
 
@@ -154,14 +155,17 @@ def workers(n_jobs: int | None, tasks: int, seconds: float) -> Workers:
         n_jobs = 1
     elif n_jobs is None and backend.nesting_level:
         n_jobs = 1  # already inside someone's worker
+    elif n_jobs is None and configured:
+        n_jobs = configured
     elif n_jobs is None:
-        n_jobs = configured or (-1 if seconds > _WORTH_WORKERS_SECONDS else 1)
+        n_jobs = -1 if seconds > _WORTH_WORKERS_SECONDS else 1
     return Workers(1 if n_jobs == 1 else min(joblib.effective_n_jobs(n_jobs), tasks))
 
 
 def in_threads(function: Callable[..., None], jobs: Iterable[tuple], seconds: float) -> None:
     """Call a function that spends its time in NumPy on each job, on all cores if that pays."""
-    count, jobs = joblib.cpu_count(), iter(jobs)
+    count = joblib.cpu_count()
+    jobs = iter(jobs)
     if seconds < 1 or count == 1 or joblib.parallel.get_active_backend()[0].nesting_level:
         for each in jobs:
             function(*each)

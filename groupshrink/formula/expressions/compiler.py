@@ -55,7 +55,8 @@ class Compiler:
     """Compiles expressions on one table, and collects the variables that they read."""
 
     def __init__(self, table: Table, names: Mapping[str, Any]) -> None:
-        self.table, self._names = table, names
+        self.table = table
+        self._names = names
         self._outside: dict[str, Column] = {}
 
     def variable(self, name: str) -> Column:
@@ -108,7 +109,7 @@ class Compiler:
                 raise self.table.unknown(ast.unparse(syntax))
             else:
                 owner = self._visit(root)
-            return self._fold(Node("attribute", syntax.attr, [owner]), syntax)
+            return self._precompute(Node("attribute", syntax.attr, [owner]), syntax)
         if isinstance(syntax, ast.Call):
             return self._call(syntax)
         if operation := _operation(syntax):
@@ -124,7 +125,7 @@ class Compiler:
             ):
                 # A set of values is no column, even if it has as many as there are rows.
                 nodes[1] = Node("constant", value=self._outside[nodes[1].name].to_numpy(copy=True))
-            return self._fold(Node("call", "", [Node("function", name), *nodes]), syntax)
+            return self._precompute(Node("call", "", [Node("function", name), *nodes]), syntax)
         return self._python(syntax)
 
     def _check_position(self, syntax: ast.Subscript, values: Node, key: Node) -> None:
@@ -174,11 +175,11 @@ class Compiler:
         self._outside[name] = self.table.aligned(value, name)
         return Node("column", name)
 
-    def _fold(self, node: Node, syntax: ast.expr) -> Node:
+    def _precompute(self, node: Node, syntax: ast.expr) -> Node:
         """Work out now whatever does not depend on the rows."""
         if node.columns():
             return node
-        operands = node.args[node.kind == "call" :]
+        operands = node.operands()
         if operands and operands[0].value is self.table.source:  # data.x or data["x"]
             name = node.name if node.kind == "attribute" else operands[-1].value
             if isinstance(name, str) and name in self.table:
@@ -220,8 +221,9 @@ class Compiler:
         ):
             function.name = "map"  # the same for a function, and it can be saved
         if function.kind not in ("transform", "declaration"):
-            return self._fold(Node("call", "", [function, *args], keywords), syntax)
-        args = args or [keywords.pop(name) for name in ("x", "data") if name in keywords]
+            return self._precompute(Node("call", "", [function, *args], keywords), syntax)
+        if not args:
+            args = [keywords.pop(name) for name in ("x", "data") if name in keywords]
         if not args or not args[0].columns():
             raise ValueError(f"The first argument of {ast.unparse(syntax)} must be a column.")
         return Node(function.kind, function.name, args, keywords)
@@ -236,14 +238,16 @@ class Compiler:
     def _function(self, syntax: ast.expr) -> Node:
         """Find what is called. Only functions count, so a column named C hides nothing."""
         if isinstance(syntax, ast.Name):
-            name, value = syntax.id, self._look_up(syntax.id)
+            name = syntax.id
+            value = self._look_up(syntax.id)
         else:
             dotted = column_name(syntax) or ast.unparse(syntax)
             is_rs = dotted in HINTS or dotted.startswith(("as.", "is."))
             if is_rs and self._is_unknown(dotted.split(".")[0], dotted):
                 raise undefined(dotted, _OURS)
             node = self._visit(syntax)
-            name, value = getattr(syntax, "attr", ""), node.value
+            name = getattr(syntax, "attr", "")
+            value = node.value
             if not str(getattr(value, "__module__", "")).startswith("patsy") or name not in _OURS:
                 return node
         # `from patsy import bs` and `from numpy import *` do not replace the formula's own,
@@ -280,7 +284,7 @@ class Compiler:
             elif name in NAMED and not hasattr(builtins, name):
                 scope[name] = Node("function", name)
         node = Node("python", ast.unparse(syntax), keywords=scope)
-        return node if isinstance(syntax, ast.Lambda) else self._fold(node, syntax)
+        return node if isinstance(syntax, ast.Lambda) else self._precompute(node, syntax)
 
 
 def column_name(syntax: ast.expr) -> str | None:
@@ -306,14 +310,18 @@ def _operation(syntax: ast.expr) -> tuple[str, list[ast.expr]] | None:
         case ast.Compare():  # 30 < age < 60
             sides = [syntax.left, *syntax.comparators]
             pairs = zip(sides, syntax.ops, sides[1:], strict=False)
-            operator, operands = ast.And(), [ast.Compare(a, [op], [b]) for a, op, b in pairs]
+            operator = ast.And()
+            operands = [ast.Compare(a, [op], [b]) for a, op, b in pairs]
         case ast.Subscript():
-            operator, operands = syntax, [syntax.value, syntax.slice]
+            operator = syntax
+            operands = [syntax.value, syntax.slice]
         case ast.List() | ast.Tuple():
-            operator, operands = syntax, syntax.elts
+            operator = syntax
+            operands = syntax.elts
         case ast.Slice():
             parts = (syntax.lower, syntax.upper, syntax.step)
-            operator, operands = syntax, [each or ast.Constant(None) for each in parts]
+            operator = syntax
+            operands = [ast.Constant(None) if each is None else each for each in parts]
         case _:
             return None
     name = type(operator).__name__

@@ -30,7 +30,8 @@ from groupshrink.formula.syntax.algebra import MOST_COLUMNS
 from groupshrink.formula.syntax.tree import Node
 from groupshrink.support.messages import listing, quietly, warn
 
-_FEW_ROWS, _TRIAL_ROWS = 100, 4
+_FEW_ROWS = 100
+_TRIAL_ROWS = 4
 _NUMBER = (int, float, type(None))
 _COMPARISONS = ("Lt", "LtE", "Gt", "GtE", "Eq", "NotEq")
 _THRESHOLDS = (*_COMPARISONS, ".between", ".lt", ".le", ".gt", ".ge", ".eq", ".ne")
@@ -96,7 +97,9 @@ def _evaluate(node: Node, rows: _Rows) -> Any:
         case "constant" | "user":
             return node.value
         case "function":
-            return (node.format1 and legacy.FUNCTIONS.get(node.name)) or FUNCTIONS[node.name]
+            if node.format1 and node.name in legacy.FUNCTIONS:
+                return legacy.FUNCTIONS[node.name]
+            return FUNCTIONS[node.name]
         case "module":
             return importlib.import_module(node.name)
         case "column":
@@ -159,9 +162,12 @@ def _recalled(node: Node, rows: _Rows) -> Any:
 
 
 def _call(node: Node, rows: _Rows) -> Any:
-    step, owner, path = node.step, node.args[0], list[str]()
+    step = node.step
+    owner = node.args[0]
+    path = list[str]()
     while owner.kind == "attribute":
-        owner, path = owner.args[0], [owner.name, *path]
+        path.insert(0, owner.name)
+        owner = owner.args[0]
     operands = [owner, *node.args[1:], *node.keywords.values()]
     inner = rows._replace(typed=rows.typed or step not in CONTINUOUS)
     branch = inner._replace(optional=True) if step in dependence.BRANCHES else inner
@@ -176,12 +182,7 @@ def _call(node: Node, rows: _Rows) -> Any:
     if rows.learning and step in ("Eq", "NotEq", "In", "NotIn"):
         _check_intervals(operands[1:], values[1:])
     warn_of_near_misses(step, operands, values, rows.root)
-    if (is_summary or step in ("Mult", "Div")) and not node.format1:
-        values = list(map(finely, values))
-    if step in _THRESHOLDS and any((e.learned or {}).get("kind") == "single" for e in operands):
-        values = [as_typed(np.float32(e)) if type(e) is float else e for e in values]
-    if is_summary and step.startswith("np.") and np.ndim(values[1]) == 1:
-        values[1] = take(values[1], ~gaps(values[1:2], len(values[1])))
+    values = _prepared(node, operands, values, is_summary)
 
     run = partial(_apply, node, path, rows)
     direct = step in OPERATORS.keys() - {"Subscript"} or step == "I" or node.format1
@@ -194,9 +195,22 @@ def _call(node: Node, rows: _Rows) -> Any:
         result = _where_known(run, operands, values, rows.size)
     if rows.learning and _sums_up(result, operands, is_summary, rows.size):
         for each in node.walk():  # what lies beneath is no longer needed, and may be the data
-            each.learned = None if "summary" in (each.learned or {}) else each.learned
+            if each.learned and "summary" in each.learned:
+                each.learned = None
         node.learned = {"summary": result}
     return result
+
+
+def _prepared(node: Node, operands: list[Node], values: list[Any], is_summary: bool) -> list[Any]:
+    """Give a call's values the precision that it needs, and drop the gaps for NumPy's summaries."""
+    step = node.step
+    if (is_summary or step in ("Mult", "Div")) and not node.format1:
+        values = list(map(finely, values))
+    if step in _THRESHOLDS and any((e.learned or {}).get("kind") == "single" for e in operands):
+        values = [as_typed(np.float32(e)) if type(e) is float else e for e in values]
+    if is_summary and step.startswith("np.") and np.ndim(values[1]) == 1:
+        values[1] = take(values[1], ~gaps(values[1:2], len(values[1])))
+    return values
 
 
 def _sums_up(result: Any, operands: list[Node], is_summary: bool, size: int) -> bool:
@@ -207,8 +221,10 @@ def _sums_up(result: Any, operands: list[Node], is_summary: bool, size: int) -> 
 
 
 def _apply(node: Node, path: list[str], rows: _Rows, values: list[Any]) -> Any:
-    callee, count = node.args[0], len(node.args)
-    function, args = reduce(_attribute, path, values[0]), values[1:count]
+    callee = node.args[0]
+    count = len(node.args)
+    function = reduce(_attribute, path, values[0])
+    args = values[1:count]
     keywords = dict(zip(node.keywords, values[count:], strict=True))
     if callee.kind == "user" and hasattr(function, "__patsy_stateful_transform__"):
         if node.learned is None:
@@ -308,7 +324,9 @@ def _transform(node: Node, rows: _Rows) -> Any:
         options = [_evaluate(each, rows) for each in node.args[count:]]
         keywords = {name: _evaluate(each, rows) for name, each in node.keywords.items()}
         if transform.vector:
-            sizes = [*options[:1], *options[2:3] * (node.name == "bs")]
+            sizes = options[:1]
+            if node.name == "bs":
+                sizes += options[2:3]  # its degree
             for each in (*sizes, *map(keywords.get, ("df", "degree", "k"))):
                 check_pieces(each, len(defined), "the degree or df")
         node.learned = transform.learn(*data, *options, **keywords)

@@ -40,7 +40,9 @@ def read_column(node: Node, column: Column, typed: bool) -> Column:
     learned = node.learned or {}
     if "categories" in learned:
         return _with_levels(node.name, column, learned["categories"])
-    kind, column = learned.get("kind"), plain_values(column, node.name) if learned else column
+    kind = learned.get("kind")
+    if learned:
+        column = plain_values(column, node.name)
     if node.format1 and column.attrs.get(FROM_SAS):
         column = column.mask(column == 0, SAS_ZERO)  # as it was read when the file was written
     if column.dtype == object and infer_dtype(column) == "integer":

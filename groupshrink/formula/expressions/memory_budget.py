@@ -11,7 +11,8 @@ from groupshrink.formula.functions.levels import values_of
 from groupshrink.formula.syntax.algebra import MOST_COLUMNS
 
 _FLOOR = 8_000_000
-_SPARE_COLUMNS, _COPIES = 128, 4
+_SPARE_COLUMNS = 128
+_COPIES = 4
 
 
 class OverBudgetError(ValueError):
@@ -38,7 +39,8 @@ class Budget:
 
     def __init__(self, rows: int, width: float, inputs: Iterable[Any]) -> None:
         self.held = self.peak = 0
-        self._rows, self._inputs = rows, list(inputs)
+        self._rows = rows
+        self._inputs = list(inputs)
         columns = width if np.isinf(width) else min(width, MOST_COLUMNS)
         self._limit = _FLOOR + 8 * rows * (_SPARE_COLUMNS + _COPIES * columns)
 

@@ -25,7 +25,8 @@ def _items(constant: Any) -> list[Any]:
 
 
 def _near_numbers(column: pd.Series, sought: list[Any]) -> list[tuple[Any, Any]]:
-    pairs, values = [], column.to_numpy()
+    pairs = []
+    values = column.to_numpy()
     for number in [each for each in sought if not isinstance(each, str)][:_MOST_NUMBERS]:
         near = (values != number) & np.isclose(values, number, rtol=1e-12, atol=1e-15)
         pairs += [(e, number) for e in np.unique(values[near]) if as_meant(e) == as_meant(number)]
@@ -86,7 +87,7 @@ def warn_of_near_misses(step: str, operands: list[Node], values: list[Any], root
     """Check a step of the expression `root`, given its operands and their values."""
     if step not in _EQUALITIES | _SEARCHES:
         return
-    first = int(not step.startswith("."))  # a method's owner, or a function's first argument
+    first = 0 if step.startswith(".") else 1  # a method's owner, or a function's first argument
     sides = list(zip(operands, values, strict=True))[first : first + 2]
     columns = [pd.Series(v) for node, v in sides if node.columns() and np.ndim(v) == 1]
     constants = [value for node, value in sides if not node.columns()]

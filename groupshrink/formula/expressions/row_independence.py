@@ -47,7 +47,8 @@ def _parts(node: Node, variables: Mapping[str, Column], count: int) -> Iterator[
     # A step that we do not know may change only a few rows, as clipping at quantiles does. So
     # every row is tried, in halves that differ as much as can be, and the odd rows alone.
     for column in list(variables.values())[:3]:
-        if (missing := gaps([column], count)).any():
+        missing = gaps([column], count)
+        if missing.any():
             yield np.flatnonzero(missing)[:500]
         if column.ndim == 1 and count > 1:
             keys = column.to_numpy() if is_numeric(column) else pd.factorize(column)[0]

@@ -64,7 +64,8 @@ def _check_partly_labelled(levels: list[Any], name: str) -> None:
         isinstance(each, Real) or bool(re.fullmatch(r"-?\d+(\.\d+)?", str(each))) for each in levels
     ]
     labels = [each for each, number in zip(levels, is_number, strict=True) if not number]
-    count, as_text = sum(is_number), all(isinstance(each, str) for each in levels)
+    count = sum(is_number)
+    as_text = all(isinstance(each, str) for each in levels)
     if not labels or not count or (as_text and (count <= 20 or len(labels) > count / 4)):
         return
     message = (
@@ -113,7 +114,8 @@ def check_text(values: Column, name: str) -> None:
         return None
     if values.attrs.get(DECLARED):
         return _check_partly_labelled(sorted(values.dropna().unique()), name)
-    counts, hint = values.value_counts(), _MEANT.format(name)
+    counts = values.value_counts()
+    hint = _MEANT.format(name)
     dates = [each for each in counts.index if _DATE.fullmatch(str(each).strip())]
     periods = any(isinstance(each, pd.Period) for each in counts.index[:1])
     if values.dtype.kind in "mM" or periods or _mostly(dates, counts):
@@ -134,7 +136,8 @@ def check_text(values: Column, name: str) -> None:
 
 def spoilt_levels(levels: list[Any], counts: Array, name: str) -> list[str]:
     """Return levels with markup or a broken encoding, and rare ones that wrap or extend another."""
-    texts, found = {each for each in levels if isinstance(each, str)}, []
+    texts = {each for each in levels if isinstance(each, str)}
+    found = []
     for level, count in zip(levels, counts, strict=True):
         if not isinstance(level, str):
             continue

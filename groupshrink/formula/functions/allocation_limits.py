@@ -92,7 +92,8 @@ def check_step(
     name: str, subject: Any, args: list[Any], keywords: dict[str, Any], rows: int
 ) -> None:
     """Check a call of a listed function, or of a method of `subject`."""
-    is_ufunc, name = isinstance(FUNCTIONS.get(name), np.ufunc), name.split(".")[-1]
+    is_ufunc = isinstance(FUNCTIONS.get(name), np.ufunc)
+    name = name.split(".")[-1]
     operands = [*args, *keywords.values()]
     if name in _TAKES_DTYPE or is_ufunc:
         for each in operands if name in _TAKES_DTYPE else keywords.values():

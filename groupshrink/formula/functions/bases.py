@@ -34,13 +34,17 @@ def _learn_poly(x: Array, *others: Any, degree: Any = 1, raw: Any = False) -> St
     if degree >= len(np.unique(x)):
         raise ValueError(f"the degree must be less than the {len(np.unique(x))} distinct values")
     # The three-term recurrence of the orthonormal polynomials.
-    origin, shifts, norms = x.mean(), [], [np.sqrt(len(x))]
-    before, current = np.zeros(len(x)), np.full(len(x), 1 / norms[0])
+    origin = x.mean()
+    shifts = []
+    norms = [np.sqrt(len(x))]
+    before = np.zeros(len(x))
+    current = np.full(len(x), 1 / norms[0])
     for _ in range(degree):
         shifts.append((x - origin) @ current**2)
         following = (x - origin - shifts[-1]) * current - norms[-1] * before
         norms.append(np.linalg.norm(following))
-        before, current = current, following / norms[-1]
+        before = current
+        current = following / norms[-1]
     return {"raw": False, "origin": origin, "shifts": np.array(shifts), "norms": np.array(norms)}
 
 
@@ -105,7 +109,8 @@ def _knots(x: Array, df: Any, knots: Any, fixed: int, bounds: Any) -> tuple[Arra
 def _basis(state: State) -> BSpline:
     degree = state["degree"]
     knots = np.r_[[state["low"]] * (degree + 1), state["knots"], [state["high"]] * (degree + 1)]
-    return BSpline(knots, np.eye(len(knots) - degree - 1)[:, int(not state["intercept"]) :], degree)
+    first = 0 if state["intercept"] else 1
+    return BSpline(knots, np.eye(len(knots) - degree - 1)[:, first:], degree)
 
 
 def _learn_bs(
@@ -120,9 +125,10 @@ def _learn_bs(
     intercept: Any = False,
     Boundary_knots: Any = None,
 ) -> State:
-    degree, intercept = _count("degree", degree, 0), bool(intercept or include_intercept)
+    degree = _count("degree", degree, 0)
+    intercept = bool(intercept or include_intercept)
     bounds = (lower_bound, upper_bound) if Boundary_knots is None else Boundary_knots
-    inner, low, high = _knots(x, df, knots, degree + intercept, bounds)
+    inner, low, high = _knots(x, df, knots, degree + 1 if intercept else degree, bounds)
     return {"degree": degree, "intercept": intercept, "knots": inner, "low": low, "high": high}
 
 
@@ -139,7 +145,7 @@ def _learn_ns(
     x: Array, df: Any = None, knots: Any = None, intercept: Any = False, Boundary_knots: Any = None
 ) -> State:
     bounds = (None, None) if Boundary_knots is None else Boundary_knots
-    inner, low, high = _knots(x, df, knots, 1 + bool(intercept), bounds)
+    inner, low, high = _knots(x, df, knots, 2 if intercept else 1, bounds)
     state = {"degree": 3, "intercept": bool(intercept), "knots": inner, "low": low, "high": high}
     # A natural spline is a cubic one with no curvature at either bound.
     curvature = _basis(state)([low, high], nu=2)
@@ -147,25 +153,39 @@ def _learn_ns(
 
 
 def _apply_ns(state: State, x: Array) -> Array:
-    basis, inside = _basis(state), np.clip(x, state["low"], state["high"])
+    basis = _basis(state)
+    inside = np.clip(x, state["low"], state["high"])
     return (basis(inside) + (x - inside)[:, None] * basis(inside, nu=1)) @ state["natural"]
+
+
+def _no_shift(means: Any) -> Any:
+    """Return zeros of the means' shape and type."""
+    return 0.0 * means
 
 
 def _learn_scale(
     x: Array, center: Any = True, scale: Any = True, ddof: int = 1, rescale: Any = True
 ) -> State:
-    shift = x.mean(axis=0) * center if isinstance(center, bool) else np.asarray(center, float)
-    spread = np.sqrt(np.sum((x - shift) ** 2, axis=0) / (len(x) - ddof))
+    if not isinstance(center, bool):
+        shift = np.asarray(center, float)
+    elif center:
+        shift = x.mean(axis=0)
+    else:
+        shift = _no_shift(x.mean(axis=0))
+    divisor = np.sqrt(np.sum((x - shift) ** 2, axis=0) / (len(x) - ddof))
     if not isinstance(scale, bool):
-        spread = np.asarray(scale, float)
+        divisor = np.asarray(scale, float)
     elif not (scale and rescale):
-        spread = np.ones_like(spread)
-    return {"shift": shift, "spread": np.where(spread == 0, 1, spread)}
+        divisor = np.ones_like(divisor)
+    # Saved files hold the divisor under the key "spread".
+    return {"shift": shift, "spread": np.where(divisor == 0, 1, divisor)}
 
 
 def _learn_standardize(x: Array, center: Any = True, rescale: Any = True, ddof: int = 0) -> State:
     state = _learn_scale(x, True, bool(rescale), ddof)
-    return {**state, "shift": state["shift"] * bool(center)}
+    if not center:
+        state["shift"] = _no_shift(state["shift"])
+    return state
 
 
 def _learn_center(x: Array) -> State:
@@ -195,7 +215,8 @@ def _cubic_learner(cyclic: bool) -> Callable[..., State]:
             raise ValueError("give df= or knots=")
         lost = 0 if constraints is None else len(np.atleast_2d(constraints))
         bounds = (lower_bound, upper_bound)
-        inner, low, high = _knots(np.unique(x), df, knots, 2 - cyclic - lost, bounds)
+        ends = 1 if cyclic else 2
+        inner, low, high = _knots(np.unique(x), df, knots, ends - lost, bounds)
         state = {"cyclic": cyclic, "knots": inner, "low": low, "high": high, "constraints": None}
         return {**state, "constraints": _constraints(constraints, lambda: _apply_cubic(state, x))}
 

@@ -88,7 +88,8 @@ def like_dates(value: Any, other: Any) -> Any:
         return value
     if isinstance(value, str) and not re.match(r"\d{4}|.*[A-Za-z]{3}", value):
         raise ValueError(f"the day and month of {value!r} are ambiguous; write it as '2021-03-01'")
-    instant, zone = pd.Timestamp(value), getattr(dtype, "tz", None)
+    instant = pd.Timestamp(value)
+    zone = getattr(dtype, "tz", None)
     if instant.tzinfo is not None and zone is None:
         raise ValueError("it sets a time with a time zone against times with none")
     return instant.tz_localize(zone) if instant.tzinfo is None else instant

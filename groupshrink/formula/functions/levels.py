@@ -69,7 +69,8 @@ def declare(data: Any, contrast: Any = None, levels: Any = None, *, base: Any = 
     if base is not None:
         if not isinstance(contrast, (Scheme, type(None))):
             raise ValueError("base= belongs to contr.treatment")
-        contrast = (contrast or Scheme("treatment"))(base=base)
+        scheme = Scheme("treatment") if contrast is None else contrast
+        contrast = scheme(base=base)
     return declared if contrast is None else replace(declared, contrast=contrast)
 
 
@@ -110,7 +111,8 @@ class Level:
 
 def _relevel(data: Any, ref: Any) -> Declared:
     declared = declare(data)
-    levels, every = find_levels(declared), find_levels(declared, observed=False)
+    levels = find_levels(declared)
+    every = find_levels(declared, observed=False)
     if isinstance(ref, Level):
         matches = [ref.value]
     else:

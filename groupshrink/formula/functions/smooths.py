@@ -16,7 +16,8 @@ from groupshrink.support.messages import warn
 
 MOST_KNOTS = 200
 # In interquartile ranges: a tail that is drawn in, and one that may be a code for missing.
-_FAR, _SUSPECT = 5, 1000
+_FAR = 5
+_SUSPECT = 1000
 # With knots so many times closer than on average, the prior leaves no room for turns there.
 _UNEVEN = 300
 
@@ -24,7 +25,8 @@ _UNEVEN = 300
 def _integrated(knots: Array, curvature: Array, x: Array) -> Array:
     """Return, at x, the splines whose second derivatives at the knots are given."""
     width = knots[-1] - knots[0]
-    unit, position = (knots - knots[0]) / width, (x - knots[0]) / width
+    unit = (knots - knots[0]) / width
+    position = (x - knots[0]) / width
     slopes = np.diff(curvature, axis=0) / np.diff(unit)[:, None]
     spline = PPoly(np.array([slopes, curvature[:-1]]), unit).antiderivative(2)
     inside = np.clip(position, 0, 1)
@@ -94,7 +96,7 @@ def _orthogonal(columns: Array, line: Array) -> tuple[Array, Array]:
     return straight @ rotation, rotation
 
 
-def _warn_of_spread(knots: Array, distinct: Array, tails: Array | None) -> None:
+def _warn_of_uneven_values(knots: Array, distinct: Array, tails: Array | None) -> None:
     span = f"The variable of a smooth runs from {distinct[0]:g} to {distinct[-1]:g}"
     gaps = np.diff(knots)
     if len(knots) > 3 and gaps.mean() > _UNEVEN * np.quantile(gaps, 0.25):
@@ -113,7 +115,8 @@ def _warn_of_spread(knots: Array, distinct: Array, tails: Array | None) -> None:
 def learn_smooth(x: Array, k: Any = 10) -> dict[str, Any]:
     """Place k knots at quantiles of the distinct values, and make the columns orthogonal."""
     distinct = _distinct(x)
-    count, tails = _check_k(distinct, k), _far_tails(distinct)
+    count = _check_k(distinct, k)
+    tails = _far_tails(distinct)
     if tails is None:
         knots = np.quantile(distinct, np.linspace(0, 1, count))
         curvature = _whitened(knots)
@@ -121,15 +124,17 @@ def learn_smooth(x: Array, k: Any = 10) -> dict[str, Any]:
         state = {"knots": knots, "curvature": curvature @ rotation, "straight": straight}
     else:
         state = _learn_with_tails(x, distinct, min(count, len(distinct) - 1), tails)
-    _warn_of_spread(state["knots"], distinct, tails)
+    _warn_of_uneven_values(state["knots"], distinct, tails)
     return state
 
 
 def _learn_with_tails(x: Array, distinct: Array, count: int, tails: Array) -> dict[str, Any]:
     """A line on the drawn-in scale is a curve in x, so it joins the columns, as large as they."""
     knots = np.quantile(_drawn_in(tails, distinct), np.linspace(0, 1, count))
-    near, curvature = _drawn_in(tails, x), _whitened(knots)
-    columns, near_line = _integrated(knots, curvature, near), _line(knots, near)
+    near = _drawn_in(tails, x)
+    curvature = _whitened(knots)
+    columns = _integrated(knots, curvature, near)
+    near_line = _line(knots, near)
     trend, rotation = _orthogonal(columns, near_line)
     curvature = np.pad(curvature @ rotation, [(0, 0), (0, 1)])
     trend = np.column_stack([-trend, [0, 1 / near_line[:, 1].std()]])
@@ -141,7 +146,8 @@ def _learn_with_tails(x: Array, distinct: Array, count: int, tails: Array) -> di
 
 def apply_smooth(state: dict[str, Any], x: Array) -> Array:
     """Return the curve's columns."""
-    knots, tails = state["knots"], state.get("tails")
+    knots = state["knots"]
+    tails = state.get("tails")
     ends = knots if tails is None else tails[:4]
     if np.any((x < ends[0]) | (x > ends[-1])):
         warn(

@@ -75,14 +75,16 @@ def _quantile(
     names: Any = True,
     type: int = 7,
 ) -> Any:
-    known, probs = _known(x, na_rm), np.asarray(probs, float)
+    known = _known(x, na_rm)
+    probs = np.asarray(probs, float)
     if type not in range(1, 10) or np.any(np.abs(probs - 0.5) > 0.5 + 1e-14):
         raise ValueError("quantile() needs probabilities from 0 to 1, and a type from 1 to 9")
     probs = probs.clip(0, 1)
     if type != 7 or is_time(known):
         return np.quantile(known, probs, method=_QUANTILES[int(type) - 1])  # type: ignore[call-overload]
     # R's own arithmetic, since its last digit decides on which side of a break a row falls.
-    ordered, place = np.sort(known.to_numpy(float)), 1 + (len(known) - 1) * probs
+    ordered = np.sort(known.to_numpy(float))
+    place = 1 + (len(known) - 1) * probs
     low, high = (ordered[each(place).astype(int) - 1] for each in (np.floor, np.ceil))
     share = place % 1
     return np.where(low == high, low, (1 - share) * low + share * high)[()]

@@ -77,14 +77,20 @@ def seq(
     **named: Any,
 ) -> Any:
     """R's seq, and its a:b."""
-    start, count = named.pop("from_", start), length if length_out is None else length_out
+    start = named.pop("from_", start)
+    count = length if length_out is None else length_out
     if named or any(map(np.ndim, (start, to, by, count))):
         raise ValueError("seq() and a:b take single numbers: from, to, and by or length.out")
     if to is None and by is None and count is None:
         start, to = 1, start
     if count is None:
         start = 1 if start is None else start
-        step = (1 if to >= start else -1) if by is None else by
+        if by is not None:
+            step = by
+        elif to >= start:
+            step = 1
+        else:
+            step = -1
         if not step or (to - start) / step < 0:
             raise ValueError(f"steps of {step:g} never lead from {start:g} to {to:g}")
         count = np.floor((to - start) / step + 1e-10) + 1
@@ -94,7 +100,8 @@ def seq(
         step = (to - start) / max(np.ceil(count) - 1, 1)
     else:
         step = 1 if by is None else by
-        start = (1 if to is None else to - (count - 1) * step) if start is None else start
+        if start is None:
+            start = 1 if to is None else to - (count - 1) * step
     if not count <= _LONGEST_SEQUENCE:
         raise ValueError(f"a sequence may have {_LONGEST_SEQUENCE:,} values; use < and > instead")
     values = float(start) + np.arange(np.ceil(count)) * step
@@ -119,7 +126,8 @@ def _like(x: Any, values: Any) -> Any:
 
 def round_digits(x: Any, digits: Any = 0) -> Any:
     """R's round: of the two candidates, the nearer one as a float, and the even one in a tie."""
-    size, digits = np.abs(np.asarray(x, float)), np.floor(np.asarray(digits, float) + 0.5)
+    size = np.abs(np.asarray(x, float))
+    digits = np.floor(np.asarray(digits, float) + 0.5)
     with np.errstate(all="ignore"):
         power = np.where(digits < 0, 1 / 10**-digits, 10**digits)
         down = np.floor(size * power)
@@ -132,7 +140,8 @@ def round_digits(x: Any, digits: Any = 0) -> Any:
 
 def signif(x: Any, digits: Any = 6) -> Any:
     """R's signif."""
-    values, digits = np.asarray(x, float), np.maximum(np.round(digits), 1)
+    values = np.asarray(x, float)
+    digits = np.maximum(np.round(digits), 1)
     with np.errstate(all="ignore"):
         exponent = digits - 1 - np.floor(np.log10(np.abs(values)))
         up, down = 10 ** np.maximum(exponent, 0), 10 ** np.maximum(-exponent, 0)

@@ -55,7 +55,9 @@ def split_sides(tokens: list[str]) -> tuple[list[str], list[str]]:
 
 def split_random(tokens: list[str]) -> tuple[list[str], list[tuple[list[str], str, list[str]]]]:
     """Take out each (effects | factors), and return the other tokens and those three parts."""
-    depth, fixed, random = depths(tokens), list(tokens), []
+    depth = depths(tokens)
+    fixed = list(tokens)
+    random = []
     outer = [j for j, token in enumerate(tokens) if not depth[j] and token in ("(", ")")]
     for start, stop in reversed(list(zip(outer[::2], outer[1::2], strict=True))):
         bars = [j for j in range(start, stop) if depth[j] == 1 and tokens[j] in ("|", "||")]
@@ -83,7 +85,10 @@ def _skeleton(tokens: list[str]) -> tuple[str, list[list[str]]]:
             )
         if depth or not (token in _OPERATORS or token == ")" or (token == "(" and not atom)):
             atom.append(token)
-            depth += (token in OPENERS) - (token in CLOSERS)
+            if token in OPENERS:
+                depth += 1
+            elif token in CLOSERS:
+                depth -= 1
             continue
         if len(atom) == 1 and atom[0].replace(".", "").isdigit():
             words.append(atom[0])
@@ -100,7 +105,8 @@ class _Algebra(Evaluator):
 
     def __init__(self, factors: Callable[[int], Sequence[Sequence[Hashable]]], rows: int) -> None:
         super().__init__()
-        self._factors, self._rows = factors, rows
+        self._factors = factors
+        self._rows = rows
         self._known: dict[int, Any] = {}
         self.saw_intercept_removed = False
 
@@ -124,7 +130,8 @@ class _Algebra(Evaluator):
             left, right = (len(self.eval(each).terms) for each in tree.args)
             check_width(left * right, self._rows)
         elif tree.type == "**" and tree.args[1].type == "NUMBER":
-            terms, power = self.eval(tree.args[0]).terms, int(float(tree.args[1].token.extra))
+            terms = self.eval(tree.args[0]).terms
+            power = int(float(tree.args[1].token.extra))
             orders = range(1, min(power, len(terms), 40) + 1)
             check_width(sum(comb(len(terms), order) for order in orders), self._rows)
             if len(terms) == 1:
@@ -149,7 +156,9 @@ class _Algebra(Evaluator):
             steps.append((tree.type == "+", tree.args[1]))
             tree = tree.args[0]
         first = self.eval(tree)
-        terms, added, removed = dict.fromkeys(first.terms), first.intercept, first.intercept_removed
+        terms = dict.fromkeys(first.terms)
+        added = first.intercept
+        removed = first.intercept_removed
         for adding, node in reversed(steps):
             part = self.eval(node)
             if part.intercept or node.type == "ZERO":

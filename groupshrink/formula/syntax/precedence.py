@@ -6,7 +6,8 @@ anywhere, and reaches as far as the next & or |.
 
 from collections.abc import Container
 
-OPENERS, CLOSERS = ("(", "[", "{"), (")", "]", "}")
+OPENERS = ("(", "[", "{")
+CLOSERS = (")", "]", "}")
 _ENDS_NEGATION = ("&", "&&", "|", "||", ",", "and", "or", "if", "else", "for")
 #: An operator, or the tokens of an operand.
 Item = str | list[str]
@@ -19,13 +20,16 @@ def bracketed(tokens: list[str], columns: Container[str], opener: str = "(") -> 
     for place, token in enumerate(tokens):
         last = items[-1] if items and isinstance(items[-1], list) else None
         if token in OPENERS:
-            start, depth = start if depth else place, depth + 1
+            if not depth:
+                start = place
+            depth += 1
         elif token in CLOSERS:
             depth -= 1
             if not depth:
                 inner = bracketed(tokens[start + 1 : place], columns, tokens[start])
                 if last is None:
-                    items.append(last := [])
+                    last = []
+                    items.append(last)
                 last += [tokens[start], *inner, token]
         elif depth:
             continue
@@ -58,7 +62,8 @@ def _grouped(items: list[Item], ranges: bool) -> list[str]:
             items[place - 1 : place + 2] = [_flat(items[place - 1 : place + 2])]
         elif items[place] in ("+", "-", "~") and not is_operand(place - 1):
             items[place : place + 2] = [_flat(items[place : place + 2])]
-    for operators in ((":",) * ranges, ("%%", "%/%", "%in%")):
+    range_operators = (":",) if ranges else ()
+    for operators in (range_operators, ("%%", "%/%", "%in%")):
         place = 1
         while place < len(items):
             if items[place] in operators and is_operand(place - 1) and is_operand(place + 1):

@@ -50,11 +50,14 @@ def tokenize(text: str) -> list[str]:
 
 def depths(tokens: list[str]) -> list[int]:
     """Return how many brackets enclose each token."""
-    result, depth = [], 0
+    result = []
+    depth = 0
     for token in tokens:
-        depth -= token in CLOSERS
+        if token in CLOSERS:
+            depth -= 1
         result.append(depth)
-        depth += token in OPENERS
+        if token in OPENERS:
+            depth += 1
     return result
 
 
@@ -70,7 +73,9 @@ def call_arguments(tokens: list[str], name: str) -> list[tuple[str, list[str]]] 
 
 def display(tokens: list[str]) -> str:
     """Join tokens as they were typed, with patsy's regular spacing."""
-    text, previous, brackets = "", "(", [""]
+    text = ""
+    previous = "("
+    brackets = [""]
     for token in tokens:
         unary = previous in (*OPENERS, ",", "=", ":") or previous in _BINARY
         is_range = brackets[-1] == "(" and "lambda" not in tokens
@@ -93,7 +98,7 @@ def display(tokens: list[str]) -> str:
 
 
 def _is_plain(name: str) -> bool:
-    # Python would fold a name such as µg to other letters.
+    # Python would normalise a name such as µg to other letters.
     return name.isascii() and name.isidentifier() and not keyword.iskeyword(name)
 
 
@@ -113,7 +118,7 @@ def to_python(tokens: list[str], columns: Container[str], is_module: Callable[[s
         elif re.fullmatch(r"\d+L", token) and token not in columns:
             token = token[:-1]
         elif after == "=" or (after == "(" and token in _DOTTED_FUNCTIONS):
-            token = token.replace(".", "_") + "_" * (token == "from")
+            token = "from_" if token == "from" else token.replace(".", "_")
         elif _SCHEME.fullmatch(token) and token not in columns:
             token = token.replace(".", "_")
         elif token[0] == "." and ends_value:
@@ -131,7 +136,8 @@ def _resolve_dots(
 ) -> str:
     """Read the longest leading part that names a column as that column."""
     parts = token.split(".")
-    for end in range(len(parts) - called, 0, -1):
+    longest = len(parts) - 1 if called else len(parts)
+    for end in range(longest, 0, -1):
         name = ".".join(parts[:end])
         if name in columns and not (end < len(parts) and is_module(name)):
             return ".".join([reference(name), *parts[end:]])

@@ -50,7 +50,11 @@ class Node:
         callee = self.args[0] if self.kind == "call" and self.args else None
         if callee is None or callee.kind not in ("function", "attribute"):
             return ""
-        return "." * (callee.kind == "attribute") + callee.name
+        return f".{callee.name}" if callee.kind == "attribute" else callee.name
+
+    def operands(self) -> list["Node"]:
+        """Return the positional arguments, without the callee of a call."""
+        return self.args[1:] if self.kind == "call" else self.args
 
     def calls(self, name: str) -> bool:
         """Say whether this is a call of the listed function `name`."""
