@@ -53,13 +53,16 @@ def run_chains(
     cost = kernel.seconds
     size = run.chains if cost < SHARED_BATCH_SECONDS else 1
     batches = [kernel.start(size, child) for child in rng.spawn(run.chains // size)]
-    length, thin = max(10, int(_SEGMENT_SECONDS / (cost * size))), run.thinning(len(places))
+    length = max(10, int(_SEGMENT_SECONDS / (cost * size)))
+    thin = run.thinning(len(places))
     segments = [
         range(-run.warmup, 0)[start : start + length] for start in range(0, run.warmup, length)
     ]
     segments += [range(run.draws)[start : start + length] for start in range(0, run.draws, length)]
 
-    traces, sums, variances = dict[str, Array](), dict[str, Any](), []
+    traces = dict[str, Array]()
+    sums = dict[str, Any]()
+    variances = []
     total = run.chains * (run.warmup + run.draws)
     with (
         workers(run.n_jobs, len(batches), cost * total) as parallel,

@@ -28,7 +28,7 @@ class Hierarchy:
 
 
 def pack(groups: Sequence[Array], columns: int) -> list[Array]:
-    """Put each group in the first layer where it overlaps no other; return their owners."""
+    """Pack the groups by first fit into layers without overlaps; return each layer's owners."""
     owners: list[Array] = []
     counts: list[int] = []
     for group in groups:
@@ -58,10 +58,11 @@ def build_hierarchy(
     if curves is not None:
         local &= ~curves
     # Beside a local scale, the scale of a one-column group would only repeat it.
-    groups = [group for group in groups if len(group) > local[group].any()]
+    groups = [group for group in groups if len(group) > (1 if local[group].any() else 0)]
     owner = np.where(local, local.cumsum() - 1, -1)
+    local_laws = PRIORS[local_prior] if local_prior is not None and local.any() else ()
     return Hierarchy(
-        local=[Layer(law, owner) for law in PRIORS.get(local_prior or "", ()) if local.any()],
+        local=[Layer(law, owner) for law in local_laws],
         grouped=[Layer(law, each) for each in pack(groups, columns) for law in PRIORS[prior]],
         overall=Layer(HalfCauchy(), np.zeros(columns, dtype=int)),
         global_scale=global_scale,

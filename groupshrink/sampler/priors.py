@@ -71,7 +71,8 @@ class Exponential:
         return -np.log(precision) - _ONE / precision
 
     def conditional(self, rng: np.random.Generator, sizes: Array) -> Conditional:
-        index, single = sizes / 2 - 1, sizes.max() == 1
+        index = sizes / 2 - 1
+        single = sizes.max() == 1
         chi_squares = stream(lambda shape: rng.standard_normal(shape) ** 2, len(sizes))
         uniforms = stream(rng.random, len(sizes))
 

@@ -1,4 +1,4 @@
-"""Folds the rows of a design into one triangular matrix, which is all that later stages need."""
+"""Reduces the rows of a design, by QR, to the triangular matrix that later stages need."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -23,12 +23,13 @@ class Reduction(NamedTuple):
 
 
 def reduce_rows(X: Array, y: Array, weights: Array, order: Array, intercept: bool) -> Reduction:
-    """Centre, scale and fold the columns `order` of X, and y, without copying X.
+    """Centre, scale and reduce the columns `order` of X, and y, without copying X.
 
     With an intercept, `order` starts with the column of ones. Every column ends with a
     weighted sum of squares of n.
     """
-    rows, width = len(y), len(order) + 1
+    rows = len(y)
+    width = len(order) + 1
     lowest = np.append(X.min(axis=0)[order], y.min())
     highest = np.append(X.max(axis=0)[order], y.max())
     center = np.zeros(width)
@@ -42,7 +43,8 @@ def reduce_rows(X: Array, y: Array, weights: Array, order: Array, intercept: boo
     def pieces() -> Iterator[Array]:
         for part in blocks(rows, min(width, 250)):
             piece = np.empty((part.stop - part.start, width), order="F")
-            piece[:, :-1], piece[:, -1] = X[part].T[order].T, y[part]
+            piece[:, :-1] = X[part].T[order].T
+            piece[:, -1] = y[part]
             piece -= center
             piece /= rough
             piece *= np.sqrt(weights[part] / typical_weight)[:, None]
@@ -56,15 +58,16 @@ def reduce_rows(X: Array, y: Array, weights: Array, order: Array, intercept: boo
             triangle = qr(stacked, mode="raw", overwrite_a=True, check_finite=False)[1]
     triangle *= np.where(triangle.diagonal() < 0, -1, 1)[:, None]
 
-    # The intercept's row holds what rounding left of the means, which is no part of the spread.
-    spread = np.linalg.norm(triangle[int(intercept) :], axis=0) / np.sqrt(rows)
+    # The intercept's row holds what rounding left of the means, which is no part of the sd.
+    centred = triangle[1:] if intercept else triangle
+    sds = np.linalg.norm(centred, axis=0) / np.sqrt(rows)
     if intercept:
-        spread[0] = 1
-    return Reduction(triangle / spread, center, rough * spread * np.sqrt(typical_weight))
+        sds[0] = 1
+    return Reduction(triangle / sds, center, rough * sds * np.sqrt(typical_weight))
 
 
 def _by_gram(pieces: Iterator[Array]) -> Array | None:
-    """Several times faster than QR on tall data; gives up if it would lose accuracy."""
+    """Cholesky QR: several times faster on tall data. Gives up if it would lose accuracy."""
     triangle, failed = dpotrf(sum(piece.T @ piece for piece in pieces))
     if failed or np.linalg.cond(triangle / np.linalg.norm(triangle, axis=0)) > _LARGEST_CONDITION:
         return None

@@ -24,14 +24,16 @@ class LayerState:
         chains = (len(state) - 1) // count
         shifted = layer.owner + count * np.arange(chains)[:, None]
         self.law = layer.law
-        self.padded, self.precision = state, state[:-1]
+        self.padded = state
+        self.precision = state[:-1]
         #: For each column of each chain, the place of its scale; the spare if it has none.
         self.owner = np.where(layer.owner < 0, len(state) - 1, shifted).ravel()
         #: For each column of each chain, whether it has a scale here.
         self.covers = self.owner < len(self.precision)
         self.chain = np.repeat(np.arange(chains), count)
         self._is_local = np.array_equal(layer.owner, np.arange(len(layer.owner)))
-        self._factor, self._accepted = np.ones(len(state)), np.zeros(len(state), dtype=bool)
+        self._factor = np.ones(len(state))
+        self._accepted = np.zeros(len(state), dtype=bool)
         self._conditional = layer.law.conditional(rng, self.total(np.ones(len(self.owner))))
         self._proposals = stream(lambda shape: layer.law.sample(rng, shape), len(self.precision))
         self._thresholds = stream(
@@ -44,7 +46,7 @@ class LayerState:
             return by_column
         return np.bincount(self.owner, by_column, len(self.padded))[:-1]
 
-    def spread(self, by_scale: Array) -> Array:
+    def broadcast(self, by_scale: Array) -> Array:
         """Give each column its scale's factor, or 1 if it has no scale here."""
         if self._is_local:
             return by_scale
@@ -52,15 +54,15 @@ class LayerState:
         return self._factor[self.owner]
 
     def gibbs(self, energy: Array) -> Array:
-        """Draw the scales given the coefficients; return the factors of their precisions."""
+        """Gibbs step for the scales given b; return the factors of their precisions."""
         factor = self._conditional(self.precision, self.total(energy))
         self.precision *= factor
         return factor
 
     def refresh(self, squares: Array, signal: Array, deviance: Array) -> None:
-        """Propose each scale from its prior, keeping `signal` and `deviance` up to date."""
+        """Independence Metropolis steps from the prior, which update `signal` and `deviance`."""
         proposal = next(self._proposals)
-        new_signal = signal * self.spread(self.precision / proposal)
+        new_signal = signal * self.broadcast(self.precision / proposal)
         new_deviance = _deviance(squares, new_signal)
         accepted = self.total(new_deviance - deviance) < next(self._thresholds)
         np.putmask(self.precision, accepted, proposal)
@@ -78,7 +80,7 @@ def _deviance(squares: Array, signal: Array) -> Array:
 
 
 class Exchange:
-    """Multiplies scales by a factor and divides the scales beneath them by it.
+    """Random-walk Metropolis that multiplies scales by a factor, and divides those beneath by it.
 
     No column's variance changes, so the Metropolis ratio needs the prior alone.
     """
@@ -90,7 +92,8 @@ class Exchange:
 
         There are `count` independent moves; scales that join move number `count` stay still.
         """
-        self._parts, self._count = parts, count
+        self._parts = parts
+        self._count = count
         information = sum(
             layer.law.information * np.bincount(move, minlength=count + 1)
             for layer, move, _ in parts
@@ -100,7 +103,8 @@ class Exchange:
         self._thresholds = stream(rng.standard_exponential, count + 1)
 
     def __call__(self) -> None:
-        factor, gain = next(self._factors), next(self._thresholds)
+        factor = next(self._factors)
+        gain = next(self._thresholds)
         proposals = []
         for layer, move, direction in self._parts:
             old = layer.precision
@@ -123,7 +127,7 @@ def _places(hierarchy: Hierarchy, chains: int) -> list[slice]:
 
 
 def starting_state(hierarchy: Hierarchy, chains: int, rng: np.random.Generator) -> Array:
-    """Scatter the scales widely, so that chains that come to agree have forgotten their start."""
+    """Draw overdispersed scales, so that chains that come to agree have forgotten their start."""
     places = _places(hierarchy, chains)
     state = np.exp(rng.normal(0, 2 / np.sqrt(len(places)), places[-1].stop))
     columns = len(hierarchy.overall.owner)
@@ -189,9 +193,9 @@ class Scales:
         return product
 
     def gibbs(self, energy: Array) -> None:
-        """Draw each layer given b^2 / (2 sigma^2 v), which is overwritten."""
+        """Gibbs step for each layer in turn, given b^2 / (2 sigma^2 v), which is overwritten."""
         for layer in self._layers[:-1]:
-            energy *= layer.spread(layer.gibbs(energy))
+            energy *= layer.broadcast(layer.gibbs(energy))
         self.overall.gibbs(energy)
 
     def exchange(self, sweep: int, period: int) -> None:
@@ -202,13 +206,14 @@ class Scales:
     def refresh(
         self, isolated: Array, strength: Array, rounds: int, backwards: bool = False
     ) -> None:
-        """Update the scales given independent z ~ N(0, 1 + strength v), with b integrated out.
+        """Collapsed independence Metropolis steps, given z ~ N(0, 1 + strength v) and not b.
 
         Given b, a small scale can only creep, as it must stay near |b|. Here it can jump
         to any value that the data cannot tell from it. If a coin decides `backwards`,
         the whole is reversible, and so can serve as a Metropolis proposal.
         """
-        squares, signal = isolated * isolated, strength / self.precision()
+        squares = isolated * isolated
+        signal = strength / self.precision()
         deviance = _deviance(squares, signal)
         for _ in range(rounds):
             for layer in self._layers[-2::-1] if backwards else self._layers[:-1]:

@@ -108,10 +108,12 @@ def test_twin_proposals_keep_the_prior_when_there_are_no_data(move):
 def test_overrelaxed_sigma_keeps_its_law(dof):
     rng, likelihood = np.random.default_rng(0), ReducedRegression.build(np.eye(2), np.ones(2), dof)
     start = np.sqrt(rng.chisquare(dof, 20_000))
-    chi = likelihood.lean_chi(start, rng.normal(size=len(start)))
+    chi = likelihood.overrelaxed_chi(start, rng.normal(size=len(start)))
     assert np.corrcoef(start, chi)[0, 1] < -0.7
     assert_follows(stats.chi(dof), chi)
-    assert np.all(likelihood.lean_chi(np.array([0, 1e9, 0, 1e9]), np.array([-9, -9, 9, 9])) > 0)
+    assert np.all(
+        likelihood.overrelaxed_chi(np.array([0, 1e9, 0, 1e9]), np.array([-9, -9, 9, 9])) > 0
+    )
 
 
 @pytest.mark.parametrize("loud", [0, 3, 9])
@@ -129,7 +131,7 @@ def test_marginals_agree_with_the_covariance(loud):
 
 @pytest.mark.parametrize("most_redrawn", [6, 1], ids=["redraw", "swap"])
 def test_a_narrow_sweep_with_every_move_agrees_with_the_oracle(most_redrawn, monkeypatch):
-    plan = Plan(wide=False, seconds=1e-5, stretch=True, lean_sigma=True)
+    plan = Plan(wide=False, seconds=1e-5, stretch=True, overrelax_sigma=True)
     monkeypatch.setattr(Plan, "choose", lambda *_: plan)
     monkeypatch.setattr(twins, "_MOST_REDRAWN", most_redrawn)
     rng, groups = np.random.default_rng(0), [[0, 1, 2], [3, 4]]

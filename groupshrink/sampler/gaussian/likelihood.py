@@ -7,11 +7,11 @@ from scipy.special import chdtrc, chdtri, ndtr, ndtri
 
 from groupshrink.support.aliases import Array
 
-#: Residuals below this share of the response's spread cannot be told from rounding error.
+#: Residuals below this share of the response's sd cannot be told from rounding error.
 NOISE_FLOOR = 1e-12
 #: A squared pivot below this share of the Gram matrix has lost too many digits.
 SMALLEST_PIVOT = 1e-9
-#: A draw leans to the far side of its conditional mean from the last (Adler, 1981).
+#: Overrelaxation: a draw tends to the far side of its conditional mean (Adler, 1981).
 #: That is exact, and stops b and its scales from holding each other in place.
 OVERRELAXATION = -0.8
 FRESH_SHARE = (1 - OVERRELAXATION**2) ** 0.5
@@ -30,7 +30,7 @@ class NoNoiseError(ValueError):
 
 @dataclass(frozen=True)
 class ReducedRegression:
-    """target ~ N(root b, sigma^2 I), from `dof` observations folded into the rows of `root`."""
+    """target ~ N(root b, sigma^2 I), from `dof` observations reduced to the rows of `root`."""
 
     root: Array
     target: Array
@@ -48,14 +48,14 @@ class ReducedRegression:
     def isolation_noise(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         """Draw the noise of z, with covariance I - root' root / strength.
 
-        Given z the coefficients are independent of each other. Imaginary rows fill the design
-        up to an orthogonal one (Ghosh and Clyde, 2011), so that the likelihood becomes
-        z_j ~ N(sqrt(strength) b_j / sigma, 1).
+        This is orthogonal data augmentation (Ghosh and Clyde, 2011). Latent rows fill the design
+        up to an orthogonal one, so the likelihood becomes z_j ~ N(sqrt(strength) b_j / sigma, 1)
+        and, given z, the coefficients are independent of each other.
         """
         noise = rng.standard_normal(shape).reshape(-1, shape[-1])
         return (noise - noise @ self.root.T @ self.damping @ self.root).reshape(shape)
 
-    def lean_chi(self, chi: Array, normal: Array | float) -> Array:
+    def overrelaxed_chi(self, chi: Array, normal: Array | float) -> Array:
         """Draw a chi variable on `dof` degrees of freedom, overrelaxed through its normal score."""
         # Only a chain that is far from the posterior has a tail area that rounds to 0 or 1.
         score = np.minimum(np.maximum(ndtri(chdtrc(self.dof, chi * chi)), -8), 8)

@@ -15,11 +15,13 @@ _LARGEST_KERNEL = 1e9
 
 
 class Marginal:
-    """The factor of I + X V X' / factor, the covariance of noise plus X b, over sigma^2."""
+    """The Cholesky factor of I + X V X' / factor, the marginal covariance of y over sigma^2."""
 
-    def __init__(self, spread: Array, kernel: Array, factor: float) -> None:
-        """`spread` is sqrt(V) X', and `kernel` is X V X'."""
-        self.spread, self.kernel, self.shrink = spread, kernel, factor**-0.5
+    def __init__(self, root: Array, kernel: Array, factor: float) -> None:
+        """`root` is sqrt(V) X', and `kernel` is X V X'."""
+        self.root = root
+        self.kernel = kernel
+        self.shrink = factor**-0.5
         rows = len(kernel)
         self._basis = None
         if kernel.diagonal().max() < _LARGEST_KERNEL * factor:
@@ -27,14 +29,15 @@ class Marginal:
             covariance.flat[:: rows + 1] += 1
             self._lower = dpotrf(covariance.T, 1, 0, 1)[0]
         else:
-            stacked = np.vstack([spread * self.shrink, np.eye(rows)])
+            stacked = np.vstack([root * self.shrink, np.eye(rows)])
             basis, upper = qr(stacked, mode="economic", overwrite_a=True, check_finite=False)
-            self._basis, self._lower = basis[:-rows], np.asfortranarray(upper.T)
+            self._basis = basis[:-rows]
+            self._lower = np.asfortranarray(upper.T)
         self.half_log_determinant = np.log(np.abs(self._lower.diagonal())).sum()
 
     def rescaled(self, factor: float) -> "Marginal":
         """Return the factorisation for another `factor`."""
-        return Marginal(self.spread, self.kernel, factor)
+        return Marginal(self.root, self.kernel, factor)
 
     def whiten(self, response: Array) -> Array:
         """Turn a response of this covariance into one of independent standard normals."""
@@ -48,7 +51,7 @@ class Marginal:
         """Return the b / sqrt(v) that best accounts for a whitened response."""
         if self._basis is not None:
             return self._basis @ white
-        return self.spread @ (self.leave(white) * self.shrink)
+        return self.root @ (self.leave(white) * self.shrink)
 
 
 class ThinMarginal:
@@ -58,22 +61,24 @@ class ThinMarginal:
     than the response, and has the same inner products.
     """
 
-    def __init__(self, spread: Array, kernel: Array, factor: float) -> None:
-        """`spread` is sqrt(V) X', and `kernel` is sqrt(V) X'X sqrt(V)."""
-        self.spread, self.kernel, self.shrink = spread, kernel, factor**-0.5
-        self._rows = spread.shape[1]
+    def __init__(self, root: Array, kernel: Array, factor: float) -> None:
+        """`root` is sqrt(V) X', and `kernel` is sqrt(V) X'X sqrt(V)."""
+        self.root = root
+        self.kernel = kernel
+        self.shrink = factor**-0.5
+        self._rows = root.shape[1]
         precision = kernel / factor
         precision.flat[:: len(kernel) + 1] += 1
         self._lower = dpotrf(precision.T, 1, 0, 1)[0]
         self.half_log_determinant = np.log(self._lower.diagonal()).sum()
 
     def rescaled(self, factor: float) -> "Marginal | ThinMarginal":
-        return _thin_if_safe(self.spread, self.kernel, factor)
+        return _thin_if_safe(self.root, self.kernel, factor)
 
     def whiten(self, response: Array) -> Array:
-        half = dtrsv(self._lower, self.spread @ response * self.shrink, 1, 0, 1, 0, 0, 1)
+        half = dtrsv(self._lower, self.root @ response * self.shrink, 1, 0, 1, 0, 0, 1)
         explained = dtrsv(self._lower, half, 1, 0, 1, 1, 0, 1)
-        return np.concatenate([response - (explained * self.shrink) @ self.spread, explained])
+        return np.concatenate([response - (explained * self.shrink) @ self.root, explained])
 
     def leave(self, white: Array) -> Array:
         return white[: self._rows]
@@ -82,14 +87,14 @@ class ThinMarginal:
         return white[self._rows :]
 
 
-def _thin_if_safe(spread: Array, kernel: Array, factor: float) -> Marginal | ThinMarginal:
+def _thin_if_safe(root: Array, kernel: Array, factor: float) -> Marginal | ThinMarginal:
     if kernel.diagonal().max() < _LARGEST_KERNEL * factor:
-        return ThinMarginal(spread, kernel, factor)
-    return Marginal(spread, spread.T @ spread, factor)
+        return ThinMarginal(root, kernel, factor)
+    return Marginal(root, root.T @ root, factor)
 
 
-def integrate_out(spread: Array) -> Marginal | ThinMarginal:
+def integrate_out(root: Array) -> Marginal | ThinMarginal:
     """Return the cheaper factorisation, from sqrt(V) X'."""
-    if 0 < len(spread) < spread.shape[1]:
-        return _thin_if_safe(spread, spread @ spread.T, 1.0)
-    return Marginal(spread, spread.T @ spread, 1.0)
+    if 0 < len(root) < root.shape[1]:
+        return _thin_if_safe(root, root @ root.T, 1.0)
+    return Marginal(root, root.T @ root, 1.0)

@@ -26,7 +26,9 @@ class _Factors:
     def __init__(
         self, likelihood: ReducedRegression, rows: Array, gram: Array, chains: int
     ) -> None:
-        self._likelihood, self._rows, self._gram = likelihood, rows, gram
+        self._likelihood = likelihood
+        self._rows = rows
+        self._gram = gram
         self._floor = np.sqrt(SMALLEST_PIVOT * gram.diagonal().max())
         self.upper = np.empty((chains, *gram.shape))
         self.lower = [matrix.T for matrix in self.upper]  # Fortran order: LAPACK works in place
@@ -51,27 +53,31 @@ class _Factors:
 
 
 class NarrowRegression:
-    """Draws sigma with b integrated out, and then b, for several chains."""
+    """A blocked Gibbs step for several chains: sigma with b integrated out, and then b."""
 
     def __init__(
-        self, likelihood: ReducedRegression, chains: int, rng: np.random.Generator, lean_sigma: bool
+        self,
+        likelihood: ReducedRegression,
+        chains: int,
+        rng: np.random.Generator,
+        overrelax_sigma: bool,
     ) -> None:
-        """With `lean_sigma`, the draw of sigma is overrelaxed as that of b is."""
-        self._likelihood, self._lean_sigma = likelihood, lean_sigma
+        """With `overrelax_sigma`, the draw of sigma is overrelaxed as that of b is."""
+        self._likelihood = likelihood
+        self._overrelax_sigma = overrelax_sigma
         self._chi: Array | None = None
         self._chi_normals = stream(rng.standard_normal, chains)
         rows = np.column_stack([likelihood.root, likelihood.target])
         gram = rows.T @ rows
-        columns, dof = len(gram) - 1, likelihood.dof
+        columns = len(gram) - 1
+        dof = likelihood.dof
         self._current = _Factors(likelihood, rows, gram, chains)
         self._proposed = _Factors(likelihood, rows, gram, chains)
         self._powers = np.append(np.ones(columns), dof)
         self._isolator = likelihood.strength * np.eye(columns + 1, columns) - gram[:, :-1]
         self._isolator /= np.sqrt(likelihood.strength)
-        self._strength, self._gain = (
-            np.array(likelihood.strength),
-            np.array(likelihood.strength**0.5),
-        )
+        self._strength = np.array(likelihood.strength)
+        self._gain = np.array(likelihood.strength**0.5)
         self._normals = stream(rng.standard_normal, chains, columns)
         self._isolated: Array | None = None
         self._isolation = stream(partial(likelihood.isolation_noise, rng), chains, columns)
@@ -96,12 +102,13 @@ class NarrowRegression:
             return
         # The scales moved with b integrated out, so b is drawn afresh given z. Its whitened
         # distance from the mean is independent of the scales and of sigma, so it outlasts them.
-        total, solution = self._strength + precision, self.solution
+        total = self._strength + precision
+        solution = self.solution
         solution[:, :-1] = (self._gain * self._isolated + np.sqrt(total) * self._white) / total
         for chain, lower in enumerate(self._current.lower):
             dtrmv(lower, solution[chain], 0, 1, 1, 1, 0, 1)
         self._white = solution[:, :-1]
-        if self._lean_sigma:
+        if self._overrelax_sigma:
             self._chi = -solution[:, -1]
 
     def propose(self, factor: Array) -> Array:
@@ -125,11 +132,12 @@ class NarrowRegression:
     def draw(self) -> tuple[Array, Array, Array, Array]:
         """Return sigma, b / sigma, and the conditional means of b and sigma^2 (dof - 2)."""
         sides = next(self._right_sides)
-        noisy, central = sides[0], sides[1]
+        noisy = sides[0]
+        central = sides[1]
         scaled = noisy[:, :-1]
         scaled += OVERRELAXATION * self._white
         if self._chi is not None:
-            noisy[:, -1] = -self._likelihood.lean_chi(self._chi, next(self._chi_normals))
+            noisy[:, -1] = -self._likelihood.overrelaxed_chi(self._chi, next(self._chi_normals))
         for chain, lower in enumerate(self._current.lower):
             dtrsv(lower, noisy[chain], 1, 0, 1, 1, 0, 1)
             dtrsv(lower, central[chain], 1, 0, 1, 1, 0, 1)
@@ -138,6 +146,6 @@ class NarrowRegression:
         return -1 / noisy[:, -1], scaled, central[:, :-1] * residual, residual[:, 0] ** 2
 
     def isolate(self) -> Array:
-        """Draw z given `solution`; see `ReducedRegression.isolation_noise`."""
+        """Draw the augmented data z given `solution`; see `ReducedRegression.isolation_noise`."""
         self._isolated = self.solution.dot(self._isolator) + next(self._isolation)
         return self._isolated

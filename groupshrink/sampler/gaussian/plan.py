@@ -14,7 +14,7 @@ class Plan(NamedTuple):
     exchange_every: int = 1  #: sweeps between two turns of the same scale exchange
     refreshes: int = 1  #: rounds of proposals from the prior in each sweep
     stretch: bool = False  #: whether to redraw group scales with b / delta held fixed
-    lean_sigma: bool = False  #: whether to overrelax sigma
+    overrelax_sigma: bool = False
 
     @classmethod
     def choose(cls, dof: int, columns: int) -> "Plan":
@@ -30,14 +30,25 @@ class Plan(NamedTuple):
         small = columns <= 30  # a factorisation then costs less than the calls around it
         crowded = columns > 0.7 * dof
         # The more of the noise that the columns can soak up, the more sigma is tied to tau.
-        tau_every = 4 if columns <= 0.05 * dof else 1 if small or crowded else 2
+        if columns <= 0.05 * dof:
+            tau_every = 4
+        elif small or crowded:
+            tau_every = 1
+        else:
+            tau_every = 2
+        if small:
+            exchange_every = 4
+        elif columns <= 120:
+            exchange_every = 2
+        else:
+            exchange_every = 1
         factorisation = 4e-9 * columns**2 + 1.5e-11 * columns**3
         return cls(
             wide=False,
             seconds=scale_moves + (1 + 1 / tau_every) * factorisation,
             tau_every=tau_every,
-            exchange_every=4 if small else 2 if columns <= 120 else 1,
+            exchange_every=exchange_every,
             refreshes=1 if small else 2,
             stretch=not (small or crowded),
-            lean_sigma=not (small or crowded) and columns > 0.2 * dof,
+            overrelax_sigma=not (small or crowded) and columns > 0.2 * dof,
         )

@@ -1,4 +1,4 @@
-"""Jumps of one local scale at a time, each with its coefficient integrated out.
+"""Single-site Metropolis-Hastings for local scales, each with its coefficient integrated out.
 
 The slowest thing in a wide fit is a column that catches some of the noise, and later lets go.
 Given z such a jump must be small. Here the data themselves judge it, for one inner product.
@@ -13,7 +13,8 @@ from groupshrink.support.aliases import Array
 # A column's *signal* is v times its sum of squares. The data can barely tell a signal below
 # this from none, so a jump between two such values is left to `Scales.refresh`.
 _LEAST_SIGNAL = 0.1
-_BOLD_COLUMNS, _BOLD_SIGNAL = 64, 8.0
+_SHIFTED_COLUMNS = 64
+_SHIFTED_SIGNAL = 8.0
 
 
 def scan_local_scales(
@@ -32,29 +33,35 @@ def scan_local_scales(
     seldom offers a scale large enough to matter. So for the columns of most `promise`, half of
     them are shifted to where the data count. `promise` must not depend on the chain's state.
     """
-    law, old, covered = layer.law, layer.precision, layer.covers.nonzero()[0]
-    lengths, precision = lengths[covered], precision[covered]
-    new, thresholds = law.sample(rng, old.shape), np.zeros(len(old))
+    law = layer.law
+    old = layer.precision
+    covered = layer.covers.nonzero()[0]
+    lengths = lengths[covered]
+    precision = precision[covered]
+    new = law.sample(rng, old.shape)
+    thresholds = np.zeros(len(old))
 
-    bold = np.argpartition(-promise[covered], min(_BOLD_COLUMNS, len(old) - 1))[:_BOLD_COLUMNS]
-    shift = lengths[bold] / _BOLD_SIGNAL * old[bold] / precision[bold]
-    new[bold] *= np.where(rng.random(len(bold)) < 0.5, shift, 1)
-    both = np.array([old[bold], new[bold]])
+    shifted = np.argpartition(-promise[covered], min(_SHIFTED_COLUMNS, len(old) - 1))[
+        :_SHIFTED_COLUMNS
+    ]
+    shift = lengths[shifted] / _SHIFTED_SIGNAL * old[shifted] / precision[shifted]
+    new[shifted] *= np.where(rng.random(len(shifted)) < 0.5, shift, 1)
+    both = np.array([old[shifted], new[shifted]])
     excess = np.logaddexp(0, law.log_density(both / shift) - law.log_density(both))
-    thresholds[bold] = excess[1] - excess[0]
+    thresholds[shifted] = excess[1] - excess[0]
 
     proposed = precision * new / old
     # This rule is symmetric in the old and the new, so refusing the rest is exact.
     active = (np.minimum(precision, proposed) * _LEAST_SIGNAL < lengths).nonzero()[0]
     thresholds = thresholds[active] - rng.standard_exponential(len(active))
     precisions = precision[active], proposed[active]
-    taken = _in_turn(
+    taken = _metropolis_scan(
         columns, covered[active], lengths[active], precisions, thresholds, scaled, misfit, rng
     )
     old[active[taken]] = new[active[taken]]
 
 
-def _in_turn(
+def _metropolis_scan(
     columns: Array,
     numbers: Array,
     lengths: Array,
@@ -64,9 +71,9 @@ def _in_turn(
     misfit: Array,
     rng: np.random.Generator,
 ) -> Array:
-    """Offer each of the numbered columns a new prior precision, and with it a new coefficient.
+    """Propose for each numbered column a new prior precision, and with it a new coefficient.
 
-    Returns which took the offer: those whose gain in log marginal likelihood beat its threshold.
+    Returns which were accepted: those whose gain in log marginal likelihood beat its threshold.
     """
     old, new = precisions
     before, after = lengths + old, lengths + new
@@ -74,7 +81,8 @@ def _in_turn(
     bars = np.log(old * after / (new * before)) + 2 * thresholds
     noises = rng.standard_normal(len(old)) / np.sqrt(after)
     table = (numbers, lengths, scaled[numbers], slopes, bars, after, noises)
-    taken, rows = [], len(misfit)
+    taken = []
+    rows = len(misfit)
     for number, length, value, slope, bar, total, noise in zip(
         *(each.tolist() for each in table), strict=True
     ):

@@ -1,4 +1,4 @@
-"""Redraws a layer of group scales with each b / delta held fixed.
+"""The non-centred step of an interweaving sampler: group scales are drawn given b / delta.
 
 The groups' parts of X b are then the columns of a small regression, and the deltas are its
 coefficients. So a weak group can fade or grow as a whole, which it does slowly given b.
@@ -32,8 +32,10 @@ class Stretch:
         chains: int,
         rng: np.random.Generator,
     ) -> None:
-        columns, count = likelihood.root.shape[1], len(layer.precision) // chains
-        self._layer, self._columns = layer, likelihood.root.T
+        columns = likelihood.root.shape[1]
+        count = len(layer.precision) // chains
+        self._layer = layer
+        self._columns = likelihood.root.T
         self._to_misfit = -np.vstack([self._columns, likelihood.target])
         # A row for each group of each chain, which holds that group's coefficients.
         members = np.argsort(layer.owner, kind="stable")[: layer.covers.sum()]
@@ -60,7 +62,8 @@ class Stretch:
         floor = np.sqrt(SMALLEST_PIVOT * self._diagonal)
 
         step = (parts @ solution.dot(self._to_misfit)[:, :, None])[:, :, 0] - prior
-        noise, failed = next(self._noises), []
+        noise = next(self._noises)
+        failed = []
         for chain, lower in enumerate(self._lower):
             failed.append(dposv(lower, step[chain], 1, 1, 1)[2])
             dtrsv(lower, noise[chain], 1, 0, 1, 1, 0, 1)
@@ -70,4 +73,4 @@ class Stretch:
         if any(failed) or not sound.all():
             factor[np.array(failed, dtype=bool) | ~sound.all(axis=1)] = 1
         self._precision /= factor * factor
-        solution[:, :-1] *= self._layer.spread(factor.ravel()).reshape(len(factor), -1)
+        solution[:, :-1] *= self._layer.broadcast(factor.ravel()).reshape(len(factor), -1)

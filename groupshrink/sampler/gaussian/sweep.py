@@ -52,18 +52,22 @@ class Draw(NamedTuple):
 
 
 class _TauWalk:
-    """Metropolis steps for tau. A chain keeps its direction until refused (Gustafson, 1998)."""
+    """Guided-walk Metropolis for tau: a chain turns only on rejection (Gustafson, 1998)."""
 
     def __init__(
         self, regression: NarrowRegression | WideRegression, scales: Scales, batch: Batch
     ) -> None:
-        self._regression, self._overall, self._step = regression, scales.overall, batch.step
-        rng, chains = batch.rng, len(batch.step)
+        self._regression = regression
+        self._overall = scales.overall
+        self._step = batch.step
+        rng = batch.rng
+        chains = len(batch.step)
         self._strides = stream(lambda shape: rng.normal(1, 0.3, shape), chains)
         self._thresholds = stream(rng.standard_exponential, chains)
 
     def __call__(self, adapt: bool) -> None:
-        factor, overall = np.exp(self._step * next(self._strides)), self._overall
+        factor = np.exp(self._step * next(self._strides))
+        overall = self._overall
         proposal = overall.precision * factor
         prior = overall.law.log_density(proposal) - overall.law.log_density(overall.precision)
         accepted = self._regression.propose(factor) + prior + next(self._thresholds) > 0
@@ -82,11 +86,14 @@ class _NarrowSweep:
     def __init__(
         self, likelihood: ReducedRegression, hierarchy: Hierarchy, plan: Plan, batch: Batch
     ) -> None:
-        chains, columns, rng = len(batch.step), likelihood.root.shape[1], batch.rng
-        self._plan, self._shape = plan, (chains, columns)
+        chains = len(batch.step)
+        columns = likelihood.root.shape[1]
+        rng = batch.rng
+        self._plan = plan
+        self._shape = (chains, columns)
         self._strength = np.array(likelihood.strength)
         self._scales = scales = Scales(hierarchy, chains, batch.state, rng)
-        self._regression = NarrowRegression(likelihood, chains, rng, plan.lean_sigma)
+        self._regression = NarrowRegression(likelihood, chains, rng, plan.overrelax_sigma)
         self._move_tau = _TauWalk(self._regression, scales, batch)
         # With nearly as many groups as columns, a stretch would cost more than the draw of b.
         self._stretches = [
@@ -103,7 +110,9 @@ class _NarrowSweep:
         self._thresholds = stream(rng.standard_exponential, chains)
 
     def __call__(self, sweep: int) -> Draw:
-        plan, scales, regression = self._plan, self._scales, self._regression
+        plan = self._plan
+        scales = self._scales
+        regression = self._regression
         regression.condition(scales.precision().reshape(self._shape))
         if sweep % plan.tau_every == 0:
             self._move_tau(sweep < 0)
@@ -128,7 +137,8 @@ class _NarrowSweep:
 class _WideSweep:
     def __init__(self, likelihood: ReducedRegression, hierarchy: Hierarchy, batch: Batch) -> None:
         assert len(batch.step) == 1
-        self._batch, self._strength = batch, np.array(likelihood.strength)
+        self._batch = batch
+        self._strength = np.array(likelihood.strength)
         self._columns = columns = likelihood.root.T
         self._lengths = np.einsum("ij,ij->i", columns, columns)
         self._scales = Scales(hierarchy, 1, batch.state, batch.rng)
@@ -137,28 +147,33 @@ class _WideSweep:
 
     def _round(self, sweep: int, number: int) -> tuple[Array, Array, float]:
         """Move tau, sigma, b and the scales; return the last three of `WideRegression.draw`."""
-        batch, scales = self._batch, self._scales
+        batch = self._batch
+        scales = self._scales
         self._move_tau(sweep < 0)
         batch.sigma, scaled, misfit, squares = self._regression.draw()
         scales.gibbs(_energy(scaled, scales.precision()))
         scales.exchange(sweep, 1)
         if batch.sparse and scales.local:
             layer = scales.local[number % len(scales.local)]
-            precision, promise = scales.precision(), np.asarray(batch.promise)
+            precision = scales.precision()
+            promise = np.asarray(batch.promise)
             scan_local_scales(
                 layer, self._columns, self._lengths, precision, promise, scaled, misfit, batch.rng
             )
         return scaled, misfit, squares
 
     def __call__(self, sweep: int) -> Draw:
-        batch, scales, regression = self._batch, self._scales, self._regression
+        batch = self._batch
+        scales = self._scales
+        regression = self._regression
         regression.condition(scales.precision(), batch.isolated, batch.sigma)
         scaled, misfit, squares = self._round(sweep, 0)
         if batch.sparse:
             regression.recondition(scales.precision(), scaled, misfit, batch.sigma)
             scaled, misfit, squares = self._round(sweep, 1)
 
-        precision, pull = scales.precision(), self._columns @ misfit
+        precision = scales.precision()
+        pull = self._columns @ misfit
         support = self._lengths * scaled + pull
         mean = batch.sigma * support / (self._lengths + precision)  # given all the others
         draw = Draw(batch.sigma, scaled, mean, squares, precision, scales.overall.precision.copy())
@@ -175,7 +190,8 @@ def _advance(
     likelihood: ReducedRegression, hierarchy: Hierarchy, batch: Batch, sweeps: range, thin: int
 ) -> tuple[Batch, Segment]:
     batch = deepcopy(batch)
-    chains, columns = len(batch.step), likelihood.root.shape[1]
+    chains = len(batch.step)
+    columns = likelihood.root.shape[1]
     plan = Plan.choose(likelihood.dof, columns)
     make = (
         _WideSweep(likelihood, hierarchy, batch)
@@ -185,7 +201,8 @@ def _advance(
 
     scaled = np.empty((len(sweeps), chains, columns))
     sigma, squares, overall = np.empty((3, len(sweeps), chains))
-    mean_sum, precisions = np.zeros((chains, columns)), []
+    mean_sum = np.zeros((chains, columns))
+    precisions = []
     for row, sweep in enumerate(sweeps):
         sigma[row], scaled[row], mean, squares[row], precision, overall[row] = make(sweep)
         mean_sum += mean

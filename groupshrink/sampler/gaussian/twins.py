@@ -1,4 +1,4 @@
-"""Proposals for the scales of *twins*: columns so alike that one can stand in for another.
+"""Metropolis-Hastings proposals for the scales of *twins*: nearly collinear columns.
 
 Given b or z, such columns hold each other in place, so these proposals are judged with b and
 sigma integrated out.
@@ -44,10 +44,11 @@ def twin_proposals(
 
 
 class Redraw:
-    """Draws the scales of some twins afresh from the prior."""
+    """An independence proposal, from the prior, for the scales of some twins."""
 
     def __init__(self, twins: Array, scales: Scales, chains: int, rng: np.random.Generator) -> None:
-        self._scales, columns = scales, np.unique(twins)
+        self._scales = scales
+        columns = np.unique(twins)
         share = _MOST_REDRAWN / len(columns)
         layers = [*scales.local, *scales.grouped]
         chosen = []
@@ -59,7 +60,8 @@ class Redraw:
             fresh = np.zeros(shape)  # 0 for a scale that stays as it is
             for layer, places in zip(layers, chosen, strict=True):
                 size = (shape[0], len(places))
-                fresh[:, places] = layer.law.sample(rng, size) * (rng.random(size) < share)
+                drawn = layer.law.sample(rng, size)
+                fresh[:, places] = np.where(rng.random(size) < share, drawn, 0)
             return fresh
 
         self._fresh = stream(draw, len(scales.state))
@@ -71,10 +73,12 @@ class Redraw:
 
 
 class Swap:
-    """Lets a pair of twins trade scales, favouring pairs in which one has a large scale."""
+    """A swap move between two twins' scales, favouring pairs in which one has a large scale."""
 
     def __init__(self, twins: Array, scales: Scales, chains: int, rng: np.random.Generator) -> None:
-        self._scales, self._twins, self._chains = scales, twins, np.arange(chains)
+        self._scales = scales
+        self._twins = twins
+        self._chains = np.arange(chains)
         covers = np.array([layer.covers for layer in (*scales.local, *scales.grouped)])
         shape = (len(covers), chains, -1)
         places = scales.places[:-1].reshape(shape)[:, :, twins]
@@ -91,7 +95,8 @@ class Swap:
     def __call__(self, precision: Array) -> tuple[Array, Array, Array | float]:
         chances = self._chances(precision)
         pair = (chances.cumsum(axis=1)[:, :-1] < next(self._uniforms)).sum(axis=1)
-        places, state = self._places[self._chains, pair], self._scales.state.copy()
+        places = self._places[self._chains, pair]
+        state = self._scales.state.copy()
         state[places] = state[places[:, ::-1]]
         proposed = self._scales.precision(state).reshape(precision.shape)
         odds = self._chances(proposed)[self._chains, pair] / chances[self._chains, pair]

@@ -35,7 +35,8 @@ class _Split:
         self._blur = rng.normal(0, _BLUR)
         self._least_blur = np.log(middle / _QUIET_SIGNAL) if allowed else np.inf
         self.sparse = bool(self._blur > self._least_blur)
-        self.loud = np.flatnonzero(signal >= self.sparse * _QUIET_SIGNAL * np.exp(self._blur))
+        threshold = _QUIET_SIGNAL * np.exp(self._blur) if self.sparse else 0.0
+        self.loud = np.flatnonzero(signal >= threshold)
 
     def log_odds(self, factor: float) -> float:
         """Return how much likelier the split would be if the precisions were times `factor`."""
@@ -72,17 +73,20 @@ class _Evidence:
 
 
 class WideRegression:
-    """Draws sigma with the loud coefficients integrated out, and then those, for one chain."""
+    """A partially collapsed Gibbs step: sigma with the loud b integrated out, then those b."""
 
     def __init__(self, likelihood: ReducedRegression, rng: np.random.Generator) -> None:
-        self._likelihood, self._rng = likelihood, rng
-        self._columns, self._gain = likelihood.root.T, np.sqrt(likelihood.strength)
+        self._likelihood = likelihood
+        self._rng = rng
+        self._columns = likelihood.root.T
+        self._gain = np.sqrt(likelihood.strength)
         noise = partial(likelihood.isolation_noise, rng)
         self._isolation = stream(noise, len(self._columns), least=_NOISE_BLOCK)
 
     def condition(self, precision: Array, isolated: Array | None, sigma: float) -> None:
         """Take the prior precisions 1 / v, and draw the quiet coefficients given the last z."""
-        strength, rng = self._likelihood.strength, self._rng
+        strength = self._likelihood.strength
+        rng = self._rng
         self.split = _Split(strength / precision, rng, isolated is not None)
         self._scaled = np.zeros(len(precision))
         if isolated is not None:
@@ -96,7 +100,8 @@ class WideRegression:
     def recondition(self, precision: Array, scaled: Array, misfit: Array, sigma: float) -> None:
         """Like `condition`, but keep the quiet coefficients, and so read only the loud columns."""
         self.split = _Split(self._likelihood.strength / precision, self._rng, True)
-        self._scaled, columns = scaled, self._columns[self.split.loud]
+        self._scaled = scaled
+        columns = self._columns[self.split.loud]
         loud_part = scaled[self.split.loud] @ columns
         self._quiet_part = self._likelihood.target / sigma - loud_part - misfit
         self._integrate(precision, columns, sigma)
@@ -121,9 +126,11 @@ class WideRegression:
 
     def draw(self) -> tuple[float, Array, Array, float]:
         """Return sigma, b / sigma, (y - X b) / sigma and an estimate of sigma^2 (dof - 2)."""
-        evidence, marginal = self._current, self._current.marginal
-        rng, loud = self._rng, self.split.loud
-        chi = self._likelihood.lean_chi(self._chi, rng.standard_normal())
+        evidence = self._current
+        marginal = self._current.marginal
+        rng = self._rng
+        loud = self.split.loud
+        chi = self._likelihood.overrelaxed_chi(self._chi, rng.standard_normal())
         if evidence.tilt * (self._chi - chi) > rng.standard_exponential():
             chi = self._chi
         sigma = np.sqrt(evidence.squares) / chi
@@ -133,11 +140,11 @@ class WideRegression:
         prior = rng.standard_normal(len(loud))
         noise = rng.standard_normal(len(self._quiet_part))
         white = evidence.white / sigma - evidence.quiet_white
-        white -= marginal.whiten(prior @ marginal.spread * marginal.shrink + noise)
+        white -= marginal.whiten(prior @ marginal.root * marginal.shrink + noise)
         self._scaled[loud] = self._deviation * (prior + marginal.explain(white))
         self._scaled *= marginal.shrink
         return sigma, self._scaled, noise + marginal.leave(white), squares
 
     def isolate(self, scaled: Array, pull: Array) -> Array:
-        """Draw z, given b / sigma and X'(y - X b) / sigma."""
+        """Draw the augmented data z, given b / sigma and X'(y - X b) / sigma."""
         return self._gain * scaled + pull / self._gain + next(self._isolation)
