@@ -70,9 +70,12 @@ def _selection(chosen: Sparse) -> list[str]:
         return []
     as_ratios = bool(chosen.fit.model.family.ratio_name)
     tables = coefficient_table(chosen, projection_frame(chosen, _ALPHA), _ALPHA, as_ratios)
-    parts = [_paragraph(f"Formula: {chosen.formula}")] * bool(chosen.formula)
+    parts = []
+    if chosen.formula:
+        parts.append(_paragraph(f"Formula: {chosen.formula}"))
     notes = [projection_note(_ALPHA, as_ratios), *coefficient_notes(chosen, chosen.used, as_ratios)]
-    parts += [SafeSummary(tables, notes).as_html()] * bool(tables)
+    if tables:
+        parts.append(SafeSummary(tables, notes).as_html())
     parts.append(
         _figure(plot_dss(chosen, None), "Fit of each sparse model, as groups enter from the top.")
     )
@@ -91,7 +94,8 @@ def _selection(chosen: Sparse) -> list[str]:
 
 
 def _effects(chosen: Sparse) -> list[str]:
-    fit, parts = chosen.fit, []
+    fit = chosen.fit
+    parts = []
     as_ratios = bool(fit.model.family.ratio_name)
     try:
         figure = plot_effects(fit, None, _ALPHA, False, None)
@@ -113,8 +117,10 @@ def _effects(chosen: Sparse) -> list[str]:
 
 
 def _validation(validation: CrossValidation) -> list[str]:
-    errors, frequency = validation.errors, validation.frequency
-    loss, formats = errors.columns[0], {"ratio": "{:.3f}".format, "groups": "{:.1f}".format}
+    errors = validation.errors
+    frequency = validation.frequency
+    loss = errors.columns[0]
+    formats = {"ratio": "{:.3f}".format, "groups": "{:.1f}".format}
     scores = [
         [str(method), *(formats.get(name, number)(value) for name, value in row.items())]
         for method, row in errors.iterrows()
@@ -142,7 +148,7 @@ def _diagnostics(fit: Fit) -> list[str]:
         [str(name), f"{r_hat:.3f}", f"{bulk:,.0f}", f"{tail:,.0f}", number(error)]
         for name, r_hat, bulk, tail, error, _ in diagnostic_frame(fit, columns).itertuples()
     ]
-    some = "The largest and the slowest coefficients" * (len(columns) < count)
+    some = "The largest and the slowest coefficients" if len(columns) < count else ""
     heads = ["", "R-hat", "bulk ESS", "tail ESS", "Monte Carlo error"]
     return [
         SummaryTable([heads, *rows], True, some).as_html(),
@@ -157,7 +163,9 @@ def write_page(
     chosen: Sparse, path: str | os.PathLike[str], validation: CrossValidation | None
 ) -> None:
     """Write the report of a fit, with one selection from it."""
-    fit, validated, scores = chosen.fit, "", []
+    fit = chosen.fit
+    validated = ""
+    scores = []
     if validation is not None:
         scheme, problems = describe_validation(validation, fit.model)
         scores = [*map(_warning, problems), *_validation(validation)]

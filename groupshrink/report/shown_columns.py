@@ -29,7 +29,8 @@ def interacting(model: Model, present: Array) -> list[str]:
 
     Only interactions with a column that is `present` count.
     """
-    terms, found = model.layout.terms, set()
+    terms = model.layout.terms
+    found = set()
     for term, margins in zip(terms, model.encoder.margins(), strict=True):
         if margins and present[term.columns].any():
             found |= {j for j in margins if set(terms[j].variables) < set(term.variables)}
@@ -38,7 +39,8 @@ def interacting(model: Model, present: Array) -> list[str]:
 
 def column_labels(model: Model, present: Array) -> list[str]:
     """Label the columns, so that a slope beside a `present` curve is not read as the effect."""
-    terms, labels = model.layout.terms, list(model.layout.labels)
+    terms = model.layout.terms
+    labels = list(model.layout.labels)
     curved = [set(each.variables) for each in terms if each.curve and present[each.columns].any()]
     for term in (each for each in terms if curved and set(each.variables) in curved):
         for j in term.columns:
@@ -48,7 +50,8 @@ def column_labels(model: Model, present: Array) -> list[str]:
 
 def indicator_columns(fit: Fit) -> Array:
     """Mark the columns of terms whose variables are all factors, or 0 and 1."""
-    marks, profiles = np.zeros(len(fit.model.layout.names), dtype=bool), fit.profiles
+    marks = np.zeros(len(fit.model.layout.names), dtype=bool)
+    profiles = fit.profiles
     for term in fit.model.layout.terms:
         alone = term.discrete and len(term.variables) == 1
         marks[term.columns] = alone or all(
@@ -67,7 +70,8 @@ def most_important(selection: Sparse, columns: Array, most: int) -> Array:
 
 def sections(selection: Sparse, columns: Array) -> list[Section]:
     """Arrange columns under their terms, or under their groups if there is no formula."""
-    layout, waiting = selection.fit.model.layout, set(columns.tolist())
+    layout = selection.fit.model.layout
+    waiting = set(columns.tolist())
     if selection.fit.model.formula is None:
         groups = [(group.name, "", group.columns) for group in selection.groups]
     else:
@@ -81,6 +85,6 @@ def sections(selection: Sparse, columns: Array) -> list[Section]:
         waiting.difference_update(shown)
         if shown:
             alone = len(members) == 1 and layout.labels[shown[0]] == name
-            heading = name + f", against {reference}" * bool(reference)
+            heading = f"{name}, against {reference}" if reference else name
             result.append(Section("" if alone else heading, shown))
     return result

@@ -19,7 +19,8 @@ class LabelledFrame(pd.DataFrame):
             return pd.DataFrame(self)._repr_html_()
 
     def __repr__(self) -> str:
-        frame, width = pd.DataFrame(self), pd.get_option("display.width") or 80
+        frame = pd.DataFrame(self)
+        width = pd.get_option("display.width") or 80
         flat = frame.index.nlevels == frame.columns.nlevels == 1
         if frame.empty or not flat or (frame.index.name is None and frame.columns.name):
             return repr(frame)
@@ -30,11 +31,13 @@ class LabelledFrame(pd.DataFrame):
         labels = list(map(str, frame.index[:most]))
         room = max(map(len, labels)) + len(INDENT)
         beside = room + len(heads) <= width
-        lines = wrap(str(frame.index.name), width) * (frame.index.name is not None)
+        lines = [] if frame.index.name is None else wrap(str(frame.index.name), width)
         lines.append(heads.rjust(room + len(heads) if beside else width))
         for label, row in zip(labels, rows, strict=True):
-            lines += (
-                [label.ljust(room) + row] if beside else [*wrap(label, width), row.rjust(width)]
-            )
-        lines += [f"[the first {most} of {len(frame):,} rows]"] * (most < len(frame))
+            if beside:
+                lines.append(label.ljust(room) + row)
+            else:
+                lines += [*wrap(label, width), row.rjust(width)]
+        if most < len(frame):
+            lines.append(f"[the first {most} of {len(frame):,} rows]")
         return "\n".join(lines)

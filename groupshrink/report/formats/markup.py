@@ -20,16 +20,22 @@ class TextGrid(NamedTuple):
     has_header: bool
     title: str
     left: Collection[int]  #: the columns of labels; the others are aligned right
-    fold: int = 0  #: the column that starts a second table, on a page too narrow for one
+    break_at: int = 0  #: the column that starts a second table, on a page too narrow for one
 
     @property
     def is_prose(self) -> bool:
         return len(self.rows[0]) == 1
 
+    def columns(self) -> list[tuple[str, ...]]:
+        """Return the cells of each column, leaving aside rows that run across."""
+        full = [row for row in self.rows if any(row[1:])]
+        if not full:
+            return [("",) for _ in self.rows[0]]
+        return list(zip(*full, strict=True))
+
     def widths(self) -> list[int]:
-        """Return the width that each column needs, leaving aside rows that run across."""
-        full = [row for row in self.rows if any(row[1:])] or [[""] * len(self.rows[0])]
-        return [max(map(len, column)) for column in zip(*full, strict=True)]
+        """Return the width that each column needs."""
+        return [max(map(len, column)) for column in self.columns()]
 
     def width(self) -> int:
         """Return the width that needs no wrapping. Prose is happy at any width."""
@@ -40,13 +46,19 @@ def wrap(text: str, width: int) -> list[str]:
     """Break text into lines, with a hanging indent."""
     if len(text) <= width:
         return [text.rstrip()]
-    hanging = INDENT * (1 + text.startswith(INDENT)) * (width > 4)
+    if width <= 4:
+        hanging = ""
+    elif text.startswith(INDENT):
+        hanging = 2 * INDENT
+    else:
+        hanging = INDENT
     return textwrap.wrap(text, width, subsequent_indent=hanging, break_on_hyphens=False) or [""]
 
 
 def text_lines(grid: TextGrid, width: int) -> list[str]:
     """Lay a grid out in `width` characters, stretching its numbers or wrapping its labels."""
-    widths, spare = grid.widths(), width - grid.width()
+    widths = grid.widths()
+    spare = width - grid.width()
     numeric = [j for j in range(len(widths)) if j not in grid.left]
     if spare > 0 and numeric:
         for j in numeric:
@@ -56,7 +68,8 @@ def text_lines(grid: TextGrid, width: int) -> list[str]:
     gaps = ["", *["  "] * (len(widths) - 1)]
     for j in reversed(numeric):
         if spare < 0 and j - 1 in numeric:
-            gaps[j], spare = " ", spare + 1
+            gaps[j] = " "
+            spare += 1
     for _ in range(min(-spare, sum(widths) - 3 * len(widths))):
         widths[widths.index(max(widths))] -= 1
 
@@ -73,7 +86,7 @@ def text_lines(grid: TextGrid, width: int) -> list[str]:
                 for j, part in enumerate(parts)
             )
             lines.append("".join(aligned).rstrip())
-        if position < grid.has_header:
+        if grid.has_header and position == 0:
             lines.append("-" * width)
     return lines
 
@@ -82,26 +95,35 @@ def to_html(grid: TextGrid) -> str:
     """Return an HTML table."""
     # The last two classes keep a notebook from reading "$5 to $9" as mathematics.
     lines = ['<table class="simpletable tex2jax_ignore mathjax_ignore">']
-    lines += [f"<caption>{html.escape(grid.title)}</caption>"] * bool(grid.title)
+    if grid.title:
+        lines.append(f"<caption>{html.escape(grid.title)}</caption>")
     for position, row in enumerate(grid.rows):
-        tag, across = "th" if position < grid.has_header else "td", not any(row[1:])
+        tag = "th" if grid.has_header and position == 0 else "td"
+        across = not any(row[1:])
         cells = []
         for j, cell in enumerate(row[:1] if across else row):
             style = "text-align:left" if j in grid.left else "text-align:right"
-            style += ";padding-left:2em" * cell.startswith(INDENT)
-            style += ";font-style:italic" * (across and not grid.is_prose)
-            span = f' colspan="{len(row)}"' * across
+            if cell.startswith(INDENT):
+                style += ";padding-left:2em"
+            if across and not grid.is_prose:
+                style += ";font-style:italic"
+            span = f' colspan="{len(row)}"' if across else ""
             cells.append(f'<{tag}{span} style="{style}">{html.escape(cell.strip())}</{tag}>')
         lines.append(f"<tr>{''.join(cells)}</tr>")
     return "\n".join([*lines, "</table>"])
+
+
+def _csv_cell(text: str) -> str:
+    if text.startswith(("=", "+", "-", "@")) and not NUMBER.fullmatch(text):
+        return "'" + text
+    return text
 
 
 def to_csv(grid: TextGrid) -> str:
     """Return CSV, with a leading ' on any cell that a spreadsheet would run as a formula."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    for row in [[grid.title]] * bool(grid.title) + grid.rows:
-        cells = [cell.strip() for cell in row]
-        risky = [c.startswith(tuple("=+-@")) and not NUMBER.fullmatch(c) for c in cells]
-        writer.writerow("'" * quoted + cell for cell, quoted in zip(cells, risky, strict=True))
+    rows = [[grid.title], *grid.rows] if grid.title else grid.rows
+    for row in rows:
+        writer.writerow(_csv_cell(cell.strip()) for cell in row)
     return buffer.getvalue()

@@ -12,17 +12,18 @@ from statsmodels.iolib.table import SimpleTable
 
 from groupshrink.report.formats import latex, markup
 
-_WIDEST, NARROWEST = 100, 78
+_WIDEST = 100
+NARROWEST = 78
 _MOST_ROWS_IN_VIEW = 100
 
 
-def number(value: float, spread: float = math.inf) -> str:
-    """Write four significant digits, or more if they are needed to show `spread`."""
+def number(value: float, sd: float = math.inf) -> str:
+    """Write four significant digits, or more if they are needed to show `sd`."""
     if value == 0 or not math.isfinite(value):
         return f"{value + 0.0:g}"
     digits = 4
-    if 0 < spread < abs(value):
-        digits = min(9, max(4, math.ceil(math.log10(abs(value) / spread)) + 2))
+    if 0 < sd < abs(value):
+        digits = min(9, max(4, math.ceil(math.log10(abs(value) / sd)) + 2))
     scientific = f"{value:.{digits - 1}e}"
     power = int(scientific.split("e")[1])
     return f"{value:.{max(0, digits - 1 - power)}f}" if -3 <= power < 7 else scientific
@@ -30,7 +31,9 @@ def number(value: float, spread: float = math.inf) -> str:
 
 def p_value(value: float) -> str:
     """Write three decimals; a smaller value rests on too few draws, and is given as a bound."""
-    return "n/a" if math.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
+    if math.isnan(value):
+        return "n/a"
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
 def _decimals(size: float) -> int:
@@ -44,7 +47,10 @@ def estimate_cells(values: Sequence[float], ratio: bool = False) -> dict[str, st
     Further digits would be Monte Carlo error, even where they tell an end from no effect.
     """
     numbers = np.exp(np.clip(values, -700, 700)) if ratio else np.asarray(values)
-    decimals = _decimals(numbers[2] - numbers[1] or abs(numbers[0]) or 1)
+    size = numbers[2] - numbers[1]
+    if size == 0:
+        size = abs(numbers[0]) if numbers[0] else 1
+    decimals = _decimals(size)
 
     def write(value: float) -> str:
         places = decimals
@@ -87,7 +93,10 @@ class SummaryTable(SimpleTable):
         omission: str = "",
     ) -> None:
         super().__init__(rows, title=title)
-        self.has_header, self.left, self.fold, self.omission = has_header, left, fold, omission
+        self.has_header = has_header
+        self.left = left
+        self.break_at = fold
+        self.omission = omission
 
     def __reduce__(self) -> Any:
         return SummaryTable, (
@@ -95,7 +104,7 @@ class SummaryTable(SimpleTable):
             self.has_header,
             self.title,
             self.left,
-            self.fold,
+            self.break_at,
             self.omission,
         )
 
@@ -126,7 +135,7 @@ def _grid(table: SimpleTable, brief: bool = False) -> markup.TextGrid:
     cells = [[*map(_one_line, row), *[""] * (count - len(row))] for row in rows] or [[""]]
     title = _one_line(table.title or "")
     if isinstance(table, SummaryTable):
-        return markup.TextGrid(cells, table.has_header, title, table.left, table.fold)
+        return markup.TextGrid(cells, table.has_header, title, table.left, table.break_at)
     return markup.TextGrid(cells, bool(rows) and table[0].datatype == "header", title, (0,))
 
 
@@ -135,7 +144,8 @@ def _text(tables: Sequence[SimpleTable], notes: list[str]) -> str:
     width = min(_WIDEST, max([NARROWEST, *(grid.width() for grid in grids)]))
     lines: list[str] = []
     for grid in grids:
-        lines += ["=" * width] * bool(grid.title and lines)
+        if grid.title and lines:
+            lines.append("=" * width)
         lines += [line.center(width).rstrip() for line in textwrap.wrap(grid.title, width)]
         lines += ["=" * width, *markup.text_lines(grid, width)]
     omissions = [
@@ -161,7 +171,8 @@ class SafeSummary(Summary):
         whole: Callable[[], list[SummaryTable]] | None = None,
     ) -> None:
         super().__init__()
-        self._tables, self._whole = tables, whole
+        self._tables = tables
+        self._whole = whole
         self.extra_txt = "\n".join(map(_one_line, notes)) or None
 
     @property
@@ -173,7 +184,8 @@ class SafeSummary(Summary):
 
     @tables.setter
     def tables(self, tables: list[SummaryTable]) -> None:
-        self._tables, self._whole = tables, None
+        self._tables = tables
+        self._whole = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_tables": self.tables, "_whole": None}
@@ -182,8 +194,10 @@ class SafeSummary(Summary):
         return list(map(_one_line, self.extra_txt.split("\n"))) if self.extra_txt else []
 
     def _grids(self) -> list[markup.TextGrid]:
-        notes = markup.TextGrid([[note] for note in self._notes()], False, "", (0,))
-        return [*map(_grid, self.tables), *[notes] * bool(notes.rows)]
+        grids = [_grid(table) for table in self.tables]
+        if notes := self._notes():
+            grids.append(markup.TextGrid([[note] for note in notes], False, "", (0,)))
+        return grids
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -206,5 +220,5 @@ class SafeSummary(Summary):
         return "\n\n".join(latex.to_latex(grid, True) for grid in self._grids())
 
     def as_csv(self) -> str:
-        """Return CSV. A label that a spreadsheet would run as a formula gets a leading '."""
+        """Return CSV. A label that a sdsheet would run as a formula gets a leading '."""
         return "\n".join(map(markup.to_csv, self._grids()))

@@ -64,15 +64,18 @@ class _RowNames(Formatter):
         self.bold: set[int] = set()
         self.shown: dict[float, str] = {}
         #: The first row's place and the step to the next, after the axis' own transform.
-        self.origin, self.step = 0.0, 1.0 if ax.get_yscale() == "linear" else 0.01
+        self.origin = 0.0
+        self.step = 1.0 if ax.get_yscale() == "linear" else 0.01
         #: If the caller has drawn here, their top and their ticks stay, and the rows go beneath.
         self.top: float | None = None
         self.theirs: dict[float, str] = {}
         siblings = ax.get_shared_y_axes().get_siblings(ax)
         if any(each.dataLim.y0 < each.dataLim.y1 for each in siblings):
-            limits, ticks = ax.get_ylim(), ax.get_yticks()
+            limits = ax.get_ylim()
+            ticks = ax.get_yticks()
             bottom, top = ax.yaxis.get_transform().transform(np.array(limits))
-            self.top, self.step = limits[1], (bottom - top) / 6
+            self.top = limits[1]
+            self.step = (bottom - top) / 6
             self.origin = bottom + self.step
             pairs = zip(
                 ticks, ax.yaxis.get_major_formatter().format_ticks(list(ticks)), strict=True
@@ -90,14 +93,17 @@ class RowAxis:
     """
 
     def __init__(self, ax: Axes, labels: Sequence[str], bold: Sequence[int] = ()) -> None:
-        self._ax, formatter = ax, ax.yaxis.get_major_formatter()
+        self._ax = ax
+        formatter = ax.yaxis.get_major_formatter()
         self._names = names = formatter if isinstance(formatter, _RowNames) else _RowNames(ax)
-        seen, numbers = Counter[str](), []
+        seen = Counter[str]()
+        numbers = []
         for label in labels:
             seen[label] += 1
             numbers.append(names.rows.setdefault((label, seen[label]), len(names.rows)))
-        #: The row of each label, and how many earlier plots of rows these axes hold.
-        self.numbers, self.count = np.array(numbers, dtype=int), len(names.rows)
+        self.numbers = np.array(numbers, dtype=int)  #: the row of each label
+        self.count = len(names.rows)
+        #: How many earlier plots of rows these axes hold.
         self.layer = sum(each.get_gid() == style.OURS for each in ax.artists)
         names.bold |= {numbers[j] for j in bold}
         ax.add_artist(Artist()).set(gid=style.OURS, visible=False, in_layout=False)
@@ -125,7 +131,9 @@ class RowAxis:
 
     def _label(self) -> None:
         """If the rows are too many, label some, the bold ones first."""
-        ax, names, stride = self._ax, self._names, -(-self.count // style.MOST_LABELS)
+        ax = self._ax
+        names = self._names
+        stride = -(-self.count // style.MOST_LABELS)
         labelled = {
             row: label
             for (label, _), row in names.rows.items()

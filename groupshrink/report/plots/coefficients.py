@@ -1,6 +1,6 @@
 """Plots of estimates with their intervals: coefficients, and the levels of random effects."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -59,7 +59,7 @@ def _forest_columns(selection: Sparse, projected: bool, ax: Any) -> tuple[Array,
 def _forest_notes(selection: Sparse, shown: Array, total: int, projected: bool) -> list[str]:
     model = selection.fit.model
     present = selection.used if projected else np.ones_like(selection.used)
-    notes = ["Projected on the selected model."] * projected
+    notes = ["Projected on the selected model."] if projected else []
     if len(shown) < total:
         notes.append(f"{len(shown)} of {total:,} coefficients: selected and largest first.")
     if interacting(model, present):
@@ -67,6 +67,75 @@ def _forest_notes(selection: Sparse, shown: Array, total: int, projected: bool) 
     if any(term.curve and present[term.columns].any() for term in model.layout.terms):
         notes.append("A smooth shows only its straight part.")
     return notes
+
+
+class _ForestRows(NamedTuple):
+    labels: list[str]
+    headings: list[int]  #: the rows in bold
+    bands: list[tuple[int, int]]  #: the first and last row of each section
+    places: dict[int, int]  #: the row of each column of the design
+
+
+def _forest_rows(selection: Sparse, shown: Array, projected: bool) -> _ForestRows:
+    parts = sections(selection, shown)
+    present = selection.used if projected else np.ones_like(selection.used)
+    texts = column_labels(selection.fit.model, present)
+    rows = _ForestRows([], [], [], {})
+    for heading, members in parts:
+        start = len(rows.labels)
+        if heading or len(parts) < len(shown):
+            rows.headings.append(start)
+        if heading:
+            rows.labels.append(heading)
+        for j in members:
+            rows.places[j] = len(rows.labels)
+            rows.labels.append(texts[j])
+        rows.bands.append((start, len(rows.labels) - 1))
+    return rows
+
+
+def _standard_units(fit: Fit, columns: list[int], exponentiate: bool) -> tuple[Array, str]:
+    """Return the step in each column that a standardised coefficient is for, and its name."""
+    sds = fit.posterior.column_sds[columns]
+    if exponentiate:
+        # Beside "smoker", a reader takes an odds ratio to be that of smokers against the rest.
+        indicators = indicator_columns(fit)[columns]
+        units = np.where(indicators, 1, sds)
+        if indicators.all():
+            return units, "level"
+        if indicators.any():
+            return units, "level of a factor, or standard deviation of a number"
+    return sds, "standard deviation"
+
+
+def _draw_intervals(
+    ax: Axes, rows: RowAxis, selection: Sparse, places: dict[int, int], values: Array
+) -> dict[str, Any]:
+    """Draw the estimates and intervals, and return the legend's handles by their labels."""
+    mean, lower, upper = values
+    heights = rows.heights[list(places.values())]
+    used = selection.used[list(places)]
+    free = ~selection.fit.posterior.penalized[list(places)]
+    if rows.layer:
+        unselected = unpenalised = rows.colour
+        again = f" (plot {rows.layer + 1})"
+    else:
+        unselected = style.GREY
+        unpenalised = "black"
+        again = ""
+    kinds: dict[str, Any] = {
+        f"selected by {rule_name(selection)}": (used & ~free, "o", rows.colour, rows.colour),
+        "not selected": (~used, "o", unselected, "white"),
+        "unpenalised": (free, "s", unpenalised, unpenalised),
+    }
+    handles = {}
+    for name, (mask, marker, colour, face) in kinds.items():
+        if mask.any():
+            ax.hlines(heights[mask], lower[mask], upper[mask], colour, linewidth=1.4)
+            (handles[name + again],) = ax.plot(
+                mean[mask], heights[mask], marker, color=colour, markerfacecolor=face, markersize=5
+            )
+    return handles
 
 
 def plot_forest(
@@ -78,63 +147,32 @@ def plot_forest(
     projected: bool = False,
 ) -> Figure:
     """Draw each coefficient and its interval, under its group."""
-    model, posterior = selection.fit.model, selection.fit.posterior
+    model = selection.fit.model
     check_exponentiate(selection.fit, exponentiate)
     shown, total = _forest_columns(selection, projected, ax)
-    parts = sections(selection, shown)
-    texts = column_labels(model, selection.used | (not projected))
-    labels, headings, bands, places = list[str](), [], [], {}
-    for heading, members in parts:
-        start = len(labels)
-        headings += [start] * (bool(heading) or len(parts) < len(shown))
-        labels += [heading] * bool(heading)
-        for j in members:
-            places[j] = len(labels)
-            labels.append(texts[j])
-        bands.append((start, len(labels) - 1))
-
-    columns = list(places)
+    forest = _forest_rows(selection, shown, projected)
+    columns = list(forest.places)
     frame = (projection_frame if projected else coefficient_frame)(selection, alpha)
     names = [model.layout.names[j] for j in columns]
     values = frame.loc[names, ["mean", "lower", "upper"]].to_numpy().T
     per = "unit"
     if standardized:
-        units, per = posterior.column_sds[columns], "standard deviation"
-        if exponentiate and (indicators := indicator_columns(selection.fit)[columns]).any():
-            # Beside "smoker", a reader takes an odds ratio to be that of smokers against the rest.
-            units = np.where(indicators, 1, units)
-            per = (
-                "level"
-                if indicators.all()
-                else "level of a factor, or standard deviation of a number"
-            )
+        units, per = _standard_units(selection.fit, columns, exponentiate)
         values = values * units
     if exponentiate:
         values = np.exp(np.clip(values, -_LARGEST_LOG, _LARGEST_LOG))
-    mean, lower, upper = values
 
     notes = _forest_notes(selection, shown, total, projected)
-    figure, (panel,) = style.panels(ax, 1, (7.5, style.height_for(len(labels)) + 0.15 * len(notes)))
+    height = style.height_for(len(forest.labels)) + 0.15 * len(notes)
+    figure, (panel,) = style.panels(ax, 1, (7.5, height))
     if exponentiate and may_rescale(panel):
         _ratio_scale(panel, values.min(), values.max())
-    rows = RowAxis(panel, labels, bold=headings)
-    for band in bands[::2] if not rows.layer else []:
-        rows.shade(*band, "#F3F3F3")
-    guide(panel, x=float(exponentiate))
-    heights = rows.heights[list(places.values())]
-    used, free = selection.used[columns], ~posterior.penalized[columns]
-    kinds: dict[str, Any] = {
-        f"selected by {rule_name(selection)}": (used & ~free, "o", rows.colour, rows.colour),
-        "not selected": (~used, "o", rows.colour if rows.layer else style.GREY, "white"),
-        "unpenalised": (free, "s", *[rows.colour if rows.layer else "black"] * 2),
-    }
-    handles, again = {}, f" (plot {rows.layer + 1})" * bool(rows.layer)
-    for name, (mask, marker, colour, face) in kinds.items():
-        if mask.any():
-            panel.hlines(heights[mask], lower[mask], upper[mask], colour, linewidth=1.4)
-            (handles[name + again],) = panel.plot(
-                mean[mask], heights[mask], marker, color=colour, markerfacecolor=face, markersize=5
-            )
+    rows = RowAxis(panel, forest.labels, bold=forest.headings)
+    if not rows.layer:
+        for band in forest.bands[::2]:
+            rows.shade(*band, "#F3F3F3")
+    guide(panel, x=1.0 if exponentiate else 0.0)
+    handles = _draw_intervals(panel, rows, selection, forest.places, values)
     admit_hidden(panel, x=values)
     changed = model.family.linear_name or style.short(model.layout.response, 20)
     quantity = model.family.ratio_name.capitalize() if exponentiate else f"Change in {changed}"
@@ -148,7 +186,8 @@ def plot_forest(
 def _draw_levels(ax: Axes, names: list[str], values: Array, factor: str) -> None:
     """Draw the levels from the highest down. If they are many, only the extremes are named."""
     order = np.argsort(-values[0], kind="stable")
-    (mean, lower, upper), names = values[:, order], [names[j] for j in order]
+    (mean, lower, upper) = values[:, order]
+    names = [names[j] for j in order]
     guide(ax, x=0)
     admit_hidden(ax, x=values)
     if len(names) <= _MOST_NAMED_LEVELS:
@@ -171,7 +210,8 @@ def _draw_levels(ax: Axes, names: list[str], values: Array, factor: str) -> None
 
 def plot_random_effects(fit: Fit, factor: str | None, alpha: float, ax: Any) -> Figure:
     """Draw a panel for each effect of each grouping factor."""
-    model, bounds = fit.model, tails(alpha)
+    model = fit.model
+    bounds = tails(alpha)
     if not model.layout.random:
         raise ValueError("The model has no random effects to plot. Add one, such as (1 | site).")
     if factor is not None:
@@ -192,7 +232,9 @@ def plot_random_effects(fit: Fit, factor: str | None, alpha: float, ax: Any) -> 
     for panel, (term, draws, j) in zip(axes, effects, strict=True):
         values = np.vstack([draws.mean[:, j], quantiles(draws.effects[:, :, j], bounds)])
         _draw_levels(panel, [str(each) for each in level_index(term)], values, term.name)
-        unit = f" per unit of {style.short(term.columns[j], 22)}" * (term.columns[j] != INTERCEPT)
+        unit = ""
+        if term.columns[j] != INTERCEPT:
+            unit = f" per unit of {style.short(term.columns[j], 22)}"
         describe(
             panel,
             title=f"{style.short(term.columns[j], 22)} | {style.short(term.name, 22)}",

@@ -23,9 +23,15 @@ from groupshrink.selection.sparse import Sparse
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, suggestion, tails, warn
 
-_MOST_PANELS, _MOST_POINTS, _LONGEST_LABEL = 12, 2000, 48
-# In inches: a panel, the margin that its vertical axis takes, and a line and letter of small text.
-_WIDTH, _HEIGHT, _MARGIN, _LINE, _LETTER = 3.0, 2.5, 0.8, 0.135, 0.072
+_MOST_PANELS = 12
+_MOST_POINTS = 2000
+_LONGEST_LABEL = 48
+# In inches.
+_WIDTH = 3.0  # of a panel
+_HEIGHT = 2.5
+_MARGIN = 0.8  # that a panel's vertical axis takes
+_LINE = 0.135  # of small text
+_LETTER = 0.072
 
 
 class NothingToPlotError(ValueError):
@@ -34,7 +40,8 @@ class NothingToPlotError(ValueError):
 
 def _choose(fit: Fit, linear: LinearDraws, names: Any) -> tuple[list[tuple[str, ...]], int]:
     """Return the variables of each panel, and how many panels there could have been."""
-    posterior, terms = fit.posterior.on_residuals, fit.model.layout.terms
+    posterior = fit.posterior.on_residuals
+    terms = fit.model.layout.terms
     if names is not None:
         known = {term.name: term.variables for term in terms if len(term.columns)}
         known |= {name: (name,) for name in terms_by_variable(fit)}
@@ -48,7 +55,8 @@ def _choose(fit: Fit, linear: LinearDraws, names: Any) -> tuple[list[tuple[str, 
     size: dict[tuple[str, ...], float] = {}
     for term in (each for each in terms if used[each.columns].any()):
         variables = panels.setdefault(frozenset(term.variables), term.variables)
-        root = fit.working.root[int(posterior.intercept) :, term.columns]
+        first = 1 if posterior.intercept else 0
+        root = fit.working.root[first:, term.columns]
         size[variables] = size.get(variables, 0) + np.sum(
             (root @ posterior.mean[term.columns]) ** 2
         )
@@ -64,7 +72,9 @@ def _panels(
     residuals: bool,
     label: Labels,
 ) -> list[Panel]:
-    bounds, panels, skipped = tails(alpha), [], []
+    bounds = tails(alpha)
+    panels = []
+    skipped = []
     for variables in chosen:
         try:
             panels.append(compute_panel(fit, linear, variables, bounds, residuals, label))
@@ -112,7 +122,9 @@ def _level_labels(labels: list[str], inches: float) -> _LevelLabels:
 
 
 def _title(panel: Panel, inches: float) -> str:
-    parts = [f"against {panel.reference}", *panel.remarks] * bool(panel.curves)
+    if not panel.curves:
+        return ""
+    parts = [f"against {panel.reference}", *panel.remarks]
     return "\n".join(_wrapped(each, inches) for each in parts)
 
 
@@ -126,15 +138,19 @@ def _arrange(panels: list[Panel]) -> tuple[Figure, list[Axes], list[float]]:
     columns = max(*spans, 2 if sum(spans) == 4 else min(3, sum(spans)))
     width = max(4.5, _WIDTH * columns, *needs)
     widths = [width * span / columns - _MARGIN for span in spans]
-    places, extras, column = [], list[float](), columns
+    places = []
+    extras = list[float]()
+    column = columns
     for panel, span, inches in zip(panels, spans, widths, strict=True):
         if column + span > columns:
-            extras, column = [*extras, 0], 0
+            extras.append(0)
+            column = 0
         places.append((len(extras) - 1, slice(column, column + span)))
         lines = _title(panel, inches).count("\n")
         lines += sum(1 + _wrapped(each, inches - 0.5).count("\n") for each in panel.curves if each)
         depth = _level_labels(panel.variable.labels, inches).depth
-        extras[-1], column = max(extras[-1], depth + 1.1 * _LINE * lines), column + span
+        extras[-1] = max(extras[-1], depth + 1.1 * _LINE * lines)
+        column += span
     size = (width, 0.4 + _HEIGHT * len(extras) + sum(extras))
     figure, axes = style.panels(None, len(panels), size)
     grid = figure.add_gridspec(len(extras), columns)
@@ -163,7 +179,8 @@ def _surface(ax: Axes, name: str, levels: list[str]) -> Axes:
 
 def _draw_rows(ax: Axes, panel: Panel, scaled: Callable[[Array], Array]) -> None:
     """Add the training rows: a rug under a curve, and any partial residuals."""
-    rng, discrete = np.random.default_rng(0), bool(panel.variable.labels)
+    rng = np.random.default_rng(0)
+    discrete = bool(panel.variable.labels)
     if panel.observed is not None and not discrete:
         x = rng.permutation(panel.observed)[:_MOST_POINTS]
         ax.vlines(
@@ -171,7 +188,8 @@ def _draw_rows(ax: Axes, panel: Panel, scaled: Callable[[Array], Array]) -> None
         )
     if panel.residuals is not None:
         x, y = rng.permutation(panel.residuals.T)[:_MOST_POINTS].T
-        x = x + discrete * rng.uniform(-0.2, 0.2, len(x))
+        if discrete:
+            x = x + rng.uniform(-0.2, 0.2, len(x))
         size, opacity = (5, 0.3) if len(x) > 50 else (10, 0.6)
         ax.scatter(x, scaled(y), size, style.GREY, alpha=opacity, linewidths=0)
 
@@ -179,9 +197,11 @@ def _draw_rows(ax: Axes, panel: Panel, scaled: Callable[[Array], Array]) -> None
 def _draw_curves(
     ax: Axes, panel: Panel, scaled: Callable[[Array], Array], earlier: int
 ) -> list[Any]:
-    handles, before = [], ax.dataLim.intervaly.copy()
+    handles = []
+    before = ax.dataLim.intervaly.copy()
     for place, (mean, lower, upper) in enumerate(map(scaled, panel.curves.values())):
-        colour, x = style.COLOURS[(place + earlier) % len(style.COLOURS)], panel.positions
+        colour = style.COLOURS[(place + earlier) % len(style.COLOURS)]
+        x = panel.positions
         if panel.variable.labels:
             x = x + 0.7 * ((place + 0.5) / len(panel.curves) - 0.5) + 0.08 * (earlier % 4)
             ax.vlines(x, lower, upper, colour, linewidth=1.5)
@@ -198,7 +218,8 @@ def _draw_curves(
         handles[-1].set_gid(style.OURS)
     # A band that fans out over a few far rows must not flatten every other effect.
     heights = scaled(np.array(list(panel.curves.values()))[:, :, panel.central]).ravel()
-    if len(heights := heights[np.isfinite(heights)]):
+    heights = heights[np.isfinite(heights)]
+    if len(heights):
         ax.dataLim.intervaly = min(before[0], heights.min()), max(before[1], heights.max())
     return handles
 
@@ -216,7 +237,7 @@ def _draw(ax: Axes, panel: Panel, ratio: bool, inches: float, own: bool) -> None
     texts, rotation, _ = _level_labels(panel.variable.labels, inches)
     lines = [line for each in (ax, *ax.child_axes) for line in each.lines]
     inner = _surface(ax, name, texts)
-    guide(ax, y=float(ratio))
+    guide(ax, y=1.0 if ratio else 0.0)
     _draw_rows(inner, panel, scaled)
     handles = _draw_curves(inner, panel, scaled, sum(e.get_gid() == style.OURS for e in lines))
     if texts:
@@ -227,7 +248,8 @@ def _draw(ax: Axes, panel: Panel, ratio: bool, inches: float, own: bool) -> None
         inner.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
     describe(inner, x=name)
     admit_hidden(inner, panel.positions, scaled(np.array(list(panel.curves.values()))))
-    title, labels = _title(panel, inches), [_wrapped(each, inches - 0.5) for each in panel.curves]
+    title = _title(panel, inches)
+    labels = [_wrapped(each, inches - 0.5) for each in panel.curves]
     if any(labels) and own:
         # Above the panel, a legend covers nothing, and takes no room from the shared scale.
         place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0.2}
@@ -240,6 +262,14 @@ def _draw(ax: Axes, panel: Panel, ratio: bool, inches: float, own: bool) -> None
     describe(ax, title)
     if own:
         ax.title.set(**style.SMALL)
+
+
+def _set_scales(axes: list[Axes], ratio: bool) -> None:
+    """A log axis would hide every negative difference, but what is already drawn comes first."""
+    for each in axes:
+        unused = not any(other.has_data() for other in each.get_shared_y_axes().get_siblings(each))
+        if unused and (each.get_yscale() == "log") != ratio:
+            each.set_yscale("log" if ratio else "linear")
 
 
 def _share_scale(axes: list[Axes], ratio: bool, own: bool) -> None:
@@ -273,37 +303,35 @@ def plot_effects(
     """Draw a panel for each variable, or set of variables, that has a term."""
     if partial_residuals:
         fit.model.training("partial_residuals=True")
-    linear, ratio = (
-        sparse.projection if sparse else fit.posterior.linear,
-        fit.model.family.ratio_name,
-    )
+    linear = sparse.projection if sparse else fit.posterior.linear
+    ratio = fit.model.family.ratio_name
     chosen, possible = _choose(fit, linear, terms)
     label = Labels(fit, labels)
     panels = _panels(fit, linear, chosen, alpha, partial_residuals, label)
-    if own := ax is None:
+    own = ax is None
+    if own:
         figure, axes, widths = _arrange(panels)
     else:
         figure, axes = style.panels(ax, len(panels), (0, 0))
         widths = [each.bbox.width / figure.dpi for each in axes]
-    measure = ratio.capitalize() or _wrapped(
-        f"Effect on {label(fit.model.layout.response)}", 1.6, 2
-    )
+    if ratio:
+        measure = ratio.capitalize()
+    else:
+        measure = _wrapped(f"Effect on {label(fit.model.layout.response)}", 1.6, 2)
     if ratio == "odds ratio" and fit.model.layout.outcome.levels not in (None, [False, True]):
         measure += "\n" + _wrapped(f"for {outcome_name(fit)}", 2.0, 2)
-    for each in axes:
-        # A log axis would hide every negative difference, but what is already drawn comes first.
-        unused = not any(other.has_data() for other in each.get_shared_y_axes().get_siblings(each))
-        if unused and (each.get_yscale() == "log") != bool(ratio):
-            each.set_yscale("log" if ratio else "linear")
+    _set_scales(axes, bool(ratio))
     for each, panel, inches in zip(axes, panels, widths, strict=True):
         _draw(each, panel, bool(ratio), inches, own)
         describe(each, y=measure)
     _share_scale(axes, bool(ratio), own)
     if own:
-        title = "Selected model" if sparse else "Posterior means"
-        title += f"{', with' if sparse else ' and'} {100 * (1 - alpha):g}% credible intervals"
-        title += f": the {len(chosen)} largest of {possible:,} effects" * (len(chosen) < possible)
-        pooled = "pooled " * bool(ratio)
-        title += f"\nGrey points are {pooled}partial residuals" * bool(partial_residuals)
+        title = "Selected model, with" if sparse else "Posterior means and"
+        title += f" {100 * (1 - alpha):g}% credible intervals"
+        if len(chosen) < possible:
+            title += f": the {len(chosen)} largest of {possible:,} effects"
+        if partial_residuals:
+            pooled = "pooled " if ratio else ""
+            title += f"\nGrey points are {pooled}partial residuals"
         figure.suptitle(title, **style.TEXT)
     return figure

@@ -44,12 +44,21 @@ class Plot(Figure):
         pyplot.show()
 
 
+def _apply_style(ax: Axes) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize=FONT - 1)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        axis.get_offset_text().set_fontsize(FONT - 1)
+    ax.ticklabel_format(scilimits=(-3, 5))
+
+
 def panels(
     ax: Any, count: int, size: tuple[float, float], columns: int | None = None
 ) -> tuple[Figure, list[Axes]]:
     """Return the user's axes as they are, or a new figure of `count` in the common style."""
     if ax is None:
-        columns = min(columns or count, count)
+        columns = min(columns, count) if columns else count
         figure: Any = Plot(figsize=size, dpi=150, layout="constrained")
         figure.get_layout_engine().set(w_pad=0.08, h_pad=0.08)
         axes = [figure.add_subplot(-(-count // columns), columns, j + 1) for j in range(count)]
@@ -62,13 +71,9 @@ def panels(
         figure = axes[0].figure.figure
         if isinstance(figure, Plot):
             figure.is_fresh = False
-    for each in axes if ax is None else []:
-        each.spines[["top", "right"]].set_visible(False)
-        each.tick_params(labelsize=FONT - 1)
-        for axis in (each.xaxis, each.yaxis):
-            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-            axis.get_offset_text().set_fontsize(FONT - 1)
-        each.ticklabel_format(scilimits=(-3, 5))
+    if ax is None:
+        for each in axes:
+            _apply_style(each)
     return figure, axes
 
 
@@ -85,7 +90,8 @@ def distinct(labels: Sequence[str], most: int = 40) -> list[str]:
         alike[short(label, most)].add(label)
     result = []
     for label in labels:
-        others = alike[text := short(label, most)]
+        text = short(label, most)
+        others = alike[text]
         if len(others) > 1:
             shared = takewhile(lambda marks: len(set(marks)) == 1, zip(*others, strict=False))
             start = max(8, len(list(shared)) - 8)
@@ -122,7 +128,8 @@ def legend(
     owner: Axes | Figure, handles: Sequence[Any], labels: Sequence[str], **options: Any
 ) -> None:
     """Add a legend that takes its labels literally, beside any that the axes have."""
-    if isinstance(owner, Axes) and (earlier := owner.get_legend()):
+    earlier = owner.get_legend() if isinstance(owner, Axes) else None
+    if earlier:
         if earlier.get_gid() == OURS:
             handles = [*earlier.legend_handles, *handles]
             labels = [*(text.get_text() for text in earlier.get_texts()), *labels]
