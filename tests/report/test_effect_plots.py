@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from effects.test_effects import TRIAL, reloaded
 from helpers import model, quick
-from inference.test_effects import TRIAL, reloaded
 from matplotlib.figure import Figure
 from report.test_plots import assert_readable
 

@@ -5,8 +5,8 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from effects.test_effects import TRIAL
 from helpers import model, quick
-from inference.test_effects import TRIAL
 
 import groupshrink as gs
 from groupshrink.report.tables import summary
