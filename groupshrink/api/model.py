@@ -106,10 +106,8 @@ class GroupShrink:
         laws = Prior.read(prior, local_prior, global_scale)
         options = RowOptions(weights, freq_weights, offset, subset, missing)
         with noting() as notes:
-            chosen, design = (
-                read_family(family, student_df, ""),
-                design_from_arrays(endog, exog, options),
-            )
+            chosen = read_family(family, student_df, "")
+            design = design_from_arrays(endog, exog, options)
             record = assemble(design, options, chosen, laws, groups, unpenalized, endog)
         self._record = replace(record, notes=notes)
 

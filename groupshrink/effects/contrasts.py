@@ -231,10 +231,8 @@ def effect_frame(
                 "clusters at large. Pass population=True for that, which a paper usually wants, or "
                 "population=False to keep this one."
             )
-    remarks, texts = (
-        _remarks(fit, linear, variable, comparison, bool(population)),
-        comparison.labels,
-    )
+    remarks = _remarks(fit, linear, variable, comparison, bool(population))
+    texts = comparison.labels
     cells = _cell_labels(fit, grid, measure)
     if pairs:
         title += "; simultaneous intervals for all pairs"

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from groupshrink.design.records import Term
 from groupshrink.effects.aliasing import undetermined
 from groupshrink.effects.averages import combine, mean_design
 from groupshrink.effects.labels import Labels
@@ -86,7 +87,7 @@ class _Axis(NamedTuple):
         values = self.profile.values
         if self.profile.discrete:
             return list(range(len(values)))
-        points = values[1 : 4 : 1 if count > 2 else 2]
+        points = values[1:4] if count > 2 else [values[1], values[3]]
         return list(dict.fromkeys(points if points[0] < points[-1] else values[::4]))
 
     def value(self, position: Any) -> Any:
@@ -97,8 +98,8 @@ class _Axis(NamedTuple):
     def text(self, position: float) -> str:
         if self.profile.discrete:
             return f"{self.name} = {self.variable.labels[int(position)]}"
-        spread = self.profile.values[3] - self.profile.values[1]
-        return f"{self.name} = {self.variable.axis_labels([position, position + spread])[0]}"
+        width = self.profile.values[3] - self.profile.values[1]
+        return f"{self.name} = {self.variable.axis_labels([position, position + width])[0]}"
 
     def near(self, position: float) -> Array:
         """Mark the rows at a level, or close to a value in both distance and rank."""
@@ -182,6 +183,89 @@ def _partial_residuals(fit: Fit, linear: LinearDraws, axis: _Axis, curve: Array)
     return sums[:, total > 0] / total[total > 0]
 
 
+def _masks(first: _Axis, others: list[_Axis]) -> dict[tuple[float, ...], Array]:
+    """Return the settings of the other axes that have data, and where on the first they do."""
+    if not others:
+        return {(): np.ones(len(first.positions), dtype=bool)}
+    settings = product(*(each.few(3 if len(others) == 1 else 2) for each in others))
+    masks = {each: _supported(first, others, each) for each in settings}
+    return {each: mask for each, mask in masks.items() if mask.any()}
+
+
+def _is_anchored(fit: Fit, axes: list[_Axis]) -> bool:
+    """A ratio is read against a stated row, and a level against the reference level."""
+    lone_factor = axes[0].profile.discrete and len(axes) == 1
+    return lone_factor or fit.model.family.link is not IDENTITY or not fit.model.is_centred
+
+
+def _reference(fit: Fit, axes: list[_Axis]) -> str:
+    if not _is_anchored(fit, axes):
+        return "the average"
+    return ", ".join(
+        f"the same {each.name}" if each.is_absorbed else each.text(each.typical) for each in axes
+    )
+
+
+def _curves(
+    fit: Fit,
+    linear: LinearDraws,
+    axes: list[_Axis],
+    terms: list[Term],
+    masks: dict[tuple[float, ...], Array],
+    bounds: list[float],
+) -> dict[str, Array]:
+    first, *others = axes
+    columns, rows = np.concatenate([term.columns for term in terms]), everyone(fit)
+
+    def design(points: Sequence[Sequence[Any]]) -> Array:
+        settings = {
+            axis.variable.name: [axis.value(each) for each in values]
+            for axis, values in zip(axes, zip(*points, strict=True), strict=True)
+        }
+        return mean_design(fit, terms, settings, rows)[:, 0]
+
+    def anchor(setting: Sequence[float]) -> Array:
+        if not _is_anchored(fit, axes):
+            return fit.posterior.center[columns]
+        pairs = zip(others, setting, strict=True)
+        return design([[first.typical, *(b if a.is_absorbed else a.typical for a, b in pairs)]])[0]
+
+    curves = {}
+    for setting, mask in list(masks.items())[:MOST_CURVES]:
+        points = [[position, *setting] for position in first.positions[mask]]
+        draws = combine(linear, columns, design(points) - anchor(setting))
+        curve = np.full((3, len(mask)), np.nan)
+        curve[:, mask] = [draws[0], *quantiles(draws[1:], bounds)]
+        curves[", ".join(each.text(at) for each, at in zip(others, setting, strict=True))] = curve
+    return curves
+
+
+def _remarks(fit: Fit, axes: list[_Axis], rest: list[str], count: int, label: Labels) -> list[str]:
+    """`rest` are the variables that are averaged over, and `count` is that of the subgroups."""
+    first, *others = axes
+    partners = ", ".join(map(label, rest)) if len(rest) < 3 else "other variables"
+    clusters = dict.fromkeys(label(name) for each in axes for name in each.variable.slopes)
+    is_arbitrary = (rest or not others) and undetermined(fit, first.variable)
+    remarks = {
+        f"averaged over {partners}": rest,
+        f"for a typical {' and '.join(clusters)}": clusters,
+        f"first {MOST_CURVES} of {count} subgroups": count > MOST_CURVES,
+        "no data were saved, so parts may be far from any": others and first.observed is None,
+        "in part arbitrary, as some cells are empty": is_arbitrary,
+        "offset held fixed": any(each.variable.in_offset for each in axes),
+    }
+    return [each for each, holds in remarks.items() if holds]
+
+
+def _blank_panel(first: _Axis, name: str, rest: list[str]) -> Panel:
+    reason = (
+        f"The effect depends on {listing(rest, 3, quote=False)}, so its average needs the "
+        "training rows, but this fit was saved with remove_data=True."
+    )
+    blank, nothing = replace(first.variable, labels=[]), np.empty(0)
+    return Panel(blank, name, nothing, nothing, {}, "", [reason], None, None)
+
+
 def compute_panel(
     fit: Fit,
     linear: LinearDraws,
@@ -195,74 +279,20 @@ def compute_panel(
     if first.is_absorbed:
         describe(fit, first.variable.name)  # which refuses it, with the reason
     terms = list({term.name: term for each in axes for term in each.variable.terms}.values())
-    columns, rows = np.concatenate([term.columns for term in terms]), everyone(fit)
-
-    rest = dict.fromkeys(name for term in terms for name in term.variables if name not in names)
-    if rest and rows is None:
-        reason = (
-            f"The effect depends on {listing(rest, 3, quote=False)}, so its average needs the "
-            "training rows, but this fit was saved with remove_data=True."
-        )
-        blank, nothing = replace(first.variable, labels=[]), np.empty(0)
-        return Panel(
-            blank, ":".join(map(label, names)), nothing, nothing, {}, "", [reason], None, None
-        )
-
-    def design(points: Sequence[Sequence[Any]]) -> Array:
-        settings = {
-            axis.variable.name: [axis.value(each) for each in values]
-            for axis, values in zip(axes, zip(*points, strict=True), strict=True)
-        }
-        return mean_design(fit, terms, settings, rows)[:, 0]
-
-    # A ratio is read against a stated row, and a level against the reference level.
-    lone_factor = first.profile.discrete and not others
-    is_anchored = lone_factor or fit.model.family.link is not IDENTITY or not fit.model.is_centred
-    reference = "the average"
-    if is_anchored:
-        reference = ", ".join(
-            f"the same {each.name}" if each.is_absorbed else each.text(each.typical)
-            for each in axes
-        )
-
-    def anchor(setting: Sequence[float]) -> Array:
-        if not is_anchored:
-            return fit.posterior.center[columns]
-        pairs = zip(others, setting, strict=True)
-        return design([[first.typical, *(b if a.is_absorbed else a.typical for a, b in pairs)]])[0]
-
-    settings = list(product(*(each.few(3 if len(others) == 1 else 2) for each in others)))
-    masks = {each: _supported(first, others, each) for each in settings if others}
-    masks = {each: mask for each, mask in masks.items() if mask.any()}
-    if not others:
-        masks = {(): np.ones(len(first.positions), dtype=bool)}
-    if not masks:
+    rest = list(dict.fromkeys(n for term in terms for n in term.variables if n not in names))
+    if rest and fit.model.sample is None:
+        return _blank_panel(first, ":".join(map(label, names)), rest)
+    if not (masks := _masks(first, others)):
         raise NoEffectError(f"{':'.join(names)} has no data near its percentiles.")
-    curves = {}
-    for setting, mask in list(masks.items())[:MOST_CURVES]:
-        points = [[position, *setting] for position in first.positions[mask]]
-        draws, curve = (
-            combine(linear, columns, design(points) - anchor(setting)),
-            np.full((3, len(mask)), np.nan),
-        )
-        curve[:, mask] = [draws[0], *quantiles(draws[1:], bounds)]
-        curves[", ".join(each.text(at) for each, at in zip(others, setting, strict=True))] = curve
 
-    partners = ", ".join(map(label, rest)) if len(rest) < 3 else "other variables"
-    clusters = dict.fromkeys(label(name) for each in axes for name in each.variable.slopes)
-    is_arbitrary = (rest or not others) and undetermined(fit, first.variable)
-    remarks = {
-        f"averaged over {partners}": rest,
-        f"for a typical {' and '.join(clusters)}": clusters,
-        f"first {MOST_CURVES} of {len(masks)} subgroups": len(masks) > MOST_CURVES,
-        "no data were saved, so parts may be far from any": others and first.observed is None,
-        "in part arbitrary, as some cells are empty": is_arbitrary,
-        "offset held fixed": any(each.variable.in_offset for each in axes),
-        "not selected": not np.isin(columns, linear.columns).any(),
-    }
-    wanted = residuals and not others
+    curves = _curves(fit, linear, axes, terms, masks, bounds)
+    remarks = _remarks(fit, axes, rest, len(masks), label)
+    if not any(np.isin(term.columns, linear.columns).any() for term in terms):
+        remarks.append("not selected")
+    points = None
+    if residuals and not others:
+        points = _partial_residuals(fit, linear, first, curves[""][0])
     return Panel(
-        first.variable, first.name, first.positions, first.central, curves, reference,
-        [each for each, holds in remarks.items() if holds], first.observed,
-        _partial_residuals(fit, linear, first, curves[""][0]) if wanted else None,
+        first.variable, first.name, first.positions, first.central, curves,
+        _reference(fit, axes), remarks, first.observed, points,
     )  # fmt: skip

@@ -31,7 +31,9 @@ def smooth_shapes(sparse: Sparse) -> dict[str, Shape]:
         curved = [term for places, term in chosen if places & curves]
         straight = [term for places, term in chosen if line in places]
         own = formula.factors[line].node.columns()
-        words = "curved" if curved else "straight" if straight else "no effect found"
+        words = "straight" if straight else "no effect found"
+        if curved:
+            words = "curved"
         # The data had no say in an unpenalised term, so its presence is no finding.
         if (deciding := curved or straight) and not any(
             penalized[term.columns].any() for term in deciding

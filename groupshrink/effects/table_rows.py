@@ -44,7 +44,10 @@ def _expressions(fit: Fit) -> dict[str, str]:
     for places, term in zip(encoder.formula.terms, encoder.layout.terms, strict=True):
         steps = encoder.formula.factors[places[0]].node.walk()
         basis = any(each.kind == "transform" and each.name not in _RESCALINGS for each in steps)
-        kinds[term.name] = "product" if len(places) > 1 else "basis" if basis else "plain"
+        if len(places) > 1:
+            kinds[term.name] = "product"
+        else:
+            kinds[term.name] = "basis" if basis else "plain"
     return kinds
 
 

@@ -232,10 +232,8 @@ def _from_shares(sample: Sample, name: str, levels: list[object] | None, weighte
     rule, remedy = "weights must be whole numbers of trials", "Survey weights are not supported."
     refuse_rows((trials % 1 != 0) | (trials == 0), sample.weights, sample, rule, remedy)
     if not weighted:
-        rule, remedy = (
-            f"The response {name} must be 0 or 1",
-            "For shares, give the trials as weights=.",
-        )
+        rule = f"The response {name} must be 0 or 1"
+        remedy = "For shares, give the trials as weights=."
         refuse_rows(events % 1 != 0, y, sample, rule, remedy)
     elif (gaps := np.abs(events - np.round(events))).max() > 1e-3:
         rule = f"The response {name} times its trials must be a whole number of events"

@@ -58,7 +58,7 @@ def assemble(
     model = keeping(model, estimable(model))
     if not model.layout.names:
         if len(layout.names) > layout.intercept and family.is_partial:
-            names = listing(layout.names[layout.intercept :])
+            names = listing(layout.names[int(layout.intercept) :])
             raise ValueError(
                 f"No {family.ratio_name} can be estimated, as {names} never varies among the rows "
                 "that are compared. Add a term that varies within a stratum and a time."

@@ -32,7 +32,10 @@ class RandomDraws:
     def contribution(self, effects: Array, clusters: Clusters) -> Array:
         """Return what `mean` or `effects` add to each row; nothing for an unseen level."""
         unseen = self.is_unseen(clusters)
-        codes, values = np.where(unseen, 0, clusters.codes), clusters.values * ~unseen[:, None]
+        codes, values = (
+            np.where(unseen, 0, clusters.codes),
+            np.where(unseen[:, None], 0, clusters.values),
+        )
         return np.einsum("...ij,ij->...i", effects[..., codes, :], values)
 
 
@@ -89,7 +92,10 @@ class LinearDraws:
         total = None
         for each, clusters in zip(self.random, block.clusters, strict=True):
             if (unseen := each.is_unseen(clusters)).any():
-                covariances, values = each.covariances, clusters.values * unseen[:, None]
+                covariances, values = (
+                    each.covariances,
+                    np.where(unseen[:, None], clusters.values, 0),
+                )
                 if typical:
                     sizes = np.trace(covariances / covariances.mean(axis=0).diagonal(), 0, 1, 2)
                     covariances = np.mean(covariances / sizes[:, None, None], axis=0) * np.median(

@@ -43,10 +43,8 @@ def standardise(model: Model, X: Array) -> Standardised:
         triangle, center, scale = triangle[1:, 1:], center[1:], scale[1:]
     else:
         triangle, center, scale = reduce_rows(X, y, weights, order, layout.intercept)
-    if count > len(X):  # as if the rows were repeated
-        absent = max(0, min(count - 1, triangle.shape[1]) - len(triangle))
-        triangle = np.pad(triangle, [(0, absent + (absent > 0)), (0, 0)]) * np.sqrt(count / len(X))
-        triangle, scale = triangle[: triangle.shape[1]], scale / np.sqrt(count / len(X))
+    if count > len(X):
+        triangle, scale = _as_if_repeated(triangle, scale, count, len(X))
     names = [layout.names[j] for j in order]
     _check_units(scale, names)
     _check_identified(triangle[:, :-1], names, free, count)
@@ -67,6 +65,15 @@ def standardise(model: Model, X: Array) -> Standardised:
             triangle[:, columns] *= scale[columns] / common
             scale[columns] = common
     return Standardised(order, free, count, triangle, center, scale, unit)
+
+
+def _as_if_repeated(triangle: Array, scale: Array, count: int, rows: int) -> tuple[Array, Array]:
+    """Give the reduction of some weighted rows the size and scale of `count` plain ones."""
+    width, factor = triangle.shape[1], np.sqrt(count / rows)
+    absent = min(count - 1, width) - len(triangle)
+    if absent > 0:
+        triangle = np.pad(triangle, [(0, absent + 1), (0, 0)])
+    return (triangle * factor)[:width], scale / factor
 
 
 def hierarchy_of(model: Model) -> Hierarchy:

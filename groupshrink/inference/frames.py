@@ -91,10 +91,8 @@ def projection_frame(sparse: Sparse, alpha: float) -> pd.DataFrame:
 def group_frame(fit: Fit, alpha: float, level: str | None) -> pd.DataFrame:
     """Tabulate how much each group matters, and which criteria select it."""
     default = select(fit, level=level)
-    groups, index = (
-        default.groups,
-        pd.Index([each.name for each in default.groups], name="group"),
-    )
+    groups = default.groups
+    index = pd.Index([each.name for each in default.groups], name="group")
     penalized = np.array([each.penalized for each in groups], dtype=bool)
     sizes = np.array([len(each.columns) for each in groups], dtype=int)
     df = sizes.astype(float)
@@ -150,12 +148,12 @@ def model_df(fit: Fit) -> float:
     posterior, free = fit.posterior, fit.posterior.free_count
     columns = fit.working.marginal_root[free:, posterior.penalized]
     shrunk = posterior_df(columns, posterior.variances) if columns.size else 0.0
-    return shrunk + free - posterior.intercept
+    return shrunk + free - int(posterior.intercept)
 
 
 def used_df(fit: Fit) -> float:
     """Return all the degrees of freedom that the fit uses, with those of any random effects."""
-    total = model_df(fit) + fit.posterior.intercept
+    total = model_df(fit) + int(fit.posterior.intercept)
     for each in fit.posterior.linear.thinned(1000).random:
         # Each effect counts by how much of its prior variance the data remove.
         scatter = (each.effects - each.effects.mean(axis=0)).reshape(-1, each.mean.shape[1])

@@ -151,10 +151,8 @@ def predict_mean(family: Family, linear: LinearDraws, rows: Rows, which: str = "
             "Matched sets give odds ratios but no risks, as the design fixes each set's cases. "
             "predict(which='linear') gives log odds, which compare the rows of one set."
         )
-    mean, predict = (
-        np.empty(len(rows.labels)),
-        linear.mean if which == "linear" else Expectation(family, linear),
-    )
+    mean = np.empty(len(rows.labels))
+    predict = linear.mean if which == "linear" else Expectation(family, linear)
     for block in rows.blocks():
         mean[block.rows] = predict(block)
     return pd.Series(mean, rows.labels)

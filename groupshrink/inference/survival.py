@@ -46,10 +46,8 @@ def find_baseline(fit: Fit, linear: LinearDraws) -> Baseline:
     if fit.saved_baseline is not None and not linear.plug_in:
         return fit.saved_baseline
     sample = fit.model.training("A selection's baseline hazard")
-    sets, ends = (
-        RiskSets(sample.y, sample.counts, sample.strata),
-        np.full(max(1, len(fit.model.layout.strata)), -np.inf),
-    )
+    sets = RiskSets(sample.y, sample.counts, sample.strata)
+    ends = np.full(max(1, len(fit.model.layout.strata)), -np.inf)
     np.maximum.at(
         ends,
         np.zeros(len(sample.y), int) if sample.strata is None else sample.strata,
@@ -203,13 +201,13 @@ def _curves(
     return pd.DataFrame(result, rows.labels, pd.Index(times, name="time"), copy=False)
 
 
-def _survival(hazards: Array, spreads: Array) -> Array:
+def _survival(hazards: Array, sds: Array) -> Array:
     """Turn cumulative hazards into survival, averaged over any normal effect on their logs."""
-    if not spreads.any():
+    if not sds.any():
         return np.exp(-hazards)
     total = np.zeros(hazards.shape)
     for node, weight in zip(_NODES, softmax(-(_NODES**2) / 2), strict=True):
-        total += weight * np.exp(-hazards * np.exp(np.minimum(node * spreads, 300)))
+        total += weight * np.exp(-hazards * np.exp(np.minimum(node * sds, 300)))
     return np.minimum(total, 1)
 
 

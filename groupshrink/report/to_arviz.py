@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from groupshrink.design.records import Sample
 from groupshrink.families.responses import Response
+from groupshrink.fit.model import Model
 from groupshrink.fit.records import Fit
 from groupshrink.inference.random_effects import correlation_draws, level_index, sd_draws
 from groupshrink.support.aliases import Array
@@ -28,6 +30,22 @@ def _random(fit: Fit) -> list[tuple[str, Array, dict[str, list[str]]]]:
             (f"{name}_effects", each.effects.reshape(*shape, *each.mean.shape), dimensions)
         )
     return variables
+
+
+def _data_groups(model: Model, sample: Sample, repeated: bool) -> dict[str, dict[str, Array]]:
+    """Return the response, and any trials and frequencies."""
+    response, observed, constant = model.family.response, {"y": sample.y}, {}
+    if response is Response.SURVIVAL:
+        observed = dict(zip(("start", "stop", "event"), sample.y.T, strict=True))
+    elif response is Response.MATCHED:  # its times are only a device
+        observed = {"y": sample.y[:, -1]}
+    elif response is Response.PROPORTION:
+        constant["trials"] = sample.weights
+    if sample.frequencies is not None and not repeated:
+        constant["freq_weights"] = sample.frequencies
+    if constant:
+        return {"observed_data": observed, "constant_data": constant}
+    return {"observed_data": observed}
 
 
 def to_arviz(fit: Fit, with_likelihood: bool) -> Any:
@@ -57,24 +75,11 @@ def to_arviz(fit: Fit, with_likelihood: bool) -> Any:
         density = np.repeat(log_likelihood(fit, sample, slice(None)), repeats, axis=0)
         groups["log_likelihood"] = {"y": np.moveaxis(density, 0, 2)}
     if model.sample is not None:
-        sample = model.sample
-        names = ["y"] if sample.y.ndim == 1 else ["start", "stop", "event"]
-        observed = dict(zip(names, sample.y.reshape(len(sample.y), -1).T, strict=True))
-        if model.family.response is Response.MATCHED:  # its times are only a device
-            observed = {"y": observed["event"]}
-        constant = (
-            {"trials": sample.weights} if model.family.response is Response.PROPORTION else {}
-        )
-        if sample.frequencies is not None and not with_likelihood:
-            constant["freq_weights"] = sample.frequencies
-        for group, columns in (("observed_data", observed), ("constant_data", constant)):
-            if columns:
-                groups[group] = {name: np.repeat(each, repeats) for name, each in columns.items()}
-                dims |= {name: ["row"] for name in columns}
+        for group, columns in _data_groups(model, model.sample, with_likelihood).items():
+            groups[group] = {name: np.repeat(each, repeats) for name, each in columns.items()}
+            dims |= {name: ["row"] for name in columns}
     labels: dict[str, Any] = {"coords": coords, "dims": dims}
     convert: Any = arviz.from_dict
-    return (
-        convert(**groups, **labels)
-        if arviz.__version__.startswith("0.")
-        else convert(groups, **labels)
-    )
+    if arviz.__version__.startswith("0."):
+        return convert(**groups, **labels)
+    return convert(groups, **labels)

@@ -99,10 +99,8 @@ def heuristic_bands(
         total = np.maximum(error, 0) / rows + sigma**2
         statistics = signal / (signal + total), np.sqrt(total) - sigma
         for summary, draws in zip(summaries, statistics, strict=True):
-            summary[0, part], summary[1:, part] = (
-                draws.mean(axis=1),
-                quantiles(draws.T, [0.05, 0.95]),
-            )
+            summary[0, part] = draws.mean(axis=1)
+            summary[1:, part] = quantiles(draws.T, [0.05, 0.95])
     return {
         name: Band(mean[:-1], lower[:-1], upper[:-1], float(mean[-1]))
         for name, (mean, lower, upper) in zip(HEURISTICS, summaries, strict=True)

@@ -22,11 +22,11 @@ def posterior_df(columns: Array, variances: Array) -> float:
         columns = triangular_root(columns)
     identity, total = np.eye(len(columns)), 0.0
     for part in blocks(len(variances), columns.size):
-        spread = columns * np.sqrt(variances[part])[:, None, :]
-        kernel = spread @ spread.swapaxes(1, 2)
+        scaled = columns * np.sqrt(variances[part])[:, None, :]
+        kernel = scaled @ scaled.swapaxes(1, 2)
         large = kernel.trace(axis1=1, axis2=2) > _LARGEST_SIGNAL
         inverse = np.linalg.inv(kernel[~large] + identity)
-        signal = np.linalg.svd(spread[large], compute_uv=False) ** 2
+        signal = np.linalg.svd(scaled[large], compute_uv=False) ** 2
         total += np.sum(1 - inverse.diagonal(axis1=1, axis2=2)) + np.sum(signal / (1 + signal))
     return float(total / len(variances))
 

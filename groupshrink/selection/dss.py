@@ -35,7 +35,7 @@ class Path:
         self.sizes = np.array([len(group) for group in groups], dtype=int)
         self._root = fit.working.marginal_root[posterior.free_count :]
         # Unpenalised columns use up rows. The paper's criteria do not count the intercept.
-        self._rows = max(2, posterior.nobs - posterior.free_count + posterior.intercept)
+        self._rows = max(2, posterior.nobs - posterior.free_count + int(posterior.intercept))
 
     @property
     def counts(self) -> Array:
@@ -120,7 +120,7 @@ class GarrottePath(Path):
         holders = np.bincount(self._parts.indices, minlength=len(mean))
         self._parts.data = mean[self._parts.indices] / holders[self._parts.indices]
         Z = (self._parts @ self._root.T).T
-        remainder = self._root @ (mean * (holders == 0))
+        remainder = self._root @ np.where(holders == 0, mean, 0)
         self.kappa, d = garrotte_path(Z, self.sizes, remainder, signed)
         self.d = with_margins(d, groups, fit.posterior)
         self.gaps = (1 - self.d) @ Z.T + remainder
@@ -138,7 +138,7 @@ class RankedPath(Path):
         levels = np.unique(qvalues[~np.isnan(qvalues)])
         self.step = int(np.sum(levels <= q))
         self.kappa = np.append(-1.0, levels[: self.step + 30])
-        self.d = with_margins(1.0 * (qvalues <= self.kappa[:, None]), groups, fit.posterior)
+        self.d = with_margins((qvalues <= self.kappa[:, None]).astype(float), groups, fit.posterior)
         self.kappa[0], self._holds = 0, membership(groups, len(fit.posterior.mean))
 
     def _used(self, step: int) -> Array:

@@ -86,8 +86,9 @@ class Sparse:
     def params(self) -> Array:
         """The sparse estimate of every coefficient."""
         point = self.point
-        intercept = [point.intercept - point.slopes @ point.center] * self.fit.posterior.intercept
-        return np.append(intercept, point.slopes)
+        if not self.fit.posterior.intercept:
+            return point.slopes.copy()
+        return np.append(point.intercept - point.slopes @ point.center, point.slopes)
 
     @cached_property
     def projection(self) -> LinearDraws:
@@ -118,13 +119,15 @@ class Sparse:
         if self.criterion is None or self.criterion not in INFORMATION:
             return None
         found = self.path.runner_up(self.step, self.criterion, self.df)
-        return found and (self.groups_at(found[0]), found[1])
+        if found is None:
+            return None
+        return self.groups_at(found[0]), found[1]
 
     @property
     def formula(self) -> str | None:
         """The formula of the selected terms, unless only part of one, or of its margins, is in."""
         encoder, terms, used = self.fit.model.encoder, self.fit.model.layout.terms, self.used
-        partial = any(used[term.columns].any() > used[term.columns].all() for term in terms)
+        partial = any(used[t.columns].any() and not used[t.columns].all() for t in terms)
         if partial or not isinstance(encoder, FormulaEncoder):
             return None
         wanted = [bool(used[term.columns].any()) for term in terms]

@@ -46,7 +46,7 @@ def check_fit(fit: Fit) -> None:
     if isinstance(model.encoder, FormulaEncoder):
         _check_formula(model.encoder, model.sample)
     elif isinstance(model.encoder, ArrayEncoder):
-        known = set(layout.names[layout.intercept :]) <= set(model.encoder.given)
+        known = set(layout.names[int(layout.intercept) :]) <= set(model.encoder.given)
         alone = all(term.variables == (term.name,) for term in layout.terms)
         require(
             known and alone and not (layout.random or layout.strata),
@@ -58,7 +58,9 @@ def _check_layout(layout: Layout) -> None:
     count = len(layout.names)
     require(0 < count == len(set(layout.names)) == len(layout.labels), "its names do not match")
     columns = [j for term in layout.terms for j in term.columns.tolist()]
-    require(columns == list(range(layout.intercept, count)), "its terms do not cover its columns")
+    require(
+        columns == list(range(int(layout.intercept), count)), "its terms do not cover its columns"
+    )
     require(all(term.variables for term in layout.terms), "a term has no variables")
 
 

@@ -59,10 +59,10 @@ class CrossValidation:
         errors = self.errors.to_string(
             float_format="{:.6g}".format, formatters={"ratio": "{:.3f}".format}
         )
-        frequency = self.frequency
+        frequency, some = self.frequency, ""
         if len(frequency) > 30:
+            some = f" (the 30 most frequent of {len(frequency):,})"
             frequency = frequency.loc[frequency.sum(axis=1).nlargest(30).index]
-        some = f" (the 30 most frequent of {len(self.frequency):,})" * (len(self.frequency) > 30)
         shares = frequency.to_string(float_format="{:.2f}".format, index_names=False)
         return f"Test error\n{errors}\n\nShare of folds that select each group{some}\n{shares}"
 
@@ -141,11 +141,11 @@ def _errors(
     sample, family = model.training("Cross-validation"), model.family
     losses, counts = np.zeros((2, *predictions.shape[1:]))
     ranked = np.zeros((2, predictions.shape[2], 2))
-    for deal, predicted, spread in zip(deals, predictions, ancillary, strict=True):
+    for deal, predicted, own in zip(deals, predictions, ancillary, strict=True):
         members = [deal == fold for fold in np.unique(deal)] if family.ranking_name else []
         folds = [(each, sample.take(each)) for each in members]
         for j, mean in enumerate(predicted.T):
-            loss, count = family.losses(sample, mean, spread)
+            loss, count = family.losses(sample, mean, own)
             losses[:, j] += loss * count
             counts[:, j] += count
             ranked[0, j] += np.sum(
@@ -159,7 +159,7 @@ def _errors(
     errors = {family.loss_name: mean, "se": error, "ratio": mean / mean[0]}
     if family.ranking_name:
         # Pairs within a fold, if there are any: across folds, the intercepts bias the order.
-        ordered, pairs = ranked[int(not ranked[0, 0, 1])].T
+        ordered, pairs = (ranked[0] if ranked[0, 0, 1] else ranked[1]).T
         errors[family.ranking_name] = ordered / np.where(pairs > 0, pairs, np.nan)
     return errors
 
@@ -206,7 +206,8 @@ def cross_validate(
     errors.insert(3, "groups", [len(names), *frequency.sum()])
     stacked = pd.concat(pd.DataFrame(each, sample.index, _METHODS) for each in predictions)
     scheme = f"{len(tests) // len(deals)} {'given' if given else 'random'} folds"
-    scheme += f", dealt {repeats} times" * (repeats > 1)
+    if repeats > 1:
+        scheme += f", dealt {repeats} times"
     return CrossValidation(errors, frequency, stacked, original, scheme, notes)
 
 

@@ -38,23 +38,23 @@ def _r_hat_and_bulk(draws: Array) -> tuple[float, float]:
     """
     half = draws.shape[1] // 2
     halves = np.vstack([draws[:, :half], draws[:, -half:]])
-    bulk, folded = _by_rank(halves), _by_rank(np.abs(halves - np.median(halves)))
-    r_hat = max(float(array_stats.rhat(each, method="identity")) for each in (bulk, folded))
+    bulk, tails = _by_rank(halves), _by_rank(np.abs(halves - np.median(halves)))
+    r_hat = max(float(array_stats.rhat(each, method="identity")) for each in (bulk, tails))
     return r_hat, float(array_stats.ess(bulk, method="identity"))
 
 
 def diagnose(draws: Array) -> dict[str, float]:
     """Return the diagnostics of one parameter's draws, given as (chain, draw)."""
-    spread = draws.std()
-    standard = (draws - draws.mean()) / spread  # arviz takes draws in tiny units for constants
+    sd = draws.std()
+    standard = (draws - draws.mean()) / sd  # arviz takes draws in tiny units for constants
     r_hat, bulk = _r_hat_and_bulk(draws)
     return {
         "r_hat": r_hat,
         "ess_bulk": bulk,
         "ess_tail": float(array_stats.ess(standard, method="tail", prob=(0.05, 0.95))),
-        "mcse_mean": float(array_stats.mcse(standard, method="mean") * spread),
+        "mcse_mean": float(array_stats.mcse(standard, method="mean") * sd),
         # The error of a variance is that of a mean of squares, which mix at their own rate.
-        "mcse_sd": float(array_stats.mcse(standard**2, method="mean") * spread / 2),
+        "mcse_sd": float(array_stats.mcse(standard**2, method="mean") * sd / 2),
     }
 
 
@@ -68,7 +68,7 @@ def scalar_draws(fit: Fit) -> dict[str, Array]:
         scalars |= {
             f"{kind}({name})": each.reshape(posterior.tau.shape) for name, each in found.items()
         }
-    return {name + " (model)" * (name in names): draws for name, draws in scalars.items()}
+    return {f"{name} (model)" if name in names else name: draws for name, draws in scalars.items()}
 
 
 def diagnostic_frame(fit: Fit, columns: Array) -> pd.DataFrame:
@@ -104,15 +104,18 @@ def vanishing_noise(fit: Fit) -> str:
     lowest, highest = np.quantile(posterior.sigma2, [0.005, 0.995])
     if count < posterior.nobs - posterior.free_count or highest < 100 * lowest:
         return ""
-    remedies = ["a horseshoe prior"] * ("lasso" in (prior.groups, prior.local))
+    remedies = []
+    if "lasso" in (prior.groups, prior.local):
+        remedies.append("a horseshoe prior")
     if prior.global_scale > 2 / count:
         remedies.append(f"a small global_scale, such as {1 / count:.1g}")
+    advice = ""
+    if remedies:
+        advice = f"If you expect few predictors to matter, use {' with '.join(remedies)}. "
     return (
         "With no more rows than coefficients, some draws fit the data with almost no noise, so "
-        "sigma is poorly determined. "
-        + f"If you expect few predictors to matter, use {' with '.join(remedies)}. "
-        * bool(remedies)
-        + "While this remains, do not report sigma or R-squared without saying so."
+        f"sigma is poorly determined. {advice}While this remains, do not report sigma or R-squared "
+        "without saying so."
     )
 
 

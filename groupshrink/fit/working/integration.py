@@ -27,11 +27,11 @@ def integrate(
     factors, draws = [each.factor for each in designs], covariance_roots(designs, posterior)
     # A median, since the mean of a variance among few clusters may not exist.
     typical = [np.tril(np.median(each, axis=0)) for each in draws]
-    root, effects, variance = _integrated(data, factors, typical)
+    first, effects, variance = _integrated(data, factors, typical)
     ends = np.cumsum([each.levels * each.width for each in factors])
     uptake = [
-        to_units @ spread @ each.reshape(factor.levels, factor.width, -1)
-        for each, (factor, to_units), spread in zip(
+        to_units @ root @ each.reshape(factor.levels, factor.width, -1)
+        for each, (factor, to_units), root in zip(
             np.split(effects[:, :-1], ends[:-1]), designs, typical, strict=True
         )
     ]
@@ -39,7 +39,7 @@ def integrate(
     chosen, positions, probabilities = _favouring_large_variances(draws, count)
     others = [_integrated(data, factors, [each[j] for each in draws])[0] for j in chosen]
     return Integrated(
-        np.array([root, *others]),
+        np.array([first, *others]),
         uptake,
         variance / posterior.nobs,
         chosen,
@@ -78,15 +78,15 @@ def _favouring_large_variances(draws: list[Array], count: int) -> tuple[Array, A
 
 
 def _integrated(
-    data: PseudoData, factors: list[GroupingFactor], spreads: list[Array]
+    data: PseudoData, factors: list[GroupingFactor], roots: list[Array]
 ) -> tuple[Array, Array, float]:
     """Regress each column on whitened effects, with a ridge of 1, and reduce what is left.
 
     The effects come too, and the total variance that they add to the weighted rows.
     """
     whitened = [
-        replace(factor, values=factor.values @ spread).matrix
-        for factor, spread in zip(factors, spreads, strict=True)
+        replace(factor, values=factor.values @ root).matrix
+        for factor, root in zip(factors, roots, strict=True)
     ]
     Z = sparse.hstack(whitened, format="csr")
     weighted = Z.T.multiply(data.weights).tocsr()

@@ -1,5 +1,6 @@
 """Plots that check the sampler and the model."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ def plot_trace(fit: Fit, params: Any, ax: Any) -> Figure:
             raise ValueError(
                 f"params has {name!r}, which is no parameter. {suggestion(name, draws)}"
             )
-    figure, axes = style.panels(ax, len(params), (8.0, 0.8 + 1.7 * -(-len(params) // 2)), 2)
+    figure, axes = style.panels(ax, len(params), (8.0, 0.8 + 1.7 * math.ceil(len(params) / 2)), 2)
     for panel, name in zip(axes, params, strict=True):
         # tau ranges over orders of magnitude.
         logged = draws[name] is posterior.tau and panel.get_yscale() == "linear"
@@ -45,7 +46,7 @@ def plot_trace(fit: Fit, params: Any, ax: Any) -> Figure:
             colour = style.COLOURS[number % len(style.COLOURS)]
             panel.plot(np.arange(len(values)) + 1, values, color=colour, linewidth=0.4, alpha=0.7)
         admit_hidden(panel, y=chains)
-        describe(panel, title=style.short("log10 " * logged + name, 48))
+        describe(panel, title=style.short(f"log10 {name}" if logged else name, 48))
         if ax is None:
             panel.margins(x=0)
     for panel in axes[-2:]:
@@ -88,15 +89,13 @@ def _normal_quantiles(ax: Axes, residuals: Array, label: str) -> None:
 
 
 def _some(shown: Sample, sample: Sample) -> str:
-    return f" ({len(shown.y):,} random rows)" * bool(len(shown.y) < sample.counts.sum())
+    return f" ({len(shown.y):,} random rows)" if len(shown.y) < sample.counts.sum() else ""
 
 
 def _check_measurements(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
     (scatter, normal, check), posterior, rng = axes, fit.posterior, np.random.default_rng(0)
-    sample, response = (
-        residual_checks.observations(whole, _MOST_ROWS, rng),
-        fit.model.layout.response,
-    )
+    sample = residual_checks.observations(whole, _MOST_ROWS, rng)
+    response = fit.model.layout.response
     block, response = sample.block(), style.short(response, 24)
     fitted = posterior.linear.mean(block)
     residuals = (sample.y - fitted) * np.sqrt(sample.weights / posterior.sigma2_mean)
@@ -151,10 +150,8 @@ def _check_counts(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
 
 def _check_shares(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
     (calibration, against, last), family = axes, fit.model.family
-    risks, trials = (
-        family.link.inverse(fit.posterior.linear.mean(whole.block())),
-        family.repeats(whole),
-    )
+    risks = family.link.inverse(fit.posterior.linear.mean(whole.block()))
+    trials = family.repeats(whole)
     variances = risks * (1 - risks)
     bins = residual_checks.binned(risks, whole.y, trials, variances)
     _diagonal(calibration, bins.x)
@@ -190,10 +187,8 @@ def _check_shares(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
 def _check_expected(fit: Fit, sample: Sample, calibration: Axes, against: Axes) -> None:
     """Compare the events with those that a partial likelihood expects."""
     family, rng = fit.model.family, np.random.default_rng(0)
-    expected, linear = (
-        residual_checks.expected_events(fit, sample),
-        residual_checks.compared_predictor(fit, sample),
-    )
+    expected = residual_checks.expected_events(fit, sample)
+    linear = residual_checks.compared_predictor(fit, sample)
     residuals, variances = sample.y[:, 2] - expected, expected
     noun, title = "Events", "Martingale residuals"
     if family.response is Response.MATCHED:
@@ -237,9 +232,9 @@ def _check_hazards(fit: Fit, sample: Sample, axes: list[Axes]) -> None:
     some = rng.permutation(len(found.times))[:_MOST_ROWS]
     _scatter(drift, found.times[some], found.residuals[some], alpha=0.3)
     _bins(drift, residual_checks.binned(found.times, found.residuals, found.counts, np.ones(1)), 0)
-    title = style.short(found.label, 30) + f"\nleast proportional of {found.among}" * (
-        found.among > 1
-    )
+    title = style.short(found.label, 30)
+    if found.among > 1:
+        title += f"\nleast proportional of {found.among}"
     describe(drift, title, "Time of the event", "Schoenfeld residual / its sd")
 
 

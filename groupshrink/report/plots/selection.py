@@ -1,5 +1,6 @@
 """Plots of the selection path. Steps run down the page, so that their labels can be read."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ def _early_steps(selection: Sparse, last_needed: int) -> tuple[pd.DataFrame, str
     """Return the path, without a long tail that nothing chooses, and a title for its axis."""
     path = path_frame(selection)
     count = len(path) if len(path) <= 30 else min(len(path), max(20, last_needed + 9))
-    cut = f" (first {count - 1} of {len(path) - 1} steps)" * (count < len(path))
+    cut = f" (first {count - 1} of {len(path) - 1} steps)" if count < len(path) else ""
     noun = "Coefficient" if selection.level == "coef" else "Group"
     return path.iloc[:count], f"{noun} that enters{cut}"
 
@@ -45,15 +46,17 @@ def _chosen_label(selection: Sparse) -> str:
 def _explained_note(selection: Sparse) -> str:
     model = selection.fit.model
     kept = any(not group.penalized for group in selection.groups)
-    left = "the unpenalised terms" + " and random effects" * bool(model.layout.random) + " leave"
-    scale = model.family.linear_name
+    left = "the unpenalised terms leave"
+    if model.layout.random:
+        left = "the unpenalised terms and random effects leave"
+    if model.layout.intercept and not kept:
+        left += " (here, only the intercept is unpenalised)"
+    if model.family.linear_name:
+        left += f", linearised on the scale of the {model.family.linear_name}"
     return (
         "Variance explained is the full model's signal over itself, the noise and what a sparse "
         "model misses. The signal counts at every step, so even the empty model is above zero. "
-        f"It is a share of what {left}"
-        + " (here, only the intercept is unpenalised)" * (model.layout.intercept and not kept)
-        + f", linearised on the scale of the {scale}" * bool(scale)
-        + ", and is not R-squared."
+        f"It is a share of what {left}, and is not R-squared."
     )
 
 
@@ -127,6 +130,14 @@ def plot_criteria(selection: Sparse, ax: Axes | None) -> Figure:
     return figure
 
 
+def _colour_bar(figure: Figure, ax: Axes, mesh: Any, is_own: bool, has_negatives: bool) -> None:
+    # A bar that took its room from the caller's axes would put them out of line with others.
+    room: Any = {"ax": ax} if is_own else {"cax": ax.inset_axes((1.02, 0, 0.03, 1))}
+    bar = figure.colorbar(mesh, aspect=30, extend="min" if has_negatives else "neither", **room)
+    bar.set_label("Sparse estimate /\nposterior mean", **style.TEXT)
+    bar.ax.tick_params(labelsize=style.FONT - 1)
+
+
 def plot_path(selection: Sparse, ax: Axes | None) -> Figure:
     """Draw the garrotte factors as a grid, which stays readable however many groups there are."""
     path, _ = _early_steps(selection, selection.step)
@@ -151,12 +162,7 @@ def plot_path(selection: Sparse, ax: Axes | None) -> Figure:
     )
     label = "Step"
     if selection.q is None:
-        # A bar that took its room from the caller's axes would put them out of line with others.
-        room: Any = {"ax": panel} if ax is None else {"cax": panel.inset_axes((1.02, 0, 0.03, 1))}
-        extend = "min" if d.min(initial=0) < 0 else "neither"
-        bar = figure.colorbar(mesh, aspect=30, extend=extend, **room)
-        bar.set_label("Sparse estimate /\nposterior mean", **style.TEXT)
-        bar.ax.tick_params(labelsize=style.FONT - 1)
+        _colour_bar(figure, panel, mesh, is_own=ax is None, has_negatives=d.min(initial=0) < 0)
     else:
         label = "Groups in the model at each step, as q rises"
     outline = panel.axvspan(
@@ -168,8 +174,10 @@ def plot_path(selection: Sparse, ax: Axes | None) -> Figure:
         zorder=5,
     )
     if has_own_ticks:
-        panel.set_xticks(range(0, len(path), -(-len(path) // 15)))
+        panel.set_xticks(range(0, len(path), math.ceil(len(path) / 15)))
     total = len(selection.path.d) - 1
-    describe(panel, x=label + f" (first {len(path) - 1} of {total})" * (len(path) <= total))
+    if len(path) <= total:
+        label += f" (first {len(path) - 1} of {total})"
+    describe(panel, x=label)
     style.legend_below(figure, panel, [outline], [_chosen_label(selection)], "lower left")
     return figure

@@ -88,7 +88,7 @@ def _runner_up(selection: Sparse, most: int) -> str:
     change = " and ".join(
         f"{verb} {listing(names, most, False)}" for verb, names in changes.items() if names
     )
-    close = ", a close call" * (margin < _CLOSE_CALL)
+    close = ", a close call" if margin < _CLOSE_CALL else ""
     return f"The runner-up {change}, and is {margin:.2f} behind{close}."
 
 
@@ -140,9 +140,12 @@ def coefficient_notes(selection: Sparse, shown: Array, exponentiate: bool) -> li
         notes.append(
             f"{ratio}: exp of the posterior mean of the coefficient, per unit or against the "
             "reference level."
-            + f" The intercept is no ratio, but the {family.linear_name.removeprefix('log ')} "
-            "where every column is zero." * layout.intercept
         )
+        if layout.intercept:
+            quantity = family.linear_name.removeprefix("log ")
+            notes[-1] += (
+                f" The intercept is no ratio, but the {quantity} where every column is zero."
+            )
         notes += _not_ratios(selection, shown)
     elif ratio:
         notes.append(
@@ -159,9 +162,9 @@ def coefficient_notes(selection: Sparse, shown: Array, exponentiate: bool) -> li
             f"Under an interaction, the coefficients of {_named(names, 'main effect')} hold only "
             "where the other variable is zero or at its reference level, which may be far from the "
             "data. Use effect() for average effects."
-            + f" An interaction's own row is a ratio of {ratio}s."
-            * exponentiate
         )
+        if exponentiate:
+            notes[-1] += f" An interaction's own row is a ratio of {ratio}s."
     if smooth_shapes(selection):
         notes.append(
             f"{SHAPE_NOTE} A smooth's row gives the slope of its straight part alone; "
@@ -218,9 +221,9 @@ def model_notes(fit: Fit, alpha: float) -> list[str]:
         )
     if convergence.checked < len(model.layout.names):
         names = [name.replace("sigma2", "sigma^2") for name in scalar_draws(fit)]
-        others = _named(names, "other parameter")
+        others = f"{_named(names, 'other parameter')} and " if names else ""
         notes.append(
-            f"The convergence check covers {f'{others} and ' * bool(others)}{convergence.checked} "
+            f"The convergence check covers {others}{convergence.checked} "
             "coefficients: the largest, and the slowest to mix. diagnostics has them all."
         )
     if not convergence.problem and (noise := vanishing_noise(fit)):

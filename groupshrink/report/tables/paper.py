@@ -20,7 +20,7 @@ from groupshrink.report.formats.summary_classes import (
     p_value,
 )
 from groupshrink.report.prose.footnotes import cautions, footnotes
-from groupshrink.report.tables.variance_components import spread_tables
+from groupshrink.report.tables.variance_components import variance_tables
 from groupshrink.selection.sparse import Sparse
 from groupshrink.selection.testing.older_fits import why_untestable
 from groupshrink.selection.testing.pvalues import group_tests, joint_tests
@@ -71,9 +71,12 @@ class _PaperRows:
 
     def _verdict(self, columns: Array, pvalue: float | None) -> Row:
         used = self._sparse.used[columns]
-        selected = "yes" if used.all() else "in part" if used.any() else "no"
         if not self._fit.posterior.penalized[columns].any():
             selected = "unpenalised"
+        elif used.all():
+            selected = "yes"
+        else:
+            selected = "in part" if used.any() else "no"
         return {"p": "" if pvalue is None else p_value(pvalue), "selected": selected}
 
     def _term(self, term: Term) -> Row:
@@ -125,7 +128,7 @@ class _PaperRows:
         for level, text in enumerate(variable.labels):
             cells = {"estimate": "reference"}
             if level != variable.reference:
-                cells = self._estimate(entry, level - (level > variable.reference))
+                cells = self._estimate(entry, level - 1 if level > variable.reference else level)
             label = self._label(f"{variable.name}={text}", default=text)
             yield {"label": INDENT + label, **_counts(variable, level), **cells}
 
@@ -295,7 +298,7 @@ def paper_table(
     if not family.response.has_events:
         absent.add("events")
     keys = [key for key in header if key not in absent]
-    tables = spread_tables(fit, label, bounds, interval)
+    tables = variance_tables(fit, label, bounds, interval)
     if rows or not tables:
         cells = [[row.get(key, "") for key in keys] for row in (header, *rows)]
         tables.insert(0, SummaryTable(cells, has_header=True))

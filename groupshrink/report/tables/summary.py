@@ -1,6 +1,7 @@
 """The tables of the printed summaries."""
 
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -105,29 +106,32 @@ def _groups(
     table = table.assign(selected=table.index.isin(selection.selected))
     order = table.sort_values(["unpenalized", "selected", "share"], ascending=False).index
     hidden = table.index.isin(order[_rows_to_show(len(table), _GROUP_ROWS) :])
-    tested = FDR in table
-    rules = [*CRITERIA, *[FDR] * tested]
-    shown = table[whole | ~hidden]
-    rows = [
-        [
-            Abridged(name) if hide else name,
-            str(row["size"]),
-            f"{row['df']:.2f}",
-            *(f"{row[share]:.1%}" for share in _SHARES),
-            *("kept" if row["unpenalized"] else "yes" if row[each] else "." for each in rules),
-            *[p_value(row["pvalue"])] * tested,
-        ]
-        for name, row, hide in zip(
-            shown.index, shown.to_dict("records"), hidden[whole | ~hidden], strict=True
-        )
-    ]
-    omission = (
-        f"Left out: {counted(hidden.sum(), 'smaller group')}, {table['selected'][hidden].sum():,} "
-        "of them selected. group_table and the exports have them all."
-    ) * bool(hidden.any())
     heads = ["group", "size", "df", "share", *_interval_heads(alpha)]
-    rows.insert(0, [*heads, *rules, *["p-value"] * tested])
+    rows = [[*heads, *CRITERIA, FDR, "p-value"] if FDR in table else [*heads, *CRITERIA]]
+    shown = np.ones(len(table), dtype=bool) if whole else ~hidden
+    records = table[shown].to_dict("records")
+    for name, row, hide in zip(table.index[shown], records, hidden[shown], strict=True):
+        rows.append([Abridged(name) if hide else name, *_group_cells(row)])
+    omission = ""
+    if hidden.any():
+        omission = (
+            f"Left out: {counted(hidden.sum(), 'smaller group')}, "
+            f"{table['selected'][hidden].sum():,} of them selected. group_table and the exports "
+            "have them all."
+        )
     return [SummaryTable(rows, True, fold=len(heads), omission=omission)]
+
+
+def _group_cells(row: dict[Any, Any]) -> list[str]:
+    cells = [str(row["size"]), f"{row['df']:.2f}", *(f"{row[share]:.1%}" for share in _SHARES)]
+    rules = [each for each in (*CRITERIA, FDR) if each in row]
+    if row["unpenalized"]:
+        cells += ["kept" for _ in rules]
+    else:
+        cells += ["yes" if row[each] else "." for each in rules]
+    if FDR in row:
+        cells.append(p_value(row["pvalue"]))
+    return cells
 
 
 def _group_notes(selection: Sparse) -> list[str]:
@@ -148,40 +152,50 @@ def coefficient_table(
 ) -> list[SummaryTable]:
     """Lay out a frame of coefficients under their terms: all, or only those for a terminal."""
     model, penalized = selection.fit.model, selection.fit.posterior.penalized
-    layout, spreads = model.layout, frame["sd"]
+    layout, sds = model.layout, frame["sd"]
     heads = ["mean", "sd", *_interval_heads(alpha), "sparse"]
     if exponentiate:
         frame, heads = as_ratios(frame), [model.family.ratio_name, *heads[2:]]
-        spreads = spreads * frame["mean"]
+        sds = sds * frame["mean"]
     places = pd.Index(layout.names).get_indexer(frame.index)
     columns = without_curves(layout, places)
     labels = column_labels(model, np.isin(np.arange(len(penalized)), places))
     most = _rows_to_show(len(columns), _COEFFICIENT_ROWS)
     in_brief, rows = set(most_important(selection, columns, most).tolist()), []
-    wanted = whole | np.isin(places, list(in_brief))
+    wanted = np.isin(places, places if whole else list(in_brief))
     numbers = frame[wanted].iloc[:, 1:].to_numpy().tolist()
     cells = {
-        j: [number(each, spread) for each in values]
-        for j, values, spread in zip(places[wanted].tolist(), numbers, spreads[wanted], strict=True)
+        j: [number(each, sd) for each in values]
+        for j, values, sd in zip(places[wanted].tolist(), numbers, sds[wanted], strict=True)
     }
 
     def label(text: str, members: list[int], marked: bool) -> str:
-        text += " (unpenalised)" * (marked and members != [0] * layout.intercept)
+        is_intercept = layout.intercept and members == [0]
+        if marked and not is_intercept:
+            text += " (unpenalised)"
         return Abridged(text) if in_brief.isdisjoint(members) else text
 
     for heading, members in sections(selection, columns):
         if not (shown := [j for j in members if j in cells]):
             continue
         marked = bool(heading) and not penalized[members].any()
-        rows += [[label(heading, members, marked), *[""] * len(heads)]] * bool(heading)
+        if heading:
+            rows.append([label(heading, members, marked), *[""] * len(heads)])
         for j in shown:
-            text = INDENT * bool(heading) + labels[j]
+            text = INDENT + labels[j] if heading else labels[j]
             rows.append([label(text, [j], not penalized[j] and not marked), *cells[j]])
-    omission = (
-        f"Left out: {counted(len(columns) - most, 'coefficient')} that are smaller per standard "
-        "deviation, or not selected. summary_frame() and the exports have them all."
-    ) * (most < len(columns))
-    return [SummaryTable([["", *heads], *rows], True, omission=omission)] * bool(rows)
+    if not rows:
+        return []
+    return [SummaryTable([["", *heads], *rows], True, omission=_omission(len(columns) - most))]
+
+
+def _omission(count: int) -> str:
+    if not count:
+        return ""
+    return (
+        f"Left out: {counted(count, 'coefficient')} that are smaller per standard deviation, or "
+        "not selected. summary_frame() and the exports have them all."
+    )
 
 
 def _random_effects(fit: Fit, alpha: float) -> list[SummaryTable]:
@@ -199,7 +213,7 @@ def _random_effects(fit: Fit, alpha: float) -> list[SummaryTable]:
         draws = np.column_stack(list(found.values()))
         table = summarise_draws(draws, draws.mean(axis=0), alpha, list(found))
         rows += [[name, *map(number, values[:4])] for name, *values in table.itertuples()]
-    return [SummaryTable(rows, True)] * (len(rows) > 1)
+    return [SummaryTable(rows, True)] if len(rows) > 1 else []
 
 
 def _columns_note(alpha: float, exponentiate: bool) -> str:
@@ -232,10 +246,11 @@ def results_summary(
         ]
 
     notes = _group_notes(selection) if len(groups) else []
-    notes += [
-        f"{_columns_note(alpha, exponentiate)} describe the posterior with all groups in. sparse: "
-        "the estimate in the selected model."
-    ] * (not slim)
+    if not slim:
+        notes.append(
+            f"{_columns_note(alpha, exponentiate)} describe the posterior with all groups in. "
+            "sparse: the estimate in the selected model."
+        )
     every = np.ones_like(selection.used)
     notes += remarks.coefficient_notes(selection, every, exponentiate)
     return SafeSummary(tables(whole=False), notes + remarks.model_notes(fit, alpha), tables)
@@ -264,6 +279,7 @@ def selection_summary(
         projection_note(alpha, exponentiate),
         f"The header {whole} the fit with all groups in.",
     ]
-    notes += [why_untestable(fit) or remarks.TEST_NOTE] * bool(selection.selected)
+    if selection.selected:
+        notes.append(why_untestable(fit) or remarks.TEST_NOTE)
     notes += remarks.coefficient_notes(selection, selection.used, exponentiate)
     return SafeSummary(tables, notes + remarks.model_notes(fit, alpha))

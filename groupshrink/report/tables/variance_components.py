@@ -17,7 +17,7 @@ from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import quantiles
 
 
-def spread_tables(
+def variance_tables(
     fit: Fit, label: Labels, bounds: list[float], interval: str
 ) -> list[SummaryTable]:
     """Tabulate the standard deviations and correlations apart, as each has its own scale."""

@@ -46,9 +46,10 @@ class Expansion:
 
 
 class ReducedExpansion(Expansion):
-    """The same with the rows folded away, for a narrow design with no random effects.
+    """The same with the rows reduced to a Gram matrix.
 
-    The information then need not be diagonal; `weighted` is it times the design.
+    It serves a narrow design with no random effects. The information then need not be diagonal;
+    `weighted` is it times the design.
     """
 
     def __init__(self, part: Part, quadratic: Quadratic, weighted: Array) -> None:
@@ -69,7 +70,7 @@ class ReducedExpansion(Expansion):
 
 
 class Isolation:
-    """Imaginary rows that fill the shrunk columns up to an orthogonal design.
+    """Orthogonal data augmentation: rows that fill the shrunk columns up to an orthogonal design.
 
     Given them, and all else, each coefficient has a likelihood of its own (Ghosh and Clyde, 2011).
     """

@@ -76,10 +76,8 @@ def trade(
     # With the outer effects over their scale held fixed, a small scale is free to move.
     slope, curvature = inner_pull()
     jump = rng.standard_normal(len(sigma)) * np.exp(rng.uniform(-2, 0.5))
-    proposal, amount = (
-        covariance.moved(roots[a], j, j, jump),
-        np.expm1(jump)[:, None] * outer[:, :, j],
-    )
+    proposal = covariance.moved(roots[a], j, j, jump)
+    amount = np.expm1(jump)[:, None] * outer[:, :, j]
     gain = np.sum(amount * (slope - curvature * amount / 2), axis=1) / sigma**2
     gain += covariance.log_prior(proposal, factors[a]) - covariance.log_prior(roots[a], factors[a])
     accepted = gain + rng.standard_exponential(len(sigma)) > 0

@@ -113,10 +113,8 @@ class _Sweeper:
 
     def _isolate(self) -> None:
         if self._scales:
-            information, weights = (
-                self._expansions[0].information,
-                self._expansions[0].quadratic.weights,
-            )
+            information = self._expansions[0].information
+            weights = self._expansions[0].quadratic.weights
             gram = information.gram[0] if isinstance(information, Narrow) else None
             self._isolation = Isolation(self._design, weights[0], gram)
 
@@ -173,7 +171,8 @@ class _Sweeper:
             if not self._noise.reweights:
                 self._point = self._noise.evaluate(state, self._point.linear)
                 self._isolate()
-        state.age += adapting
+        if adapting:
+            state.age += 1
 
     def update_scales(self, sweep: int) -> None:
         """Draw the scales given the coefficients."""

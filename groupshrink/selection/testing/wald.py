@@ -118,12 +118,12 @@ def _whitened(rows: Array, variances: Array) -> Array:
     """Multiply [X y] by the inverse of a root of I + X V X'."""
     if not len(rows):
         return rows
-    spread = rows[:, :-1] * np.sqrt(variances)
-    kernel, identity = spread @ spread.T, np.eye(len(rows))
+    scaled = rows[:, :-1] * np.sqrt(variances)
+    kernel, identity = scaled @ scaled.T, np.eye(len(rows))
     if kernel.diagonal().max(initial=0) < _LARGEST_KERNEL:
         lower = np.linalg.cholesky(kernel + identity)
     else:
-        lower = triangular_root(np.vstack([spread.T, identity])).T
+        lower = triangular_root(np.vstack([scaled.T, identity])).T
     return solve_triangular(lower, rows, lower=True, check_finite=False)
 
 
@@ -151,8 +151,8 @@ def _batch_statistics(white: Array, variances: Array, batch: _Batch) -> tuple[Ar
     """Return what each group explains beyond its own prior, and what that prior had explained."""
     basis, triangle = np.linalg.qr(white.T[batch.places].swapaxes(1, 2) @ batch.to_basis)
     inside = white[:, -1] @ basis
-    spread = triangle @ batch.from_basis * np.sqrt(variances[batch.places])[:, None]
-    shares, axes = np.linalg.eigh(spread @ spread.swapaxes(1, 2))
+    scaled = triangle @ batch.from_basis * np.sqrt(variances[batch.places])[:, None]
+    shares, axes = np.linalg.eigh(scaled @ scaled.swapaxes(1, 2))
     odds = np.maximum(shares, 0) / np.maximum(1 - shares, 1e-15)
     return np.sum(inside**2, axis=1), np.sum(odds * (inside[:, None] @ axes)[:, 0] ** 2, axis=1)
 
