@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import model, quick
-from inference.test_effects import TRIAL, predicted_difference, reloaded
+from effects.test_effects import TRIAL, predicted_difference, reloaded
 from report.test_table import assert_shows, cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::groupshrink.ConvergenceWarning")

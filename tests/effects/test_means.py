@@ -9,7 +9,7 @@ import pytest
 from helpers import Z, model, quick, read_json
 from hypothesis import given
 from hypothesis import strategies as st
-from inference.test_effects import TRIAL, predicted_difference, reloaded
+from effects.test_effects import TRIAL, predicted_difference, reloaded
 from scipy import stats
 
 from groupshrink.effects.averages import average

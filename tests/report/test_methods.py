@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from helpers import model, quick
-from inference.test_effects import TRIAL, reloaded
+from effects.test_effects import TRIAL, reloaded
 
 from groupshrink.report.prose.methods import methods
 

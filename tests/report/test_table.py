@@ -12,7 +12,7 @@ import statsmodels.api as sm
 from helpers import DATA, model, quick
 from hypothesis import given
 from hypothesis import strategies as st
-from inference.test_effects import TRIAL, reloaded
+from effects.test_effects import TRIAL, reloaded
 
 import groupshrink as gs
 from groupshrink.inference.random_effects import sd_draws
