@@ -37,7 +37,7 @@ def correlated(rng, rows, columns):
 
 @pytest.mark.parametrize("prior", SCALE_LAWS)
 def test_scans_keep_the_prior(prior, monkeypatch):
-    monkeypatch.setattr("groupshrink.sampler.gaussian.scan._BOLD_COLUMNS", 2)
+    monkeypatch.setattr("groupshrink.sampler.gaussian.scan._SHIFTED_COLUMNS", 2)
     rng, count = np.random.default_rng(0), 2500
     columns, others = correlated(rng, 4, 5).T.copy(), np.array([30, 1, 1, 300, 0.3])
     lengths, promise = np.sum(columns**2, axis=1), np.array([5.0, 9, 0, 4, 0])
