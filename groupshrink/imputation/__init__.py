@@ -1,0 +1,1 @@
+"""Multiple imputation by chained equations: arrays and a generator in, donors out."""
