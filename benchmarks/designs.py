@@ -23,6 +23,8 @@ def respond(rng, family, linear, alpha=0.5, digits=2):
         "gaussian": rng.normal,
         "student": lambda mean: mean + rng.standard_t(5, len(mean)),
         "binomial": lambda odds: 1 * (rng.logistic(odds) > 0),
+        "gamma": lambda mean: rng.gamma(1 / alpha, alpha * np.exp(mean)),
+        "ordinal": lambda odds: np.digitize(rng.logistic(odds), [-1.5, 0, 1, 2.5]),
         "poisson": lambda rate: rng.poisson(np.exp(rate)),
     }[family](linear)
 
@@ -166,6 +168,9 @@ DESIGNS = {
         family="poisson", level=0.5, strength=0.3, response=overdispersed
     ),
     "negativebinomial": design(family="negativebinomial", rows=150, level=1, strength=0.3),
+    "gamma": design(family="gamma", strength=0.3),
+    "ordinal": design(family="ordinal", rows=150, strength=0.6),
+    "ordinal, clusters": partial(clustered, family="ordinal"),
     "cox": design(family="cox", rows=150),
     "cox, p = 2n, no effects": design(family="cox", rows=80, groups=40, active=0),
 }

@@ -31,7 +31,7 @@ def covariance_roots(rng, width, count, scales):
 
 def weighted_prior(
     log_likelihood, X, *, free=0, groups=(), curves=(), random=(), prior="horseshoe",
-    global_scale=1.0, intercept=True, sigma=False, alpha=False, count=250_000,
+    global_scale=1.0, intercept=True, sigma=False, alpha=False, cuts=0, count=250_000,
 ):  # fmt: skip
     """Return weights, and draws of the linear predictor and of the scalars that the model has.
 
@@ -66,6 +66,10 @@ def weighted_prior(
         level = wide.rvs(count, random_state=rng)
         log_weight -= wide.logpdf(level)
         linear += 0.6 * level[:, None] - linear.mean(axis=1, keepdims=True)
+    if cuts:  # flat and ordered, so sorted draws are weighted by their own density
+        draws = wide.rvs((count, cuts), random_state=rng)
+        log_weight -= wide.logpdf(draws).sum(axis=1)
+        scale = np.sort(draws) + linear.mean(axis=1, keepdims=True)
     if alpha:
         scale = rng.standard_cauchy((count, 1)) ** 2
         scalars["alpha"] = scale[:, 0]

@@ -47,7 +47,7 @@ class GroupShrink:
         an earlier level. Groups may overlap.
     family : str or statsmodels family, optional
         ``"gaussian"`` (the default), ``"student"``, ``"binomial"``, ``"poisson"``,
-        ``"negativebinomial"`` or ``"cox"``.
+        ``"negativebinomial"``, ``"gamma"``, ``"ordinal"`` or ``"cox"``.
     student_df : float, optional
         The degrees of freedom of the noise under ``"student"``. The default is 5.
     prior : {"horseshoe", "horseshoe+", "lasso"}

@@ -23,7 +23,7 @@ from groupshrink.design.records import (
     read_frequencies,
     usable_rows,
 )
-from groupshrink.design.responses import response_numbers
+from groupshrink.design.responses import response_numbers, stated_order
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import blocks
 
@@ -218,6 +218,7 @@ def design_from_arrays(
     for j, name in enumerate(names, start=1):
         X[:, j] = columns.pop(name)[rows]
         check_finite(X[:, j], name, index)
+    order = stated_order(y)
     (y, levels) = response_numbers(take(y, rows), response, index)
     shift = shift[rows]
     parts = [f"column {j + 1} of endog" for j in range(y.shape[1])] if y.ndim > 1 else []
@@ -230,5 +231,5 @@ def design_from_arrays(
     X = _compacted(X, kept)
     counts = None if frequencies is None else frequencies[rows]
     sample = Sample(y, X, weight[rows], shift, shift, index, {}, rows, counts)
-    layout = replace(layout, outcome=Outcome("", parts, levels))
+    layout = replace(layout, outcome=Outcome("", parts, levels, order))
     return ArrayEncoder(layout, names, named), sample, int(chosen.sum()) - len(rows)

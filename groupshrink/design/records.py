@@ -35,6 +35,7 @@ class Outcome:
     form: str = ""  #: "Surv" or "cbind", if it was written so
     parts: list[str] = field(default_factory=list)  #: the names of its columns, if it has several
     levels: list[Any] | None = None  #: what 0, 1, ... stand for in its last column
+    order: list[Any] | None = None  #: the levels, unused ones too, if the user put them in order
 
 
 @dataclass(frozen=True)

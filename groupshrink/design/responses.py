@@ -29,3 +29,12 @@ def response_numbers(column: Column, name: str, index: pd.Index) -> tuple[Array,
     if len(column.cat.categories) > 2:
         column = column.cat.remove_unused_categories()
     return column.cat.codes.to_numpy(float), [plain(each) for each in column.cat.categories]
+
+
+def stated_order(column: Column) -> list[Any] | None:
+    """Return the levels of a response whose order is no accident of the alphabet."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return [plain(each) for each in column.cat.categories] if column.dtype.ordered else None
+    if not is_numeric(column) and pd.api.types.infer_dtype(column) == "boolean":
+        return [False, True]
+    return None

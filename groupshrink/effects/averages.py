@@ -211,13 +211,14 @@ def average(
 
 
 def expected_response(family: Family, linear: LinearDraws) -> RowFunction:
-    """Return the function that gives each row's mean, risk or expected count."""
+    """Return the function that gives each row's mean, risk, or grades' probabilities."""
+    ancillary = np.vstack([linear.ancillary.mean(axis=0), linear.ancillary])
 
     def expected(predictor: Array, block: Block) -> Array:
         variance = linear.unseen_variance(block, typical=True)
         if variance is not None and family.link is not LOG:
             variance = np.vstack([variance, np.asarray(linear.unseen_variance(block))])
-        return family.link.inverse(predictor, variance)
+        return family.expected(predictor, variance, ancillary)
 
     return expected
 

@@ -97,10 +97,10 @@ def all_levels(variable: Variable) -> Comparison:
     return Comparison(variable.profile.values, variable.labels)
 
 
-def default_comparison(fit: Fit, variable: Variable, any_spread: bool = False) -> Comparison:
+def default_comparison(fit: Fit, variable: Variable, any_range: bool = False) -> Comparison:
     """Compare each level with the reference, or two values that the model tells apart.
 
-    With `any_spread`, other percentiles stand in for quartiles that an old file lacks.
+    With `any_range`, other percentiles stand in for quartiles that an old file lacks.
     """
     profile, name = variable.profile, variable.name
     if profile is None:
@@ -113,7 +113,7 @@ def default_comparison(fit: Fit, variable: Variable, any_spread: bool = False) -
         if len(order) < 2:
             raise NoEffectError(f"{name!r} takes one value in the rows used. Pass values=.")
         return Comparison([profile.values[j] for j in order], [variable.labels[j] for j in order])
-    if profile.quartiles is None and not any_spread:
+    if profile.quartiles is None and not any_range:
         raise NoEffectError(
             f"The quartiles of {name!r} are not known, as this fit was saved by groupshrink 0.1 "
             "with remove_data=True. Pass values=[reference, other]."

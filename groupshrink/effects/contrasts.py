@@ -22,7 +22,7 @@ from groupshrink.effects.comparisons import (
     read_values,
     unmoved,
 )
-from groupshrink.effects.grids import Grid, average_values, read_grid, row_label
+from groupshrink.effects.grids import Grid, average_values, read_grid, row_label, with_outcomes
 from groupshrink.effects.measures import Measure, choose_measure
 from groupshrink.effects.variables import NoEffectError, Variable, terms_by_variable
 from groupshrink.families.links import IDENTITY, LOG
@@ -56,6 +56,8 @@ def _changes(
     fixed_only = not variable.in_offset and (population or not variable.slopes)
     if fixed_only and (is_change_of_link or not (variable.terms or variable.slopes)):
         changes = fixed_changes(fit, linear, variable, values, grid.subgroups, held)
+        if measure.on_response and family.outcomes:
+            return changes.repeat(len(family.outcomes), axis=2)
         return measure.log_of_base * changes
     rows = grid.rows(f"This effect of {variable.name} differs from row to row")
     curved = measure.on_response and family.link is not IDENTITY
@@ -139,6 +141,8 @@ def describe_measure(fit: Fit, variable: Variable, measure: Measure, held: Setti
 
 
 def _cell_labels(fit: Fit, grid: Grid, measure: Measure) -> list[str]:
+    if measure.on_response and fit.model.family.outcomes:
+        return with_outcomes(fit, grid.cells)
     if grid.subgroups is None or measure.is_ratio or grid.variable.in_offset:
         return grid.cells
     found = [mean_exposure(fit, each.setting, grid.subgroups) for each in grid.held]

@@ -73,9 +73,25 @@ def average_values(
     population: bool,
     function: RowFunction | None,
 ) -> Array:
-    """Average at each value of a variable, as (point and draws, value, subgroup)."""
-    settings = ({name: value, **held} for value in values)
-    return np.stack([average(fit, linear, s, subgroups, population, function) for s in settings], 1)
+    """Average at each value of a variable, as (point and draws, value, subgroup).
+
+    If the expected response is several probabilities, each subgroup has them in turn.
+    """
+    outcomes = fit.model.family.outcomes if function else ()
+    shape = (len(outcomes),) if outcomes else ()
+    means = [
+        average(fit, linear, {name: value, **held}, subgroups, population, function, shape)
+        for value in values
+    ]
+    return np.stack([each.reshape(len(each), -1) for each in means], axis=1)
+
+
+def with_outcomes(fit: Fit, cells: list[str]) -> list[str]:
+    """Give each cell a label for each grade, if the response has grades."""
+    name, outcomes = fit.model.layout.response, fit.model.family.outcomes
+    if not outcomes:
+        return cells
+    return [", ".join(filter(None, [a, f"{name} = {b}"])) for a in cells for b in outcomes]
 
 
 def row_label(subject: str, cell: str, remarks: list[str]) -> str:

@@ -14,7 +14,7 @@ from groupshrink.effects.comparisons import (
     default_comparison,
     read_values,
 )
-from groupshrink.effects.grids import Grid, average_values, read_grid, row_label
+from groupshrink.effects.grids import Grid, average_values, read_grid, row_label, with_outcomes
 from groupshrink.effects.measures import outcome_name
 from groupshrink.effects.variables import (
     NoEffectError,
@@ -86,6 +86,8 @@ def _title(fit: Fit, are_rates: bool, population: bool) -> str:
         title = f"adjusted rate of {outcome}, per unit of exposure"
     elif family.response in (Response.MEASUREMENT, Response.COUNT):
         title = f"adjusted mean {outcome}"
+    elif family.outcomes:
+        title = "adjusted probability of each grade"
     else:
         title = f"adjusted {family.mean_name} of {outcome}"
     if clusters := " and ".join(term.name for term in fit.model.layout.random):
@@ -121,7 +123,8 @@ def means_frame(
     if variable.terms and not variable.within(linear.columns).terms:
         remarks.append("not selected")
     subject = variable.subject if set(chosen.labels) <= set(variable.labels) else variable.name
-    labels = [row_label(f"{subject} = {a}", b, remarks) for a in chosen.labels for b in grid.cells]
+    cells = with_outcomes(fit, grid.cells)
+    labels = [row_label(f"{subject} = {a}", b, remarks) for a in chosen.labels for b in cells]
     draws = draws.reshape(len(draws), -1)
     frame = summarise_draws(draws[1:], draws[0], alpha, labels)
     title = _title(fit, are_rates, population)

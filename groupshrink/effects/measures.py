@@ -8,6 +8,7 @@ import numpy as np
 from groupshrink.design.records import Layout
 from groupshrink.effects.variables import NoEffectError
 from groupshrink.families.links import IDENTITY, LOG
+from groupshrink.families.responses import Response
 from groupshrink.fit.records import Fit
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.expressions.evaluation import evaluate
@@ -34,6 +35,8 @@ class Measure(NamedTuple):
 def outcome_name(fit: Fit) -> str:
     """Name the event whose risk or odds are modelled, or else the response."""
     layout = fit.model.layout
+    if fit.model.family.outcomes:
+        return f"a higher {layout.response}"
     return _event(layout) if fit.model.family.gives_odds_ratios else layout.response
 
 
@@ -95,8 +98,8 @@ def choose_measure(fit: Fit, kind: str) -> Measure:
     if kind == "odds_ratio":
         if not family.gives_odds_ratios:
             raise ValueError(
-                f"kind='odds_ratio' is for family='binomial', not {family.name!r}. Use "
-                "kind='ratio' or 'difference'."
+                f"kind='odds_ratio' is for family='binomial' or 'ordinal', not {family.name!r}. "
+                "Use kind='ratio' or 'difference'."
             )
         return Measure("odds ratio", outcome, True, False)
     ratio = kind == "ratio"
@@ -107,8 +110,13 @@ def choose_measure(fit: Fit, kind: str) -> Measure:
     if family.is_partial:
         name = family.ratio_name if ratio else f"log {family.ratio_name}"
         return Measure(name, outcome, ratio, False)
+    if family.outcomes:
+        name = "ratio of probabilities" if ratio else "difference in probability"
+        return Measure(name, "each grade", ratio, True)
     if family.link is not LOG:
         return Measure(f"{family.mean_name} {kind}", outcome, ratio, True)
+    if family.response is Response.MEASUREMENT and not ratio:
+        return Measure(f"difference in mean {outcome}", "", False, True)
     name = family.ratio_name if ratio else f"difference in {family.mean_name} per row"
     return Measure(name, outcome, ratio, True)
 

@@ -87,6 +87,11 @@ def analyse_subgroups(
     """Find an effect in all the rows, and then in the subgroups of each column in turn."""
     fit.model.training("plot_subgroups()")
     measure = choose_measure(fit, table_kind(fit) if kind is None else kind)
+    if measure.on_response and fit.model.family.outcomes:
+        raise ValueError(
+            f"kind={kind!r} has a value for each grade, so it cannot be plotted here. Use "
+            "kind='odds_ratio', or effect(by=...)."
+        )
     if not (columns := by_columns(fit, by)):
         raise ValueError("by must name the subgroups' columns, as in by=['sex', 'stage'].")
     grids = [read_grid(fit, name, each, at, None) for each in [None, *([c] for c in columns)]]

@@ -102,7 +102,7 @@ def _variable_entry(
         }
         if breaks and len(own) == 1:  # a hinge's own slope says more than any one comparison
             return Entry(own[0].name, own, estimates=breaks[own[0].name])
-        comparison = default_comparison(fit, variable, any_spread=True)
+        comparison = default_comparison(fit, variable, any_range=True)
         entry = replace(entry, comparison=comparison, breaks=breaks)
         draws = fixed_changes(fit, linear, variable, comparison.values, rows)[:, :, 0]
     except ValueError as error:

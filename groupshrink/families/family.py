@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from groupshrink.design.records import Layout, Sample
+from groupshrink.design.records import Layout, Outcome, Sample
 from groupshrink.families.links import IDENTITY, LOGIT, Link
-from groupshrink.families.parameters import NoiseVariance, Parameter
+from groupshrink.families.parameters import NoiseVariance, Parameter, Thresholds
 from groupshrink.families.responses import Response
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import counted, listing, plain
@@ -29,6 +29,15 @@ class Likelihood(Protocol):
 
     def information(self, linear: Array, ancillary: Array, matrix: Array) -> Array:
         """Multiply a matrix by the Fisher information at one linear predictor."""
+
+
+class Regression(NamedTuple):
+    """A likelihood restated so that the family's thresholds are coefficients."""
+
+    rows: Array  #: the sample's row for each of its first rows; the rest have no predictors
+    columns: Array  #: those of the thresholds
+    start: Array  #: rough values of the thresholds
+    likelihood: Likelihood
 
 
 @dataclass(frozen=True)
@@ -79,6 +88,16 @@ class Family:
         """Whether its exponentiated coefficients are those."""
         return self.link is LOGIT or self.response is Response.MATCHED
 
+    @property
+    def thresholds(self) -> Thresholds | None:
+        """Its cut points, if it has them in place of an intercept."""
+        return next((each for each in self.parameters if isinstance(each, Thresholds)), None)
+
+    @property
+    def outcomes(self) -> tuple[Any, ...]:
+        """The labels of the last axis of `expected`, if it gives several probabilities."""
+        return ()
+
     def is_possible(self, y: Array) -> bool:
         """Say whether `read` could have given this response."""
         return y.ndim == 1 and bool(np.isfinite(y).all())
@@ -86,6 +105,10 @@ class Family:
     def for_layout(self, layout: Layout) -> "Family":
         """Return the form of this family that a design calls for."""
         return self
+
+    def recode(self, sample: Sample, layout: Layout) -> tuple[Array, Outcome]:
+        """Return the response and its levels, where the family has a say in what those are."""
+        return sample.y, layout.outcome
 
     def read(self, sample: Sample, layout: Layout, weighted: bool) -> Sample:
         """Check the response, and return the sample in the form that the other methods take."""
@@ -121,6 +144,18 @@ class Family:
 
     def likelihood(self, sample: Sample) -> Likelihood:
         return Pointwise(self, sample.y, sample.weights, sample.counts)
+
+    def profile_likelihood(self, sample: Sample) -> Likelihood:
+        """Return the likelihood at the best values of any `thresholds`."""
+        return self.likelihood(sample)
+
+    def best_thresholds(self, sample: Sample, linear: Array) -> Array:
+        """Return those values. Only a family with `thresholds` has this and the next."""
+        raise NotImplementedError
+
+    def as_regression(self, sample: Sample) -> Regression:
+        """Restate the likelihood for the sampler."""
+        raise NotImplementedError
 
     def absorbed_blocks(self, sample: Sample) -> Array | None:
         """Number the blocks of rows within which a partial likelihood ignores any constant.
@@ -159,6 +194,10 @@ class Family:
     def log_density(self, y: Array, linear: Array, weights: Array, ancillary: Array) -> Array:
         """Return the log density of each response."""
         return self.kernel(y, linear, weights, ancillary)[0] + self.constant(y, weights, ancillary)
+
+    def expected(self, linear: Array, variance: Array | None, ancillary: Array) -> Array:
+        """Return the expected response, averaged over any normal `variance` of the predictor."""
+        return self.link.inverse(linear, variance)
 
     def variance(self, mean: Array, weights: Array, ancillary: Array) -> Array:
         """Return the variance of one observation."""
@@ -231,8 +270,8 @@ class Family:
         if (levels := layout.outcome.levels) is not None:
             raise ValueError(
                 f"The response {layout.response} must be {kind} for family={self.name!r}, but it "
-                f"holds {listing(levels, 4)}. For two outcomes, use family='binomial'. If these "
-                "are numbers, convert them with pd.to_numeric."
+                f"holds {listing(levels, 4)}. For two outcomes, use family='binomial', and for "
+                "grades, family='ordinal'. If these are numbers, convert them with pd.to_numeric."
             )
 
     def check_unweighted(self, weighted: bool) -> None:

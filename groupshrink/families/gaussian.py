@@ -12,7 +12,7 @@ from groupshrink.families.parameters import NoiseVariance, Parameter
 from groupshrink.families.responses import Response
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import counted, note, warn
-from groupshrink.support.numerics import quantiles, spread_evenly
+from groupshrink.support.numerics import quantiles, stratified_uniforms
 from groupshrink.support.rounding import nearly_whole
 
 # No exposure is as large as e to this power, so a larger offset is not the log of one.
@@ -111,7 +111,7 @@ class Gaussian(Family):
         self, linear: Array, weights: Array, ancillary: Array, probabilities: list[float]
     ) -> Array:
         # All rows share one evenly spread sample of noise, so none depends on the others.
-        noise = ancillary[:, 0] * self.noise_quantiles(spread_evenly(len(linear)))
+        noise = ancillary[:, 0] * self.noise_quantiles(stratified_uniforms(len(linear)))
         noise = noise if np.all(weights == 1) else np.outer(weights**-0.5, noise)
         return quantiles((linear.T + noise).T, probabilities, overwrite=True)
 

@@ -41,3 +41,28 @@ class Dispersion(Parameter):
     def log_prior(self, values: Array) -> Array:
         """Return the log density of its logarithm."""
         return np.log(np.sqrt(values) / (1 + values))
+
+
+@dataclass(frozen=True)
+class Thresholds(Parameter):
+    """Rising cut points on the linear predictor, with a flat prior, in place of an intercept.
+
+    They are sampled as coefficients, and held as cut points on the centred predictor.
+    """
+
+    name: str = "thresholds"
+
+    def is_possible(self, draws: Array) -> bool:
+        return bool(np.all(np.diff(draws) > 0))
+
+    @staticmethod
+    def unconstrained(values: Array) -> Array:
+        """Return their mean and the logs of their gaps, which any change leaves possible."""
+        return np.concatenate([values.mean(axis=-1, keepdims=True), np.log(np.diff(values))], -1)
+
+    @classmethod
+    def moved(cls, values: Array, change: Array) -> Array:
+        """Add a change to their `unconstrained` form."""
+        mean, log_gaps = np.split(cls.unconstrained(values) + change, [1], axis=-1)
+        rising = np.concatenate([np.zeros_like(mean), np.exp(log_gaps)], -1).cumsum(axis=-1)
+        return rising - rising.mean(axis=-1, keepdims=True) + mean

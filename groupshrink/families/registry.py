@@ -1,19 +1,23 @@
 """Finds the family that the user means."""
 
 import numbers
+import warnings
 from typing import Any
 
 from groupshrink.families.binomial import Binomial
 from groupshrink.families.cox import Cox
 from groupshrink.families.family import Family
+from groupshrink.families.gamma import Gamma
 from groupshrink.families.gaussian import Gaussian
 from groupshrink.families.negativebinomial import NegativeBinomial
+from groupshrink.families.ordinal import Ordinal
 from groupshrink.families.poisson import Poisson
 from groupshrink.families.student import Student
 from groupshrink.support.messages import check_choice, listing, warn
 
 FAMILIES: dict[str, type[Family]] = {
-    each.name: each for each in (Gaussian, Student, Binomial, Poisson, NegativeBinomial, Cox)
+    each.name: each
+    for each in (Gaussian, Student, Binomial, Poisson, NegativeBinomial, Gamma, Ordinal, Cox)
 }
 _BY_FORM = {"": "gaussian", "cbind": "binomial", "Surv": "cox"}
 
@@ -27,7 +31,10 @@ def _from_statsmodels(family: Any) -> str:
             f"The family {kind.__name__} is not supported. Choose from {listing(FAMILIES)}."
         )
     ours = FAMILIES[name].link.name
-    if kind is not family and link.lower() != ours:
+    if kind is family:  # a class stands for its default link
+        with warnings.catch_warnings(action="ignore"):
+            link = type(family().link).__name__
+    if link.lower() != ours:
         raise ValueError(
             f"The link {link} is not supported; family={name!r} has the {ours} link. "
             "For differences or ratios of means, fit that, and use effect()."

@@ -36,7 +36,10 @@ def assemble(
 ) -> Model:
     """Check the parts, and report what was left out. `endog` is a response given as arrays."""
     encoder, sample, dropped = design
-    weights, offset, layout = options.weights, options.offset, encoder.layout
+    y, outcome = family.recode(sample, encoder.layout)
+    layout = replace(encoder.layout, outcome=outcome)
+    encoder, sample = replace(encoder, layout=layout), replace(sample, y=y)  # type: ignore[type-var]
+    weights, offset = options.weights, options.offset
     family = family.for_layout(layout)
     whole = replace(sample, variables=_unselected_events(encoder, sample, endog))
     sample = replace(family.read(whole, layout, weights is not None), variables=sample.variables)

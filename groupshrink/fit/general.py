@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from groupshrink.families.family import Regression
 from groupshrink.families.parameters import Dispersion
 from groupshrink.fit.model import Model
 from groupshrink.fit.posterior import Posterior
@@ -36,11 +37,14 @@ def sample_general(
     random = random_designs(model)
     kernel = _kernel(model, design, columns, [each.factor for each in random])
 
-    # An auxiliary intercept is drawn into a spare last column.
+    # Thresholds, or an auxiliary intercept, are drawn into spare last columns.
     count, spare = len(order), kernel.design.X.shape[1] - len(order)
     params, mean = np.empty((run.chains, run.draws, count + spare)), np.empty(count)
-    draws = run_chains(kernel, run, rng, params, np.append(np.full(spare, count), order))
+    draws = run_chains(kernel, run, rng, params, np.append(count + np.arange(spare), order))
     mean[order] = draws.means["coefficients"][spare:]
+    own = {each.name: draws.traces["dispersion"] for each in _dispersions(model)}
+    if family.thresholds:
+        own[family.thresholds.name] = params[:, :, count:] + family.as_regression(sample).start
     draws = draws._replace(variances=_prior_variances(draws.variances, kernel.design))
     posterior = in_users_units(
         model, design, np.ascontiguousarray(params[:, :, :count]), mean, draws
@@ -49,7 +53,7 @@ def sample_general(
         posterior,
         nobs=family.size(sample),
         has_sigma=family.noise is not None,
-        own={each.name: draws.traces["dispersion"] for each in _dispersions(model)},
+        own=own,
         random=[_random_draws(draws, j, each, design.unit) for j, each in enumerate(random)],
     )
     return replace(posterior, rsquared=_rsquared(model, posterior, X))
@@ -69,6 +73,11 @@ def _kernel(
         noise = NormalNoise(y, sample.weights, sample.counts, family.noise.df)
         problem = Design(columns, np.zeros(len(y)), design.free, design.free, 0, factors)
         return GeneralKernel(problem, noise, hierarchy)
+    if family.thresholds:
+        regression = family.as_regression(sample)
+        problem = _with_thresholds(regression, columns, sample.offset, design.free, factors)
+        other = OtherLikelihood(regression.likelihood, problem.offset, None, False)
+        return GeneralKernel(problem, other, hierarchy)
     auxiliary, free = family.is_partial, design.free
     if auxiliary:
         columns, free = np.column_stack([np.ones(len(columns)), columns]), free + 1
@@ -76,6 +85,23 @@ def _kernel(
     dispersion = next(iter(_dispersions(model)), None)
     other = OtherLikelihood(family.likelihood(sample), family.start(sample), dispersion, auxiliary)
     return GeneralKernel(problem, other, hierarchy)
+
+
+def _with_thresholds(
+    regression: Regression, columns: Array, offset: Array, free: int, factors: list[GroupingFactor]
+) -> Design:
+    """Lay out a `Regression`. The thresholds come first, as changes from their start."""
+    rows, own = regression.rows, regression.columns
+    extra = len(own) - len(rows)
+
+    def restated(values: Array) -> Array:
+        return np.concatenate([values[rows], np.zeros((extra, *values.shape[1:]))])
+
+    # The rows with no predictors need some level, and the first row's keeps any nesting.
+    places = np.append(rows, np.zeros(extra, dtype=int))
+    factors = [replace(f, codes=f.codes[places], values=restated(f.values)) for f in factors]
+    X, flat = np.hstack([own, restated(columns)]), own.shape[1]
+    return Design(X, restated(offset) + own @ regression.start, flat, flat + free, SLAB, factors)
 
 
 def _prior_variances(thinned: Array, design: Design) -> Array:

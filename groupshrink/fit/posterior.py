@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from groupshrink.families.parameters import Thresholds
 from groupshrink.fit.margins import Margins
 from groupshrink.fit.predictor import LinearDraws, RandomDraws
 from groupshrink.support.aliases import Array
@@ -90,4 +91,7 @@ class Posterior:
     def other_draws(self) -> dict[str, Array]:
         """Draws of the family's own parameters, and of tau."""
         draws = {"sigma2": self.sigma2} if self.has_sigma else {}
-        return {**draws, **self.own, "tau": self.tau}
+        draws |= self.own
+        if Thresholds.name in draws:  # for users, on the design's own columns
+            draws[Thresholds.name] = draws[Thresholds.name] + (self.params @ self.center)[..., None]
+        return draws | {"tau": self.tau}

@@ -23,6 +23,7 @@ class Refit:
     sparse: Array  #: the penalised coefficients
     change: Array
     cluster_shift: float = 0.0  #: added to the random intercept of every known cluster
+    thresholds: Array | None = None  #: the change in any, as `Thresholds.moved` takes it
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from groupshrink.design.records import (
     check_finite,
     is_constant,
 )
-from groupshrink.design.responses import response_numbers
+from groupshrink.design.responses import response_numbers, stated_order
 from groupshrink.formula import coding
 from groupshrink.formula.cluster_labels import Numbering, find_labels, read_labels
 from groupshrink.formula.clusters import describe_random, encode_random
@@ -70,6 +70,15 @@ def _follow_up(times: Column, name: str, response: str) -> Column:
     return count_time(times)
 
 
+def _has_order(node: Node, declared: Declared) -> bool:
+    """Say whether a factor's levels were listed, or come from numbers or ordered categories."""
+    lists_levels = len(node.args) > 1 or "levels" in node.keywords
+    if lists_levels and node.kind == "declaration" and node.name in ("ordered", "factor"):
+        return True
+    values = declared.values if declared.renamed is None else pd.Series(list(declared.renamed))
+    return is_numeric(values) or stated_order(values) is not None
+
+
 def _response(
     formula: Formula, results: Mapping[int, Any], index: pd.Index
 ) -> tuple[Array, Outcome]:
@@ -80,7 +89,9 @@ def _response(
         name = formula.factors[place].name
         values = results[place]
         if isinstance(values, Declared):
-            values = values.values.astype(pd.CategoricalDtype(find_levels(values, observed=False)))
+            every = find_levels(values, observed=False)
+            ordered = _has_order(formula.factors[place].node, values)
+            values = values.values.astype(pd.CategoricalDtype(every, ordered))
         if values.ndim > 1:
             raise ValueError(
                 f"The response {name} has {values.shape[1]} columns. Fit one at a time."
@@ -96,7 +107,7 @@ def _response(
             )
         columns.append(numbers)
     if not formula.form:
-        return columns[0], Outcome(levels=levels)
+        return columns[0], Outcome(levels=levels, order=stated_order(values))
     parts = [formula.factors[place].name for place in formula.responses]
     return np.column_stack(columns), Outcome(formula.form, parts, levels)
 
@@ -273,12 +284,13 @@ def learn(
     alive = _rows_with_values(formula, results, index, missing)
     alive = _rows_with_trials(formula, results, alive)
     index = index[alive]
+    typed = formula
     formula, encoded, responses = _learn_factors(formula, results, variables, rows, alive, index)
     values = _FactorValues(formula.factors, encoded, variables, rows[alive], index)
     products = coding.choose_products(
         formula.factors, formula.terms, formula.intercept, len(index), formula.absorbed()
     )
-    y, outcome = _response(formula, responses, index)
+    y, outcome = _response(typed, responses, index)
     random = describe_random(formula, encoded)
     clusters = _clusters(formula, random, values)
     stratifiers = [encoded[place] for place in formula.strata]

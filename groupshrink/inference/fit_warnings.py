@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from groupshrink.families.responses import Response
 from groupshrink.fit.absorption import leaders
 from groupshrink.fit.model import Model
 from groupshrink.fit.records import Fit
@@ -23,7 +24,7 @@ _NEWTON_STEPS, _NO_GAIN = 50, 1e-4
 def advise(fit: Fit) -> list[str]:
     """Return the warnings that a new fit deserves."""
     model, advice = fit.model, _cramped_curves(fit) + shrunk_through_interactions(fit)
-    if model.family.noise:
+    if model.family.response is Response.MEASUREMENT:
         return advice
     sample = model.training("Checking the fit")
     if len(names := _separating_columns(model)) > _MANY_COLUMNS:
@@ -86,12 +87,12 @@ def _separating_columns(model: Model) -> list[str]:
     X = sample.X[:, columns]
     if (blocks := family.absorbed_blocks(sample)) is not None:
         X = X - X[leaders(blocks)]
-    elif layout.intercept:
+    elif model.is_centred:
         X = X - X.mean(axis=0)
     X = np.column_stack(
         [X / np.sqrt(np.mean(X**2, axis=0)), np.ones((len(X), int(layout.intercept)))]
     )
-    likelihood, one, start = family.likelihood(sample), np.ones(1), family.start(sample)
+    likelihood, one, start = family.profile_likelihood(sample), np.ones(1), family.start(sample)
     params = np.linalg.lstsq(X.T @ X, (start - sample.offset) @ X)[0] / 2
     value, score = likelihood.evaluate(linear := X @ params + sample.offset, one)
     for _ in range(_NEWTON_STEPS):

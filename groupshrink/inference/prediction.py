@@ -1,6 +1,7 @@
 """Predictions for new rows, from the posterior or from a selection."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -18,7 +19,7 @@ from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import check_choice, check_count, tails, warn
-from groupshrink.support.numerics import quantiles, spread_evenly
+from groupshrink.support.numerics import quantiles, stratified_uniforms
 from groupshrink.support.resources import blocks, check_memory, in_threads
 
 _MEAN_DRAWS = 1000
@@ -132,29 +133,39 @@ class Expectation:
         if family.link is IDENTITY:
             return point
         variance = self._linear.unseen_variance(block, typical=True)
+        result = family.expected(point, variance, self._linear.ancillary.mean(axis=0))
         if self._few is None:
-            return family.link.inverse(point, variance)
-        for part in blocks(len(point), _MEAN_DRAWS):
+            return result
+        for part in blocks(len(point), _MEAN_DRAWS * max(1, len(family.outcomes))):
             draws = self._few.draws(block.take(part))
             draws += point[part] - draws.mean(axis=0)
-            point[part] = family.link.inverse(
-                draws, None if variance is None else variance[part]
-            ).mean(axis=0)
-        return point
+            own = None if variance is None else variance[part]
+            result[part] = family.expected(draws, own, self._few.ancillary).mean(axis=0)
+        return result
 
 
-def predict_mean(family: Family, linear: LinearDraws, rows: Rows, which: str = "mean") -> pd.Series:
-    """Return the point prediction for each row."""
+def _as_reported(family: Family, linear: LinearDraws) -> LinearDraws:
+    """Measure the linear predictor from where the thresholds that users see are measured."""
+    return replace(linear, center=np.zeros(len(linear.center))) if family.thresholds else linear
+
+
+def predict_mean(family: Family, linear: LinearDraws, rows: Rows, which: str = "mean") -> Any:
+    """Return the point prediction for each row: a Series, or a frame of probabilities."""
     check_choice("which", which, ("mean", "linear"))
     if which == "mean" and family.response is Response.MATCHED:
         raise ValueError(
             "Matched sets give odds ratios but no risks, as the design fixes each set's cases. "
             "predict(which='linear') gives log odds, which compare the rows of one set."
         )
-    mean = np.empty(len(rows.labels))
-    predict = linear.mean if which == "linear" else Expectation(family, linear)
+    predict = (
+        _as_reported(family, linear).mean if which == "linear" else Expectation(family, linear)
+    )
+    outcomes = () if which == "linear" else family.outcomes
+    mean = np.empty((len(rows.labels), len(outcomes)) if outcomes else len(rows.labels))
     for block in rows.blocks():
         mean[block.rows] = predict(block)
+    if outcomes:
+        return pd.DataFrame(mean, rows.labels, pd.Index(outcomes, tupleize_cols=False))
     return pd.Series(mean, rows.labels)
 
 
@@ -164,8 +175,15 @@ def residuals(fit: Fit) -> pd.Series:
     sample = model.training("resid")
     if model.family.has_intercept:
         return sample.y - predict_mean(model.family, linear, read_rows(model, None, None))
-    score = model.family.likelihood(sample).evaluate(linear.mean(sample.block()), np.ones(1))[1]
+    score = model.family.likelihood(sample).evaluate(
+        linear.mean(sample.block()), fit.posterior.ancillary
+    )[1]
     return pd.Series(score / sample.counts, sample.index)
+
+
+def _as_grades(codes: Array, grades: tuple[Any, ...]) -> Array:
+    labels = pd.Series([*grades, np.nan]).to_numpy()
+    return labels[np.nan_to_num(codes, nan=-1).astype(int)]
 
 
 class Prediction:
@@ -174,7 +192,8 @@ class Prediction:
     Attributes
     ----------
     predicted_mean : pandas.Series
-        The prediction for each row; NaN where a predictor is missing.
+        The prediction for each row; NaN where a predictor is missing. For graded outcomes it is a
+        DataFrame, with each grade's probability.
     """
 
     def __init__(
@@ -186,10 +205,10 @@ class Prediction:
         which: str = "mean",
         population: bool = False,
     ) -> None:
+        self.predicted_mean = predict_mean(family, linear, rows, which)
         self._family, self._linear, self._rows, self._weights = family, linear, rows, weights
         self._on_response, self._population = which == "mean" or family.link is IDENTITY, population
-        self.predicted_mean = predict_mean(family, linear, rows, which)
-        self._known = self.predicted_mean.notna().to_numpy(copy=True)
+        self._known = pd.DataFrame(self.predicted_mean).notna().all(axis=1).to_numpy(copy=True)
 
     @cached_property
     def _row_weights(self) -> Array:
@@ -222,47 +241,48 @@ class Prediction:
             ``mean``; ``mean_se``, its posterior standard deviation; ``mean_ci_lower`` and
             ``mean_ci_upper``, a credible interval for the mean; ``obs_ci_lower`` and
             ``obs_ci_upper``, an interval for a new observation, which is left out for a Cox model
-            and on the scale of the link.
+            and on the scale of the link. Graded outcomes have a row for each grade's probability.
         """
-        bounds, family, linear = tails(alpha), self._family, self._linear
-        has_observations = not family.is_partial and self._on_response
+        bounds, family = tails(alpha), self._family
         names = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
-        if has_observations:
+        weights = None
+        if family.has_intercept and self._on_response:
             names += ["obs_ci_lower", "obs_ci_upper"]
-        table = np.full((len(names), len(self.predicted_mean)), np.nan)
+            weights = self._row_weights if self._known.any() else None
+        table = np.full((len(names), *self.predicted_mean.shape), np.nan)
         table[0] = self.predicted_mean
-        count = len(linear.intercept_draws)
-        # All rows share one evenly spread sample, so that none depends on the others.
-        new_effect = ndtri(spread_evenly(count, order=1))[:, None]
-        all_weights = self._row_weights if has_observations and self._known.any() else table[0]
+        values = len(self._linear.intercept_draws) * max(1, len(family.outcomes))
+        fill = partial(self._fill, table, bounds, weights)
+        in_threads(fill, self._complete(values), 1e-8 * values * table.shape[1])
+        if table.ndim == 2:
+            return pd.DataFrame(table.T, self._rows.labels, names)
+        rows = self._rows.labels.to_flat_index()
+        index = pd.MultiIndex.from_product([rows, family.outcomes], names=[rows.name, "grade"])
+        return pd.DataFrame(table.reshape(len(names), -1).T, index, names)
 
-        def fill(places: Array, block: Block) -> None:
-            draws = mean = linear.draws(block)
-            if (variance := linear.unseen_variance(block)) is not None:
-                draws = draws + np.sqrt(variance) * new_effect
-            if self._on_response:
-                mean = (
-                    family.link.inverse(mean, variance)
-                    if self._population
-                    else family.link.inverse(draws)
-                )
-            elif not self._population:
-                mean = draws
-            if has_observations:
-                weights = all_weights[places]
-                table[4:, places] = (
-                    family.predictive_quantiles(
-                        draws, np.nan_to_num(weights, nan=1), linear.ancillary, bounds
-                    )
-                    + 0 * weights
-                )
-            # These overwrite the means, which may be the draws themselves.
-            table[2:4, places] = quantiles(mean, bounds, overwrite=True)
-            mean -= mean.mean(axis=0)
-            table[1, places] = np.sqrt(np.vecdot(mean.T, mean.T) / (count - 1))
-
-        in_threads(fill, self._complete(count), 1e-8 * count * table.shape[1])
-        return pd.DataFrame(table.T, self._rows.labels, names)
+    def _fill(
+        self, table: Array, bounds: list[float], weights: Array | None, places: Array, block: Block
+    ) -> None:
+        """Write some rows' standard errors and intervals into the table."""
+        family, linear = self._family, self._linear
+        draws = (linear if self._on_response else _as_reported(family, linear)).draws(block)
+        count, mean = len(draws), draws
+        if (variance := linear.unseen_variance(block)) is not None:
+            # All rows share one even sample, so that none depends on the others.
+            draws = draws + np.sqrt(variance) * ndtri(stratified_uniforms(count, order=1))[:, None]
+        if not self._population:
+            mean, variance = draws, None
+        if self._on_response:
+            mean = family.expected(mean, variance, linear.ancillary)
+        if weights is not None:
+            known = np.nan_to_num(weights[places], nan=1)
+            ends = family.predictive_quantiles(draws, known, linear.ancillary, bounds)
+            table[4:, places] = np.where(np.isnan(weights[places]), np.nan, ends)
+        # These overwrite the means, which may be the draws themselves.
+        shape, mean = mean.shape[1:], mean.reshape(count, -1)
+        table[2:4, places] = quantiles(mean, bounds, overwrite=True).reshape(2, *shape)
+        mean -= mean.mean(axis=0)
+        table[1, places] = np.sqrt(np.vecdot(mean.T, mean.T) / (count - 1)).reshape(shape)
 
     def sample(self, draws: int = 1000, seed: int | None = None) -> Array:
         """Draw new responses from the posterior predictive distribution.
@@ -278,7 +298,8 @@ class Prediction:
         -------
         numpy.ndarray
             Shape (draws, rows). The rows of one draw share its coefficients, and the rows of an
-            unseen cluster share its new effect. A binomial response is a share of the trials.
+            unseen cluster share its new effect. A binomial response is a share of the trials,
+            and a graded one is the grade itself.
         """
         shape = (check_count("draws", draws, 1), len(self.predicted_mean))
         check_memory(
@@ -302,5 +323,5 @@ class Prediction:
             simulated = self._family.simulate(
                 rng, values, np.nan_to_num(weights, nan=1), linear.ancillary
             )
-            result[:, places] = simulated + 0 * weights
-        return result
+            result[:, places] = np.where(np.isnan(weights), np.nan, simulated)
+        return _as_grades(result, self._family.outcomes) if self._family.outcomes else result

@@ -59,6 +59,10 @@ def to_arviz(fit: Fit, with_likelihood: bool) -> Any:
     if not posterior.penalized.any():
         del draws["tau"]
     coords, dims = {"coefficient": model.layout.names}, {"params": ["coefficient"]}
+    for parameter in model.family.parameters:
+        if parameter.labels:
+            dims[parameter.name] = [f"{parameter.name}_label"]
+            coords[f"{parameter.name}_label"] = list(parameter.labels)
     for name, values, dimensions in _random(fit):
         draws[name], dims[name] = values, list(dimensions)
         coords |= dimensions

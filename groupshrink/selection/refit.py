@@ -7,6 +7,7 @@ in the working linear model does not see.
 import numpy as np
 
 from groupshrink.design.records import INTERCEPT
+from groupshrink.families.parameters import Thresholds
 from groupshrink.fit.general import SLAB
 from groupshrink.fit.records import Fit, Refit, remembered
 from groupshrink.fit.residual_columns import centred_columns
@@ -19,7 +20,7 @@ def refit(fit: Fit, params: Array) -> Refit:
     """Return how refitting changes some coefficients, given as by `about_center`."""
     free = ~fit.posterior.penalized
     unchanged = Refit(params[~free], np.zeros(len(params)))
-    if fit.model.family.noise or not free.any():
+    if fit.model.family.noise or not (free.any() or fit.model.family.thresholds):
         return unchanged
     if fit.model.sample is not None:
         return _from_rows(fit, params)
@@ -69,7 +70,28 @@ def _from_rows(fit: Fit, params: Array) -> Refit:
             shift = float(level)
         else:
             change[0] += level
-    return Refit(params[penalized], change, shift)
+    thresholds = None
+    if fit.model.family.thresholds:
+        mean = about_center(fit.posterior.on_residuals)
+        thresholds = _best_thresholds(fit, params, change) - _best_thresholds(fit, mean, 0)
+    return Refit(params[penalized], change, shift, thresholds)
+
+
+def _best_thresholds(fit: Fit, params: Array, moved: Array | float) -> Array:
+    linear = _linear_predictor(fit, centred_columns(fit.model, fit.posterior), params, moved)
+    best = fit.model.family.best_thresholds(fit.model.training("Refitting"), linear)
+    return Thresholds.unconstrained(best)
+
+
+def _linear_predictor(fit: Fit, X: Array, params: Array, moved: Array | float) -> Array:
+    """The random effects are those that suit `params`, whatever has `moved` since."""
+    sample = fit.model.training("Refitting")
+    linear = X @ (params + moved) + sample.offset
+    for each, mean, clusters in zip(
+        fit.posterior.random, random_means(fit, params), sample.clusters, strict=True
+    ):
+        linear += each.contribution(mean, clusters)
+    return linear
 
 
 @remembered
@@ -78,17 +100,11 @@ def _mean_to_maximum(fit: Fit) -> Array:
 
 
 def _to_maximum(fit: Fit, params: Array, moving: Array, moved: Array | float = 0) -> Array:
-    """Return the step in the marked coefficients to the maximum of likelihood times slab.
-
-    The random effects are those that suit `params`, whatever has `moved` since.
-    """
-    sample, posterior = fit.model.training("Refitting"), fit.posterior
-    X = centred_columns(fit.model, posterior)
-    linear = X @ (params + moved) + sample.offset
-    for each, mean, clusters in zip(
-        posterior.random, random_means(fit, params), sample.clusters, strict=True
-    ):
-        linear += each.contribution(mean, clusters)
+    """Return the step in the marked coefficients to the maximum of likelihood times slab."""
+    if not moving.any():
+        return np.zeros(len(params))
+    posterior, X = fit.posterior, centred_columns(fit.model, fit.posterior)
+    linear = _linear_predictor(fit, X, params, moved)
     scales = fit.working.column_scales[moving]
     slab = np.full(len(scales), SLAB)
     if posterior.intercept:
@@ -100,7 +116,7 @@ def _to_maximum(fit: Fit, params: Array, moving: Array, moved: Array | float = 0
 
 def _newton(fit: Fit, linear: Array, X: Array, start: Array, slab: Array) -> Array:
     """Find that step by Fisher scoring, with step halving."""
-    likelihood = fit.model.family.likelihood(fit.model.training("Refitting"))
+    likelihood = fit.model.family.profile_likelihood(fit.model.training("Refitting"))
     ancillary = fit.posterior.ancillary
 
     def objective(change: Array) -> tuple[Array, Array]:

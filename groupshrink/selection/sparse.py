@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from groupshrink.design.groups import Group
+from groupshrink.families.parameters import Thresholds
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit, Refit, remembered
 from groupshrink.formula.encoder import FormulaEncoder
@@ -67,6 +68,10 @@ class Sparse:
         """What refitting on the response's scale adds to that."""
         return refit(self.fit, self.completed)
 
+    def _refitted(self, ancillary: Array) -> Array:
+        change = self.refit.thresholds
+        return ancillary if change is None else Thresholds.moved(ancillary, change)
+
     @cached_property
     def point(self) -> LinearDraws:
         """Serves point predictions without the cost of projecting the draws."""
@@ -79,6 +84,7 @@ class Sparse:
             intercept=params[0] if posterior.intercept else 0.0,
             slopes=params[posterior.linear.columns] + 0.0,
             random=[replace(a, mean=b) for a, b in zip(posterior.random, means, strict=True)],
+            ancillary=self._refitted(posterior.linear.ancillary),
             plug_in=True,
         )
 
@@ -109,7 +115,7 @@ class Sparse:
             slopes=point.slopes[sloped],
             intercept_draws=draws[:, 0] if first else np.zeros(len(draws)),
             slope_draws=draws[:, first:],
-            ancillary=ancillary,
+            ancillary=self._refitted(ancillary),
             random=[replace(a, mean=b.mean) for a, b in zip(random, point.random, strict=True)],
         )
 

@@ -100,6 +100,9 @@ def _check_family(fit: Fit) -> None:
     for each in fit.saved_refits:
         sizes = len(each.sparse) + posterior.free_count, len(each.change)
         require(sizes == (count, count), "a refit does not match the coefficients")
+        cuts = len(family.thresholds.labels) if family.thresholds else None
+        found = None if each.thresholds is None else len(each.thresholds)
+        require(found == cuts, "a refit does not match the thresholds")
     if baseline is not None:
         require(
             len(baseline.strata) == len(baseline.times) == len(baseline.log_hazards)

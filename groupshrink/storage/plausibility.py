@@ -13,7 +13,7 @@ def check_values(fit: Fit) -> None:
     """Refuse numbers that would give wrong results without an error."""
     _check_draws(fit.posterior)
     for parameter in fit.model.family.parameters:
-        draws = fit.posterior.other_draws[parameter.name]
+        draws = fit.posterior.own.get(parameter.name, fit.posterior.sigma2)
         require(parameter.is_possible(draws), f"{parameter.name} has an impossible draw")
     if working := fit.saved_working:
         require(np.all(working.column_scales > 0), "a column has no scale")

@@ -45,7 +45,7 @@ def deviations(draws: Array) -> Array:
 
 
 @lru_cache(maxsize=4)
-def spread_evenly(count: int, order: int = 0) -> Array:
+def stratified_uniforms(count: int, order: int = 0) -> Array:
     """Return evenly spaced probabilities, in the numbered one of many fixed random orders."""
     return read_only((np.random.default_rng(order).permutation(count) + 0.5) / count)
 

@@ -40,12 +40,13 @@ class CrossValidation:
         (times the weights, if any); ``se``, its standard error over rows; ``ratio``, ``mse``
         over the posterior mean's; and ``groups``, the mean number of groups in the model,
         unpenalised ones included. Families other than the Gaussian have the mean ``deviance``
-        in place of ``mse``; binomial adds ``auc``, and Cox ``concordance``.
+        in place of ``mse``; binomial adds ``auc``, and Cox and ordinal ``concordance``.
     frequency : pandas.DataFrame
         The share of folds in which each criterion selected each group.
     predictions : pandas.DataFrame
         Each row's held-out predictions, for one repeat after another. Random folds deal the
-        repeats of `freq_weights` separately, so such a row appears several times.
+        repeats of `freq_weights` separately, so such a row appears several times. Graded
+        outcomes have a column for each method and grade.
     """
 
     errors: pd.DataFrame
@@ -139,12 +140,12 @@ def _errors(
 ) -> dict[str, Array]:
     """Score predictions, given as (repeat, row, method), by the family's measures."""
     sample, family = model.training("Cross-validation"), model.family
-    losses, counts = np.zeros((2, *predictions.shape[1:]))
+    losses, counts = np.zeros((2, *predictions.shape[1:3]))
     ranked = np.zeros((2, predictions.shape[2], 2))
     for deal, predicted, own in zip(deals, predictions, ancillary, strict=True):
         members = [deal == fold for fold in np.unique(deal)] if family.ranking_name else []
         folds = [(each, sample.take(each)) for each in members]
-        for j, mean in enumerate(predicted.T):
+        for j, mean in enumerate(predicted.swapaxes(0, 1)):
             loss, count = family.losses(sample, mean, own)
             losses[:, j] += loss * count
             counts[:, j] += count
@@ -171,12 +172,39 @@ def cross_validate(
     check_choice("df", df, ESTIMATORS)
     given, original = np.ndim(folds) > 0 or isinstance(folds, str), model
     model = model if given else _unrepeated(model)
-    sample, grouping = model.training("Cross-validation"), model.grouping
-    level, rng = grouping.level_name(level), np.random.default_rng(seed)
+    level, rng = model.grouping.level_name(level), np.random.default_rng(seed)
     deals = _deal(model, folds, repeats, rng)
+    done, predictions, ancillary = _run_folds(model, deals, df, level, run, rng)
+    with noting() as notes:
+        _report(done)
+    groups = model.grouping.groups(level, model.layout)
+    names = pd.Index([group.name for group in groups], name="group")
+    chosen = [[names.isin(each) for each in fold.selected] for fold in done if fold.selected]
+    frequency = pd.DataFrame(np.mean(chosen, axis=0).T, names, _METHODS[1:])
+    errors = pd.DataFrame(_errors(model, deals, predictions, ancillary), _METHODS)
+    errors.insert(3, "groups", [len(names), *frequency.sum()])
+    scheme = f"{len(done) // len(deals)} {'given' if given else 'random'} folds"
+    if repeats > 1:
+        scheme += f", dealt {repeats} times"
+    return CrossValidation(errors, frequency, _stacked(model, predictions), original, scheme, notes)
+
+
+def _stacked(model: Model, predictions: Array) -> pd.DataFrame:
+    index, columns = model.training("Cross-validation").index, pd.Index(_METHODS)
+    if model.family.outcomes:
+        columns = pd.MultiIndex.from_product([_METHODS, model.family.outcomes])
+    return pd.concat(
+        pd.DataFrame(each.reshape(len(each), -1), index, columns) for each in predictions
+    )
+
+
+def _run_folds(
+    model: Model, deals: list[Array], df: str, level: str, run: Run, rng: np.random.Generator
+) -> tuple[list[Fold], Array, Array]:
+    """Return the folds, and for each repeat the rows' predictions and ancillary parameters."""
     tests = [(repeat, fold) for repeat, deal in enumerate(deals) for fold in range(deal.max() + 1)]
     seeds = rng.integers(2**32, size=len(tests)).tolist()
-    rows, columns = sample.X.shape
+    rows, columns = model.training("Cross-validation").X.shape
     seconds = run.seconds(rows, columns) * (1 if model.is_normal else 4 + rows / 1000)
     runner = workers(run.n_jobs, len(tests), len(tests) * (0.2 + seconds))
     check_memory(
@@ -184,7 +212,8 @@ def cross_validate(
         f"Cross-validation with {counted(runner.n_jobs, 'worker')}",
         "Lower n_jobs or draws.",
     )
-    predictions = np.full((len(deals), rows, len(_METHODS)), np.nan)
+    grades = (len(model.family.outcomes),) if model.family.outcomes else ()
+    predictions = np.full((len(deals), rows, len(_METHODS), *grades), np.nan)
     ancillary, done = np.ones((len(deals), rows)), list[Fold]()
     with runner, progress_bar(run.progress, len(tests), "Cross-validating", " folds") as bar:
         tasks = (
@@ -196,19 +225,7 @@ def cross_validate(
             ancillary[repeat, deals[repeat] == fold] = result.ancillary
             done.append(result)
             bar.update()
-
-    with noting() as notes:
-        _report(done)
-    names = pd.Index([group.name for group in grouping.groups(level, model.layout)], name="group")
-    chosen = [[names.isin(each) for each in fold.selected] for fold in done if fold.selected]
-    frequency = pd.DataFrame(np.mean(chosen, axis=0).T, names, _METHODS[1:])
-    errors = pd.DataFrame(_errors(model, deals, predictions, ancillary), _METHODS)
-    errors.insert(3, "groups", [len(names), *frequency.sum()])
-    stacked = pd.concat(pd.DataFrame(each, sample.index, _METHODS) for each in predictions)
-    scheme = f"{len(tests) // len(deals)} {'given' if given else 'random'} folds"
-    if repeats > 1:
-        scheme += f", dealt {repeats} times"
-    return CrossValidation(errors, frequency, stacked, original, scheme, notes)
+    return done, predictions, ancillary
 
 
 def describe_validation(validation: Any, model: Model) -> tuple[str, list[str]]:

@@ -61,9 +61,13 @@ def diagnose(draws: Array) -> dict[str, float]:
 def scalar_draws(fit: Fit) -> dict[str, Array]:
     """Return the draws of the parameters besides the coefficients, under names of their own."""
     posterior, names = fit.posterior, fit.model.layout.names
-    scalars = {
-        n: e for n, e in posterior.other_draws.items() if n != "tau" or posterior.penalized.any()
-    }
+    scalars: dict[str, Array] = {}
+    labels = {each.name: each.labels for each in fit.model.family.parameters}
+    for name, draws in posterior.other_draws.items():
+        if draws.ndim > 2:
+            scalars |= {f"{name}[{a}]": draws[:, :, j] for j, a in enumerate(labels[name])}
+        elif name != "tau" or posterior.penalized.any():
+            scalars[name] = draws
     for kind, found in (("sd", sd_draws(fit)), ("corr", correlation_draws(fit))):
         scalars |= {
             f"{kind}({name})": each.reshape(posterior.tau.shape) for name, each in found.items()

@@ -25,7 +25,7 @@ class Fold(NamedTuple):
     """What a fold gave."""
 
     problem: str  #: why it could not be fitted, or could not learn its own design
-    predictions: Array  #: (test row, method)
+    predictions: Array  #: (test row, method), or (test row, method, grade)
     ancillary: float = 1.0
     selected: Sequence[list[str]] = ()  #: by criterion; empty if it could not be fitted
     converged: bool = True
@@ -49,11 +49,33 @@ def _borrowed(model: Model, test: Array) -> tuple[Model, Block, int]:
     return keeping(replace(model, sample=fold), kept), held_out._replace(X=held_out.X[:, kept]), 0
 
 
+def _with_its_own_grades(model: Model) -> Model:
+    """Number afresh the grades of a fold, which may lack a rare one."""
+    if not model.family.outcomes:
+        return model
+    y, outcome = model.family.recode(model.training("Folds"), model.layout)
+    family = model.family.for_layout(replace(model.layout, outcome=outcome))
+    return replace(model, family=family, sample=replace(model.training("Folds"), y=y))
+
+
+def _for_all_grades(probabilities: Array, fold: Model, whole: Model) -> Array:
+    """Give each grade that a fold lacks the chance of half a row."""
+    seen = [each in fold.family.outcomes for each in whole.family.outcomes]
+    result = np.full(
+        (*probabilities.shape[:2], len(seen)), 0.5 / fold.training("Folds").counts.sum()
+    )
+    result[..., seen] = probabilities
+    return result / result.sum(axis=-1, keepdims=True)
+
+
 def _without_predictors(model: Model, test: Array, problem: str) -> Fold:
     """Predict the training rows' mean. Leaving the fold out would flatter the errors."""
     sample, family = model.training("Folds"), model.family
     y, offset, intercept = sample.y[~test], sample.offset[~test], np.zeros(1)
     weights = (sample.weights * sample.counts)[~test]
+    if family.outcomes:
+        totals = np.bincount(y.astype(int), weights, len(family.outcomes)) + 0.5
+        return Fold(problem, np.tile(totals / totals.sum(), (test.sum(), len(CRITERIA) + 2, 1)))
     if family.link is IDENTITY:
         intercept = np.average(y - offset, weights=weights)
     elif family.has_intercept:  # half an event keeps it finite
@@ -74,6 +96,7 @@ def run_fold(model: Model, test: Array, df: str, level: str, run: Run, seed: int
         (refit, held_out, unseen), problem = _borrowed(model, test), str(error)
     try:
         model.family.check_informative(refit.training("Folds"), refit.layout)
+        refit = _with_its_own_grades(refit)
         kept = estimable(refit, any_aliased=True)
         refit, held_out = keeping(refit, kept), held_out._replace(X=held_out.X[:, kept])
         fit = fit_model(refit, run._replace(n_jobs=1, progress=False), seed)
@@ -83,9 +106,12 @@ def run_fold(model: Model, test: Array, df: str, level: str, run: Run, seed: int
     linears = [fit.posterior.linear, *(each.point for each in selections)]
     # Averaged over draws, one uncertain row's hazard can swamp every risk set that holds it.
     plug_in = model.family.is_partial
+    means = np.stack([Expectation(refit.family, each, plug_in)(held_out) for each in linears], 1)
+    if refit.family.outcomes != model.family.outcomes:
+        means = _for_all_grades(means, refit, model)
     return Fold(
         problem,
-        np.column_stack([Expectation(model.family, each, plug_in)(held_out) for each in linears]),
+        means,
         float(fit.posterior.ancillary[0]),
         [each.selected for each in selections],
         not check_convergence(fit).problem,

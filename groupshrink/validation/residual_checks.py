@@ -7,6 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from groupshrink.design.records import Sample
+from groupshrink.families.cumulative import Grades
+from groupshrink.families.proportional_odds import departures
 from groupshrink.families.risksets import RiskSets
 from groupshrink.fit.records import Fit
 from groupshrink.support.aliases import Array
@@ -134,3 +136,34 @@ def least_proportional(fit: Fit, sample: Sample) -> Drift | None:
     worst = int(np.abs((counts * ranks) @ residuals).argmax())
     label = fit.model.layout.labels[columns[varies][worst]]
     return Drift(label, int(varies.sum()), times, residuals[:, worst], counts)
+
+
+class Cuts(NamedTuple):
+    """The odds ratio at each cut between grades, of the column that looks least proportional."""
+
+    label: str
+    among: int  #: how many columns were looked at
+    cuts: list[str]
+    common: float  #: the log odds ratio per standard deviation
+    estimates: Array
+    errors: Array  #: of each estimate's distance from the others' average
+
+
+def least_proportional_odds(fit: Fit, sample: Sample) -> Cuts | None:
+    """Find that column; None if too few cuts have enough rows on both sides."""
+    grades, linear = Grades(sample.y, sample.counts), fit.posterior.linear.mean(sample.block())
+    thresholds, found = grades.best_thresholds(linear), {}
+    for j in _leading_columns(fit).tolist():
+        if each := departures(grades, linear, thresholds, sample.X[:, [j]]):
+            found[j] = each
+    if not found or not fit.model.family.thresholds:
+        return None
+    j = min(found, key=lambda column: found[column].pvalue)
+    changes, covariance = found[j].changes[:, 0], found[j].covariance[:, 0, :, 0]
+    shares = 1 / covariance.diagonal() / np.sum(1 / covariance.diagonal())
+    centring = np.eye(len(shares)) - shares
+    common = fit.posterior.mean[j] * fit.posterior.column_sds[j]
+    labels = [fit.model.family.thresholds.labels[cut] for cut in found[j].cuts]
+    errors = np.sqrt((centring @ covariance @ centring.T).diagonal())
+    label = fit.model.layout.labels[j]
+    return Cuts(label, len(found), labels, common, common + centring @ changes, errors)

@@ -15,6 +15,8 @@ RESPONSES = {
     "binomial": "sick ~ 1",
     "poisson": "count ~ offset(log(exposure))",
     "negativebinomial": "count ~ offset(log(exposure))",
+    "gamma": "cost ~ offset(log(exposure))",
+    "ordinal": "ordered(grade, levels=c('none', 'mild', 'bad')) ~ 1",
     "cox": "Surv(time, event) ~ strata(ward)",
 }
 TERMS = {
@@ -37,6 +39,8 @@ def rows(count=240):
         count=rng.poisson(np.exp(linear) * data.exposure),
         time=np.minimum(time, 2).round(2),
         event=time < 2,
+        cost=rng.gamma(3, np.exp(linear) * data.exposure / 3),
+        grade=np.array(["none", "mild", "bad"])[np.digitize(rng.logistic(linear), [-0.7, 0.9])],
     )
 
 
@@ -79,7 +83,7 @@ def test_saving_loses_nothing(res, remove_data, tmp_path):
         lambda fit: fit.random_sd,
         lambda fit: fit.get_prediction(DATA.head()).summary_frame(),
         lambda fit: fit.select("fdr").summary_frame(),
-        lambda fit: fit.select("bic").predict(DATA).to_frame(),
+        lambda fit: fit.select("bic").predict(DATA).reset_index(),
     ):
         pd.testing.assert_frame_equal(read(loaded), read(res))
     if res.model.family == "cox":
@@ -92,7 +96,7 @@ def test_validation(res):
     errors = res.model.cross_validate(2, draws=30, warmup=40, chains=1, seed=0, n_jobs=1).errors
     assert np.isfinite(errors).all(axis=None)
     assert errors.columns[0] == ("mse" if family == "gaussian" else "deviance")
-    if ranking := {"binomial": "auc", "cox": "concordance"}.get(family):
+    if ranking := {"binomial": "auc", "cox": "concordance", "ordinal": "concordance"}.get(family):
         assert 0.65 < errors.loc["posterior mean", ranking] < 0.85
     if family == "cox":
         with pytest.raises(ValueError, match="cross_validate"):

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import model, quick
 from effects.test_effects import TRIAL, predicted_difference, reloaded
+from helpers import model, quick
 from report.test_table import assert_shows, cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::groupshrink.ConvergenceWarning")

@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from effects.test_effects import TRIAL, predicted_difference, reloaded
 from helpers import Z, model, quick, read_json
 from hypothesis import given
 from hypothesis import strategies as st
-from effects.test_effects import TRIAL, predicted_difference, reloaded
 from scipy import stats
 
 from groupshrink.effects.averages import average

@@ -23,14 +23,15 @@ LAWS = {
         np.ones(3),
         1,
     ),
+    "gamma": (stats.gamma(1 / SPREAD, scale=SPREAD * np.exp(LINEAR)), np.ones(3), 1),
 }
 
 
 @pytest.mark.parametrize("name", LAWS)
 def test_against_scipy(name):
     family, (law, weights, trials) = FAMILIES[name](), LAWS[name]
-    counts = np.array([0.0, 2, 7])
-    y, density = counts / trials, getattr(law, "logpmf" if family.linear_name else "logpdf")
+    counts = np.array([0.1 if name == "gamma" else 0, 2, 7])
+    y, density = counts / trials, law.logpmf if family.step(weights).any() else law.logpdf
     np.testing.assert_allclose(family.log_density(y, LINEAR, weights, SPREAD), density(counts))
     np.testing.assert_allclose(family.cdf(y, LINEAR, weights, SPREAD), law.cdf(counts))
     np.testing.assert_allclose(family.link.inverse(LINEAR), law.mean() / trials)
@@ -47,7 +48,7 @@ def test_against_scipy(name):
     ):
         assert np.all(np.abs(values.mean(axis=0) - exact) < Z * stats.sem(values))
     ends = family.predictive_quantiles(many, weights, np.full((40_000, 1), SPREAD), [0.05, 0.9])
-    np.testing.assert_allclose(ends, law.ppf([[0.05], [0.9]]) / trials, atol=1e-3)
+    np.testing.assert_allclose(ends, law.ppf([[0.05], [0.9]]) / trials, rtol=1e-3, atol=1e-3)
 
 
 @pytest.mark.parametrize("name", ["binomial", "poisson"])

@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 import pytest
-from helpers import model, quick
 from effects.test_effects import TRIAL, reloaded
+from helpers import model, quick
 
 from groupshrink.report.prose.methods import methods
 

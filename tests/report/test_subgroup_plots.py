@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from helpers import model, quick
 from effects.test_effects import TRIAL, reloaded
+from helpers import model, quick
 from matplotlib.figure import Figure
 
 from groupshrink.report.formats.summary_classes import p_value

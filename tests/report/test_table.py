@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from effects.test_effects import TRIAL, reloaded
 from helpers import DATA, model, quick
 from hypothesis import given
 from hypothesis import strategies as st
-from effects.test_effects import TRIAL, reloaded
 
 import groupshrink as gs
 from groupshrink.inference.random_effects import sd_draws

@@ -29,10 +29,10 @@ def test_exact_moments(case, births):
     error = np.hypot(mcse(squares), squares.std(axis=(0, 1)) / np.sqrt(effective))
     assert np.all(np.abs(res.bse**2 - np.square(case["sd"])) < Z * error)
     scalars = {**res.draws, "cluster_sd": np.reshape([*sd_draws(res._fit).values()], (12, -1))}
-    for name in {"sigma2", "alpha", "cluster_sd"} & set(case):
+    for name in {"sigma2", "alpha", "thresholds", "cluster_sd"} & set(case):
         each = scalars[name]
-        error = np.hypot(mcse(each), each.std() / np.sqrt(effective))
-        assert abs(each.mean() - case[name]) < Z * error
+        error = np.hypot(mcse(each), case[f"{name}_mcse"])
+        assert np.all(np.abs(each.mean(axis=(0, 1)) - case[name]) < Z * error)
 
 
 def few_rows():
@@ -42,12 +42,21 @@ def few_rows():
         y=[0.9, -0.4, 1.3, 0.2, -1.1, -0.6, 2.4, -0.2, 0.1, -1.5],
         sick=[1, 0, 1, 1, 0, 0, 1, 0, 1, 0],
         count=[2, 0, 1, 3, 0, 1, 4, 0, 1, 0],
+        cost=[2.1, 0.4, 1.3, 3.0, 0.2, 0.9, 4.4, 0.5, 1.1, 0.3],
+        grade=[2, 0, 1, 2, 0, 1, 2, 0, 2, 0],
         start=[0, 0, 1, 0, 2, 0, 0, 1, 0, 0],
         stop=[2, 5, 3, 3, 6, 4, 1, 4, 4, 7],
         a=[0, 0, 0, 1, 1, 1, 1, 2, 2, 2],
         b=[0, 1, 0, 1, 0, 1, 0, 1, 0, 1],
         repeats=[1, 2, 1, 1, 1, 2, 1, 1, 1, 1],
         w=rng.uniform(0.5, 2, 10),
+    )
+
+
+def grade_density(grades, linear, cuts):
+    edges = np.pad(cuts, [(0, 0), (1, 1)], constant_values=(-np.inf, np.inf))
+    return np.log(
+        special.expit(edges[:, grades + 1] - linear) - special.expit(edges[:, grades] - linear)
     )
 
 
@@ -61,6 +70,8 @@ LIKELIHOODS = {
         "count",
         lambda d, eta, a: stats.nbinom.logpmf(d["count"], 1 / a, 1 / (1 + a * np.exp(eta))),
     ),
+    "gamma": ("cost", lambda d, eta, a: stats.gamma.logpdf(d.cost, 1 / a, scale=a * np.exp(eta))),
+    "ordinal": ("grade", lambda d, eta, cuts: grade_density(d.grade.values, eta, cuts)),
     "cox": (
         "Surv(start, stop, sick)",
         lambda d, eta, _: partial_likelihood(
@@ -80,6 +91,7 @@ def worst_miss(family, shape, repeated=False, prior="horseshoe"):
     """Return the largest gap between the sampler and the oracle, in standard errors."""
     response, density = LIKELIHOODS[family]
     linear_family, is_cox = response == "y", family == "cox"
+    intercept = family not in ("cox", "ordinal")
     options = {"prior": prior, "global_scale": 0.02 if "wide" in shape else 0.5}
     right = {
         "plain": "x0 + x1 + poly(x2, 2)",
@@ -101,7 +113,7 @@ def worst_miss(family, shape, repeated=False, prior="horseshoe"):
     res = fitted.fit(400 if "wide" in shape else 700, 200, 12, seed=0)
 
     rows = np.repeat(np.arange(10), ROWS.repeats if repeated else 1)
-    data, X = ROWS.iloc[rows], fitted.exog[rows, 1 - is_cox :]
+    data, X = ROWS.iloc[rows], fitted.exog[rows, int(intercept) :]
     weights = data.w.to_numpy() if linear_family else np.ones(len(data))
     X = residuals(X, X[:, :0], weights)
     if margins := {"interaction": 2, "smooth": 1}.get(shape):
@@ -125,14 +137,15 @@ def worst_miss(family, shape, repeated=False, prior="horseshoe"):
         lambda eta, scale: density(data, eta, scale).sum(axis=1), X / np.sqrt(variances),
         free=int(shape == "unpenalised"),
         groups={"plain": [[2, 3]], "smooth": [curves]}.get(shape, []),
-        curves=curves, random=random, intercept=not is_cox, sigma=linear_family,
-        alpha=family == "negativebinomial", **options,
+        curves=curves, random=random, intercept=intercept, sigma=linear_family,
+        alpha=family in ("negativebinomial", "gamma"), cuts=2 if family == "ordinal" else 0,
+        **options,
     )  # fmt: skip
     assert 1 / np.sum(weight**2) > 300
 
     sample = fitted._record.sample
     ours, mine = res._posterior.linear.draws(sample.block())[:, rows], dict(res.draws)
-    if is_cox:  # only differences within a stratum have a meaning
+    if not intercept:  # only differences, within any stratum, have a meaning
         ours, linear = (each[:, b == 0][:, 1:] - each[:, :1] for each in (ours, linear))
     for number, each in enumerate(list(sd_draws(res._fit).values())[shape == "slopes" :]):
         mine[f"sd {number}"] = each * units[int("x1 |" in right and number == len(random) - 1)]
@@ -165,6 +178,11 @@ def worst_miss(family, shape, repeated=False, prior="horseshoe"):
         ("poisson", "smooth"),
         ("poisson", "nested"),
         ("negativebinomial", "crossed", True),
+        ("gamma", "plain", True),
+        ("gamma", "slopes"),
+        ("ordinal", "interaction", True),
+        ("ordinal", "nested"),
+        ("ordinal", "wide"),
         ("cox", "plain", True),
         ("cox", "wide and clustered"),
     ],

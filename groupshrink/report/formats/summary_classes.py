@@ -89,13 +89,13 @@ class SummaryTable(SimpleTable):
         has_header: bool = False,
         title: str = "",
         left: Collection[int] = (0,),
-        fold: int = 0,
+        break_at: int = 0,
         omission: str = "",
     ) -> None:
         super().__init__(rows, title=title)
         self.has_header = has_header
         self.left = left
-        self.break_at = fold
+        self.break_at = break_at
         self.omission = omission
 
     def __reduce__(self) -> Any:

@@ -12,7 +12,7 @@ from groupshrink.design.records import Sample
 from groupshrink.families.responses import Response
 from groupshrink.fit.records import Fit
 from groupshrink.report.plots import style
-from groupshrink.report.plots.axes import admit_hidden, describe, guide
+from groupshrink.report.plots.axes import admit_hidden, describe, guide, may_rescale
 from groupshrink.report.shown_columns import without_curves
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import suggestion
@@ -96,17 +96,20 @@ def _check_measurements(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
     (scatter, normal, check), posterior, rng = axes, fit.posterior, np.random.default_rng(0)
     sample = residual_checks.observations(whole, _MOST_ROWS, rng)
     response = fit.model.layout.response
-    block, response = sample.block(), style.short(response, 24)
+    block, response, family = sample.block(), style.short(response, 24), fit.model.family
     fitted = posterior.linear.mean(block)
-    residuals = (sample.y - fitted) * np.sqrt(sample.weights / posterior.sigma2_mean)
-    _scatter(scatter, fitted, residuals)
-    describe(scatter, f"Residuals{_some(sample, whole)}", f"Fitted {response}", "Residual / sigma")
-    if fit.model.family.has_normal_noise:
-        _normal_quantiles(normal, residuals, "Residual / sigma")
+    if family.noise:
+        residuals = (sample.y - fitted) * np.sqrt(sample.weights / posterior.sigma2_mean)
+        horizontal, vertical = f"Fitted {response}", "Residual / sigma"
     else:
-        _normal_quantiles(
-            normal, residual_checks.quantile_residuals(fit, sample, rng), "Quantile residual"
-        )
+        residuals = residual_checks.quantile_residuals(fit, sample, rng)
+        horizontal, vertical = f"Fitted {family.linear_name}", "Quantile residual"
+    _scatter(scatter, fitted, residuals)
+    describe(scatter, f"Residuals{_some(sample, whole)}", horizontal, vertical)
+    if not family.has_normal_noise and family.noise:
+        residuals = residual_checks.quantile_residuals(fit, sample, rng)
+        vertical = "Quantile residual"
+    _normal_quantiles(normal, residuals, vertical)
 
     linear = posterior.linear.subset(rng.integers(posterior.sigma2.size, size=_REPLICATES))
     simulated = fit.model.family.simulate(
@@ -118,9 +121,8 @@ def _check_measurements(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
     )
     (observed,) = check.plot(np.sort(sample.y), shares, color="black", linewidth=1.4)
     admit_hidden(check, x=simulated)
-    style.legend(
-        check, [observed, faint[0]], ["observed", "simulated"], loc="upper left", handlelength=1
-    )
+    corner = "upper left" if family.noise else "lower right"
+    style.legend(check, [observed, faint[0]], ["observed", "simulated"], loc=corner, handlelength=1)
     describe(check, "Posterior predictive check", response, "Share of rows below")
 
 
@@ -184,6 +186,46 @@ def _check_shares(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
     describe(last, "Discrimination", "Fitted risk", "Share of rows below")
 
 
+def _check_grades(fit: Fit, sample: Sample, axes: list[Axes]) -> None:
+    (calibration, against, odds), family = axes, fit.model.family
+    linear, thresholds = fit.posterior.linear.mean(sample.block()), fit.posterior.ancillary
+    chances, grades = family.expected(linear, None, thresholds), np.arange(len(family.outcomes))
+    means = chances @ grades
+    variances = chances @ grades**2 - means**2
+    bins = residual_checks.binned(means + 1, sample.y + 1, sample.counts, variances)
+    _diagonal(calibration, bins.x)
+    _bins(calibration, bins, bins.x, explained=True)
+    admit_hidden(calibration, y=bins.mean)
+    expected = f"Expected grade, numbered 1 to {len(grades)}"
+    describe(calibration, "Calibration, in the fitted rows", expected, "Mean grade")
+
+    label, x = residual_checks.leading_measurement(fit, sample)
+    bins = residual_checks.binned(x, sample.y - means, sample.counts, variances)
+    guide(against, y=0)
+    _bins(against, bins, 0)
+    admit_hidden(against, bins.x, bins.mean)
+    describe(against, "Binned residuals", style.short(label, 30), "Grade less expected")
+    _check_odds(residual_checks.least_proportional_odds(fit, sample), odds)
+
+
+def _check_odds(found: residual_checks.Cuts | None, ax: Axes) -> None:
+    if found is None:
+        describe(ax, "Too few rows or grades\nto check proportional odds")
+        return
+    places, has_own_ticks = np.arange(len(found.cuts)) + 1.0, may_rescale(ax)
+    guide(ax, y=found.common)
+    _bins(ax, residual_checks.Binned(places, found.estimates, found.errors), found.common)
+    admit_hidden(ax, places, found.estimates)
+    if has_own_ticks:
+        labels = [style.short(each, 48 // len(places)) for each in found.cuts]
+        ax.set_xticks(places, labels, **style.SMALL)
+        ax.set_xlim(0.5, len(places) + 0.5)
+    title = style.short(found.label, 30)
+    if found.among > 1:
+        title += f"\nleast proportional of {found.among}"
+    describe(ax, title, "Cut between grades", "Log odds ratio per sd")
+
+
 def _check_expected(fit: Fit, sample: Sample, calibration: Axes, against: Axes) -> None:
     """Compare the events with those that a partial likelihood expects."""
     family, rng = fit.model.family, np.random.default_rng(0)
@@ -242,6 +284,7 @@ _CHECKS = {
     Response.MEASUREMENT: _check_measurements,
     Response.COUNT: _check_counts,
     Response.PROPORTION: _check_shares,
+    Response.GRADE: _check_grades,
     Response.SURVIVAL: _check_hazards,
     Response.MATCHED: _check_matched,
 }

@@ -39,7 +39,10 @@ def cautions(fit: Fit) -> list[str]:
 def _counts(fit: Fit, columns: list[str]) -> list[str]:
     """Say what is counted, where a reader could mistake it."""
     layout, notes = fit.model.layout, []
-    if fit.model.family.gives_odds_ratios:
+    if grades := fit.model.family.outcomes:
+        shown = grades if len(grades) < 6 else (grades[0], "...", grades[-1])
+        notes.append(f"Odds of a higher grade: {' < '.join(map(str, shown))}.")
+    elif fit.model.family.gives_odds_ratios:
         notes.append(f"Event: {outcome_name(fit)}.")
     if "count" in columns and len(layout.outcome.parts) == 3:
         notes.append("N counts periods of follow-up, not people.")

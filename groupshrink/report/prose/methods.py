@@ -16,6 +16,7 @@ from groupshrink.report.prose.sources import SOURCES
 from groupshrink.selection.criteria import HEURISTICS
 from groupshrink.selection.sparse import Sparse
 from groupshrink.selection.testing.older_fits import why_untestable
+from groupshrink.selection.testing.pvalues import uses_likelihood_ratio
 from groupshrink.support.messages import counted
 from groupshrink.validation.diagnostics import check_convergence
 
@@ -227,14 +228,14 @@ def _selection(selection: Sparse) -> list[str]:
 
 def _working_model(fit: Fit) -> Iterator[str]:
     model = fit.model
-    where = "averaged over the posterior draws" if _is_current(fit) else "at the posterior mean"
+    where = "at the posterior mean" if fit.working.outdated else "averaged over the posterior draws"
     if model.layout.random:
         where += ", with the random effects integrated out"
     yield (
         "Tests and selection used the linear model given by the Fisher information and the "
         f"score, {where}."
     )
-    if _is_current(fit) and not model.family.noise:
+    if uses_likelihood_ratio(fit):
         yield "Small p-values were refined by a likelihood ratio."
 
 

@@ -119,7 +119,7 @@ def _groups(
             f"{table['selected'][hidden].sum():,} of them selected. group_table and the exports "
             "have them all."
         )
-    return [SummaryTable(rows, True, fold=len(heads), omission=omission)]
+    return [SummaryTable(rows, True, break_at=len(heads), omission=omission)]
 
 
 def _group_cells(row: dict[Any, Any]) -> list[str]:
@@ -216,6 +216,19 @@ def _random_effects(fit: Fit, alpha: float) -> list[SummaryTable]:
     return [SummaryTable(rows, True)] if len(rows) > 1 else []
 
 
+def _own_vectors(fit: Fit, alpha: float) -> list[SummaryTable]:
+    """Tabulate the family's parameters that are too long for the header."""
+    tables = []
+    for parameter in fit.model.family.parameters:
+        if parameter.labels:
+            draws = fit.posterior.other_draws[parameter.name].reshape(-1, len(parameter.labels))
+            frame = summarise_draws(draws, draws.mean(axis=0), alpha, parameter.labels)
+            rows = [[name, *map(number, values[:4])] for name, *values in frame.itertuples()]
+            heads = [parameter.name, "mean", "sd", *_interval_heads(alpha)]
+            tables.append(SummaryTable([heads, *rows], True))
+    return tables
+
+
 def _columns_note(alpha: float, exponentiate: bool) -> str:
     intervals = f"{100 * (1 - alpha):g}% credible intervals"
     return f"The ratios and their {intervals}" if exponentiate else f"mean, sd and the {intervals}"
@@ -242,6 +255,7 @@ def results_summary(
             *opening,
             *(_groups(selection, groups, alpha, whole) if len(groups) else []),
             *coefficient_table(selection, coefficients, alpha, exponentiate, whole),
+            *_own_vectors(fit, alpha),
             *random,
         ]
 

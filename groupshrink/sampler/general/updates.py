@@ -14,6 +14,7 @@ from groupshrink.sampler.general.state import Point, State, adopt
 from groupshrink.support.aliases import Array
 
 _MOST_STEPS = 24
+_MOST_HALVINGS = 30
 _TARGET_ACCEPTANCE = 0.9
 _QUARTER_TURN = np.pi / 2
 
@@ -149,13 +150,28 @@ class OtherLikelihood:
                 # No row may go far beyond where the expansion was made, or exp() would run away.
                 change = expansion.part.predict(step)
                 room = 3 + np.maximum(state.quadratic.center - linear, 0)
-                state.store(
-                    part, found.origin + step / np.max(change / room, 1, keepdims=True, initial=1)
-                )
-            state.quadratic = self._quadratic(state.linear(design).mean(axis=0), np.ones(1))
+                step /= np.max(change / room, 1, keepdims=True, initial=1)
+                for _ in range(_MOST_HALVINGS):  # nor may thresholds cross
+                    value = self.evaluate(state, found.linear_at(found.origin + step)).value
+                    if np.isfinite(value).all():
+                        break
+                    step[~np.isfinite(value)] /= 2
+                state.store(part, found.origin + step)
+            linear = state.linear(design).mean(axis=0)
+            # Many columns would fit the noise, and start a dispersion near zero.
+            if self.dispersion and 2 * state.values(0).shape[1] < len(linear):
+                state.dispersion[:] = self._rough_dispersion(self.dispersion, state, linear)
+            state.quadratic = self._quadratic(linear, state.dispersion[0])
         state.coefficients = state.coefficients + 1e-3 / np.sqrt(state.quadratic.weights.sum()) * (
             state.rng.standard_normal(state.coefficients.shape)
         )
+
+    def _rough_dispersion(self, prior: Dispersion, state: State, linear: Array) -> Array:
+        """Search a coarse grid, as a random walk would be slow to reach very precise data."""
+        assert isinstance(self.likelihood, Pointwise)
+        grid = state.dispersion[0] * 4.0 ** np.arange(-6, 3)[:, None]
+        values = self.likelihood.evaluate(linear, grid)[0] + self.likelihood.constant(grid)
+        return grid[np.nanargmax(values + prior.log_prior(grid)[:, 0])]
 
     def condition(
         self, state: State, part: int, expansion: Expansion, point: Point, shrinkage: Array

@@ -71,7 +71,11 @@ def joint_tests(fit: Fit, column_sets: Sequence[Array]) -> Tests:
     for number, columns in enumerate(sets):
         if (saved := _saved_pvalue(fit, columns)) is not None:
             pvalues[number] = saved
-        elif _needs_rows(fit) and fit.model.sample is None and pvalues[number] < _SMALL_PVALUE:
+        elif (
+            uses_likelihood_ratio(fit)
+            and fit.model.sample is None
+            and pvalues[number] < _SMALL_PVALUE
+        ):
             warn(
                 "This fit was saved without its data, so a new joint test is a Wald test, which "
                 "can be far off with few events. For the likelihood ratio, keep the data."
@@ -79,14 +83,16 @@ def joint_tests(fit: Fit, column_sets: Sequence[Array]) -> Tests:
     return Tests(df, pvalues, benjamini_hochberg(pvalues))
 
 
-def _needs_rows(fit: Fit) -> bool:
+def uses_likelihood_ratio(fit: Fit) -> bool:
     """Say whether small p-values come from a likelihood ratio."""
+    if fit.model.family.thresholds and fit.posterior.random:
+        return False  # thresholds cannot be profiled out of a smoothed likelihood
     return not fit.posterior.has_sigma and not fit.working.outdated
 
 
 def pvalues_to_save(fit: Fit) -> dict[str, Array]:
     """Return `Fit.saved_pvalues`: those of each level, and of each variable's own terms."""
-    if not _needs_rows(fit):
+    if not uses_likelihood_ratio(fit):
         return {}
     levels, terms = (*fit.model.grouping.levels, "term", "coef"), fit.model.layout.terms
     saved = {f"level {level}": group_tests(fit, level).pvalues for level in levels}
@@ -143,7 +149,7 @@ def _test(fit: Fit, column_sets: Sequence[Array]) -> tuple[Array, Array]:
     draws, nulls = _choose_draws(fit), hypotheses(fit, column_sets)
     wald = wald_statistics(draws.roots, draws.variances, fit.posterior.penalized, nulls)
     pvalues = draws.probabilities @ _tail_probabilities(fit, wald)
-    if _needs_rows(fit) and fit.model.sample is not None:
+    if uses_likelihood_ratio(fit) and fit.model.sample is not None:
         wald = wald._replace(statistics=_refined(fit, nulls, draws, wald, pvalues))
         pvalues = draws.probabilities @ _tail_probabilities(fit, wald)
     return wald.df, np.minimum(pvalues, 1)

@@ -44,7 +44,7 @@ def smoothed_likelihood(fit: Fit, linear: Array) -> Smoothed:
     sample, family = fit.model.training("A likelihood ratio"), fit.model.family
     likelihood, ancillary = family.likelihood(sample), fit.posterior.ancillary
     if not fit.posterior.random:
-        return Smoothed(likelihood, ancillary, linear)
+        return Smoothed(family.profile_likelihood(sample), ancillary, linear)
     block = sample.block()._replace(offset=linear)
     _, score, weights = average_expansion(likelihood, _scatter(fit), block, has_sigma=False)
     if family.is_partial:
