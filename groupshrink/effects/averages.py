@@ -29,6 +29,7 @@ Settings = Mapping[str, Sequence[Any]]  #: for each variable that is set, a valu
 Setting = Mapping[str, Any]  #: one value for each variable that is set
 #: Takes some rows' linear predictor, as (point and draws, row), and their design. It returns a
 #: quantity as (point and draws, row, ...), such as the risk, or the survival at several times.
+#: The design's `rows` are their places in the sample.
 RowFunction = Callable[[Array, Block], Array]
 
 
@@ -174,6 +175,9 @@ def _function_sum(
     total, point = np.zeros(shape), linear.mean(block)
     for part in blocks(len(point), 4 * total[:, 0].size):  # small enough to stay in the cache
         some, weights = block.take(part), shares[:, part]
+        some = some._replace(
+            rows=slice(block.rows.start + part.start, block.rows.start + part.stop)
+        )
         values = function(np.vstack([point[part], linear.draws(some)]), some)
         present = np.unique(weights.indices)
         sums = np.moveaxis(values, 1, -1) @ weights[present].toarray().T
@@ -200,6 +204,7 @@ def average(
     total = np.zeros((1 + len(linear.intercept_draws), len(subgroups.labels), *shape))
     for part in blocks(*sample.X.shape):
         block = _set_block(fit, sample.take(np.arange(part.start, part.stop)), setting)
+        block = block._replace(rows=part)
         if population:
             block = without_clusters(block)
         shares = subgroups.shares[:, part]

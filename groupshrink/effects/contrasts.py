@@ -169,7 +169,7 @@ def _remarks(
     return [each for each, holds in remarks.items() if holds]
 
 
-def _assumed_alike(fit: Fit, variable: Variable, grid: Grid) -> str:
+def assumed_alike(fit: Fit, variable: Variable, grid: Grid) -> str:
     """Say so if the model does not let the effect depend on the subgroups or the values held.
 
     Equal rows would otherwise read as a finding that the subgroups respond alike.
@@ -186,7 +186,7 @@ def _assumed_alike(fit: Fit, variable: Variable, grid: Grid) -> str:
     return ""
 
 
-def _summarise(changes: Array, ratio: bool, alpha: float, pairs: bool) -> pd.DataFrame:
+def summarise_changes(changes: Array, ratio: bool, alpha: float, pairs: bool) -> pd.DataFrame:
     """Tabulate changes, given as (point and draws, comparison, cell)."""
     scaled, flat = np.exp if ratio else np.asarray, changes.reshape(len(changes), -1)
     frame = summarise_draws(scaled(flat[1:]), scaled(flat[0]), alpha, None)
@@ -220,7 +220,9 @@ def effect_frame(
     compared = list(combinations(range(count), 2)) if pairs else [(0, j) for j in range(1, count)]
     changes = effect_draws(fit, linear, grid, comparison.values, measure, bool(population))
     changes, (first, second) = np.insert(changes, 0, 0, axis=1), np.transpose(compared)
-    frame = _summarise(changes[:, second] - changes[:, first], measure.is_ratio, alpha, pairs)
+    frame = summarise_changes(
+        changes[:, second] - changes[:, first], measure.is_ratio, alpha, pairs
+    )
 
     selected = variable.within(linear.columns)
     title = describe_measure(fit, selected, measure, grid.held[0].setting)
@@ -245,4 +247,4 @@ def effect_frame(
     subject = variable.subject if set(texts) <= set(variable.labels) else variable.name
     subjects = [f"{subject}: {texts[b]} vs {texts[a]}" for a, b in compared]
     labels = [row_label(each, cell, remarks) for each in subjects for cell in cells]
-    return frame.set_axis(labels).rename_axis(title + _assumed_alike(fit, selected, grid))
+    return frame.set_axis(labels).rename_axis(title + assumed_alike(fit, selected, grid))

@@ -37,8 +37,8 @@ def _check_has_mean(fit: Fit) -> None:
         return
     if family.response is Response.SURVIVAL:
         raise NoEffectError(
-            "A Cox model has no mean. Use predict_survival(), or effect(kind='ratio') for hazard "
-            "ratios."
+            "A Cox model has no mean. Pass times= for adjusted survival, as in "
+            "means('arm', times=[365]), or use effect(kind='ratio') for hazard ratios."
         )
     raise NoEffectError(
         "Matched sets give no risks, since the design fixed the number of cases in each. Use "
@@ -46,7 +46,8 @@ def _check_has_mean(fit: Fit) -> None:
     )
 
 
-def _chosen(fit: Fit, variable: Variable, values: Any) -> Comparison:
+def chosen_values(fit: Fit, variable: Variable, values: Any) -> Comparison:
+    """Read `values=`, which by default are all the levels."""
     if values is not None:
         return read_values(fit, variable, values, "values", 1)
     return all_levels(variable) if variable.labels else default_comparison(fit, variable)
@@ -72,7 +73,8 @@ def _mean_draws(
     return draws, are_rates
 
 
-def _is_modelled(fit: Fit, linear: LinearDraws, name: str, population: bool) -> bool:
+def is_modelled(fit: Fit, linear: LinearDraws, name: str, population: bool) -> bool:
+    """Say whether a variable changes the predictions."""
     clusters = {part for term in fit.model.layout.random for part in term.name.split(":")}
     if name in clusters and not population:
         return True
@@ -110,7 +112,7 @@ def means_frame(
     """Tabulate the adjusted means at a variable's values, under the posterior or a projection."""
     _check_has_mean(fit)
     grid = read_grid(fit, name, by, at, population)
-    variable, chosen = grid.variable, _chosen(fit, grid.variable, values)
+    variable, chosen = grid.variable, chosen_values(fit, grid.variable, values)
     grid.check_size(linear, len(chosen.values))
     if population is None:
         population = not any(grid.divides_by(term.name) for term in fit.model.layout.random)
@@ -129,8 +131,6 @@ def means_frame(
     frame = summarise_draws(draws[1:], draws[0], alpha, labels)
     title = _title(fit, are_rates, population)
     # Such subgroups differ only in their other variables, whatever their own responses were.
-    if absent := [
-        each for each in grid.by_names if not _is_modelled(fit, linear, each, population)
-    ]:
+    if absent := [each for each in grid.by_names if not is_modelled(fit, linear, each, population)]:
         title += f"; the model has no effect of {' or '.join(absent)}"
     return frame.rename_axis(title)

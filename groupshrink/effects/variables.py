@@ -176,7 +176,7 @@ def _refuse_absorbed(fit: Fit, name: str) -> NoReturn:
         )
     raise NoEffectError(
         f"{name!r} is in strata(), so each of its levels has its own baseline hazard, and no "
-        "hazard ratio compares them. Compare predict_survival(), or make it a term instead."
+        "hazard ratio compares them. Pass times= to compare their survival, or make it a term."
     )
 
 

@@ -80,7 +80,7 @@ def test_families_of_statsmodels(data):
     ]:
         assert model("sick ~ x", data, family=family).family == name
     for family, message in [
-        (families.Gamma(families.links.Log()), "Tweedie is not supported"),
+        (families.Tweedie(), "Tweedie is not supported"),
         (families.Binomial(families.links.Probit()), "Probit is not supported"),
         ("logistic", "family must be"),
     ]:
