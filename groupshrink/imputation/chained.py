@@ -19,7 +19,8 @@ _ROUNDS = 6
 _ROUNDS_IF_HEAVY = 12
 _HEAVY = 0.25
 _SCREENING_ROUNDS = (0, 2)
-_FEWEST_ROWS_OF_OWN_EQUATION = 30
+# With fewer donors than this, matching pulls the imputed values towards the middle.
+_FEWEST_ROWS_OF_OWN_EQUATION = 50
 _NONE = np.empty(0, dtype=int)
 
 

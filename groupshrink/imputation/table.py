@@ -13,7 +13,6 @@ from groupshrink.support.resources import blocks
 #: Up to this many columns, the Gram matrix is kept and every column is a candidate predictor.
 NARROW = 300
 _MOST_INDICATORS = 200
-_MOST_INTERACTING_LEVELS = 20
 _FEWEST_INTERACTING_ROWS = 5
 # Values are clipped this many times the span of the central 90% beyond that span.
 _FENCE = 5.0
@@ -83,7 +82,7 @@ class Table:
         interacting = {
             place: _common_levels(
                 variables[place].values[:training],
-                _MOST_INTERACTING_LEVELS,
+                _MOST_INDICATORS,
                 _FEWEST_INTERACTING_ROWS,
             )
             for place in sorted({place for each in variables for place in each.within})

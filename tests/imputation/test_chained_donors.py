@@ -1,10 +1,14 @@
 """What holds of the donors whatever the data."""
 
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from imputation.chained_designs import clustered, completed, mixed, wide
+from threadpoolctl import threadpool_limits
 
 from groupshrink.imputation.chained import IncompleteData, Variable, draw_donors
 
@@ -74,3 +78,76 @@ def test_held_out_rows_give_nothing(case):
         assert not held_out[rows].any()
         assert not np.isnan(variable.values[rows]).any()
         np.testing.assert_array_equal(rows[~held_out[np.isnan(variable.values)]], training[own])
+
+
+def plain(columns, y, clusters=()):
+    variables = [Variable(values) for values in columns]
+    return IncompleteData(variables, y[:, None], np.empty((len(y), 0)), list(clusters))
+
+
+@pytest.mark.parametrize("design", [mixed, clustered, wide])
+def test_a_seed_repeats_it_with_any_number_of_threads(design):
+    data = design(np.random.default_rng(0), 200, 0.2).data()
+    results = []
+    for seed, threads in [(1, 1), (1, 2), (2, 1)]:
+        with threadpool_limits(threads):
+            results.append(np.concatenate(draw_donors(data, np.random.default_rng(seed))))
+    np.testing.assert_array_equal(results[0], results[1])
+    assert (results[0] != results[2]).any()
+
+
+def test_a_trait_of_clusters_has_one_value_in_each():
+    rng = np.random.default_rng(0)
+    codes = np.arange(240) // 4
+    trait = rng.normal(size=60)[codes]
+    gapped = np.where((codes < 15) | (np.arange(240) % 4 == 0), np.nan, trait)
+    (filled,) = completed(plain([gapped], trait + rng.normal(size=240), [codes]), rng)
+    np.testing.assert_array_equal(filled[60:], trait[60:])
+    assert not np.ptp(filled.reshape(60, 4), axis=1).any()
+
+
+def test_held_out_gaps_follow_the_other_predictors_and_not_each_other():
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=600)
+    x = z + 0.3 * rng.normal(size=600)
+    held_out, gaps = np.arange(600) >= 400, np.arange(600) % 2 == 0
+    y = x + rng.normal(size=600)
+    # Were the held-out rows learned from, these values would spoil the equation.
+    gapped = np.where(gaps, np.nan, np.where(held_out, -10 * x, x))
+    filled, _ = completed(plain([gapped, z], y), rng, held_out)
+    assert np.std((filled - x)[held_out & gaps]) == pytest.approx(0.3 * np.sqrt(2), rel=0.25)
+
+
+def test_an_outlier_and_huge_units_hide_no_predictor():
+    rng = np.random.default_rng(0)
+    z, y = rng.normal(size=(2, 400))
+    x = z + 0.3 * rng.normal(size=400)
+    gaps = np.arange(400) % 2 == 0
+    z[1] = 1e12
+    filled = completed(plain([np.where(gaps, np.nan, x), 1e200 * z, np.ones(400)], y), rng)[0]
+    assert np.corrcoef(filled[gaps], x[gaps])[0, 1] > 0.85
+
+
+def test_tied_donors_are_all_used():
+    rng = np.random.default_rng(0)
+    y = np.arange(1000.0) % 2
+    x = np.where(np.arange(1000) < 500, np.nan, y + rng.normal(size=1000))
+    assert len(set(draw_donors(plain([x], y), rng)[0])) > 150
+
+
+def test_a_variable_with_no_observed_value_is_refused():
+    data = plain([np.arange(5.0), np.full(5, np.nan)], np.arange(5.0))
+    with pytest.raises(ValueError, match="Variable 1 has no observed value"):
+        draw_donors(data, np.random.default_rng(0))
+
+
+def test_memory_is_under_two_copies_of_the_data():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(40, 20_000))
+    x[rng.random(x.shape) < 0.08] = np.nan
+    data = plain(x, rng.normal(size=20_000))
+    tracemalloc.start()
+    draw_donors(data, rng)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2 * x.nbytes
