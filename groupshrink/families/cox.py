@@ -7,11 +7,11 @@ from typing import NoReturn
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 
 from groupshrink.design.records import Layout, Sample
 from groupshrink.families.family import Family, Likelihood, either_event, refuse_rows
 from groupshrink.families.links import LOG
+from groupshrink.families.proportionality import score_tests
 from groupshrink.families.responses import Response
 from groupshrink.families.risksets import RiskSets
 from groupshrink.support.aliases import Array
@@ -22,7 +22,9 @@ from groupshrink.support.rounding import merge_ties, nearly_whole
 
 _MOST_COMPARISONS = 2 * 10**7
 _MATCHING_STEPS = 8
-_CLEARLY = 0.01  # the chance of any false alarm about proportional hazards
+# The chances of a false alarm about proportional hazards: for any term, and for all together.
+_CLEARLY, _CLEARLY_OVERALL = 0.02, 0.005
+_EVENTS_TO_WARN = 10  # for each degree of freedom
 
 
 @dataclass(frozen=True)
@@ -154,12 +156,25 @@ class Cox(Family):
     def advice(
         self, sample: Sample, layout: Layout, linear: Array, residual_df: float
     ) -> list[str]:
-        tested = self.proportionality(sample, layout, linear)
+        events = self.size(sample)
+        terms = [term for term in layout.terms if len(term.columns)]
+        if not terms or len(np.unique(sample.y[sample.y[:, 2] > 0, 1])) < 2:
+            return []
+        *tests, overall = score_tests(sample, linear, [term.columns for term in terms])
+        # The tails of the others' statistics are too far from chi-squared to raise an alarm.
+        pvalues = {
+            term.name: test.pvalue
+            for term, test in zip(terms, tests, strict=True)
+            if test.df and not term.curve and _EVENTS_TO_WARN * test.df <= events
+        }
         found = [
-            f"{name} (p = {max(p, 1e-16):.1g})"
-            for name, p in sorted(tested.items(), key=lambda each: each[1])
-            if p * len(tested) < _CLEARLY
+            f"{name} (p = {max(pvalues[name], 1e-16):.1g})"
+            for name in sorted(pvalues, key=pvalues.__getitem__)
+            if pvalues[name] * len(pvalues) < _CLEARLY
         ]
+        is_reliable = len(pvalues) == len(terms) and _EVENTS_TO_WARN * overall.df <= events
+        if not found and is_reliable and overall.pvalue < _CLEARLY_OVERALL:
+            found = [f"the terms together (p = {max(overall.pvalue, 1e-16):.1g})"]
         if not found:
             return []
         return [
@@ -167,31 +182,9 @@ class Cox(Family):
             "ratio is only an average over time. If you need no ratio for it, move a factor into "
             "strata(). Otherwise split every row's follow-up at the same times, as "
             "Surv(start, stop, event), and write x * period for such a term x. Then "
-            "effect('x', by='period', kind='ratio') gives each period's hazard ratio."
+            "effect('x', by='period', kind='ratio') gives each period's hazard ratio. "
+            "proportional_hazards() has every term's test."
         ]
-
-    def proportionality(self, sample: Sample, layout: Layout, linear: Array) -> dict[str, float]:
-        """Test each term's Schoenfeld residuals for a trend in the rank of time.
-
-        This is Grambsch and Therneau's (1994) test. Its variance is found both with and without
-        assuming that the residuals' spread is constant, and the larger p-value is kept.
-        """
-        sets, result = self.likelihood(sample), {}
-        counts = sample.counts[sets.failed]
-        ranks = np.unique(sample.y[sets.failed, 1], return_inverse=True)[1]
-        tied = np.bincount(ranks, counts)
-        trend = (tied.cumsum() - tied / 2)[ranks] / counts.sum() - 0.5
-        terms = [t for t in layout.terms if 0 < 10 * len(t.columns) <= counts.sum() and not t.curve]
-        for term in terms if len(tied) > 1 else []:
-            residuals = sets.schoenfeld(linear, sets.standardised(sample.X[:, term.columns]))
-            residuals -= np.average(residuals, axis=0, weights=counts)
-            score, steady = (counts * trend) @ residuals, np.average(trend**2, weights=counts)
-            statistic = min(
-                score @ np.linalg.pinv((residuals.T * counts * each) @ residuals, 1e-10) @ score
-                for each in (trend**2, steady)
-            )
-            result[term.name] = float(chdtrc(len(term.columns), max(statistic, 0)))
-        return result
 
 
 def matching_predictor(sets: Likelihood, linear: Array, expected: Array) -> Array:

@@ -124,16 +124,38 @@ class RiskSets:
         return self._expected(*self._totals(linear)[:2]).T.reshape(linear.shape)
 
     def information(self, linear: Array, ancillary: Array, matrix: Array) -> Array:
+        return self.weighted_information(linear, matrix, 1.0)
+
+    def weighted_information(self, linear: Array, matrix: Array, weights: Array | float) -> Array:
+        """Multiply a matrix by the information, in which each moment has a weight."""
         risks, sums, _ = self._totals(linear)
-        plain, once, twice = sums.inverse_squares()
+        by_moment = np.reshape(weights, (-1, 1))
+        hazards, gone = (by_moment * each for each in sums.inverses())
+        plain, once, twice = (by_moment * each for each in sums.inverse_squares())
         at_risk, tied = self._gather(risks * matrix)
         shared = self._scatter(plain * at_risk - once * tied, twice * tied - once * at_risk)
-        return self._expected(risks, sums) * matrix - risks * shared
+        return risks * self._scatter(hazards, -gone) * matrix - risks * shared
+
+    def sizes(self) -> Array:
+        """Return the number at risk at each moment."""
+        return self._gather(self.counts)[0]
 
     def log_hazards(self, linear: Array) -> Array:
         """Return the log of the baseline hazard at each moment."""
         _, sums, units = self._totals(linear)
         return np.log(sums.inverses()[0][:, 0]) - units[:, 0]
+
+    def draw_log_hazards(self, rng: np.random.Generator, linear: Array) -> Array:
+        """Draw the log of each moment's baseline hazard for each predictor, as (draw, moment).
+
+        Each event adds an exponential variable over the risk at its turn. Their sum is drawn as
+        the gamma variable of the same mean and variance, which is exact where there are no ties.
+        """
+        _, sums, units = self._totals(linear)
+        mean = sums.inverses()[0].T
+        scale = sums.inverse_squares()[0].T / mean
+        noise = np.maximum(rng.standard_gamma(mean / scale), np.finfo(float).tiny)
+        return np.log(noise) + np.log(scale) - units.T
 
     def log_shares(self, linear: Array) -> Array:
         """Return the log of each event's share of its risk set, in the order of `failed`."""

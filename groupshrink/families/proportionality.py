@@ -1,0 +1,134 @@
+"""Grambsch and Therneau's (1994) score test of proportional hazards.
+
+It asks whether a term's coefficients move with a function of time. Like R's cox.zph, it uses the
+exact information of that larger model.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from groupshrink.design.records import Sample
+from groupshrink.families.risksets import RiskSets
+from groupshrink.support.aliases import Array
+
+TRANSFORMS = ("km", "rank", "identity", "log")
+_EVENTS_PER_COLUMN, _MOST_COLUMNS = 5, 200  # for a refit with no shrinkage
+_RIDGE = 1e-4  # on standardised columns: it only keeps the steps finite under separation
+_NEWTON_STEPS, _NO_GAIN = 30, 1e-7
+_NO_INFORMATION = 1e-9  # for each event
+_ONE = np.ones(1)
+
+
+class ScoreTest(NamedTuple):
+    """The p-value is NaN if the data say nothing of a trend."""
+
+    statistic: float
+    df: int
+    pvalue: float
+
+
+def _midranks(values: Array, counts: Array, at: Array) -> Array:
+    distinct, places = np.unique(values, return_inverse=True)
+    tied = np.bincount(places, counts)
+    return (tied.cumsum() - tied / 2)[np.searchsorted(distinct, at)]
+
+
+def time_trend(sample: Sample, sets: RiskSets, transform: str) -> Array:
+    """Return the function of time at each moment, standardised over the events."""
+    if transform == "km":
+        pooled = RiskSets(sample.y, sample.counts, None)
+        just_before = np.append(1, np.cumprod(1 - pooled.deaths / pooled.sizes()))
+        trend = 1 - just_before[np.searchsorted(pooled.times, sets.times)]
+    elif transform == "rank":
+        trend = _midranks(sample.y[:, 1], sample.counts, sets.times)
+    elif transform == "log":
+        trend = np.log(sets.times)
+    else:
+        trend = sets.times
+    if np.ptp(trend) == 0:
+        return np.zeros(len(trend))
+    trend = trend - np.average(trend, weights=sets.deaths)
+    return trend / np.sqrt(np.average(trend**2, weights=sets.deaths))
+
+
+def _maximise(sets: RiskSets, linear: Array, X: Array) -> Array:
+    """Move a linear predictor along some columns to the greatest partial likelihood."""
+    change = np.zeros(X.shape[1])
+
+    def objective(change: Array) -> tuple[Array, Array]:
+        value, score = sets.evaluate(linear + X @ change, _ONE)
+        return value - _RIDGE * change @ change / 2, score @ X - _RIDGE * change
+
+    value, gradient = objective(change)
+    for _ in range(_NEWTON_STEPS):
+        curvature = X.T @ sets.information(linear + X @ change, _ONE, X)
+        step = np.linalg.solve(curvature + _RIDGE * np.eye(len(change)), gradient)
+        if gradient @ step < _NO_GAIN:
+            break
+        for length in 0.5 ** np.arange(30):
+            if (found := objective(change + length * step))[0] >= value:
+                break
+        change, (value, gradient) = change + length * step, found
+    return linear + X @ change
+
+
+def _inverse_root(matrix: Array, least: float) -> Array:
+    """Return R, where R R' inverts a matrix in the directions in which it exceeds `least`."""
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors[:, values > least] / np.sqrt(values[values > least])
+
+
+def _efficient_score(sets: RiskSets, linear: Array, X: Array, trend: Array) -> tuple[Array, Array]:
+    """Return the trends' score and its variance, less what the constant coefficients explain.
+
+    Away from the maximum, that removes the part of the score which shrinkage leaves.
+    """
+    residuals = sets.events[sets.failed, None] * sets.schoenfeld(linear, X)
+    steady, mixed, moving = (
+        X.T @ sets.weighted_information(linear, X, trend**power) for power in range(3)
+    )
+    root = _inverse_root(steady, _NO_INFORMATION * sets.deaths.sum())
+    shared = mixed @ root
+    score = trend[sets.moment_of] @ residuals - shared @ (residuals.sum(axis=0) @ root)
+    return score, moving - shared @ shared.T
+
+
+def _test(score: Array, variance: Array, events: float) -> ScoreTest:
+    whitened = score @ _inverse_root(variance, _NO_INFORMATION * events)
+    if not len(whitened):
+        return ScoreTest(np.nan, 0, np.nan)
+    statistic = float(whitened @ whitened)
+    return ScoreTest(statistic, len(whitened), float(chdtrc(len(whitened), statistic)))
+
+
+def score_tests(
+    sample: Sample,
+    linear: Array,
+    terms: list[Array],
+    transform: str = "km",
+    unpenalized: bool = False,
+) -> list[ScoreTest]:
+    """Test each term, given as its columns, and last all of them together.
+
+    The columns are refitted with no shrinkage, and the rest of `linear` is an offset. Penalised
+    ones that are too many for that stay where they are, and are tested term by term; the last
+    p-value is then Bonferroni's.
+    """
+    sets = RiskSets(sample.y, sample.counts, sample.strata)
+    trend, events = time_trend(sample, sets, transform), sets.deaths.sum()
+    sizes = [len(each) for each in terms]
+    if unpenalized or sum(sizes) <= min(events / _EVENTS_PER_COLUMN, _MOST_COLUMNS):
+        X = sets.standardised(sample.X[:, np.concatenate(terms)])
+        score, variance = _efficient_score(sets, _maximise(sets, linear, X), X, trend)
+        places = np.split(np.arange(len(score)), np.cumsum(sizes)[:-1])
+        tests = [_test(score[each], variance[np.ix_(each, each)], events) for each in places]
+        return [*tests, _test(score, variance, events)]
+    tests = [
+        _test(*_efficient_score(sets, linear, sets.standardised(sample.X[:, each]), trend), events)
+        for each in terms
+    ]
+    pvalues = [each.pvalue for each in tests if each.df]
+    overall = min(1.0, len(pvalues) * min(pvalues)) if pvalues else np.nan
+    return [*tests, ScoreTest(np.nan, sum(each.df for each in tests), overall)]

@@ -1,0 +1,36 @@
+"""The table of tests of proportional hazards."""
+
+import numpy as np
+import pandas as pd
+
+from groupshrink.families.proportionality import TRANSFORMS, score_tests
+from groupshrink.families.responses import Response
+from groupshrink.fit.predictor import LinearDraws
+from groupshrink.fit.records import Fit
+from groupshrink.support.messages import check_choice
+from groupshrink.support.resources import one_blas_thread
+
+
+@one_blas_thread()
+def proportionality_frame(fit: Fit, linear: LinearDraws, transform: str) -> pd.DataFrame:
+    """Test the terms that have columns in a linear predictor, each and then all together."""
+    family = fit.model.family
+    if family.response is Response.MATCHED:
+        raise ValueError("Matched sets have no follow-up, so there are no hazards to test.")
+    if family.response is not Response.SURVIVAL:
+        raise ValueError(
+            f"proportional_hazards() is for family='cox', and this fit is {family.name!r}. Check "
+            "it with plot_residuals()."
+        )
+    check_choice("transform", transform, TRANSFORMS)
+    sample = fit.model.training("proportional_hazards()")
+    if transform == "log" and sample.y[sample.y[:, 2] > 0, 1].min() <= 0:
+        raise ValueError("transform='log' needs every event to come after time 0. Use 'km'.")
+    terms = {t.name: np.intersect1d(t.columns, linear.columns) for t in fit.model.layout.terms}
+    terms = {name: columns for name, columns in terms.items() if len(columns)}
+    if not terms:
+        raise ValueError("The model has no terms, so it has no hazard ratios to test.")
+    unpenalized = not fit.posterior.penalized[linear.columns].any()
+    predictor = linear.mean(sample.block())
+    tests = score_tests(sample, predictor, list(terms.values()), transform, unpenalized)
+    return pd.DataFrame(tests, [*terms, "GLOBAL"]).rename(columns={"statistic": "chisq"})
