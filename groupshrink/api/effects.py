@@ -6,10 +6,12 @@ import pandas as pd
 
 from groupshrink.effects.contrasts import effect_frame
 from groupshrink.effects.means import means_frame
+from groupshrink.effects.survival_tables import survival_effect_frame, survival_frame
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.report.formats.labelled_frame import LabelledFrame
 from groupshrink.selection.sparse import Sparse, select
+from groupshrink.validation.proportional_hazards import proportionality_frame
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,6 +39,7 @@ class Effects:
         population: bool | None = None,
         at: dict[str, Any] | None = None,
         pairs: bool = False,
+        times: Any = None,
     ) -> pd.DataFrame:
         """Set a variable in every training row, predict, and compare the averages.
 
@@ -54,11 +57,14 @@ class Effects:
         by : str, list of str or array_like, optional
             A column, several, or a label for each row. Each subgroup is averaged over its own
             rows. A number with more than ten values is cut at its quartiles.
-        kind : {"difference", "ratio", "odds_ratio"}
+        kind : {"difference", "ratio", "odds_ratio", "restricted_mean"}
             A difference or ratio is of the average means, risks or expected counts; for a
             response such as ``log(y)``, the ratio is of geometric means. An odds ratio is
             conditional, as in `table`. A Cox model and matched sets have no mean, so their
             difference is the average log hazard or odds ratio, and their ratio its exponential.
+            With `times`, they are of adjusted survival, and ``"restricted_mean"`` is the
+            difference in the mean time free of the event, up to each time. An ordinal response
+            has a row for each grade's probability, or one common odds ratio.
         alpha : float
             The intervals hold ``1 - alpha`` of the posterior probability.
         population : bool, optional
@@ -71,6 +77,9 @@ class Effects:
         pairs : bool
             Compare every value with every other. The intervals are then simultaneous: within each
             subgroup or setting, they hold all the pairs at once with probability ``1 - alpha``.
+        times : float or array_like, optional
+            For a Cox model, compare survival at these times. The variable may then be in
+            ``strata()``.
 
         Returns
         -------
@@ -80,11 +89,10 @@ class Effects:
             mean of the draws, and ``prob_positive`` the probability of exceeding 1. For a
             selection, ``mean`` is the effect of the sparse estimate.
         """
-        return LabelledFrame(
-            effect_frame(
-                self._fit, self._linear, variable, values, by, kind, alpha, population, at, pairs
-            )
-        )
+        request = (variable, values, by, kind, alpha, population, at, pairs)
+        if times is not None or kind == "restricted_mean":
+            return LabelledFrame(survival_effect_frame(self._fit, self._linear, *request, times))
+        return LabelledFrame(effect_frame(self._fit, self._linear, *request))
 
     def means(
         self,
@@ -95,11 +103,12 @@ class Effects:
         alpha: float = 0.05,
         *,
         population: bool | None = None,
+        times: Any = None,
     ) -> pd.DataFrame:
         """Set a variable in every training row, predict, and average: adjusted means or risks.
 
         A count with an offset gives rates: expected events over exposure. A response such as
-        ``log(y)`` stays on its own scale.
+        ``log(y)`` stays on its own scale. An ordinal response gives each grade's probability.
 
         Parameters
         ----------
@@ -113,15 +122,78 @@ class Effects:
         population : bool, optional
             True averages over all possible clusters, and False over those in the data, which
             gives narrower intervals. Left out, it is True unless `by` names the clusters.
+        times : float or array_like, optional
+            A Cox model needs these, and gives the adjusted chance of no event by each.
 
         Returns
         -------
         pandas.DataFrame
             The columns of `effect`, with a row for each value in each subgroup or setting.
         """
-        return LabelledFrame(
-            means_frame(self._fit, self._linear, variable, values, by, at, alpha, population)
+        request = (variable, values, by, at, alpha, population)
+        if times is not None:
+            return LabelledFrame(survival_frame(self._fit, self._linear, *request, times))
+        return LabelledFrame(means_frame(self._fit, self._linear, *request))
+
+    def plot_survival(
+        self,
+        variable: str,
+        values: Any = None,
+        by: Any = None,
+        at: dict[str, Any] | None = None,
+        alpha: float = 0.05,
+        ax: Any = None,
+        *,
+        population: bool | None = None,
+        labels: dict[str, str] | None = None,
+    ) -> "Figure":
+        """Plot a Cox model's adjusted survival curves, with bands and numbers at risk.
+
+        The curves are those of `means`. They assume proportional hazards for the variable, unless
+        it is in ``strata()``. The numbers at risk are those observed at each of its levels.
+
+        Parameters
+        ----------
+        variable, values, population
+            As for `means`. There is a curve for each value, up to six.
+        by, at
+            As for `means`. There is a panel for each subgroup or setting, up to nine.
+        alpha : float
+            The bands hold ``1 - alpha`` of the posterior probability at each time.
+        ax : matplotlib Axes, or one for each panel, optional
+            Where to draw. The numbers at risk are written beneath, at its ticks.
+        labels : dict, optional
+            Your names for the variable, its levels and the time, as for `table`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from groupshrink.report.plots.survival import plot_survival
+
+        return plot_survival(
+            self._fit, self._linear, variable, values, by, at, alpha, ax, population, labels
         )
+
+    def proportional_hazards(self, transform: str = "km") -> pd.DataFrame:
+        """Test whether each term's hazard ratios change over time, as R's ``cox.zph`` does.
+
+        The terms are refitted with no shrinkage for the test, unless the penalised columns are
+        too many for the events. Random effects are held at their estimates.
+
+        Parameters
+        ----------
+        transform : {"km", "rank", "identity", "log"}
+            The scale of time on which a trend is sought. The default is one less the
+            Kaplan-Meier curve.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``chisq``, ``df`` and ``pvalue`` for each term, and last, as ``GLOBAL``, for all
+            together. A small p-value is evidence against proportional hazards.
+        """
+        return proportionality_frame(self._fit, self._linear, transform)
 
     def plot_subgroups(
         self,

@@ -24,6 +24,11 @@ from groupshrink.inference.prediction import (
 )
 from groupshrink.inference.random_effects import effect_frames, sd_draws
 from groupshrink.inference.survival import predict_survival
+from groupshrink.inference.survival_prediction import (
+    SurvivalPrediction,
+    check_curve_options,
+    curve_draws,
+)
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import tails
 from groupshrink.support.numerics import quantiles, read_only
@@ -49,8 +54,9 @@ class Estimates:
         """The posterior draws, read-only.
 
         ``"params"`` is (chain, draw, coefficient). ``"tau"`` is (chain, draw), and so are
-        ``"sigma2"`` and ``"alpha"`` in the families that have them. tau applies to standardised
-        columns, and is NaN if nothing is penalised.
+        ``"sigma2"`` and ``"alpha"`` in the families that have them. An ordinal model's
+        ``"thresholds"`` is (chain, draw, threshold). tau applies to standardised columns, and is
+        NaN if nothing is penalised.
         """
         draws = {"params": self._posterior.params, **self._posterior.other_draws}
         return {name: read_only(values) for name, values in draws.items()}
@@ -184,7 +190,10 @@ class Estimates:
 
     @property
     def resid(self) -> pd.Series:
-        """The response less `fittedvalues`; for a Cox model, the martingale residuals."""
+        """The response less `fittedvalues`; for a Cox model, the martingale residuals.
+
+        For an ordinal response, it is the probability of a lower grade less that of a higher.
+        """
         return residuals(self._fit)
 
     def predict(
@@ -209,7 +218,8 @@ class Estimates:
         Returns
         -------
         pandas.Series
-            A value for each row, on the rows' index; NaN where a predictor is missing.
+            A value for each row, on the rows' index; NaN where a predictor is missing. An ordinal
+            response gives a DataFrame, with a column for each grade's probability.
         """
         model = self._fit.model
         rows = read_rows(model, exog, offset, population)
@@ -219,6 +229,9 @@ class Estimates:
         self, exog: Any, times: Any, *, offset: Any = None, population: bool = False
     ) -> pd.DataFrame:
         """Predict the chance of no event by each time, from a Cox model's posterior mean.
+
+        This is the curve at the mean coefficients. ``get_prediction(exog, times=...)`` gives the
+        posterior mean of the curve, which is close to it, and intervals.
 
         Parameters
         ----------
@@ -243,7 +256,9 @@ class Estimates:
         weights: Any = None,
         which: str = "mean",
         population: bool = False,
-    ) -> Prediction:
+        times: Any = None,
+        given: Any = None,
+    ) -> Prediction | SurvivalPrediction:
         """Predict with credible intervals, prediction intervals or predictive draws.
 
         Parameters
@@ -253,11 +268,23 @@ class Estimates:
         weights : str or array_like, optional
             The new rows' weights, which set their noise or trials. The default is the column
             that the model's weights came from, if `exog` has it.
+        times : float or array_like, optional
+            For a Cox model, predict the chance of no event by each of these times.
+        given : float or array_like, optional
+            The time already survived, by all rows or by each. Both it and `times` count from the
+            start of follow-up.
 
         Returns
         -------
-        Prediction
+        Prediction, or SurvivalPrediction with `times`
+            Its tables have a row for each row; or for each row and time, or row and grade.
         """
+        check_curve_options(times, given, weights, which)
+        if times is not None:
+            linear = self._posterior.linear
+            return SurvivalPrediction(
+                curve_draws(self._fit, linear, exog, times, given, offset, population)
+            )
         rows = read_rows(self._fit.model, exog, offset, population)
         weights = read_weights(self._fit.model, exog, weights, rows.labels)
         return Prediction(

@@ -288,7 +288,8 @@ class GroupShrinkResults(Estimates, Effects):
 
         A measurement gets residuals, their quantiles and a predictive check; a count, quantile
         residuals and a rootogram; a binomial response, calibration and binned residuals; and a
-        survival time, calibration with martingale and Schoenfeld residuals.
+        survival time, calibration with martingale and Schoenfeld residuals. For an ordinal
+        response, the third panel checks proportional odds.
 
         Parameters
         ----------

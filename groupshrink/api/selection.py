@@ -18,6 +18,11 @@ from groupshrink.inference.frames import (
 )
 from groupshrink.inference.prediction import Prediction, predict_mean, read_rows, read_weights
 from groupshrink.inference.survival import predict_survival
+from groupshrink.inference.survival_prediction import (
+    SurvivalPrediction,
+    check_curve_options,
+    curve_draws,
+)
 from groupshrink.selection.sparse import Sparse, refine
 from groupshrink.support.messages import listing, tails
 from groupshrink.support.numerics import deviations, quantiles
@@ -202,8 +207,16 @@ class Selection(Effects):
         weights: Any = None,
         which: str = "mean",
         population: bool = False,
-    ) -> Prediction:
+        times: Any = None,
+        given: Any = None,
+    ) -> Prediction | SurvivalPrediction:
         """Predict with intervals from the projection. See `GroupShrinkResults.get_prediction`."""
+        check_curve_options(times, given, weights, which)
+        if times is not None:
+            linear, used = self._sparse.projection, self._sparse.used
+            return SurvivalPrediction(
+                curve_draws(self._fit, linear, exog, times, given, offset, population, used)
+            )
         model = self._model
         rows = read_rows(model, exog, offset, population, self._sparse.used)
         weights = read_weights(model, exog, weights, rows.labels)

@@ -1,4 +1,4 @@
-"""Survival curves from a Cox model."""
+"""Survival curves at a Cox model's point estimate, and the checks that all curves share."""
 
 import reprlib
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from groupshrink.design.frames import Column, Table, take
-from groupshrink.design.records import Rows
+from groupshrink.design.records import Block, Rows
 from groupshrink.families.responses import Response
 from groupshrink.families.risksets import RiskSets
 from groupshrink.fit.absorption import TIME, leaders
@@ -26,8 +26,8 @@ _NODES = np.linspace(-5, 5, 41)
 MOST_TIMES = 100_000
 
 
-def _check_family(fit: Fit) -> None:
-    """Refuse a model that has no survival curves."""
+def check_family(fit: Fit, what: str) -> None:
+    """Refuse `what` for a model that has no survival curves."""
     family = fit.model.family
     if family.response is Response.MATCHED:
         raise ValueError(
@@ -36,8 +36,8 @@ def _check_family(fit: Fit) -> None:
         )
     if family.response is not Response.SURVIVAL:
         raise ValueError(
-            f"predict_survival() is for family='cox', and this fit is {family.name!r}. "
-            "Use predict()."
+            f"{what} is for family='cox', and this fit is {family.name!r}. Use predict() or "
+            "means(), with no times."
         )
 
 
@@ -47,16 +47,25 @@ def find_baseline(fit: Fit, linear: LinearDraws) -> Baseline:
         return fit.saved_baseline
     sample = fit.model.training("A selection's baseline hazard")
     sets = RiskSets(sample.y, sample.counts, sample.strata)
+    log_hazards = sets.log_hazards(linear.mean(sample.block()))
+    return Baseline(sets.strata, sets.times, log_hazards, follow_up_ends(fit))
+
+
+def strata_of(block: Block) -> Array:
+    """Return each row's stratum, which is 0 in a model without strata."""
+    return np.zeros(len(block.X), dtype=int) if block.strata is None else block.strata
+
+
+def follow_up_ends(fit: Fit) -> Array:
+    """Return the last time of each stratum."""
+    sample = fit.model.training("Finding the end of follow-up")
     ends = np.full(max(1, len(fit.model.layout.strata)), -np.inf)
-    np.maximum.at(
-        ends,
-        np.zeros(len(sample.y), int) if sample.strata is None else sample.strata,
-        sample.y[:, 1],
-    )
-    return Baseline(sets.strata, sets.times, sets.log_hazards(linear.mean(sample.block())), ends)
+    np.maximum.at(ends, strata_of(sample.block()), sample.y[:, 1])
+    return ends
 
 
-def _read_times(times: Any) -> Array:
+def read_times(times: Any) -> Array:
+    """Check `times=`."""
     count = len(times) if isinstance(times, (range, list, tuple)) else np.size(times)
     if count > MOST_TIMES:
         raise ValueError(
@@ -74,7 +83,19 @@ def _read_times(times: Any) -> Array:
     return values
 
 
-def _periods(fit: Fit, names: list[str]) -> tuple[list[dict[str, Column]], Array]:
+def absorbed_in_terms(fit: Fit) -> dict[str, str]:
+    """Return the absorbed variables that some term still reads, with how each is absorbed."""
+    terms = fit.model.layout.terms
+    used = {name for term in terms if len(term.columns) for name in term.variables}
+    return {name: kind for name, kind in absorbed_variables(fit).items() if name in used}
+
+
+def period_variables(fit: Fit) -> list[str]:
+    """Name the variables of the terms that only mark periods of follow-up."""
+    return [name for name, kind in absorbed_in_terms(fit).items() if kind == TIME]
+
+
+def find_periods(fit: Fit, names: list[str]) -> tuple[list[dict[str, Column]], Array]:
     """Return the values that these variables take over time, and which hold at each event."""
     model = fit.model
     sample = model.training(f"A survival curve that follows {listing(names)} through time")
@@ -115,6 +136,29 @@ def _check_strata(fit: Fit, exog: Any, rows: Rows, absorbed: list[str]) -> None:
             )
 
 
+def rows_by_period(
+    fit: Fit, exog: Any, offset: Any, population: bool, columns: Array | None
+) -> tuple[Iterable[Rows], Array | None]:
+    """Return a version of the rows for each period, and the period of each moment if there are any.
+
+    A variable that only marks periods of follow-up moves on with the time. Held at one period, it
+    would meet the baseline hazard of another, and the curve would depend on the columns' origins.
+    """
+    model, timed = fit.model, period_variables(fit)
+    if not timed:
+        rows = read_rows(model, exog, offset, population, columns, strata=True)
+        _check_strata(fit, exog, rows, list(absorbed_in_terms(fit)))
+        return [rows], None
+    periods, codes = find_periods(fit, timed)
+    if exog is not None and (given := [name for name in timed if name in Table(exog)]):
+        warn(
+            f"The new rows' values of {listing(given)} were not used, as they only mark periods of "
+            "follow-up. Each curve passes through the periods in turn, with each one's own hazard "
+            "ratios. Leave such columns out to avoid this warning."
+        )
+    return (rows_holding(model, exog, offset, population, columns, e) for e in periods), codes
+
+
 def predict_survival(
     fit: Fit,
     linear: LinearDraws,
@@ -124,34 +168,14 @@ def predict_survival(
     population: bool,
     columns: Array | None = None,
 ) -> pd.DataFrame:
-    """Return each row's chance of having no event by each time.
-
-    A variable that only marks periods of follow-up moves on with the time. Held at one period, it
-    would meet the baseline hazard of another, and the curve would depend on the columns' origins.
-    """
-    _check_family(fit)
-    model, times = fit.model, _read_times(times)
-    used = {name for term in model.layout.terms if len(term.columns) for name in term.variables}
-    absorbed = {name: kind for name, kind in absorbed_variables(fit).items() if name in used}
-    timed = [name for name, kind in absorbed.items() if kind == TIME]
-    baseline = find_baseline(fit, linear)
-    if not timed:
-        rows = read_rows(model, exog, offset, population, columns, strata=True)
-        _check_strata(fit, exog, rows, list(absorbed))
-        return _curves(fit, linear, baseline, [(rows, np.ones(len(baseline.times), bool))], times)
-    periods, codes = _periods(fit, timed)
-    pieces = (
-        (rows_holding(model, exog, offset, population, columns, held), codes == number)
-        for number, held in enumerate(periods)
-    )
-    frame = _curves(fit, linear, baseline, pieces, times)
-    if exog is not None and (given := [name for name in timed if name in Table(exog)]):
-        warn(
-            f"The new rows' values of {listing(given)} were not used, as they only mark periods of "
-            "follow-up. Each curve passes through the periods in turn, with each one's own hazard "
-            "ratios. Leave such columns out to avoid this warning."
-        )
-    return frame
+    """Return each row's chance of having no event by each time."""
+    check_family(fit, "predict_survival()")
+    times, baseline = read_times(times), find_baseline(fit, linear)
+    versions, codes = rows_by_period(fit, exog, offset, population, columns)
+    if codes is None:
+        codes = np.zeros(len(baseline.times), dtype=int)
+    pieces = ((rows, codes == number) for number, rows in enumerate(versions))
+    return _curves(fit, linear, baseline, pieces, times)
 
 
 def _add_hazards(
@@ -184,21 +208,27 @@ def _curves(
             check_memory(8 * len(rows.labels) * len(times), what, "Ask for fewer rows or times.")
             result, variances = np.zeros((len(rows.labels), len(times))), np.zeros(len(rows.labels))
         for block in rows.blocks():
-            strata = np.zeros(len(block.X), dtype=int) if block.strata is None else block.strata
+            strata = strata_of(block)
             means = linear.mean(block)
             seen[strata[~np.isnan(means)]] = True
             _add_hazards(result[block.rows], means, strata, baseline, moments, exact)
             if (variance := linear.unseen_variance(block, typical=True)) is None:
                 continue
-            if number and not np.allclose(variance, variances[block.rows]):
-                raise ValueError(
-                    "A random slope differs by period, so only known clusters have survival curves."
-                )
+            if number:
+                check_same_variance(variance, variances[block.rows])
             variances[block.rows] = variance
     for part in blocks(*result.shape):
         result[part] = _survival(result[part], np.sqrt(variances[part, None]))
-    _check_follow_up(fit, baseline, seen, exact.max())
+    check_follow_up(fit, baseline.ends, seen, exact.max())
     return pd.DataFrame(result, rows.labels, pd.Index(times, name="time"), copy=False)
+
+
+def check_same_variance(variance: Array, earlier: Array) -> None:
+    """Refuse unseen clusters whose effect would change between periods."""
+    if not np.allclose(variance, earlier):
+        raise ValueError(
+            "A random slope differs by period, so only known clusters have survival curves."
+        )
 
 
 def _survival(hazards: Array, sds: Array) -> Array:
@@ -211,9 +241,11 @@ def _survival(hazards: Array, sds: Array) -> Array:
     return np.minimum(total, 1)
 
 
-def _check_follow_up(fit: Fit, baseline: Baseline, seen: Array, last: float) -> None:
-    """Warn of curves that reach beyond the follow-up of the strata `seen`."""
-    sample, end = fit.model.sample, baseline.ends[seen].min(initial=np.inf)
+def check_follow_up(
+    fit: Fit, ends: Array, seen: Array, last: float, first: float = -np.inf
+) -> None:
+    """Warn of curves from `first` to `last` that go beyond the follow-up of the strata `seen`."""
+    sample, end = fit.model.sample, ends[seen].min(initial=np.inf)
     if last > end:
         warn(
             f"Follow-up ended at {end:g}, so the data say nothing of survival at {last:g}. "
@@ -223,7 +255,8 @@ def _check_follow_up(fit: Fit, baseline: Baseline, seen: Array, last: float) -> 
         return
     starts = np.full(len(seen), np.inf)
     np.minimum.at(starts, sample.strata, sample.y[:, 0])
-    if (start := starts[seen].max(initial=-np.inf)) >= baseline.ends.min():
+    start = starts[seen].max(initial=-np.inf)
+    if start >= ends.min() and start > first:
         warn(
             f"A stratum's follow-up began only at {start:g}, so its curve is for those who had no "
             "event until then. If the strata are periods, write x * period in place of "
