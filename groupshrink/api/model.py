@@ -9,12 +9,15 @@ import numpy as np
 
 from groupshrink.api.results import GroupShrinkResults
 from groupshrink.design.arrays import design_from_arrays
+from groupshrink.design.missing import read_missing
 from groupshrink.design.records import RowOptions
 from groupshrink.design.source import Source
 from groupshrink.families.registry import read_family
 from groupshrink.families.responses import Response
 from groupshrink.fit.assembly import assemble
-from groupshrink.fit.estimation import fit_model
+from groupshrink.fit.missing.completing import with_gaps, without_drawn_values
+from groupshrink.fit.missing.estimation import fit_model
+from groupshrink.fit.missing.parts import completed_fits
 from groupshrink.fit.model import Model
 from groupshrink.fit.settings import Prior, read_run, read_seed
 from groupshrink.formula.builder import design_from_formula
@@ -69,8 +72,12 @@ class GroupShrink:
         A known part of the linear predictor.
     subset : array_like, optional
         A boolean mask, or index labels, of the rows to use.
-    missing : {"drop", "raise"}
-        What to do with rows that have a missing value.
+    missing : {"drop", "raise", "impute"}
+        What to do with missing values. ``"impute"`` fills the predictors' gaps several times by
+        chained equations, and pools the fits. Rows with no response, cluster, stratum, offset
+        or weight are dropped even then.
+    imputations : int, optional
+        How many times to impute. The default is 20.
 
     Examples
     --------
@@ -102,9 +109,11 @@ class GroupShrink:
         offset: Any = None,
         subset: Any = None,
         missing: str = "drop",
+        imputations: int | None = None,
     ) -> None:
         laws = Prior.read(prior, local_prior, global_scale)
-        options = RowOptions(weights, freq_weights, offset, subset, missing)
+        filler = read_missing(None, missing, imputations)[1]
+        options = RowOptions(weights, freq_weights, offset, subset, missing, filler)
         with noting() as notes:
             chosen = read_family(family, student_df, "")
             design = design_from_arrays(endog, exog, options)
@@ -129,6 +138,7 @@ class GroupShrink:
         offset: Any = None,
         subset: Any = None,
         missing: str = "drop",
+        imputations: int | None = None,
         eval_env: Any = 0,
     ) -> "GroupShrink":
         """Build a model from an R-style formula. Every term is a group.
@@ -138,8 +148,9 @@ class GroupShrink:
         formula : str
             Such as ``"y ~ s(age) + sex * treatment + (1 | site)"``. A formula is code, so do
             not take one from a stranger.
-        data : DataFrame or dict
-            A pandas or polars frame, or a dict of columns.
+        data : DataFrame, dict or list of them
+            A pandas or polars frame, or a dict of columns. A list holds completed frames, as from
+            R's mice, whose fits are pooled.
         groups : dict, optional
             More groups, as ``{group: members}`` or ``{level: {group: members}}``. A member is
             a term, a data column (its own terms, not its interactions), a coefficient, or a
@@ -149,7 +160,7 @@ class GroupShrink:
             As for `GroupShrink`. Left out, it is ``"cox"`` for the response ``Surv(time, event)``,
             ``"binomial"`` for ``cbind(yes, no)``, and otherwise ``"gaussian"``. With
             ``strata(set)``, ``"binomial"`` is conditional logistic regression of matched sets.
-        student_df, prior, local_prior, global_scale, unpenalized, missing
+        student_df, prior, local_prior, global_scale, unpenalized, missing, imputations
             As for `GroupShrink`.
         weights, freq_weights, offset : str or array_like, optional
             As for `GroupShrink`, or the name of a column.
@@ -165,7 +176,8 @@ class GroupShrink:
         """
         laws = Prior.read(prior, local_prior, global_scale)
         names = callers_names(eval_env, depth=1)
-        options = RowOptions(weights, freq_weights, offset, subset, missing)
+        data, filler = read_missing(data, missing, imputations)
+        options = RowOptions(weights, freq_weights, offset, subset, missing, filler)
         with noting() as notes:
             design = design_from_formula(formula, data, names, options)
             chosen = read_family(family, student_df, design[0].layout.outcome.form)
@@ -210,8 +222,11 @@ class GroupShrink:
 
     @property
     def exog(self) -> Array:
-        """The design matrix of the rows that are used, with any intercept's column."""
-        return read_only(self._record.training("exog").X)
+        """The design matrix of the rows that are used, with any intercept's column.
+
+        It has NaN wherever a value is to be imputed.
+        """
+        return read_only(with_gaps(self._record))
 
     def fit(
         self,
@@ -227,7 +242,8 @@ class GroupShrink:
         Parameters
         ----------
         draws : int
-            Draws to keep from each chain.
+            Draws to keep from each chain. Under imputation, ``draws * chains`` are divided among
+            the imputations, each of which has two chains with about half the warm-up.
         warmup : int
             Draws to discard at the start of each chain.
         chains : int
@@ -249,13 +265,13 @@ class GroupShrink:
         ConvergenceWarning
             If an R-hat is over 1.05, or a parameter has under 100 effective draws.
         UserWarning
-            On separation, overdispersion, hazards that are not proportional, too small a k, or an
-            unpenalised effect that is shrunk through its interaction.
+            On separation, overdispersion, hazards or odds that are not proportional, too small a
+            k, or an unpenalised effect that is shrunk through its interaction.
         """
         run, seed = read_run(draws, warmup, chains, n_jobs, progress), read_seed(seed)
         with noting() as notes:
-            fit = fit_model(self._record, run, seed)
-            for message in advise(fit):
+            fit = fit_model(without_drawn_values(self._record), run, seed)
+            for message in advise(next(completed_fits(fit))):
                 warn(message)
         fit = replace(fit, notes=notes)
         if problem := check_convergence(fit).problem:

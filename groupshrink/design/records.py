@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.design.frames import Column, Table, gaps
+from groupshrink.design.missing import Filler
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import check_choice, counted, listing, note, plain
+from groupshrink.support.messages import check_choice, counted, listing, note, plain, warn
 from groupshrink.support.rounding import nearly_whole
 
 INTERCEPT = "Intercept"
@@ -146,6 +147,7 @@ class RowOptions(NamedTuple):
     offset: Any = None
     subset: Any = None
     missing: str = "drop"
+    filler: Filler | None = None  #: if gaps in the predictors are to be imputed
 
 
 class Rows(NamedTuple):
@@ -174,6 +176,9 @@ class Encoder(Protocol):
 
     def spell_out(self, member: str) -> list[str]:
         """Return the members of a group that text such as 'arm * week' stands for."""
+
+    def slope_variables(self) -> list[str]:
+        """Name the variables of any random slopes."""
 
     def keeping(self, kept: Array) -> "Encoder":
         """Return an encoder of the marked columns alone."""
@@ -218,7 +223,7 @@ def usable_rows(
     index: pd.Index,
 ) -> Array:
     """Return the places of the chosen rows that are complete and have some weight."""
-    check_choice("missing", missing, ("drop", "raise"))
+    check_choice("missing", missing, ("drop", "raise", "impute"))
     bad = np.flatnonzero(chosen & ((weights < 0) | np.isinf(weights)))
     if len(bad):
         raise ValueError(
@@ -239,21 +244,28 @@ def usable_rows(
         worst = sorted((name for name in counts if counts[name]), key=lambda name: -counts[name])
         where = [f"{name!r} ({counts[name]:,})" for name in worst]
         if missing == "raise" or not len(rows):
-            remedy = "leave those columns out; no row is complete"
+            remedy = "Fill them in, or pass missing='drop' or 'impute'."
+            if not len(rows):
+                remedy = "No row is complete. Leave those columns out, or pass missing='impute'."
             raise ValueError(
                 f"Values are missing in {listing(where, quote=False)}, first in row "
-                f"{plain(index[absent.argmax()])!r}. Fill them in, or "
-                + ("pass missing='drop'." if len(rows) else f"{remedy}.")
+                f"{plain(index[absent.argmax()])!r}. {remedy}"
             )
-        note(
-            f"Dropped {counted(int(absent.sum()), 'row')} with missing values, in "
-            f"{', '.join(where)}."
-        )
+        _report_dropped(int(absent.sum()), int(chosen.sum()), where, missing)
     if count := int(np.sum(chosen & ~absent & weightless)):
         note(f"Dropped {counted(count, 'row')} of weight zero.")
     if not len(rows):
         raise ValueError("There are no rows to fit. Check the data, subset and weights.")
     return rows
+
+
+def _report_dropped(count: int, total: int, where: list[str], missing: str) -> None:
+    note(f"Dropped {counted(count, 'row')} with missing values, in {', '.join(where)}.")
+    if missing == "drop" and 5 * count > total:
+        warn(
+            f"Missing values cost {count / total:.0%} of the rows, which loses power and can bias "
+            "the estimates. missing='impute' keeps every row whose gaps are only in predictors."
+        )
 
 
 def check_finite(values: Array, name: str, index: pd.Index) -> None:

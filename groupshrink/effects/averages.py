@@ -18,6 +18,7 @@ from groupshrink.effects.subgroups import Subgroups
 from groupshrink.effects.variables import NoEffectError, Variable, as_column, describe
 from groupshrink.families.family import Family
 from groupshrink.families.links import LOG
+from groupshrink.fit.missing.parts import completed_fits
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.inference.prediction import without_clusters
@@ -91,6 +92,9 @@ def _mean_term(fit: Fit, term: Term, settings: Settings, subgroups: Subgroups | 
             f"{listing(free, quote=False)}, so its average needs the training rows, but this fit "
             "was saved with remove_data=True. Use predict() on rows of your own."
         )
+    if fit.model.gaps and any(name in fit.model.gaps.rows for name in free):
+        means = [_mean_term(each, term, settings, subgroups) for each in completed_fits(fit)]
+        return np.mean(means, axis=0)
     result = np.zeros((len(next(iter(settings.values()))), count, len(term.columns)))
     others = {name: encoder.variable(sample, name) for name in free}
     places, merged = _distinct(list(others.values()), subgroups.shares)

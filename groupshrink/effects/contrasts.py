@@ -26,6 +26,7 @@ from groupshrink.effects.grids import Grid, average_values, read_grid, row_label
 from groupshrink.effects.measures import Measure, choose_measure
 from groupshrink.effects.variables import NoEffectError, Variable, terms_by_variable
 from groupshrink.families.links import IDENTITY, LOG
+from groupshrink.fit.missing.parts import over_imputations
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.inference.frames import summarise_draws
@@ -76,6 +77,7 @@ def _changes(
     return measure.log_of_base * changes
 
 
+@over_imputations
 def effect_draws(
     fit: Fit, linear: LinearDraws, grid: Grid, values: list[Any], measure: Measure, population: bool
 ) -> Array:

@@ -24,6 +24,7 @@ from groupshrink.effects.variables import (
 )
 from groupshrink.families.links import IDENTITY
 from groupshrink.families.responses import Response
+from groupshrink.fit.missing.parts import over_imputations
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.inference.frames import summarise_draws
@@ -53,24 +54,24 @@ def chosen_values(fit: Fit, variable: Variable, values: Any) -> Comparison:
     return all_levels(variable) if variable.labels else default_comparison(fit, variable)
 
 
+@over_imputations
 def _mean_draws(
     fit: Fit, linear: LinearDraws, grid: Grid, values: list[Any], population: bool
-) -> tuple[Array, bool]:
-    """Return means as (point and draws, value, cell), and whether they are per unit of exposure."""
+) -> Array:
+    """Return means as (point and draws, value, cell), per unit of any exposure."""
     family, name = fit.model.family, grid.variable.name
-    rows, parts, are_rates = grid.rows("A mean depends on every variable"), [], False
+    rows, parts = grid.rows("A mean depends on every variable"), []
     function = None if family.link is IDENTITY else expected_response(family, linear)
     for held, _ in grid.held:
         means = average_values(fit, linear, name, values, held, rows, population, function)
         for place, value in enumerate(values):
             if (exposure := mean_exposure(fit, {name: value, **held}, rows)) is not None:
                 means[:, place] /= exposure
-                are_rates = True
         parts.append(means)
     draws = np.concatenate(parts, axis=2)
     if function and not linear.plug_in:
         draws[0] = draws[1:].mean(axis=0)
-    return draws, are_rates
+    return draws
 
 
 def is_modelled(fit: Fit, linear: LinearDraws, name: str, population: bool) -> bool:
@@ -116,7 +117,8 @@ def means_frame(
     grid.check_size(linear, len(chosen.values))
     if population is None:
         population = not any(grid.divides_by(term.name) for term in fit.model.layout.random)
-    draws, are_rates = _mean_draws(fit, linear, grid, chosen.values, population)
+    draws = _mean_draws(fit, linear, grid, chosen.values, population)
+    are_rates = mean_exposure(fit, {}, grid.rows("A mean")) is not None
     every = [variable, *(describe(fit, each, held=True) for each in grid.held[0].setting)]
     if caution := next(filter(None, (undetermined(fit, each) for each in every)), ""):
         warn(caution)

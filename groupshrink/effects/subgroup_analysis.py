@@ -70,7 +70,7 @@ def _totals(fit: Fit, variable: Variable, comparison: Comparison, rows: Subgroup
     if set(comparison.labels) <= set(variable.labels):
         levels = row_positions(fit, variable)
         chosen = [levels == variable.labels.index(each) for each in comparison.labels]
-    count = len(rows.labels)
+    count, totals = len(rows.labels), np.where(rows.repeats > 0, totals, 0)
     return np.array([[np.bincount(rows.codes[b], a[b], count) for b in chosen] for a in totals])
 
 

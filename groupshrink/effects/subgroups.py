@@ -1,6 +1,6 @@
 """Divides the training rows into the subgroups that an effect is averaged over."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -125,6 +125,14 @@ def read_subgroups(fit: Fit, columns: list[Any]) -> Subgroups | None:
     if not columns:
         return everyone(fit)
     labels, codes = zip(*(_divide(fit, each) for each in columns), strict=True)
-    cells, places = np.unique(np.column_stack(codes), axis=0, return_inverse=True)
+    # A row whose subgroup was imputed is in none, as it would be in different ones in turn.
+    known = np.ones(len(codes[0]), dtype=bool)
+    for name in columns:
+        if fit.model.gaps and isinstance(name, str):
+            known[fit.model.gaps.rows.get(name, [])] = False
+    combinations = np.column_stack(codes)
+    combinations[~known] = combinations[known.argmax()]
+    cells, places = np.unique(combinations, axis=0, return_inverse=True)
     joined = [", ".join(each[j] for each, j in zip(labels, cell, strict=True)) for cell in cells]
-    return partition(fit, joined, places.ravel())
+    found = partition(fit, joined, places.ravel())
+    return replace(found, repeats=np.where(known, found.repeats, 0))

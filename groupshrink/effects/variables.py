@@ -244,6 +244,15 @@ def row_positions(fit: Fit, variable: Variable) -> Array:
     """Return each training row's number of its level, -1 for none; or its place on an axis."""
     name, profile = variable.name, variable.profile
     assert profile is not None
+    positions = _positions(fit, variable, profile)
+    if fit.model.gaps and name in fit.model.gaps.rows:  # only what was observed counts
+        positions = positions.copy()
+        positions[fit.model.gaps.rows[name]] = -1 if profile.discrete else np.nan
+    return positions
+
+
+def _positions(fit: Fit, variable: Variable, profile: Profile) -> Array:
+    name = variable.name
     column = fit.model.encoder.variable(fit.model.training("Finding levels"), name)
     expressions = variable_expressions(fit).get(name, [])
     if profile.origin is not None:

@@ -8,6 +8,7 @@ import numpy as np
 from groupshrink.design.arrays import ArrayEncoder
 from groupshrink.design.frames import Column, clean
 from groupshrink.design.groups import read_grouping
+from groupshrink.design.missing import Filler
 from groupshrink.design.records import INTERCEPT, Encoder, Layout, RowOptions, Sample, is_constant
 from groupshrink.families.family import Family
 from groupshrink.fit.absorption import (
@@ -58,6 +59,8 @@ def assemble(
         subset=_named(options.subset),
         freq_weights_name=_named(options.freq_weights),
     )  # fmt: skip
+    if options.filler:
+        model = _with_gaps(model, options.filler)
     model = keeping(model, estimable(model))
     if not model.layout.names:
         if len(layout.names) > layout.intercept and family.is_partial:
@@ -70,6 +73,28 @@ def assemble(
     family.check_terms(model.training("Checking terms"), model.layout, model.grouping.penalized)
     shape = round(family.repeats(sample).sum()), int(model.grouping.penalized.sum())
     return replace(model, prior=prior.for_shape(*shape))
+
+
+def _with_gaps(model: Model, filler: Filler) -> Model:
+    """Record the gaps, and refuse what imputation cannot serve."""
+    sample, encoder = model.training("Imputation"), model.encoder
+    gaps = filler.gaps(sample.variables, sample.rows, encoder.levels())
+    if gaps is None:
+        return model
+    if not gaps.are_given and sample.counts.max() > 1:
+        raise ValueError(
+            "freq_weights cannot be used with missing='impute', since each repeat of a row needs "
+            "imputations of its own. Repeat the rows, as in data.loc[data.index.repeat(counts)]."
+        )
+    factors = encoder.formula.factors if isinstance(encoder, FormulaEncoder) else []
+    for factor in factors:
+        if not factor.predicts and (names := set(factor.node.columns()) & set(gaps.rows)):
+            raise ValueError(
+                f"{factor.name} depends on all the rows together, so {listing(sorted(names))} "
+                "cannot be imputed within it. Use fixed cut points, or compute it as a column of "
+                "the data."
+            )
+    return replace(model, gaps=gaps)
 
 
 def _named(argument: Any) -> str:

@@ -19,6 +19,7 @@ from groupshrink.fit.working.linearisation import (
     working_model,
 )
 from groupshrink.sampler.chains import Run
+from groupshrink.support.aliases import Array
 from groupshrink.support.messages import quietly
 from groupshrink.support.resources import one_blas_thread
 
@@ -27,19 +28,24 @@ _PILOT_RUN, _PILOT_SEED = Run(draws=100, warmup=100, chains=1, n_jobs=1, progres
 
 
 @one_blas_thread()
-def fit_model(model: Model, run: Run, seed: int) -> Fit:
+def fit_complete(model: Model, run: Run, seed: int) -> Fit:
     """Sample the posterior, and find the linear model that tests and selection work on."""
     check_size(model, run)
-    margins = least_squares_margins(model)
-    if margins and model.layout.random and _has_products(model):
-        margins = _mixed_model_margins(model, margins)
-    posterior, design = _sample(model, margins, run, seed)
+    posterior, design = sample_posterior(model, prior_margins(model), run, seed)
     if model.is_normal:
         working = exact_working_model(model, posterior, design)
         posterior = replace(posterior, rsquared=working.rsquared(posterior))
     else:
         working = working_model(model, posterior)
     return Fit(model, posterior, run.warmup, seed, working)
+
+
+def prior_margins(model: Model) -> Margins | None:
+    """Return the margins that make the residual columns, to which the prior applies."""
+    margins = least_squares_margins(model)
+    if margins and model.layout.random and _has_products(model):
+        return _mixed_model_margins(model, margins)
+    return margins
 
 
 def _has_products(model: Model) -> bool:
@@ -54,18 +60,18 @@ def _mixed_model_margins(model: Model, margins: Margins) -> Margins | None:
     Plain residuals are not orthogonal under the random effects' covariance, so a treatment and
     its slope over time would hide each other.
     """
-    pilot, _ = _sample(model, margins, _PILOT_RUN, _PILOT_SEED)
-    root = averaged_working_model(model, pilot, with_draws=False).marginal_root
+    pilot, _ = sample_posterior(model, margins, _PILOT_RUN, _PILOT_SEED)
+    root = averaged_working_model(model, pilot, covariance_draws=0).marginal_root
     rows = margins.original_columns(root[int(pilot.intercept) :])
     return find_margins(model.encoder, rows, np.ones(len(rows)), centred=False)
 
 
-def _sample(
-    model: Model, margins: Margins | None, run: Run, seed: int
+def sample_posterior(
+    model: Model, margins: Margins | None, run: Run, seed: int, scale: Array | None = None
 ) -> tuple[Posterior, Standardised]:
     """Sample on the residual columns of any interactions, and map the draws back."""
     X, rng = residual_columns(model, margins), np.random.default_rng(seed)
-    design = standardise(model, X)
+    design = standardise(model, X, scale)
     if model.is_normal:
         posterior = sample_normal(model, design, run, rng)
     else:

@@ -7,9 +7,10 @@ would let it stand in for a main effect. Its residual holds only what the margin
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
 from groupshrink.design.records import Encoder
@@ -37,6 +38,14 @@ class Margins:
             for lower, upper, slopes in entries
         ]
         return cls(count, *map(np.concatenate, zip(*flat, strict=True)))
+
+    @classmethod
+    def from_matrix(cls, matrix: Any) -> "Margins | None":
+        """Take the entries of a sparse matrix; None if it has none."""
+        entries = coo_array(matrix)
+        if not entries.nnz:
+            return None
+        return cls(matrix.shape[0], entries.row.astype(int), entries.col.astype(int), entries.data)
 
     @cached_property
     def matrix(self) -> csr_array:

@@ -3,8 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from groupshrink.design.frames import Column
 from groupshrink.design.groups import Grouping
+from groupshrink.design.missing import Gaps
 from groupshrink.design.records import Encoder, Layout, Sample
 from groupshrink.design.source import Source
 from groupshrink.families.family import Family
@@ -32,6 +35,8 @@ class Model:
     source: Source = field(default_factory=Source, compare=False)
     subset: str = ""  #: the condition that chose the rows, or `GIVEN` for a mask or labels
     freq_weights_name: str = ""  #: their column, or `GIVEN` for numbers
+    #: Where predictors are missing. The sample holds one filling of those gaps.
+    gaps: Gaps | None = None
 
     @property
     def layout(self) -> Layout:
@@ -52,8 +57,17 @@ class Model:
         """Whether it is a linear model with normal noise and no random effects."""
         return self.family.has_normal_noise and not self.layout.random
 
+    def observed(self, name: str) -> Column:
+        """Return a variable in the rows used, with its gaps and not what fills them."""
+        column = self.encoder.variable(self.training(f"Reading {name}"), name)
+        if self.gaps is None or name not in self.gaps.rows:
+            return column
+        return column.mask(np.isin(np.arange(len(column)), self.gaps.rows[name]))
+
     def per_row(self, values: Any, argument: str) -> Column:
         """Read a column's name, or a value for each row, as values for the rows used."""
+        if isinstance(values, str) and self.gaps and values in self.gaps.rows:
+            return self.observed(values)
         return self.source.per_row(values, argument, self.encoder, self.training(argument))
 
     def training(self, purpose: str) -> Sample:

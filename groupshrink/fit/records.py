@@ -54,6 +54,8 @@ class Fit:
     saved_events: int | None = None
     saved_absorbed: dict[str, str] = field(default_factory=dict)
     saved_pvalues: dict[str, Array] = field(default_factory=dict)
+    #: The working model of each completed data set, whose chains lie in turn in the posterior.
+    imputed: list[WorkingModel] = field(default_factory=list)
     release: str = VERSION  #: of the package that drew the posterior
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
@@ -76,8 +78,7 @@ class Fit:
             self.model.sample is None or all(each.totals is not None for each in saved.values())
         ):
             return saved
-        model = self.model
-        return profile_variables(model.encoder, model.training("Profiling"), model.family)
+        return profile_variables(self.model)
 
 
 def remembered(function: Callable[..., _Result]) -> Callable[..., _Result]:

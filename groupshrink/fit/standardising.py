@@ -29,8 +29,11 @@ class Standardised(NamedTuple):
     unit: float  #: of the response, once the unpenalised columns are taken out
 
 
-def standardise(model: Model, X: Array) -> Standardised:
-    """Give each column a weighted sum of squares of n, and each curve that sum in all."""
+def standardise(model: Model, X: Array, given: Array | None = None) -> Standardised:
+    """Give each column a weighted sum of squares of n, and each curve that sum in all.
+
+    A `given` scale, from another completed data set, takes the place of the columns' own.
+    """
     sample, layout, family = model.training("fit"), model.layout, model.family
     penalized, weights = model.grouping.penalized, sample.weights * sample.counts
     order = np.argsort(penalized, kind="stable")
@@ -64,6 +67,9 @@ def standardise(model: Model, X: Array) -> Standardised:
             common = np.linalg.norm(scale[columns])
             triangle[:, columns] *= scale[columns] / common
             scale[columns] = common
+    if given is not None:
+        triangle[:, :-1] *= scale[:-1] / given[:-1]
+        scale[:-1] = given[:-1]
     return Standardised(order, free, count, triangle, center, scale, unit)
 
 

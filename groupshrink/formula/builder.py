@@ -8,6 +8,7 @@ import numpy as np
 from pandas.api.types import infer_dtype
 
 from groupshrink.design.frames import Column, Table, as_numbers, gaps, subset_mask, take
+from groupshrink.design.missing import Filler
 from groupshrink.design.records import (
     RowOptions,
     Sample,
@@ -24,6 +25,7 @@ from groupshrink.formula.functions.levels import Level, values_of
 from groupshrink.formula.learning import learn
 from groupshrink.formula.parser import read_expression, read_formula
 from groupshrink.formula.response_leaks import warn_of_leaks
+from groupshrink.formula.structure import Formula
 from groupshrink.formula.syntax.tree import Node
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import quietly
@@ -96,6 +98,34 @@ def _in_design(encoder: FormulaEncoder) -> dict[str, int]:
     return places
 
 
+def _other_columns(options: RowOptions, compiler: Compiler) -> dict[str, Column]:
+    """Return the columns that the weights and the subset read."""
+    names = [each for each in (options.weights, options.freq_weights) if isinstance(each, str)]
+    if isinstance(options.subset, str):
+        names += read_expression(options.subset, compiler).node.columns()
+    return {name: compiler.variable(name) for name in names}
+
+
+def _fill(
+    filler: Filler,
+    formula: Formula,
+    variables: dict[str, Column],
+    others: Mapping[str, Column],
+    usable: Array,
+) -> dict[str, Column]:
+    """Fill the predictors' gaps in `variables`, for now; return what rules further rows out."""
+    fixed = [formula.factors[p] for p in {*formula.responses, *formula.offsets, *formula.labels}]
+    observed = {name: variables[name] for each in fixed for name in each.node.columns()}
+    unusable = filler.unusable({**observed, **others})
+    needed = _needed(fixed, variables, usable) | unusable
+    usable = usable & ~gaps(needed.values(), len(usable))
+    predictors = [formula.factors[place] for place in sorted(formula.predictors)]
+    # A gap that the formula itself deals with, as ifelse(is.na(x), 0, x) does, stays a gap.
+    names = (n for e in predictors for n in (e.node.columns() if filler.has_frames else e.required))
+    variables |= filler.fill({n: variables[n] for n in names if n not in observed}, usable)
+    return unusable
+
+
 def design_from_formula(
     text: str,
     data: Any,
@@ -105,7 +135,7 @@ def design_from_formula(
     """Return the encoder, the sample, and the number of rows dropped."""
     if not isinstance(text, str):
         raise TypeError(f"formula must be text such as 'y ~ x + z', not a {type(text).__name__}.")
-    weights, freq_weights, offset, subset, missing = options
+    weights, freq_weights, offset, subset, missing, filler = options
     table = Table(data)
     compiler = Compiler(table, names)
     reserved = [freq_weights] if isinstance(freq_weights, str) else []
@@ -122,7 +152,12 @@ def design_from_formula(
 
     for factor in formula.factors:
         _name_references(factor.node, variables)
-    required = _needed(formula.factors, variables, chosen)
+    unusable = {}
+    if filler:
+        others = _other_columns(options, compiler)
+        usable = chosen & ~gaps([shift, weight], len(table)) & (weight != 0)
+        unusable = _fill(filler, formula, variables, others, usable)
+    required = _needed(formula.factors, variables, chosen) | unusable
     rows = usable_rows(
         {**required, "offset=": shift}, weight, frequencies, chosen, missing, table.index
     )

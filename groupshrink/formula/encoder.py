@@ -218,6 +218,10 @@ class FormulaEncoder:
     def spell_out(self, member: str) -> list[str]:
         return spell_out(self.formula, member)
 
+    def slope_variables(self) -> list[str]:
+        brackets = self.formula.brackets
+        return self._variables([p for each in brackets for term in each.terms for p in term])
+
     def keeping(self, kept: Array) -> "FormulaEncoder":
         masks = [mask.copy() for mask in self.kept]
         for mask, term in zip(masks, self.layout.terms, strict=True):

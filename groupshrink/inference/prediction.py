@@ -14,6 +14,7 @@ from groupshrink.design.records import Block, Clusters, Rows, Sample, check_fini
 from groupshrink.families.family import Family
 from groupshrink.families.links import IDENTITY
 from groupshrink.families.responses import Response
+from groupshrink.fit.missing.parts import completed_fits, completed_parts
 from groupshrink.fit.model import Model
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
@@ -66,6 +67,11 @@ def read_rows(
         raise ValueError("offset= is only for new rows, in a model fitted with offset= as numbers.")
     if exog is None:
         sample = model.training("Predicting without new data")
+        if model.gaps:
+            raise ValueError(
+                "Some training rows have imputed values, so pass the rows to predict. Without "
+                "them, only predict() and fittedvalues average over the imputations."
+            )
         return Rows(sample.index, partial(_training_blocks, sample, population))
     rows = model.encoder.encode(exog, columns, not population, strata)
     if not model.offset_given:
@@ -169,10 +175,30 @@ def predict_mean(family: Family, linear: LinearDraws, rows: Rows, which: str = "
     return pd.Series(mean, rows.labels)
 
 
+def predict(
+    fit: Fit,
+    linear: LinearDraws,
+    exog: Any,
+    offset: Any,
+    which: str,
+    population: bool,
+    columns: Array | None = None,
+) -> Any:
+    """Predict new rows, or the training rows on average over any imputations."""
+    if fit.imputed and exog is None:
+        parts = completed_parts(fit, linear)
+        total = sum(predict(*part, None, offset, which, population, columns) for part in parts)
+        return total / len(fit.imputed)
+    rows = read_rows(fit.model, exog, offset, population, columns)
+    return predict_mean(fit.model.family, linear, rows, which)
+
+
 def residuals(fit: Fit) -> pd.Series:
     """Return each response less its fitted value, or the score if the family has no mean."""
     model, linear = fit.model, fit.posterior.linear
     sample = model.training("resid")
+    if fit.imputed:
+        return sum(map(residuals, completed_fits(fit))) / len(fit.imputed)
     if model.family.has_intercept:
         return sample.y - predict_mean(model.family, linear, read_rows(model, None, None))
     score = model.family.likelihood(sample).evaluate(

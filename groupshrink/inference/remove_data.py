@@ -28,7 +28,7 @@ def without_data(fit: Fit) -> Fit:
         baseline = find_baseline(fit, fit.posterior.linear)
     return replace(
         fit,
-        model=replace(model, sample=None),
+        model=replace(model, sample=None, gaps=model.gaps and replace(model.gaps, values={})),
         saved_working=fit.working,
         saved_pvalues=pvalues_to_save(fit),
         saved_absorbed=absorbed_variables(fit),

@@ -10,10 +10,12 @@ from matplotlib.figure import Figure
 
 from groupshrink.fit.records import Fit
 from groupshrink.inference.frames import projection_frame
+from groupshrink.inference.missing_information import missing_information
 from groupshrink.report.formats.summary_classes import SafeSummary, SummaryTable, number
 from groupshrink.report.plots.checks import plot_residuals, plot_trace
 from groupshrink.report.plots.coefficients import plot_forest, plot_random_effects
 from groupshrink.report.plots.effects import NothingToPlotError, plot_effects
+from groupshrink.report.plots.imputations import plot_imputations
 from groupshrink.report.plots.selection import plot_criteria, plot_dss, plot_path
 from groupshrink.report.prose.methods import methods
 from groupshrink.report.prose.remarks import coefficient_notes, fit_warnings
@@ -29,6 +31,7 @@ from groupshrink.validation.diagnostics import diagnostic_frame, watched_columns
 _ALPHA = 0.05
 # The diagnostics cost milliseconds a coefficient.
 _MOST_DIAGNOSED = 300
+_MOST_FRACTIONS = 20
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 56em; margin: 2em auto;
        padding: 0 1em; overflow-wrap: break-word }
@@ -116,6 +119,20 @@ def _effects(chosen: Sparse) -> list[str]:
     return parts
 
 
+def _missing_data(fit: Fit) -> list[str]:
+    if not fit.imputed:
+        return []
+    fractions = missing_information(fit).nlargest(_MOST_FRACTIONS)
+    rows = [
+        ["group", "fraction"],
+        *([str(name), f"{each:.2f}"] for name, each in fractions.items()),
+    ]
+    parts = [SummaryTable(rows, True, "The groups with the most missing information").as_html()]
+    if fit.model.sample is not None:
+        parts.append(_figure(plot_imputations(fit, None, None), "Imputed and observed values."))
+    return parts
+
+
 def _validation(validation: CrossValidation) -> list[str]:
     errors = validation.errors
     frequency = validation.frequency
@@ -177,6 +194,7 @@ def write_page(
     sections = {
         "Summary": [results_summary(chosen, _ALPHA, None, None, False, as_ratios).as_html()],
         "Effects": [paper_table(chosen, False).as_html(), *_effects(chosen)],
+        "Missing data": _missing_data(fit),
         "Selection": _selection(chosen),
         "Cross-validation": scores,
         "Diagnostics": _diagnostics(fit),

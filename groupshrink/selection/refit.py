@@ -4,11 +4,14 @@ Dropping terms from a model with a curved link shifts its mean risk or rate, whi
 in the working linear model does not see.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from groupshrink.design.records import INTERCEPT
 from groupshrink.families.parameters import Thresholds
 from groupshrink.fit.general import SLAB
+from groupshrink.fit.missing.parts import completed_models
 from groupshrink.fit.records import Fit, Refit, remembered
 from groupshrink.fit.residual_columns import centred_columns
 from groupshrink.selection.projection import about_center, random_means
@@ -23,7 +26,7 @@ def refit(fit: Fit, params: Array) -> Refit:
     if fit.model.family.noise or not (free.any() or fit.model.family.thresholds):
         return unchanged
     if fit.model.sample is not None:
-        return _from_rows(fit, params)
+        return _mean_over_imputations(fit, params) if fit.imputed else _from_rows(fit, params)
     for each in fit.saved_refits:
         if np.allclose(each.sparse, params[~free], rtol=1e-6, atol=0):
             return each
@@ -54,6 +57,18 @@ def _random_intercept(fit: Fit) -> tuple[int, int] | None:
         if INTERCEPT in term.columns:
             return number, term.columns.index(INTERCEPT)
     return None
+
+
+def _mean_over_imputations(fit: Fit, params: Array) -> Refit:
+    """Refit the pooled estimate to each completed data set."""
+    found = [_from_rows(replace(fit, model=each), params) for each in completed_models(fit)]
+    thresholds = [each.thresholds for each in found if each.thresholds is not None]
+    return Refit(
+        found[0].sparse,
+        np.mean([each.change for each in found], axis=0),
+        float(np.mean([each.cluster_shift for each in found])),
+        np.mean(thresholds, axis=0) if thresholds else None,
+    )
 
 
 def _from_rows(fit: Fit, params: Array) -> Refit:

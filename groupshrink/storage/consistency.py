@@ -1,10 +1,12 @@
 """Checks that the records of a fit belong together: their sizes, and the places that they name."""
 
 import numpy as np
+import pandas as pd
 
 from groupshrink.design.arrays import ArrayEncoder
 from groupshrink.design.records import Layout, Sample
 from groupshrink.fit.records import Fit
+from groupshrink.fit.working.model import WorkingModel
 from groupshrink.formula.clusters import by_grouping
 from groupshrink.formula.coding import width
 from groupshrink.formula.encoder import FormulaEncoder
@@ -15,6 +17,7 @@ from groupshrink.support.aliases import Array
 
 # No table has more rows, and a count beyond it would overflow later arithmetic.
 _MOST_ROWS = 10**15
+_RANDOM_SIZES = "its random effects differ in size"
 
 
 def check_fit(fit: Fit) -> None:
@@ -23,8 +26,13 @@ def check_fit(fit: Fit) -> None:
     _check_layout(layout)
     _check_posterior(fit)
     _check_family(fit)
-    _check_working_model(fit)
-    for margins in (fit.posterior.margins, fit.working.averaging):
+    _check_saved_tests(fit)
+    _check_gaps(fit)
+    workings = [fit.working, *fit.imputed]
+    for working in workings:
+        _check_working_model(fit, working)
+        _check_integrated(fit, working)
+    for margins in (fit.posterior.margins, *(each.averaging for each in workings)):
         sound = not margins or (margins.count == len(layout.names) and margins.is_sound)
         require(sound, "its interactions do not match its columns")
     _check_random(fit)
@@ -115,8 +123,8 @@ def _within(places: Array, count: int) -> bool:
     return bool(np.all((places >= 0) & (places < count)))
 
 
-def _check_working_model(fit: Fit) -> None:
-    working, count = fit.working, len(fit.posterior.mean)
+def _check_working_model(fit: Fit, working: WorkingModel) -> None:
+    count = len(fit.posterior.mean)
     require(
         working.root.shape[1] == len(working.column_scales) == count
         and fit.posterior.free_count <= len(working.root) <= count + 1
@@ -124,6 +132,28 @@ def _check_working_model(fit: Fit) -> None:
         and (working.target is not None or fit.release == "0.1"),
         "its parts differ in size",
     )
+
+
+def _check_gaps(fit: Fit) -> None:
+    gaps, problem = fit.model.gaps, "its imputations do not match its rows"
+    require(len(fit.imputed) == (gaps.count if gaps else 0), problem)
+    if gaps is None:
+        return
+    layout, sample = fit.model.layout, fit.model.sample
+    shapes = {(e.root.shape, e.integrated and e.integrated.roots.shape) for e in fit.imputed}
+    require(
+        gaps.count > 1 and not len(fit.posterior.tau) % gaps.count and len(shapes) == 1, problem
+    )
+    require(gaps.rows and not len(fit.posterior.variances) % gaps.count, problem)
+    for name, rows in gaps.rows.items():
+        require(len(rows) and _within(rows, fit.posterior.rows or 0), problem)
+        if sample is not None:
+            values = gaps.values.get(name, pd.Series())
+            require(len(values) == gaps.count * len(rows) and not values.hasnans, problem)
+            require(name in sample.variables or name in (t.name for t in layout.terms), problem)
+
+
+def _check_saved_tests(fit: Fit) -> None:
     levels = {f"level {name}": name for name in (*fit.model.grouping.levels, "term", "coef")}
     for name, pvalues in fit.saved_pvalues.items():
         tests = 1
@@ -134,30 +164,36 @@ def _check_working_model(fit: Fit) -> None:
 
 def _check_random(fit: Fit) -> None:
     posterior, terms = fit.posterior, fit.model.layout.random
-    integrated, count = fit.working.integrated, len(posterior.mean)
-    uptakes, problem = integrated.uptake if integrated else [], "its random effects differ in size"
-    require(len(terms) == len(posterior.random) == len(uptakes), problem)
-    for term, each, uptake in zip(terms, posterior.random, uptakes, strict=True):
+    require(len(terms) == len(posterior.random), _RANDOM_SIZES)
+    for term, each in zip(terms, posterior.random, strict=True):
         levels, columns, draws = len(term.levels), len(term.columns), posterior.tau.size
         require(
             levels == len(set(term.levels)) > 0
             and columns == len(term.brackets) > 0
             and each.mean.shape == (levels, columns)
             and each.effects.shape == (draws, levels, columns)
-            and each.roots.shape == (draws, columns, columns)
-            and uptake.shape == (levels, columns, count),
-            problem,
+            and each.roots.shape == (draws, columns, columns),
+            _RANDOM_SIZES,
         )
-    if integrated:
-        draws, rows, columns = integrated.roots.shape
-        require(
-            terms
-            and draws - 1 == len(integrated.positions) == len(integrated.probabilities) > 0
-            and len(integrated.draws) == draws - 1
-            and _within(integrated.draws, posterior.tau.size)
-            and posterior.free_count <= rows <= columns == count + 1,
-            problem,
-        )
+
+
+def _check_integrated(fit: Fit, working: WorkingModel) -> None:
+    posterior, integrated, count = fit.posterior, working.integrated, len(fit.posterior.mean)
+    require(bool(posterior.random) == (integrated is not None), _RANDOM_SIZES)
+    if integrated is None:
+        return
+    roots, rows, columns = integrated.roots.shape
+    is_pooled = bool(fit.imputed) and working is fit.working  # whose tests use each imputation's
+    require(
+        [each.shape for each in integrated.uptake]
+        == [(*e.mean.shape, count) for e in posterior.random]
+        and roots - 1 == len(integrated.positions) == len(integrated.probabilities)
+        and len(integrated.draws) == roots - 1
+        and (roots > 1 or is_pooled)
+        and _within(integrated.draws, posterior.tau.size)
+        and posterior.free_count <= rows <= columns == count + 1,
+        _RANDOM_SIZES,
+    )
 
 
 def _check_sample(fit: Fit, sample: Sample) -> None:

@@ -15,9 +15,9 @@ def check_values(fit: Fit) -> None:
     for parameter in fit.model.family.parameters:
         draws = fit.posterior.own.get(parameter.name, fit.posterior.sigma2)
         require(parameter.is_possible(draws), f"{parameter.name} has an impossible draw")
-    if working := fit.saved_working:
+    for working in (fit.working, *fit.imputed):
         require(np.all(working.column_scales > 0), "a column has no scale")
-        if integrated := working.integrated:
+        if (integrated := working.integrated) and len(integrated.probabilities):
             shares = np.append(integrated.positions, integrated.probabilities)
             sound = _are_shares(shares) and np.isclose(integrated.probabilities.sum(), 1)
             require(sound and integrated.variance >= 0, "its random effects are damaged")

@@ -11,6 +11,7 @@ import pandas as pd
 
 from groupshrink.design.arrays import ArrayEncoder
 from groupshrink.design.groups import Grouping
+from groupshrink.design.missing import Gaps
 from groupshrink.design.records import Clusters, Layout, Outcome, RandomTerm, Sample, Term
 from groupshrink.families.registry import FAMILIES, read_family
 from groupshrink.fit.margins import Margins
@@ -99,6 +100,7 @@ SCHEMA = {
             "profiles": dict_of(TEXT, instance(Profile)),
             "warmup": is_count,
             "seed": lambda seed: INTEGER(seed) and seed >= 0,
+            "imputed": _added_in_3(list_of(instance(WorkingModel)), []),
             "release": _added_in_3(TEXT),
             "notes": _added(list_of(TEXT), []),
             "refits": Field(list_of(instance(Refit)), "saved_refits", []),
@@ -126,10 +128,21 @@ SCHEMA = {
                 optional(is_positive), lambda m: getattr(m.family, "df", None), None
             ),
             "notes": _added(list_of(TEXT), []),
+            "gaps": _added_in_3(optional(instance(Gaps))),
             "subset": _added_in_3(TEXT, ""),
             "freq_weights_name": _added_in_3(TEXT, ""),
         },
         SimpleNamespace,
+    ),
+    "Gaps": Record(
+        Gaps,
+        {
+            "rows": dict_of(TEXT, INTEGERS),
+            "count": is_count,
+            "are_given": FLAG,
+            "values": dict_of(TEXT, instance(pd.Series)),
+        },
+        since=3,
     ),
     "Prior": Record(
         Prior,

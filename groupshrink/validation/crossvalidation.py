@@ -8,6 +8,7 @@ import pandas as pd
 from joblib import delayed
 
 from groupshrink.families.responses import Response
+from groupshrink.fit.missing.completing import with_gaps
 from groupshrink.fit.model import Model
 from groupshrink.formula.cluster_labels import Numbering, find_labels
 from groupshrink.sampler.chains import Run
@@ -170,6 +171,11 @@ def cross_validate(
 ) -> CrossValidation:
     """Refit the model without each fold in turn, and score the predictions for that fold."""
     check_choice("df", df, ESTIMATORS)
+    if model.gaps and model.gaps.are_given:
+        raise ValueError(
+            "Completed frames were imputed with every row's response, so held-out rows would seem "
+            "easier to predict than they are. Pass the data with gaps, and missing='impute'."
+        )
     given, original = np.ndim(folds) > 0 or isinstance(folds, str), model
     model = model if given else _unrepeated(model)
     level, rng = model.grouping.level_name(level), np.random.default_rng(seed)
@@ -206,6 +212,8 @@ def _run_folds(
     seeds = rng.integers(2**32, size=len(tests)).tolist()
     rows, columns = model.training("Cross-validation").X.shape
     seconds = run.seconds(rows, columns) * (1 if model.is_normal else 4 + rows / 1000)
+    if model.gaps:
+        seconds *= 5
     runner = workers(run.n_jobs, len(tests), len(tests) * (0.2 + seconds))
     check_memory(
         8 * runner.n_jobs * columns * (2 * rows + run.draws * run.chains),
@@ -260,7 +268,9 @@ def _outline(model: Model) -> tuple[Any, ...]:
 
 def _same_rows(first: Model, second: Model) -> bool:
     """A fit saved without its data has no rows to compare."""
-    return second.sample is None or all(
+    if second.sample is None:
+        return True
+    return np.array_equal(with_gaps(first), with_gaps(second), equal_nan=True) and all(
         np.array_equal(getattr(first.sample, name), getattr(second.sample, name))
-        for name in ("y", "X", "weights", "offset", "counts")
+        for name in ("y", "weights", "offset", "counts")
     )

@@ -31,31 +31,52 @@ def _by_rank(draws: Array) -> Array:
     return scores.reshape(draws.shape)
 
 
-def _r_hat_and_bulk(draws: Array) -> tuple[float, float]:
+def _r_hat_and_bulk(draws: Array, imputations: int = 1) -> tuple[float, float]:
     """Return the rank-normalised R-hat and ESS of Vehtari and others (2021).
 
-    The draws are ranked here, once: left to arviz, that is a tenth of a small fit's time.
+    The draws are ranked here, once: left to arviz, that is a tenth of a small fit's time. Each
+    imputation has a posterior of its own, so its chains are ranked, and compared, apart.
     """
     half = draws.shape[1] // 2
-    halves = np.vstack([draws[:, :half], draws[:, -half:]])
-    bulk, tails = _by_rank(halves), _by_rank(np.abs(halves - np.median(halves)))
-    r_hat = max(float(array_stats.rhat(each, method="identity")) for each in (bulk, tails))
-    return r_hat, float(array_stats.ess(bulk, method="identity"))
+    bulk, tails = [], []
+    for chains in np.split(draws, imputations):
+        halves = np.vstack([chains[:, :half], chains[:, -half:]])
+        bulk.append(_by_rank(halves))
+        tails.append(_by_rank(np.abs(halves - np.median(halves))))
+    r_hat = max(_mean_r_hat(np.array(each)) for each in (bulk, tails))
+    return r_hat, float(array_stats.ess(np.vstack(bulk), method="identity"))
 
 
-def diagnose(draws: Array) -> dict[str, float]:
+def _mean_r_hat(halves: Array) -> float:
+    """Return the root mean square of R-hat over the first axis of (imputation, chain, draw)."""
+    each = array_stats.rhat(halves, chain_axis=1, draw_axis=2, method="identity")
+    return float(np.sqrt(np.mean(np.square(each))))
+
+
+def diagnose(draws: Array, imputations: int = 1) -> dict[str, float]:
     """Return the diagnostics of one parameter's draws, given as (chain, draw)."""
     sd = draws.std()
     standard = (draws - draws.mean()) / sd  # arviz takes draws in tiny units for constants
-    r_hat, bulk = _r_hat_and_bulk(draws)
+    r_hat, bulk = _r_hat_and_bulk(draws, imputations)
+    # The error of a variance is that of a mean of squares, which mix at their own rate.
+    errors = [_error_of_mean(each, imputations) for each in (standard, standard**2)]
+    if imputations > 1:
+        standard = standard.reshape(imputations, -1)
+        standard = (standard - standard.mean(axis=1, keepdims=True)).reshape(draws.shape)
     return {
         "r_hat": r_hat,
         "ess_bulk": bulk,
         "ess_tail": float(array_stats.ess(standard, method="tail", prob=(0.05, 0.95))),
-        "mcse_mean": float(array_stats.mcse(standard, method="mean") * sd),
-        # The error of a variance is that of a mean of squares, which mix at their own rate.
-        "mcse_sd": float(array_stats.mcse(standard**2, method="mean") * sd / 2),
+        "mcse_mean": errors[0] * sd,
+        "mcse_sd": errors[1] * sd / 2,
     }
+
+
+def _error_of_mean(draws: Array, imputations: int) -> float:
+    if imputations == 1:
+        return float(array_stats.mcse(draws, method="mean"))
+    # Which imputations were drawn is a part of it too.
+    return float(draws.reshape(imputations, -1).mean(axis=1).std(ddof=1) / np.sqrt(imputations))
 
 
 def scalar_draws(fit: Fit) -> dict[str, Array]:
@@ -79,7 +100,7 @@ def diagnostic_frame(fit: Fit, columns: Array) -> pd.DataFrame:
     """Tabulate the diagnostics of some coefficients, and of the other parameters."""
     posterior, names = fit.posterior, fit.model.layout.names
     draws = {names[j]: posterior.params[:, :, j] for j in columns} | scalar_draws(fit)
-    return pd.DataFrame(map(diagnose, draws.values()), list(draws))
+    return pd.DataFrame([diagnose(e, len(fit.imputed) or 1) for e in draws.values()], list(draws))
 
 
 def watched_columns(posterior: Posterior) -> Array:
@@ -140,7 +161,7 @@ def check_convergence(fit: Fit) -> Convergence:
     draws = {names[j]: posterior.params[:, :, j] for j in columns} | scalar_draws(fit)
     r_hats, sizes = {}, {}
     for name, each in draws.items():
-        r_hats[name], sizes[name] = _r_hat_and_bulk(each)
+        r_hats[name], sizes[name] = _r_hat_and_bulk(each, len(fit.imputed) or 1)
     loosest, scarcest = max(r_hats, key=r_hats.__getitem__), min(sizes, key=sizes.__getitem__)
     faults = []
     if not r_hats[loosest] <= MOST_R_HAT:
@@ -153,7 +174,8 @@ def check_convergence(fit: Fit) -> Convergence:
         )
     problem = ""
     if faults:
-        more = max(2500, 4 * posterior.params.shape[1])
+        # A pooled fit divides the draws of four chains among its imputations.
+        more = max(2500, posterior.tau.size if fit.imputed else 4 * posterior.params.shape[1])
         cause = vanishing_noise(fit) or (
             "If that does not help, look for nearly identical predictors, and merge or drop them."
         )

@@ -1,6 +1,6 @@
 """One fold of a cross-validation: learn, fit, select and predict."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +9,9 @@ import numpy as np
 from groupshrink.design.records import Block, is_constant
 from groupshrink.families.links import IDENTITY
 from groupshrink.fit.assembly import estimable, keeping
-from groupshrink.fit.estimation import fit_model
+from groupshrink.fit.missing.completing import completed, filled_sample
+from groupshrink.fit.missing.estimation import fit_model
+from groupshrink.fit.missing.imputing import impute, stacked
 from groupshrink.fit.model import Model
 from groupshrink.inference.prediction import Expectation
 from groupshrink.sampler.chains import Run
@@ -47,6 +49,36 @@ def _borrowed(model: Model, test: Array) -> tuple[Model, Block, int]:
     kept = ~is_constant(fold.X) if model.is_centred else np.asarray(fold.X.any(axis=0))
     kept[: int(model.layout.intercept)] = True
     return keeping(replace(model, sample=fold), kept), held_out._replace(X=held_out.X[:, kept]), 0
+
+
+def _imputed_without(model: Model, test: Array, seed: int) -> Model:
+    """Impute every gap from the training rows, without the test rows' responses."""
+    if model.gaps is None:
+        return model
+    generators = np.random.default_rng(seed).spawn(model.gaps.count)
+    fillings = [impute(model, each, test) for each in generators]
+    gaps = replace(model.gaps, values=stacked(fillings))
+    return replace(completed(model, fillings[0]), gaps=gaps)
+
+
+def _with_its_own_gaps(fold: Model, whole: Model) -> Model:
+    if whole.gaps is None:
+        return fold
+    gaps = whole.gaps.take(np.isin(whole.training("Folds").rows, fold.training("Folds").rows))
+    return replace(fold, gaps=gaps if gaps.rows else None)
+
+
+def _versions(fold: Model, whole: Model, test: Array, held_out: Block) -> Iterator[Block]:
+    """Yield the test rows, as each imputation completes them."""
+    if whole.gaps is None or not (gaps := whole.gaps.take(test)).rows:
+        yield held_out
+        return
+    rows = replace(
+        whole.training("Folds").take(test), X=held_out.X, clusters=list(held_out.clusters)
+    )
+    for number in range(gaps.count):
+        filled = filled_sample(fold.encoder, rows, gaps, gaps.filling(number))
+        yield held_out._replace(X=filled.X, clusters=filled.clusters)
 
 
 def _with_its_own_grades(model: Model) -> Model:
@@ -89,7 +121,7 @@ def _without_predictors(model: Model, test: Array, problem: str) -> Fold:
 @quietly()
 def run_fold(model: Model, test: Array, df: str, level: str, run: Run, seed: int) -> Fold:
     """Fit without the rows marked `test`, and predict them by each criterion."""
-    problem = ""
+    problem, model = "", _imputed_without(model, test, seed)
     try:
         refit, held_out, unseen = _relearned(model, test)
     except ValueError as error:
@@ -99,6 +131,7 @@ def run_fold(model: Model, test: Array, df: str, level: str, run: Run, seed: int
         refit = _with_its_own_grades(refit)
         kept = estimable(refit, any_aliased=True)
         refit, held_out = keeping(refit, kept), held_out._replace(X=held_out.X[:, kept])
+        refit = _with_its_own_gaps(refit, model)
         fit = fit_model(refit, run._replace(n_jobs=1, progress=False), seed)
     except ValueError as error:
         return _without_predictors(model, test, str(error))
@@ -106,7 +139,9 @@ def run_fold(model: Model, test: Array, df: str, level: str, run: Run, seed: int
     linears = [fit.posterior.linear, *(each.point for each in selections)]
     # Averaged over draws, one uncertain row's hazard can swamp every risk set that holds it.
     plug_in = model.family.is_partial
-    means = np.stack([Expectation(refit.family, each, plug_in)(held_out) for each in linears], 1)
+    versions = list(_versions(refit, model, test, held_out))
+    predictors = [Expectation(refit.family, each, plug_in) for each in linears]
+    means = np.stack([np.mean(list(map(each, versions)), axis=0) for each in predictors], axis=1)
     if refit.family.outcomes != model.family.outcomes:
         means = _for_all_grades(means, refit, model)
     return Fold(

@@ -16,6 +16,11 @@ from groupshrink.validation.psis import leave_one_out
 
 def log_likelihood(fit: Fit, sample: Sample, rows: slice) -> Array:
     """Return the log density of some rows under each draw, as (row, chain, draw)."""
+    if fit.imputed:
+        raise ValueError(
+            "Each row's response helped to impute its predictors, so leave-one-out estimates would "
+            "flatter the fit. Use model.cross_validate(), which imputes within each fold."
+        )
     linear = fit.posterior.linear
     density = fit.model.family.log_density(
         sample.y[rows],

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from groupshrink.design.frames import Column, is_numeric
+from groupshrink.design.frames import Column, is_numeric, take
 from groupshrink.design.records import Encoder, Sample
 from groupshrink.families.family import Family
 from groupshrink.families.responses import Response
+from groupshrink.fit.model import Model
 from groupshrink.fit.variables.bands import (
     band_labels,
     expression_values,
@@ -18,7 +19,6 @@ from groupshrink.fit.variables.bands import (
     find_bands,
 )
 from groupshrink.fit.variables.days import as_times, origin_of, to_days
-from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Factor
 from groupshrink.formula.functions.levels import Declared, find_levels, level_codes, plain_level
 from groupshrink.support.aliases import Array
@@ -138,19 +138,20 @@ def _profile(
     return _of_levels(levels, codes, totals)
 
 
-def profile_variables(encoder: Encoder, sample: Sample, family: Family) -> dict[str, Profile]:
-    """Describe each predictor that has levels or one axis. A matrix has neither."""
+def profile_variables(model: Model) -> dict[str, Profile]:
+    """Describe, as it was observed, each predictor that has levels or one axis."""
+    encoder, sample, family = model.encoder, model.training("Profiling"), model.family
     totals, factors, levels = row_totals(family, sample), sole_factors(encoder), encoder.levels()
     expressions = expressions_by_variable(encoder)
     names = [name for term in encoder.layout.terms if len(term.columns) for name in term.variables]
-    if isinstance(encoder, FormulaEncoder):
-        sloped = (p for each in encoder.formula.brackets for term in each.terms for p in term)
-        names += [
-            name for place in sloped for name in encoder.formula.factors[place].node.columns()
-        ]
+    names += encoder.slope_variables()
     found = {}
     for name in dict.fromkeys(names):
         column, readers = encoder.variable(sample, name), expressions.get(name, [])
-        if profile := _profile(name, column, readers, factors.get(name), levels.get(name), totals):
+        own = totals
+        if model.gaps and name in model.gaps.rows:
+            seen = np.delete(np.arange(len(column)), model.gaps.rows[name])
+            column, own = take(column, seen), totals[:, seen]
+        if profile := _profile(name, column, readers, factors.get(name), levels.get(name), own):
             found[name] = profile
     return found

@@ -17,13 +17,13 @@ from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import stratified_order
 
 # Among many levels the covariance is well determined, and each of its draws is costly.
-_MOST_DRAWS, _FEWEST_DRAWS, _MANY_LEVELS = 40, 4, 1000
+MOST_DRAWS, _FEWEST_DRAWS, _MANY_LEVELS = 40, 4, 1000
 
 
 def integrate(
-    data: PseudoData, designs: list[RandomDesign], posterior: Posterior, with_draws: bool
+    data: PseudoData, designs: list[RandomDesign], posterior: Posterior, most: int
 ) -> Integrated:
-    """Integrate at the typical covariance and, `with_draws`, at some draws of it too."""
+    """Integrate at the typical covariance and at up to `most` draws of it."""
     factors, draws = [each.factor for each in designs], covariance_roots(designs, posterior)
     # A median, since the mean of a variance among few clusters may not exist.
     typical = [np.tril(np.median(each, axis=0)) for each in draws]
@@ -35,7 +35,7 @@ def integrate(
             np.split(effects[:, :-1], ends[:-1]), designs, typical, strict=True
         )
     ]
-    count = _affordable_draws(data.matrix.shape, ends[-1]) if with_draws else 0
+    count = min(most, _affordable_draws(data.matrix.shape, ends[-1]))
     chosen, positions, probabilities = _favouring_large_variances(draws, count)
     others = [_integrated(data, factors, [each[j] for each in draws])[0] for j in chosen]
     return Integrated(
@@ -60,7 +60,7 @@ def covariance_roots(designs: list[RandomDesign], posterior: Posterior) -> list[
 def _affordable_draws(shape: tuple[int, ...], effects: int) -> int:
     if effects >= _MANY_LEVELS:
         return _FEWEST_DRAWS
-    return int(np.clip(10**7 // (min(shape) * shape[1]), _FEWEST_DRAWS, _MOST_DRAWS))
+    return int(np.clip(10**7 // (min(shape) * shape[1]), _FEWEST_DRAWS, MOST_DRAWS))
 
 
 def _favouring_large_variances(draws: list[Array], count: int) -> tuple[Array, Array, Array]:

@@ -9,7 +9,7 @@ from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.random_design import random_designs
 from groupshrink.fit.residual_columns import centred_columns, residual_columns
 from groupshrink.fit.standardising import Standardised, standardise
-from groupshrink.fit.working.integration import integrate
+from groupshrink.fit.working.integration import MOST_DRAWS, integrate
 from groupshrink.fit.working.main_effects import averaging_slopes
 from groupshrink.fit.working.model import WorkingModel
 from groupshrink.fit.working.pseudo_data import dispersion_df, pseudo_data
@@ -19,12 +19,14 @@ from groupshrink.support.resources import one_blas_thread
 
 @quietly()
 @one_blas_thread()
-def working_model(model: Model, posterior: Posterior) -> WorkingModel:
+def working_model(
+    model: Model, posterior: Posterior, covariance_draws: int = MOST_DRAWS
+) -> WorkingModel:
     """Find the working model from the rows."""
     if model.is_normal:
         design = standardise(model, residual_columns(model, posterior.margins))
         return exact_working_model(model, posterior, design)
-    working = averaged_working_model(model, posterior)
+    working = averaged_working_model(model, posterior, covariance_draws)
     return replace(working, averaging=averaging_slopes(model, posterior.margins))
 
 
@@ -41,7 +43,7 @@ def exact_working_model(model: Model, posterior: Posterior, design: Standardised
 
 
 def averaged_working_model(
-    model: Model, posterior: Posterior, with_draws: bool = True
+    model: Model, posterior: Posterior, covariance_draws: int
 ) -> WorkingModel:
     """Reduce the pseudo-data. Tests need draws of any covariance too; a pilot does not."""
     sample, centred = model.training("fit"), centred_columns(model, posterior)
@@ -54,7 +56,7 @@ def averaged_working_model(
     triangle = marginal = data.reduce()[:, back] * units
     integrated = None
     if posterior.random:
-        integrated = integrate(data, random_designs(model), posterior, with_draws)
+        integrated = integrate(data, random_designs(model), posterior, covariance_draws)
         uptake = [each[:, :, back[:-1]] * scales for each in integrated.uptake]
         integrated = replace(integrated, roots=integrated.roots[:, :, back] * units, uptake=uptake)
         marginal = integrated.roots[0]

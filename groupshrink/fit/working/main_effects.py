@@ -1,7 +1,6 @@
 """A margin's effect as an average over the rows, which is what tables print and tests test."""
 
 import numpy as np
-from scipy.sparse import coo_array
 
 from groupshrink.fit.margins import Margins, regress
 from groupshrink.fit.model import Model
@@ -31,7 +30,4 @@ def averaging_slopes(model: Model, margins: Margins | None) -> Margins | None:
             entries.append((own, above, slopes[: len(own)]))
     # The averages are (I + A) b, and b is (I - G) times the residual columns' coefficients.
     A, G = Margins.from_blocks(margins.count, entries).matrix, margins.matrix
-    result = coo_array(A - G - A @ G)
-    if not result.nnz:
-        return None
-    return Margins(margins.count, result.row.astype(int), result.col.astype(int), result.data)
+    return Margins.from_matrix(A - G - A @ G)

@@ -25,6 +25,11 @@ class Integrated:
     positions: Array  #: where each of them lies in `Posterior.variances`, from 0 to 1
     probabilities: Array  #: the share of the posterior that each of them stands for
 
+    def at_typical_covariance(self, root: Array) -> "Integrated":
+        """Return it with this root, and with none at any draw."""
+        none = np.empty(0)
+        return Integrated(root[None], self.uptake, self.variance, none.astype(int), none, none)
+
 
 @dataclass(frozen=True)
 class WorkingModel:
@@ -46,6 +51,12 @@ class WorkingModel:
     integrated: Integrated | None = None
     dispersion_df: float = np.inf  #: how well alpha is known, as the denominator's df in an F test
     outdated: bool = False  #: whether it is as 0.2 found it, in a file with no rows to renew it
+
+    @property
+    def with_target(self) -> Array:
+        """The root, with the response as a last column."""
+        assert self.target is not None
+        return np.column_stack([self.root, self.target])
 
     @property
     def marginal_root(self) -> Array:

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from groupshrink.design.records import Sample
 from groupshrink.families.responses import Response
+from groupshrink.fit.missing.parts import completed_fits
 from groupshrink.fit.records import Fit
 from groupshrink.report.plots import style
 from groupshrink.report.plots.axes import admit_hidden, describe, guide, may_rescale
@@ -292,7 +293,11 @@ _CHECKS = {
 
 def plot_residuals(fit: Fit, ax: Any) -> Figure:
     """Draw the three checks that suit the kind of response."""
+    fit.model.training("plot_residuals()")
+    is_pooled, fit = bool(fit.imputed), next(completed_fits(fit))
     sample, family = fit.model.training("plot_residuals()"), fit.model.family
     figure, axes = style.panels(ax, 3, (9.5, 3.3))
     _CHECKS[family.response](fit, sample, axes)
+    if is_pooled:
+        style.caption(figure, axes[0], "The first imputation, with its own fit.")
     return figure

@@ -5,6 +5,7 @@ from groupshrink.families.responses import Response
 from groupshrink.fit.model import GIVEN
 from groupshrink.fit.records import Fit
 from groupshrink.formula.encoder import FormulaEncoder
+from groupshrink.inference.missing_information import too_few_imputations
 from groupshrink.report.formats.markup import wrap
 from groupshrink.report.formats.summary_classes import NARROWEST
 from groupshrink.selection.sparse import Sparse
@@ -31,6 +32,7 @@ def cautions(fit: Fit) -> list[str]:
     """Return the warnings, which must be settled before the table is published."""
     doubts = [each for each in fit.model.notes if not each.startswith(_ROUTINE)]
     found = [check_convergence(fit).problem, *fit.notes, why_doubtful(fit), *doubts]
+    found.append(too_few_imputations(fit))
     if reason := why_untestable(fit):
         found.append(f"There are no tests. {reason}")
     return [each for each in dict.fromkeys(found) if each]
@@ -39,6 +41,8 @@ def cautions(fit: Fit) -> list[str]:
 def _counts(fit: Fit, columns: list[str]) -> list[str]:
     """Say what is counted, where a reader could mistake it."""
     layout, notes = fit.model.layout, []
+    if gaps := fit.model.gaps:
+        notes.append(f"N counts observed values; estimates pool {gaps.count} imputations of gaps.")
     if grades := fit.model.family.outcomes:
         shown = grades if len(grades) < 6 else (grades[0], "...", grades[-1])
         notes.append(f"Odds of a higher grade: {' < '.join(map(str, shown))}.")

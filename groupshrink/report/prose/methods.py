@@ -12,6 +12,7 @@ from groupshrink.fit.model import GIVEN
 from groupshrink.fit.records import Fit
 from groupshrink.inference.random_effects import intraclass_correlations
 from groupshrink.report.prose.footnotes import strata_and_offsets
+from groupshrink.report.prose.imputation import imputation_methods
 from groupshrink.report.prose.sources import SOURCES
 from groupshrink.selection.criteria import HEURISTICS
 from groupshrink.selection.sparse import Sparse
@@ -59,6 +60,7 @@ def _data(fit: Fit) -> list[str]:
         family.describe_response(model.layout),
         family.description.format(**asdict(family)),
         *_structure(fit),
+        *imputation_methods(fit),
         *(each for each in model.notes if not each.startswith("The weights were ")),
     ]
 
@@ -205,7 +207,7 @@ def _selection(selection: Sparse) -> list[str]:
     fit, sentences = selection.fit, []
     if selection.groups and not why_untestable(fit):
         law = "a chi-squared"
-        if fit.posterior.has_sigma or math.isfinite(fit.working.dispersion_df):
+        if fit.posterior.has_sigma or fit.imputed or math.isfinite(fit.working.dispersion_df):
             law = "an F"
         sentences.append(
             f"Each group's p-value is the tail probability of {law} test in which the other groups "
@@ -272,11 +274,15 @@ def _table(fit: Fit) -> Iterator[str]:
 
 def _computation(fit: Fit) -> list[str]:
     convergence, (chains, draws) = check_convergence(fit), fit.posterior.tau.shape
+    ran, within = counted(chains, "chain"), ""
+    if fit.imputed:
+        ran = f"for each imputation {counted(chains // len(fit.imputed), 'chain')}"
+        within = " Chains were compared within each imputation."
     sentences = [
-        f"We ran {counted(chains, 'chain')} of {draws:,} draws after {fit.warmup:,} of warm-up, "
+        f"We ran {ran} of {draws:,} draws after {fit.warmup:,} of warm-up, "
         f"with groupshrink {fit.release} and seed {fit.seed}. Over the parameters checked, the "
         f"largest R-hat was {convergence.r_hat:.3f} and the smallest bulk effective sample size "
-        f"{int(convergence.ess):,} (Vehtari et al., 2021)."
+        f"{int(convergence.ess):,} (Vehtari et al., 2021).{within}"
     ]
     if convergence.problem:
         sentences.append("The chains had not converged.")

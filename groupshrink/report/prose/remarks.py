@@ -11,8 +11,10 @@ from groupshrink.families.links import IDENTITY
 from groupshrink.families.parameters import Parameter
 from groupshrink.families.responses import Response
 from groupshrink.fit.records import Fit
+from groupshrink.inference.missing_information import too_few_imputations
 from groupshrink.report.formats.markup import INDENT
 from groupshrink.report.formats.summary_classes import Abridged, number, p_value
+from groupshrink.report.prose.imputation import ASSUMPTION, what_was_imputed
 from groupshrink.report.shown_columns import interacting
 from groupshrink.selection.sparse import Sparse
 from groupshrink.selection.testing.older_fits import why_doubtful, why_untestable
@@ -110,7 +112,14 @@ def selection_details(selection: Sparse) -> list[str]:
 def fit_warnings(fit: Fit) -> list[str]:
     """Return the reasons to distrust the fit."""
     return [
-        each for each in (check_convergence(fit).problem, *fit.notes, why_doubtful(fit)) if each
+        each
+        for each in (
+            check_convergence(fit).problem,
+            *fit.notes,
+            why_doubtful(fit),
+            too_few_imputations(fit),
+        )
+        if each
     ]
 
 
@@ -120,6 +129,9 @@ def data_notes(fit: Fit) -> list[str]:
     notes = [model.family.describe_response(layout)]
     if layout.strata and model.family.response is not Response.MATCHED:
         notes.append(f"Each of the {len(layout.strata):,} strata has its own baseline hazard.")
+    if model.gaps:
+        whole, brief = (f"{what_was_imputed(fit, most)} {ASSUMPTION}" for most in (10**6, 6))
+        notes.append(Abridged(whole, brief))
     if layout.left_out:
         notes.append(_listed("Constant, and so not fitted: ", layout.left_out, 6, "."))
     repeated = f": {whole_listing(layout.left_out)}."

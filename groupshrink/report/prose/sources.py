@@ -9,6 +9,11 @@ SOURCES = {
     "Statistical Association.",
     "Huang and Wand, 2013": "Huang, A. and Wand, M. P. (2013). Simple marginally noninformative "
     "prior distributions for covariance matrices. Bayesian Analysis.",
+    "Li, Raghunathan and Rubin, 1991": "Li, K. H., Raghunathan, T. E. and Rubin, D. B. (1991). "
+    "Large-sample significance levels from multiply imputed data using moment-based statistics and "
+    "an F reference distribution. Journal of the American Statistical Association.",
+    "White and Royston, 2009": "White, I. R. and Royston, P. (2009). Imputing missing covariate "
+    "values for the Cox model. Statistics in Medicine.",
     "Nishimura and Suchard, 2023": "Nishimura, A. and Suchard, M. A. (2023). Shrinkage with "
     "shrunken shoulders: Gibbs sampling shrinkage model posteriors with guaranteed convergence "
     "rates. Bayesian Analysis.",

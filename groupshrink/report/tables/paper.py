@@ -169,7 +169,16 @@ class _PaperRows:
                 label += ", {1} vs {0}".format(*entry.comparison.labels)
             cells = _counts(variable, 0) | self._estimate(entry, 0)
             yield {"label": label + marks, **cells, **verdict}
+        yield from self._missing(entry)
         yield from self._parts(entry)
+
+    def _missing(self, entry: Entry) -> Iterator[Row]:
+        gaps = self._fit.model.gaps
+        names = [entry.name] if entry.variable or not entry.terms else entry.terms[0].variables
+        for name in names:
+            if gaps and name in gaps.rows:
+                text = "missing" if name == entry.name else f"missing {self._label(name)}"
+                yield {"label": INDENT + text, "count": f"{len(gaps.rows[name]):,}"}
 
     def _coefficients(self, entry: Entry, label: str, verdict: Row) -> Iterator[Row]:
         (term,), names = entry.terms, self._fit.model.layout.labels

@@ -72,6 +72,8 @@ def _header(fit: Fit, yname: str | None, title: str) -> SummaryTable:
         left["No. Trials" if family.response is Response.PROPORTION else "With repeats"] = (
             f"{posterior.nobs:,}"
         )
+    if model.gaps:
+        left["Imputations"] = f"{model.gaps.count:,}"
     if model.layout.strata:
         left["No. Sets" if family.response is Response.MATCHED else "No. Strata"] = (
             f"{len(model.layout.strata):,}"

@@ -4,7 +4,8 @@ import numpy as np
 
 from groupshrink.fit.records import Fit
 from groupshrink.selection.testing.hypotheses import Hypothesis, hypotheses
-from groupshrink.selection.testing.wald import estimate
+from groupshrink.selection.testing.wald import Estimator
+from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing
 from groupshrink.support.numerics import evenly_spaced
 
@@ -35,19 +36,24 @@ def shrunk_through_interactions(fit: Fit) -> list[str]:
     return warnings
 
 
+def _estimate(
+    root: Array, variances: Array, penalized: Array, null: Hypothesis
+) -> tuple[Array, Array]:
+    """Return the average effects that a test estimates, and their errors over sigma."""
+    (found,) = Estimator(root, penalized, [null])([root] * len(variances), variances)
+    return found.means.mean(axis=0), np.sqrt(np.abs(found.covariances.mean(axis=0).diagonal()))
+
+
 def _largest_shift(fit: Fit, null: Hypothesis) -> float:
     """Return, in standard errors, how far shrinkage moves the average; 0 if that is slight."""
     posterior, working = fit.posterior, fit.working
-    assert working.target is not None
-    root = np.column_stack([working.root, working.target])
-    if working.integrated:
-        root = working.integrated.roots[0]
+    root = working.integrated.roots[0] if working.integrated else working.with_target
     variances = posterior.variances[evenly_spaced(len(posterior.variances), _DRAWS)]
     penalized, shrunk_null = posterior.penalized, null._replace(directions=null.directions[:, :0])
-    unshrunk, errors = estimate(root, variances, penalized, null)
-    shifts = np.abs(estimate(root, variances, penalized, shrunk_null)[0] - unshrunk)
+    unshrunk, errors = _estimate(root, variances, penalized, null)
+    shifts = np.abs(_estimate(root, variances, penalized, shrunk_null)[0] - unshrunk)
     variances[:, np.isin(np.flatnonzero(penalized), null.above)] = 0
-    shares = 1 - (estimate(root, variances, penalized, shrunk_null)[1] / errors) ** 2
+    shares = 1 - (_estimate(root, variances, penalized, shrunk_null)[1] / errors) ** 2
 
     in_errors = shifts / (errors * np.sqrt(posterior.sigma2_mean))
     noticeable = (in_errors > _SMALL) & (shifts > _OF_EFFECT * np.abs(unshrunk))

@@ -19,6 +19,7 @@ from groupshrink.selection.testing.older_fits import (
     why_untestable,
     without_absorbed_columns,
 )
+from groupshrink.selection.testing.rubin import Pooled, pooled_tests
 from groupshrink.selection.testing.wald import Wald, wald_statistics
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import warn
@@ -85,6 +86,8 @@ def joint_tests(fit: Fit, column_sets: Sequence[Array]) -> Tests:
 
 def uses_likelihood_ratio(fit: Fit) -> bool:
     """Say whether small p-values come from a likelihood ratio."""
+    if fit.imputed:
+        return False
     if fit.model.family.thresholds and fit.posterior.random:
         return False  # thresholds cannot be profiled out of a smoothed likelihood
     return not fit.posterior.has_sigma and not fit.working.outdated
@@ -128,10 +131,25 @@ def _check_testable(fit: Fit) -> None:
         warn(reason)
 
 
+def missing_fractions(fit: Fit, level: str) -> Array:
+    """Return the fraction of each group's information that is missing, in a pooled fit."""
+    return _pooled_level(fit, level).missing_information
+
+
+@remembered
+@one_blas_thread()
+def _pooled_level(fit: Fit, level: str) -> Pooled:
+    groups = fit.model.grouping.groups(level, fit.model.layout)
+    return pooled_tests(fit, hypotheses(fit, [each.columns for each in groups]))
+
+
 @remembered
 def _level_tests(fit: Fit, level: str) -> Tests:
     groups = fit.model.grouping.groups(level, fit.model.layout)
-    df, pvalues = _test(fit, [each.columns for each in groups])
+    if fit.imputed:
+        df, pvalues, _ = _pooled_level(fit, level)
+    else:
+        df, pvalues = _test(fit, [each.columns for each in groups])
     pvalues = fit.saved_pvalues.get(f"level {level}", pvalues)
     return Tests(df, pvalues, benjamini_hochberg(pvalues))
 
@@ -144,6 +162,8 @@ def _set_tests(fit: Fit, sets: tuple[tuple[int, ...], ...]) -> tuple[Array, Arra
 @one_blas_thread()
 def _test(fit: Fit, column_sets: Sequence[Array]) -> tuple[Array, Array]:
     """Return the degrees of freedom and the p-values."""
+    if fit.imputed:
+        return pooled_tests(fit, hypotheses(fit, column_sets))[:2]
     if fit.working.outdated and fit.model.sample is not None:
         return _test_estimable_columns(fit, column_sets)
     draws, nulls = _choose_draws(fit), hypotheses(fit, column_sets)
@@ -182,9 +202,8 @@ def _choose_draws(fit: Fit) -> _Draws:
         return _Draws(roots, variances[chosen], probabilities, np.repeat(integrated.draws, each))
     if working.target is None:  # format 1 did not keep it
         working = working_model(fit.model, fit.posterior)
-    assert working.target is not None
     chosen = evenly_spaced(len(variances), wanted)
-    root = np.column_stack([working.root, working.target])
+    root = working.with_target
     count = len(chosen)
     return _Draws([root] * count, variances[chosen], np.full(count, 1 / count), chosen)
 

@@ -6,7 +6,7 @@ factor of the covariance with all groups in.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -101,17 +101,37 @@ def wald_statistics(
     return Wald(df, flat_df, np.abs(statistics), np.maximum(residuals, 1e-300))
 
 
-def estimate(
-    root: Array, variances: Array, penalized: Array, hypothesis: Hypothesis
-) -> tuple[Array, Array]:
-    """Return what the test estimates of unpenalised columns' average effects, with its errors."""
-    free = int(np.sum(~penalized))
-    rows = root[free:, np.append(penalized, True)]
-    whites = np.array([_whitened(rows, each) for each in variances])
-    tops = np.repeat(root[None, :free], len(variances), axis=0)
-    contrast = _contrast(hypothesis, root[free:, :-1], penalized)
-    mean, covariance, _ = _kriging(_factored(tops, whites, variances, penalized), contrast)
-    return mean.mean(axis=0)[:, 0], np.sqrt(np.abs(covariance.mean(axis=0).diagonal()))
+class Estimates(NamedTuple):
+    """What the test of one hypothesis estimates under each draw, in units of sigma."""
+
+    means: Array  #: (draw, contrast)
+    covariances: Array
+    residuals: Array
+    flat_df: int
+
+
+class Estimator:
+    """Gives the estimates behind the statistics, in coordinates that all roots share."""
+
+    def __init__(self, root: Array, penalized: Array, hypotheses: Sequence[Hypothesis]) -> None:
+        self._penalized, self._free = penalized, int(np.sum(~penalized))
+        self._contrasts = [
+            _contrast(each, root[self._free :, :-1], penalized) for each in hypotheses
+        ]
+        self.df = np.array([len(each.on_free) for each in self._contrasts], dtype=int)
+
+    def __call__(self, roots: Sequence[Array], variances: Array) -> Iterator[Estimates]:
+        """Yield each hypothesis's estimates. Each draw of v has a root."""
+        free, columns = self._free, np.append(self._penalized, True)
+        pairs = zip(roots, variances, strict=True)
+        whites = np.array([_whitened(root[free:, columns], each) for root, each in pairs])
+        tops = np.array([each[:free] for each in roots])
+        factored = _factored(tops, whites, variances, self._penalized)
+        totals = np.sum(whites[:, :, -1] ** 2, axis=1)
+        for contrast in self._contrasts:
+            mean, covariance, explained = _kriging(factored, contrast)
+            left = np.maximum(totals - explained, 1e-300)
+            yield Estimates(mean[:, :, 0], covariance, left, contrast.flat.shape[1])
 
 
 def _whitened(rows: Array, variances: Array) -> Array:

@@ -1,0 +1,1 @@
+"""Multiple imputation: completing the rows, fitting each completed set, and pooling."""
