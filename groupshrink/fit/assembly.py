@@ -18,6 +18,7 @@ from groupshrink.fit.absorption import (
     report_absorbed,
 )
 from groupshrink.fit.margins import within_margins
+from groupshrink.fit.missing.imputing import warn_of_understated_terms
 from groupshrink.fit.model import GIVEN, Model
 from groupshrink.fit.settings import Prior
 from groupshrink.formula.encoder import FormulaEncoder
@@ -71,6 +72,8 @@ def assemble(
             )
         raise ValueError("The model has no intercept and no predictors. Add a term.")
     family.check_terms(model.training("Checking terms"), model.layout, model.grouping.penalized)
+    if model.gaps and not model.gaps.are_given:
+        warn_of_understated_terms(model)
     shape = round(family.repeats(sample).sum()), int(model.grouping.penalized.sum())
     return replace(model, prior=prior.for_shape(*shape))
 

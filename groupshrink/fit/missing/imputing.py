@@ -4,11 +4,15 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.design.frames import Column, is_numeric, take
+from groupshrink.design.records import Term
 from groupshrink.families.responses import Response
 from groupshrink.fit.model import Model
 from groupshrink.fit.variables.days import to_days
 from groupshrink.imputation.chained import IncompleteData, Variable, draw_donors
 from groupshrink.support.aliases import Array
+from groupshrink.support.messages import warn, whole_listing
+
+_MANY_GAPS = 0.15
 
 
 def _outcome(model: Model, training: Array) -> Array:
@@ -71,6 +75,36 @@ def _interacting_factors(model: Model) -> dict[str, list[str]]:
                 for name in set(term.variables) & set(incomplete):
                     found[name][partner] = None
     return {name: list(partners) for name, partners in found.items()}
+
+
+def _is_understated(model: Model, term: Term, factors: dict[str, list[str]]) -> bool:
+    """Say whether a term bends, or multiplies, an incomplete variable as no equation does."""
+    for name in set(term.variables) & set(factors):
+        if set(term.variables) - {name, *factors[name]}:
+            return True
+        own = [each for each in model.layout.terms if each.variables == (name,)]
+        is_number = not any(each.discrete for each in own)
+        if len(term.variables) == 1 and is_number and (term is not own[0] or len(term.columns) > 1):
+            return True
+    return False
+
+
+def warn_of_understated_terms(model: Model) -> None:
+    """Warn where straight equations would visibly flatten a curve or an interaction."""
+    assert model.gaps is not None
+    factors, total, found = _interacting_factors(model), len(model.training("Imputation").y), {}
+    for term in model.layout.terms:
+        if len(term.columns) and _is_understated(model, term, factors):
+            rows = [model.gaps.rows[name] for name in term.variables if name in factors]
+            if (share := len(np.unique(np.concatenate(rows))) / total) > _MANY_GAPS:
+                found[term.name] = share
+    if found:
+        warn(
+            f"The imputations follow straight lines, so they understate {whole_listing(found)}, by "
+            f"up to about the share of rows imputed there ({max(found.values()):.0%}). Such an "
+            "effect may be missed, and its interval may not hold it. Compare missing='drop', or "
+            "pass frames that were completed under this model, as by R's smcfcs."
+        )
 
 
 def incomplete_data(model: Model, training: Array) -> IncompleteData:
