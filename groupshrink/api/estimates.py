@@ -15,9 +15,13 @@ from groupshrink.inference.frames import (
     tail_probabilities,
     used_df,
 )
+from groupshrink.inference.missing_information import (
+    missing_information,
+    too_few_imputations,
+)
 from groupshrink.inference.prediction import (
     Prediction,
-    predict_mean,
+    predict,
     read_rows,
     read_weights,
     residuals,
@@ -30,7 +34,7 @@ from groupshrink.inference.survival_prediction import (
     curve_draws,
 )
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import tails
+from groupshrink.support.messages import tails, warn
 from groupshrink.support.numerics import quantiles, read_only
 from groupshrink.support.resources import check_memory
 from groupshrink.validation.diagnostics import check_convergence, diagnostic_frame
@@ -221,9 +225,7 @@ class Estimates:
             A value for each row, on the rows' index; NaN where a predictor is missing. An ordinal
             response gives a DataFrame, with a column for each grade's probability.
         """
-        model = self._fit.model
-        rows = read_rows(model, exog, offset, population)
-        return predict_mean(model.family, self._posterior.linear, rows, which)
+        return predict(self._fit, self._posterior.linear, exog, offset, which, population)
 
     def predict_survival(
         self, exog: Any, times: Any, *, offset: Any = None, population: bool = False
@@ -292,8 +294,21 @@ class Estimates:
         )
 
     @property
+    def missing_information(self) -> pd.Series:
+        """The fraction of each group's information that gaps cost; 0 if nothing was imputed.
+
+        It warns if the fractions call for more imputations.
+        """
+        if problem := too_few_imputations(self._fit):
+            warn(problem)
+        return missing_information(self._fit)
+
+    @property
     def converged(self) -> bool:
-        """Whether the automatic check passed: no R-hat over 1.05, and 100 effective draws."""
+        """Whether the automatic check passed: no R-hat over 1.05, and 100 effective draws.
+
+        Imputations have short chains of their own, and their average R-hat may reach 1.1.
+        """
         return not check_convergence(self._fit).problem
 
     @cached_property

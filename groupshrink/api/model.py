@@ -17,7 +17,6 @@ from groupshrink.families.responses import Response
 from groupshrink.fit.assembly import assemble
 from groupshrink.fit.missing.completing import with_gaps, without_drawn_values
 from groupshrink.fit.missing.estimation import fit_model
-from groupshrink.fit.missing.parts import completed_fits
 from groupshrink.fit.model import Model
 from groupshrink.fit.settings import Prior, read_run, read_seed
 from groupshrink.formula.builder import design_from_formula
@@ -271,7 +270,7 @@ class GroupShrink:
         run, seed = read_run(draws, warmup, chains, n_jobs, progress), read_seed(seed)
         with noting() as notes:
             fit = fit_model(without_drawn_values(self._record), run, seed)
-            for message in advise(next(completed_fits(fit))):
+            for message in advise(fit):
                 warn(message)
         fit = replace(fit, notes=notes)
         if problem := check_convergence(fit).problem:

@@ -304,6 +304,26 @@ class GroupShrinkResults(Estimates, Effects):
 
         return plot_residuals(self._fit, ax)
 
+    def plot_imputations(
+        self, variables: str | list[str] | None = None, ax: Any = None
+    ) -> "Figure":
+        """Plot each imputation's values beside the observed ones.
+
+        Parameters
+        ----------
+        variables : str or list of str, optional
+            The default is those with gaps, up to the twelve with the most.
+        ax : matplotlib Axes, or one for each variable, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from groupshrink.report.plots.imputations import plot_imputations
+
+        return plot_imputations(self._fit, variables, ax)
+
     def report(
         self,
         path: str | os.PathLike[str],

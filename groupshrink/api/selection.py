@@ -16,7 +16,7 @@ from groupshrink.inference.frames import (
     projection_frame,
     tail_probabilities,
 )
-from groupshrink.inference.prediction import Prediction, predict_mean, read_rows, read_weights
+from groupshrink.inference.prediction import Prediction, predict, read_rows, read_weights
 from groupshrink.inference.survival import predict_survival
 from groupshrink.inference.survival_prediction import (
     SurvivalPrediction,
@@ -187,8 +187,8 @@ class Selection(Effects):
         self, exog: Any = None, *, offset: Any = None, which: str = "mean", population: bool = False
     ) -> pd.Series:
         """Predict from the selected variables alone. See `GroupShrinkResults.predict`."""
-        rows = read_rows(self._model, exog, offset, population, self._sparse.used)
-        return predict_mean(self._model.family, self._sparse.point, rows, which)
+        sparse = self._sparse
+        return predict(sparse.fit, sparse.point, exog, offset, which, population, sparse.used)
 
     def predict_survival(
         self, exog: Any, times: Any, *, offset: Any = None, population: bool = False

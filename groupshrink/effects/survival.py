@@ -8,7 +8,9 @@ from groupshrink.design.records import Block, Clusters, Sample
 from groupshrink.effects.averages import RowFunction, Setting, average
 from groupshrink.effects.cohort import strata_variables
 from groupshrink.effects.grids import Grid
+from groupshrink.effects.subgroups import Subgroups
 from groupshrink.effects.variables import as_column, terms_by_variable
+from groupshrink.fit.missing.parts import over_imputations
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.inference.hazards import (
@@ -152,6 +154,26 @@ def _without_stratifiers(fit: Fit, setting: Setting) -> Setting:
     return {name: value for name, value in setting.items() if name not in only}
 
 
+@over_imputations
+def _mean_survival(
+    fit: Fit,
+    linear: LinearDraws,
+    settings: list[Setting],
+    people: Subgroups,
+    population: bool,
+    stretches: tuple[Array, Array],
+    periods: _Periods,
+) -> Array:
+    """Return mean survival in each stretch, as (point and draws, setting, subgroup, stretch)."""
+    hazards, curves = draw_hazards(fit, linear, *stretches, periods.of_moments), []
+    shape = stretches[0].shape
+    for setting in settings:
+        function = _row_survival(fit, linear, hazards, setting, periods)
+        in_terms = _without_stratifiers(fit, setting)
+        curves.append(average(fit, linear, in_terms, people, population, function, shape))
+    return np.minimum(np.stack(curves, axis=1), 1)
+
+
 def survival_draws(
     fit: Fit,
     linear: LinearDraws,
@@ -179,12 +201,7 @@ def survival_draws(
     count = len(settings) * len(people.labels) * len(highs)
     size = 48 * count * len(linear.slope_draws)
     check_memory(size, f"Finding {count:,} averages", "Ask for fewer times, values or subgroups.")
-    hazards, curves = draw_hazards(fit, linear, lows, highs, periods.of_moments), []
-    for setting in settings:
-        function = _row_survival(fit, linear, hazards, setting, periods)
-        in_terms = _without_stratifiers(fit, setting)
-        curves.append(average(fit, linear, in_terms, people, population, function, highs.shape))
-    draws = np.minimum(np.stack(curves, axis=1), 1)
+    draws = _mean_survival(fit, linear, settings, people, population, (lows, highs), periods)
     draws = draws.reshape(len(draws), len(values), -1, len(highs))
     if restricted_mean:
         draws = np.cumsum(draws * (highs - lows), axis=3)

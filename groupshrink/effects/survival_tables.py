@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.effects.aliasing import undetermined
-from groupshrink.effects.cohort import read_cohort, strata_variables
+from groupshrink.effects.cohort import first_rows, read_cohort, strata_variables
 from groupshrink.effects.comparisons import QUARTILES, Comparison
 from groupshrink.effects.contrasts import assumed_alike, read_comparison, summarise_changes
 from groupshrink.effects.grids import Grid, row_label
@@ -56,8 +56,10 @@ def describe_cohort(fit: Fit, grid: Grid, population: bool) -> str:
     """Say over whom the curves are averaged, and from when."""
     sample, people = fit.model.training("Adjusted survival"), grid.rows("Adjusted survival")
     text = "averaged over the rows"
-    if not people.repeats.all():
+    if not first_rows(sample.y, sample.counts)[0].all():
         text = f"averaged over the {people.repeats.sum():,.0f} first rows, with their values held"
+    elif not people.repeats.all():
+        text = f"averaged over the {people.repeats.sum():,.0f} rows whose subgroup was observed"
     if origin(sample):
         text = f"from time {origin(sample):g}, {text}"
     if clusters := " and ".join(term.name for term in fit.model.layout.random):

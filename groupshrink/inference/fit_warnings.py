@@ -1,11 +1,13 @@
 """Finds where the data clearly do not suit the model that was fitted."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from groupshrink.families.responses import Response
 from groupshrink.fit.absorption import leaders
+from groupshrink.fit.missing.parts import completed_fits
 from groupshrink.fit.model import Model
 from groupshrink.fit.records import Fit
 from groupshrink.inference.frames import used_df
@@ -17,12 +19,32 @@ from groupshrink.support.resources import one_blas_thread
 
 _NEARLY_ALL = 0.9
 _MANY_COLUMNS = 20
+_CONFIRMATIONS = 4
 _NEWTON_STEPS, _NO_GAIN = 50, 1e-4
 
 
 @one_blas_thread()
 def advise(fit: Fit) -> list[str]:
     """Return the warnings that a new fit deserves."""
+    parts = completed_fits(fit)
+    advice = _advice(next(parts))
+    # A fault that one imputation's values bring by chance is none of the data's.
+    for part in islice(parts, _CONFIRMATIONS):
+        if not advice:
+            break
+        confirmed = {_opening(each) for each in _advice(part)}
+        advice = [each for each in advice if _opening(each) in confirmed]
+    if fit.imputed:
+        return [f"{each} (As found in the first imputation.)" for each in advice]
+    return advice
+
+
+def _opening(message: str) -> str:
+    """Return the words that tell one kind of warning from another."""
+    return " ".join([word for word in message.split() if word.isalpha()][:4])
+
+
+def _advice(fit: Fit) -> list[str]:
     model, advice = fit.model, _cramped_curves(fit) + shrunk_through_interactions(fit)
     if model.family.response is Response.MEASUREMENT:
         return advice

@@ -3,6 +3,7 @@
 Each array has the point estimate in its first row, and the draws in the others.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -12,9 +13,10 @@ from scipy.special import lambertw
 
 from groupshrink.design.records import Block
 from groupshrink.families.risksets import RiskSets
+from groupshrink.fit.missing.parts import completed_parts
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
-from groupshrink.inference.survival import check_same_variance, follow_up_ends
+from groupshrink.inference.survival import check_same_variance, follow_up_ends, log_hazards
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import blocks, check_memory
 from groupshrink.support.rounding import snap_times
@@ -35,7 +37,9 @@ def thin_for_curves(fit: Fit, linear: LinearDraws, rows: int, times: int) -> Lin
         rows *= _CLUSTER_COST
     work = rows * times + _RISK_SET_COST * len(sample.y)
     held = min(max(1, len(fit.model.layout.strata)) * times, len(sample.y))
-    return linear.thinned(int(np.clip(min(_WORK / work, _HELD / held), _LEAST_DRAWS, MOST_DRAWS)))
+    most = int(np.clip(min(_WORK / work, _HELD / held), _LEAST_DRAWS, MOST_DRAWS))
+    shares = max(1, len(fit.imputed))  # each imputation keeps as many
+    return linear.thinned(shares * math.ceil(most / shares))
 
 
 def snap_to_follow_up(fit: Fit, times: Array) -> Array:
@@ -82,11 +86,13 @@ class Hazards:
 
 def _log_steps(fit: Fit, linear: LinearDraws, sets: RiskSets) -> Iterator[Array]:
     """Yield the log of each moment's hazard: the point estimate, and then a few draws at a time."""
-    block = fit.model.training("A survival curve's interval").block()
-    yield sets.log_hazards(linear.mean(block))[None]
-    rng, numbers = np.random.default_rng([fit.seed, _STREAM]), np.arange(len(linear.slope_draws))
-    for part in blocks(len(numbers), len(block.X)):
-        yield sets.draw_log_hazards(rng, linear.subset(numbers[part]).draws(block))
+    yield log_hazards(fit, linear, sets)[None]
+    rng = np.random.default_rng([fit.seed, _STREAM])
+    for completed, own in completed_parts(fit, linear):
+        block = completed.model.training("A survival curve's interval").block()
+        numbers = np.arange(len(own.slope_draws))
+        for part in blocks(len(numbers), len(block.X)):
+            yield sets.draw_log_hazards(rng, own.subset(numbers[part]).draws(block))
 
 
 def _increments(

@@ -13,6 +13,7 @@ from groupshrink.design.records import Block, Rows
 from groupshrink.families.responses import Response
 from groupshrink.families.risksets import RiskSets
 from groupshrink.fit.absorption import TIME, leaders
+from groupshrink.fit.missing.parts import completed_models
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Baseline, Fit
 from groupshrink.inference.absorbed import absorbed_variables
@@ -41,14 +42,19 @@ def check_family(fit: Fit, what: str) -> None:
         )
 
 
+def log_hazards(fit: Fit, linear: LinearDraws, sets: RiskSets) -> Array:
+    """Return the log of each moment's hazard at a point estimate, averaged over imputations."""
+    samples = (each.training("The baseline hazard") for each in completed_models(fit))
+    return np.mean([sets.log_hazards(linear.mean(each.block())) for each in samples], axis=0)
+
+
 def find_baseline(fit: Fit, linear: LinearDraws) -> Baseline:
     """Estimate the baseline hazard under a point estimate, with Efron's treatment of ties."""
     if fit.saved_baseline is not None and not linear.plug_in:
         return fit.saved_baseline
     sample = fit.model.training("A selection's baseline hazard")
     sets = RiskSets(sample.y, sample.counts, sample.strata)
-    log_hazards = sets.log_hazards(linear.mean(sample.block()))
-    return Baseline(sets.strata, sets.times, log_hazards, follow_up_ends(fit))
+    return Baseline(sets.strata, sets.times, log_hazards(fit, linear, sets), follow_up_ends(fit))
 
 
 def strata_of(block: Block) -> Array:

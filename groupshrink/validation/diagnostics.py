@@ -14,7 +14,8 @@ from groupshrink.inference.random_effects import correlation_draws, sd_draws
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import blocks
 
-MOST_R_HAT = 1.05
+# An imputation's chains are short, and R-hat exceeds 1 by about one over their effective draws.
+MOST_R_HAT, MOST_R_HAT_IMPUTED = 1.05, 1.1
 LEAST_EFFECTIVE_DRAWS = 100
 # The full diagnostics cost milliseconds a parameter, so the automatic check has a budget.
 _LARGEST, _SLOWEST = 10, 10
@@ -164,9 +165,10 @@ def check_convergence(fit: Fit) -> Convergence:
         r_hats[name], sizes[name] = _r_hat_and_bulk(each, len(fit.imputed) or 1)
     loosest, scarcest = max(r_hats, key=r_hats.__getitem__), min(sizes, key=sizes.__getitem__)
     faults = []
-    if not r_hats[loosest] <= MOST_R_HAT:
+    most = MOST_R_HAT_IMPUTED if fit.imputed else MOST_R_HAT
+    if not r_hats[loosest] <= most:
         faults.append(
-            f"the chains disagree about {loosest} (R-hat {r_hats[loosest]:.3f}, over {MOST_R_HAT})"
+            f"the chains disagree about {loosest} (R-hat {r_hats[loosest]:.3f}, over {most})"
         )
     if not sizes[scarcest] >= LEAST_EFFECTIVE_DRAWS:
         faults.append(

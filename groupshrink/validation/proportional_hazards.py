@@ -5,8 +5,11 @@ import pandas as pd
 
 from groupshrink.families.proportionality import TRANSFORMS, score_tests
 from groupshrink.families.responses import Response
+from groupshrink.fit.missing.parts import completed_parts
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
+from groupshrink.selection.testing.rubin import d2
+from groupshrink.support.aliases import Array
 from groupshrink.support.messages import check_choice
 from groupshrink.support.resources import one_blas_thread
 
@@ -30,6 +33,20 @@ def proportionality_frame(fit: Fit, linear: LinearDraws, transform: str) -> pd.D
     terms = {name: columns for name, columns in terms.items() if len(columns)}
     if not terms:
         raise ValueError("The model has no terms, so it has no hazard ratios to test.")
+    parts = completed_parts(fit, linear)
+    frames = [_tests(completed, own, terms, transform) for completed, own in parts]
+    if not fit.imputed:
+        return frames[0]
+    pooled = frames[0].copy()
+    statistics = np.array([each["chisq"] for each in frames])
+    pooled["chisq"], pooled["pvalue"] = d2(statistics, pooled["df"].to_numpy())
+    if np.isnan(statistics[:, -1]).any():  # the terms were tested one by one
+        pooled.loc["GLOBAL", "pvalue"] = min(1, len(terms) * pooled["pvalue"].min())
+    return pooled
+
+
+def _tests(fit: Fit, linear: LinearDraws, terms: dict[str, Array], transform: str) -> pd.DataFrame:
+    sample = fit.model.training("proportional_hazards()")
     unpenalized = not fit.posterior.penalized[linear.columns].any()
     predictor = linear.mean(sample.block())
     tests = score_tests(sample, predictor, list(terms.values()), transform, unpenalized)

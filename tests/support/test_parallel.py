@@ -57,6 +57,8 @@ def test_other_models_on_workers_and_dask():
     data = {"x": rng.normal(size=9000), "site": np.arange(9000) % 30, "time": rng.random(9000)}
     data["sick"] = rng.random(9000) < 0.3
     models = [model(f"{y} ~ s(x) + (1 | site)", data, family=f) for y, f in RESPONSES.items()]
+    gaps = data | {"x": np.where(data["time"] < 0.1, np.nan, data["x"])}
+    models.append(model("time ~ x + sick", gaps, missing="impute", imputations=3))
 
     def run(**options):
         draws = [each.fit(**SHORT, **options).draws["params"] for each in models]

@@ -49,6 +49,19 @@ def d1(estimates: Array, covariances: Array, complete_df: float) -> tuple[Array,
     return fdtrc(size, df, statistic), increase / (1 + increase)
 
 
+def d2(statistics: Array, df: Array) -> tuple[Array, Array]:
+    """Pool chi-squared statistics, given as (imputation, test), and return them with p-values.
+
+    This is the rule of Li, Meng, Raghunathan and Rubin (1991), for tests that have no estimates.
+    """
+    count, df = len(statistics), np.maximum(df, 1)
+    increase = np.maximum((1 + 1 / count) * np.sqrt(statistics).var(axis=0, ddof=1), 1e-100)
+    excess = statistics.mean(axis=0) / df - increase * (count + 1) / (count - 1)
+    ratio = np.maximum(excess, 0) / (1 + increase)
+    between_df = np.minimum(df ** (-3 / count) * (count - 1) * (1 + 1 / increase) ** 2, 1e12)
+    return df * ratio, fdtrc(df, between_df, ratio)
+
+
 def _draws(fit: Fit) -> tuple[list[list[Array]], Array, Array]:
     """Return draws of v, with each one's root in every imputation, and their probabilities."""
     variances, first = fit.posterior.variances, fit.imputed[0].integrated
