@@ -102,6 +102,7 @@ def proportionality():
     print("| model, all penalised | hazards | arm's p < 0.05 | GLOBAL p < 0.05 | the fit warns |")
     for name, terms, design in (
         ("10 columns", "x", {"noise": 8}),
+        ("30 columns", "x", {"noise": 28}),
         ("60 columns", "x", {"noise": 58}),
         ("A smooth", "s(x)", {}),
         ("20 clusters", "x + (1 | site)", {"cluster_sd": CLUSTER_SD}),

@@ -15,6 +15,7 @@ from groupshrink.support.aliases import Array
 
 TRANSFORMS = ("km", "rank", "identity", "log")
 _EVENTS_PER_COLUMN, _MOST_COLUMNS = 5, 200  # for a refit with no shrinkage
+_LITTLE_CROWDING = 1 / 8
 _RIDGE = 1e-4  # on standardised columns: it only keeps the steps finite under separation
 _NEWTON_STEPS, _NO_GAIN = 30, 1e-7
 _NO_INFORMATION = 1e-9  # for each event
@@ -103,6 +104,20 @@ def _test(score: Array, variance: Array, events: float) -> ScoreTest:
     return ScoreTest(statistic, len(whitened), float(chdtrc(len(whitened), statistic)))
 
 
+def crowding(columns: int, events: float) -> float:
+    """Measure how far overfitting inflates the joint test of some columns.
+
+    In simulations, a 5% test rejects 8% of the time at 1/6, and 32% at 1.
+    """
+    return columns**1.5 / events
+
+
+def _bonferroni(tests: list[ScoreTest]) -> ScoreTest:
+    pvalues = [each.pvalue for each in tests if each.df]
+    overall = min(1.0, len(pvalues) * min(pvalues)) if pvalues else np.nan
+    return ScoreTest(np.nan, sum(each.df for each in tests), overall)
+
+
 def score_tests(
     sample: Sample,
     linear: Array,
@@ -113,8 +128,8 @@ def score_tests(
     """Test each term, given as its columns, and last all of them together.
 
     The columns are refitted with no shrinkage, and the rest of `linear` is an offset. Penalised
-    ones that are too many for that stay where they are, and are tested term by term; the last
-    p-value is then Bonferroni's.
+    ones that are too many for that stay where they are, and are tested term by term. Where they
+    are too many for a joint test, the last p-value is Bonferroni's.
     """
     sets = RiskSets(sample.y, sample.counts, sample.strata)
     trend, events = time_trend(sample, sets, transform), sets.deaths.sum()
@@ -124,11 +139,11 @@ def score_tests(
         score, variance = _efficient_score(sets, _maximise(sets, linear, X), X, trend)
         places = np.split(np.arange(len(score)), np.cumsum(sizes)[:-1])
         tests = [_test(score[each], variance[np.ix_(each, each)], events) for each in places]
-        return [*tests, _test(score, variance, events)]
+        if unpenalized or crowding(sum(sizes), events) <= _LITTLE_CROWDING:
+            return [*tests, _test(score, variance, events)]
+        return [*tests, _bonferroni(tests)]
     tests = [
         _test(*_efficient_score(sets, linear, sets.standardised(sample.X[:, each]), trend), events)
         for each in terms
     ]
-    pvalues = [each.pvalue for each in tests if each.df]
-    overall = min(1.0, len(pvalues) * min(pvalues)) if pvalues else np.nan
-    return [*tests, ScoreTest(np.nan, sum(each.df for each in tests), overall)]
+    return [*tests, _bonferroni(tests)]

@@ -3,15 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from groupshrink.families.proportionality import TRANSFORMS, score_tests
+from groupshrink.families.proportionality import TRANSFORMS, crowding, score_tests
 from groupshrink.families.responses import Response
 from groupshrink.fit.missing.parts import completed_parts
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.selection.testing.rubin import d2
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import check_choice
+from groupshrink.support.messages import check_choice, warn
 from groupshrink.support.resources import one_blas_thread
+
+_MUCH_CROWDING = 1 / 3
 
 
 @one_blas_thread()
@@ -48,6 +50,12 @@ def proportionality_frame(fit: Fit, linear: LinearDraws, transform: str) -> pd.D
 def _tests(fit: Fit, linear: LinearDraws, terms: dict[str, Array], transform: str) -> pd.DataFrame:
     sample = fit.model.training("proportional_hazards()")
     unpenalized = not fit.posterior.penalized[linear.columns].any()
+    columns, events = len(linear.columns), family.size(sample)
+    if unpenalized and crowding(columns, events) > _MUCH_CROWDING:
+        warn(
+            f"With {columns} columns and {events:,} events, the GLOBAL p-value is too small, here "
+            "as in cox.zph. Judge by the terms' own, allowing for their number."
+        )
     predictor = linear.mean(sample.block())
     tests = score_tests(sample, predictor, list(terms.values()), transform, unpenalized)
     return pd.DataFrame(tests, [*terms, "GLOBAL"]).rename(columns={"statistic": "chisq"})

@@ -105,6 +105,15 @@ def test_wide_models_are_tested_term_by_term():
     assert stats.kstest(table.pvalue.iloc[1:-1], "uniform").pvalue > 1e-3
 
 
+def test_many_columns_get_no_joint_test_that_would_reject_too_often():
+    formula = "Surv(time, status) ~ female + ns(age, 15)"
+    table = quick(model(formula, LUNG)).proportional_hazards()
+    assert table.pvalue["GLOBAL"] == pytest.approx(2 * table.pvalue.iloc[:2].min())
+    with pytest.warns(UserWarning, match="GLOBAL p-value is too small"):
+        theirs = unshrunk(formula, LUNG, draws=50).proportional_hazards()
+    assert theirs.pvalue["GLOBAL"] == pytest.approx(stats.chi2.sf(theirs.chisq["GLOBAL"], 16))
+
+
 def test_curves_pass_through_the_periods():
     formula = "Surv(tstart, time, status) ~ age + female * period"
     res = unshrunk(formula, DATA["split"])
