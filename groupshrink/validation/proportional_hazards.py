@@ -50,7 +50,7 @@ def proportionality_frame(fit: Fit, linear: LinearDraws, transform: str) -> pd.D
 def _tests(fit: Fit, linear: LinearDraws, terms: dict[str, Array], transform: str) -> pd.DataFrame:
     sample = fit.model.training("proportional_hazards()")
     unpenalized = not fit.posterior.penalized[linear.columns].any()
-    columns, events = len(linear.columns), family.size(sample)
+    columns, events = len(linear.columns), fit.model.family.size(sample)
     if unpenalized and crowding(columns, events) > _MUCH_CROWDING:
         warn(
             f"With {columns} columns and {events:,} events, the GLOBAL p-value is too small, here "
