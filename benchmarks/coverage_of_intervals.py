@@ -65,6 +65,8 @@ def family_covered(family, clustered, seed):
         X = (X - X.mean(axis=0)) / X.std(axis=0)
         b = coefficients(rng, slab=family not in ("gaussian", "student"))
         alpha, sd = rng.standard_cauchy() ** 2, abs(rng.standard_t(2))
+        if family == "gaussian":
+            sd *= rng.choice([1, 5, 25])
         linear = X @ b + clustered * sd * rng.normal(size=10)[site]
         data = pd.DataFrame(X).add_prefix("x")
         terms = " + ".join(data) + " + (1 | site)" * clustered
@@ -82,7 +84,7 @@ def family_covered(family, clustered, seed):
     interval, other = results.conf_int().iloc[-12:], np.nan
     if clustered:
         other = results.random_sd["lower"].item() < sd < results.random_sd["upper"].item()
-    elif name := {"negativebinomial": "alpha", "student": "sigma2"}.get(family):
+    elif name := {"negativebinomial": "alpha", "gamma": "alpha", "student": "sigma2"}.get(family):
         other = 0.025 < np.mean(results.draws[name] < (alpha if name == "alpha" else 1)) < 0.975
     return [np.mean((interval[0] < b) & (b < interval[1])), other, results.converged]
 
@@ -102,7 +104,7 @@ def priors():
 
 def families():
     print("| model | coefficients | sigma^2, alpha or sd | converged |\n|---|---|---|---|")
-    for family in ("student", "binomial", "poisson", "negativebinomial", "cox"):
+    for family in ("student", "binomial", "poisson", "negativebinomial", "gamma", "ordinal", "cox"):
         print_row(family, family_covered, [family, False], 200)
     for family in ("gaussian", "binomial"):
         print_row(f"{family}, clusters", family_covered, [family, True], 200)

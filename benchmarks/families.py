@@ -1,11 +1,12 @@
 """Speed and memory of the other families, and how they grow. About 15 minutes.
 
-python benchmarks/families.py [binary] [rare] [tall] [wide] [growth]
+python benchmarks/families.py [binary] [beside_binary] [rare] [tall] [wide] [growth]
 
 `binary` needs the benchmark extra.
 """
 
 import tempfile
+import time
 import tracemalloc
 import warnings
 from pathlib import Path
@@ -55,6 +56,31 @@ def binary(seeds=5):
         ours, *ratios = np.median(rates, axis=0)
         cells = " | ".join(f"{each:.2f}" for each in ratios)
         print(f"| {rows} | {columns} | {ours:.0f} | {cells} |", flush=True)
+
+
+def beside_binary(seeds=3):
+    """Compare each family with a binary fit, and its tests and selection with its sampling."""
+    print(
+        "| family | n | p | ESS a second over the binary fit's | tests and selection, of the fit |"
+    )
+    print("|---" * 5 + "|")
+    warnings.simplefilter("ignore", UserWarning)
+    for rows, columns in (200, 15), (1000, 48):
+        found = {family: [] for family in ("binomial", "gamma", "ordinal", "poisson", "cox")}
+        for seed in range(seeds):
+            X, labels, linear, rng = study(rows, columns, seed)
+            for family, figures in found.items():
+                y, start = designs.respond(rng, family, linear), time.process_time()
+                results = gs.GroupShrink(y, X, labels, family=family).fit(seed=seed, n_jobs=1)
+                fitted = time.process_time()
+                results.group_frame()
+                share = (time.process_time() - fitted) / (fitted - start)
+                ess = problems.worst_ess(results.draws["params"])
+                figures.append([ess / (fitted - start), share])
+        for family, figures in found.items():
+            ratio = np.median(np.array(figures)[:, 0] / np.array(found["binomial"])[:, 0])
+            share = np.median(figures, axis=0)[1]
+            print(f"| {family} | {rows} | {columns} | {ratio:.2f} | {share:.2f} |", flush=True)
 
 
 def rare():
@@ -140,4 +166,4 @@ def growth():
 
 
 if __name__ == "__main__":
-    run_parts(globals(), ["binary", "rare", "tall", "wide", "growth"])
+    run_parts(globals(), ["binary", "beside_binary", "rare", "tall", "wide", "growth"])
