@@ -81,8 +81,8 @@ class RiskSets:
         _, first, places = np.unique(self._groups, return_index=True, return_inverse=True)
         X = X - X[first[places]]
         X[self._groups == 0] = 0
-        spreads = X.std(axis=0)
-        return X / np.where(spreads > 0, spreads, 1)
+        sds = X.std(axis=0)
+        return X / np.where(sds > 0, sds, 1)
 
     def _gather(self, by_row: Array) -> tuple[Array, Array]:
         """Sum over each moment's risk set, and over its events."""

@@ -180,7 +180,7 @@ class ClusterEquation:
         sums = sums_by(self._codes, self._count + 1, matrix, slice(None), self._columns)
         means = np.asfortranarray(sums[:-1] / np.bincount(self._codes)[: self._count, None])
         means[:observed, self._targets] = submatrix(matrix, self._donors, self._own)
-        spread = means[:observed, 1:].std(axis=0)
+        sds = means[:observed, 1:].std(axis=0)
         means[:, 1:] -= means[:observed, 1:].mean(axis=0)
-        means[:, 1:] /= np.where(spread > 1e-8, spread, np.inf)
+        means[:, 1:] /= np.where(sds > 1e-8, sds, np.inf)
         return means

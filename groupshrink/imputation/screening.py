@@ -47,9 +47,9 @@ def _forward(
     directions = np.empty((room, len(gram)))
     path: list[int] = []
     for step in range(room):
-        spread = np.where(left > floor, left, np.inf)
-        shares = (cross[:, candidates] ** 2 / spread[targets, None]).max(axis=0)
-        shares /= spread[candidates]
+        variances = np.where(left > floor, left, np.inf)
+        shares = (cross[:, candidates] ** 2 / variances[targets, None]).max(axis=0)
+        shares /= variances[candidates]
         share, best = shares.max(), int(candidates[shares.argmax()])
         if share * (rows - step - 2) <= threshold * max(1 - share, 0.0):
             break

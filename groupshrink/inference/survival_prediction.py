@@ -122,8 +122,8 @@ def _curves(
         return mean, curves[1:]
     # All rows share one evenly spread sample of a new cluster's effect.
     normal = ndtri(stratified_uniforms(len(total) - 1, order=1))[:, None, None]
-    modes, spreads = survivors_effects(sds, endured)
-    return mean, np.exp(-total[1:] * np.exp(np.minimum(modes[1:] + spreads[1:] * normal, 300)))
+    modes, widths = survivors_effects(sds, endured)
+    return mean, np.exp(-total[1:] * np.exp(np.minimum(modes[1:] + widths[1:] * normal, 300)))
 
 
 def _parts(
@@ -236,8 +236,8 @@ class SurvivalPrediction:
             draws = part.draws.reshape(len(part.draws), -1)
             ends = quantiles(draws, bounds)
             draws = draws - draws.mean(axis=0)
-            spread = np.sqrt(np.einsum("ij,ij->j", draws, draws) / (len(draws) - 1))
-            found = np.vstack([part.mean.ravel(), spread, ends])
+            sds = np.sqrt(np.einsum("ij,ij->j", draws, draws) / (len(draws) - 1))
+            found = np.vstack([part.mean.ravel(), sds, ends])
             table[:, part.rows, part.times] = found.reshape(-1, *part.mean.shape)
         flat = table.reshape(len(_COLUMNS), -1).T
         return pd.DataFrame(flat, _pairs(labels, times), _COLUMNS, copy=False)

@@ -128,10 +128,10 @@ def least_proportional(fit: Fit, sample: Sample) -> Drift | None:
     residuals = sets.schoenfeld(linear, sets.standardised(X))
     # Shrinkage leaves the residuals a mean, which is no sign of a change over time.
     residuals -= counts @ residuals / counts.sum()
-    spreads = np.sqrt(counts @ residuals**2 / counts.sum())
-    if not (varies := spreads > 1e-8).any():
+    sds = np.sqrt(counts @ residuals**2 / counts.sum())
+    if not (varies := sds > 1e-8).any():
         return None
-    residuals = residuals[:, varies] / spreads[varies]
+    residuals = residuals[:, varies] / sds[varies]
     ranks = np.unique(times, return_inverse=True)[1]
     worst = int(np.abs((counts * ranks) @ residuals).argmax())
     label = fit.model.layout.labels[columns[varies][worst]]

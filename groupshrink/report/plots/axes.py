@@ -1,5 +1,6 @@
 """Draws on axes that may be the caller's: on a log scale, shared, or already in use."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from itertools import zip_longest
@@ -133,7 +134,7 @@ class RowAxis:
         """If the rows are too many, label some, the bold ones first."""
         ax = self._ax
         names = self._names
-        stride = -(-self.count // style.MOST_LABELS)
+        stride = math.ceil(self.count / style.MOST_LABELS)
         labelled = {
             row: label
             for (label, _), row in names.rows.items()

@@ -1,5 +1,6 @@
 """Plots of estimates with their intervals: coefficients, and the levels of random effects."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -226,7 +227,7 @@ def plot_random_effects(fit: Fit, factor: str | None, alpha: float, ax: Any) -> 
         style.height_for(len(term.levels)) if len(term.levels) <= _MOST_NAMED_LEVELS else 4.5
         for term, _, _ in effects
     )
-    size = (6.0 if len(effects) == 1 else 10.0, height * -(-len(effects) // 2))
+    size = (6.0 if len(effects) == 1 else 10.0, height * math.ceil(len(effects) / 2))
     figure, axes = style.panels(ax, len(effects), size, 2)
     changed = model.family.linear_name or style.short(model.layout.response, 20)
     for panel, (term, draws, j) in zip(axes, effects, strict=True):

@@ -1,6 +1,7 @@
 """The look that all plots share. Nothing here touches pyplot's figures or rcParams."""
 
 import io
+import math
 import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
@@ -61,7 +62,9 @@ def panels(
         columns = min(columns, count) if columns else count
         figure: Any = Plot(figsize=size, dpi=150, layout="constrained")
         figure.get_layout_engine().set(w_pad=0.08, h_pad=0.08)
-        axes = [figure.add_subplot(-(-count // columns), columns, j + 1) for j in range(count)]
+        axes = [
+            figure.add_subplot(math.ceil(count / columns), columns, j + 1) for j in range(count)
+        ]
     else:
         axes = list(np.ravel(ax))
         if len(axes) != count or not all(isinstance(each, Axes) for each in axes):

@@ -1,5 +1,6 @@
 """Adjusted survival curves, with bands and numbers at risk."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -97,7 +98,7 @@ def plot_survival(
     label, cells = Labels(fit, labels), curves.grid.cells
     names, people = _names(curves, label), curves.grid.rows("Numbers at risk")
     levels = rows_of_values(fit, curves.grid.variable, curves.chosen)
-    across, down = min(len(cells), _COLUMNS), -(-len(cells) // _COLUMNS)
+    across, down = min(len(cells), _COLUMNS), math.ceil(len(cells) / _COLUMNS)
     size = (2.2 + 4.0 * across, 0.5 + down * (3.7 + _TABLE_LINE * len(names) / 72))
     figure, panels = style.panels(ax, len(cells), size, _COLUMNS)
     for cell, axes in enumerate(panels):

@@ -3,12 +3,12 @@
 SOURCES = {
     "Benjamini and Hochberg, 1995": "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false "
     "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
-    "Statistical Society, Series B.",
+    "Statistical Society, Series B, 57, 289-300.",
     "Hahn and Carvalho, 2015": "Hahn, P. R. and Carvalho, C. M. (2015). Decoupling shrinkage and "
     "selection in Bayesian linear models: a posterior summary perspective. Journal of the American "
-    "Statistical Association.",
+    "Statistical Association, 110, 435-448.",
     "Huang and Wand, 2013": "Huang, A. and Wand, M. P. (2013). Simple marginally noninformative "
-    "prior distributions for covariance matrices. Bayesian Analysis.",
+    "prior distributions for covariance matrices. Bayesian Analysis, 8, 439-452.",
     "Li, Raghunathan and Rubin, 1991": "Li, K. H., Raghunathan, T. E. and Rubin, D. B. (1991). "
     "Large-sample significance levels from multiply imputed data using moment-based statistics and "
     "an F reference distribution. Journal of the American Statistical Association.",
@@ -16,7 +16,7 @@ SOURCES = {
     "values for the Cox model. Statistics in Medicine.",
     "Nishimura and Suchard, 2023": "Nishimura, A. and Suchard, M. A. (2023). Shrinkage with "
     "shrunken shoulders: Gibbs sampling shrinkage model posteriors with guaranteed convergence "
-    "rates. Bayesian Analysis.",
+    "rates. Bayesian Analysis, 18, 367-390.",
     "Vehtari et al., 2021": "Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Bürkner, "
     "P.-C. (2021). Rank-normalization, folding, and localization: an improved R-hat for assessing "
     "convergence of MCMC. Bayesian Analysis.",
