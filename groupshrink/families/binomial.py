@@ -34,6 +34,15 @@ class _Trials(Pointwise):
         bounded -= np.log(total)
         return linear @ minus_others + bounded @ trials, trials / total + minus_others
 
+    def by_row(self, linear: Array, ancillary: Array) -> Array:
+        (trials, minus_others), bounded = self._totals, np.minimum(linear, LARGEST_LINEAR)
+        total = np.exp(bounded)
+        total += 1
+        bounded -= np.log(total, out=total)
+        bounded *= trials
+        bounded += np.multiply(linear, minus_others, out=total)
+        return bounded
+
 
 @dataclass(frozen=True)
 class Binomial(Discrete):

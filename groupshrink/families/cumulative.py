@@ -7,7 +7,7 @@ thresholds less the predictor. So a row is two binary rows, and a factor for its
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
-from groupshrink.families.family import Regression
+from groupshrink.families.family import Likelihood, Regression
 from groupshrink.support.aliases import Array
 
 _NEWTON_STEPS = 50
@@ -35,7 +35,7 @@ def _density(values: Array) -> Array:
     return odds / (1 + odds) ** 2
 
 
-class Grades:
+class Grades(Likelihood):
     """The `Likelihood` of graded rows, given their thresholds as `ancillary`."""
 
     def __init__(self, y: Array, counts: Array) -> None:
@@ -112,7 +112,7 @@ class Grades:
         return thresholds
 
 
-class ProfiledGrades:
+class ProfiledGrades(Likelihood):
     """The same `Likelihood` at its best thresholds, for one linear predictor at a time."""
 
     def __init__(self, grades: Grades) -> None:
@@ -132,7 +132,7 @@ class ProfiledGrades:
         return self._grades.profiled_information(linear, thresholds, weights, matrix)
 
 
-class _BinaryRowsAndGaps:
+class _BinaryRowsAndGaps(Likelihood):
     """The `Likelihood` of binary rows, and then of a row for each gap, which is its predictor."""
 
     def __init__(self, above: Array, counts: Array, totals: Array, least_gaps: Array) -> None:

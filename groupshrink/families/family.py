@@ -24,6 +24,10 @@ class Likelihood(Protocol):
     def evaluate(self, linear: Array, ancillary: Array) -> tuple[Array, Array]:
         """Return the log likelihood, less terms without `linear`, and its gradient."""
 
+    def value(self, linear: Array, ancillary: Array) -> Array:
+        """Return that log likelihood alone, as quickly as can be for (chain, many rows)."""
+        return self.evaluate(linear, ancillary)[0]
+
     def weights(self, linear: Array, ancillary: Array) -> Array:
         """Return a diagonal that equals the Fisher information or, failing that, bounds it."""
 
@@ -307,7 +311,7 @@ def refuse_rows(bad: Array, values: Array, sample: Sample, rule: str, remedy: st
 
 
 @dataclass(frozen=True)
-class Pointwise:
+class Pointwise(Likelihood):
     """The `Likelihood` of independent rows."""
 
     family: Family
@@ -319,6 +323,14 @@ class Pointwise:
         values, score = self.family.kernel(self.y, linear, self.row_weights, ancillary)
         score *= self.counts
         return values @ self.counts, score
+
+    def by_row(self, linear: Array, ancillary: Array) -> Array:
+        """Return each row's part of the `value`."""
+        return self.counts * self.family.kernel(self.y, linear, self.row_weights, ancillary)[0]
+
+    def value(self, linear: Array, ancillary: Array) -> Array:
+        # One chain at a time stays in the cache.
+        return np.array([self.by_row(*each).sum() for each in zip(linear, ancillary, strict=True)])
 
     def weights(self, linear: Array, ancillary: Array) -> Array:
         return self.counts * self.family.fisher(linear, self.row_weights, ancillary)

@@ -113,6 +113,10 @@ class RiskSets:
         hazards, gone = sums.inverses()
         return risks * self._scatter(hazards, -gone)
 
+    def value(self, linear: Array, ancillary: Array) -> Array:
+        _, sums, units = self._totals(linear)
+        return linear @ self.events - sums.logs().sum(axis=0) - self.deaths @ units
+
     def evaluate(self, linear: Array, ancillary: Array) -> tuple[Array, Array]:
         risks, sums, units = self._totals(linear)
         value = linear @ self.events - sums.logs().sum(axis=0) - self.deaths @ units

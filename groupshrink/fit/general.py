@@ -6,6 +6,7 @@ import numpy as np
 
 from groupshrink.families.family import Regression
 from groupshrink.families.parameters import Dispersion
+from groupshrink.fit.merging import SamplerRows, merge_identical
 from groupshrink.fit.model import Model
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.predictor import RandomDraws
@@ -35,7 +36,8 @@ def sample_general(
         scale[0] = 1
     columns = within_blocks(model, (X[:, order] - design.center[:-1]) / scale)
     random = random_designs(model)
-    kernel = _kernel(model, design, columns, [each.factor for each in random])
+    rows = merge_identical(SamplerRows(sample, columns, [each.factor for each in random]))
+    kernel = _kernel(model, design, rows)
 
     # Thresholds, or an auxiliary intercept, are drawn into spare last columns.
     count, spare = len(order), kernel.design.X.shape[1] - len(order)
@@ -44,7 +46,7 @@ def sample_general(
     mean[order] = draws.means["coefficients"][spare:]
     own = {each.name: draws.traces["dispersion"] for each in _dispersions(model)}
     if family.thresholds:
-        own[family.thresholds.name] = params[:, :, count:] + family.as_regression(sample).start
+        own[family.thresholds.name] = params[:, :, count:] + family.as_regression(rows.sample).start
     draws = draws._replace(variances=_prior_variances(draws.variances, kernel.design))
     posterior = in_users_units(
         model, design, np.ascontiguousarray(params[:, :, :count]), mean, draws
@@ -63,10 +65,8 @@ def _dispersions(model: Model) -> list[Dispersion]:
     return [each for each in model.family.parameters if isinstance(each, Dispersion)]
 
 
-def _kernel(
-    model: Model, design: Standardised, columns: Array, factors: list[GroupingFactor]
-) -> GeneralKernel:
-    sample, family = model.training("fit"), model.family
+def _kernel(model: Model, design: Standardised, rows: SamplerRows) -> GeneralKernel:
+    (sample, columns, factors), family = rows, model.family
     hierarchy = hierarchy_of(model) if design.free < len(design.order) else None
     if family.noise:
         y = (sample.y - sample.offset - design.center[-1]) / design.unit
@@ -81,7 +81,9 @@ def _kernel(
     auxiliary, free = family.is_partial, design.free
     if auxiliary:
         columns, free = np.column_stack([np.ones(len(columns)), columns]), free + 1
-    problem = Design(columns, sample.offset, int(model.is_centred), free, SLAB, factors)
+    problem = Design(
+        np.asfortranarray(columns), sample.offset, int(model.is_centred), free, SLAB, factors
+    )
     dispersion = next(iter(_dispersions(model)), None)
     other = OtherLikelihood(family.likelihood(sample), family.start(sample), dispersion, auxiliary)
     return GeneralKernel(problem, other, hierarchy)

@@ -11,7 +11,7 @@ import numpy as np
 from joblib import delayed
 
 from groupshrink.sampler.gaussian.plan import Plan
-from groupshrink.sampler.kernel import SHARED_BATCH_SECONDS, Kernel
+from groupshrink.sampler.kernel import Kernel
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import progress_bar, workers
 
@@ -51,9 +51,10 @@ def run_chains(
 ) -> Draws:
     """Sample, writing the coefficients to `out[chain, draw, places]` so they are held once."""
     cost = kernel.seconds
-    size = run.chains if cost < SHARED_BATCH_SECONDS else 1
+    most = kernel.most_chains or run.chains
+    size = max(each for each in range(1, most + 1) if run.chains % each == 0)
     batches = [kernel.start(size, child) for child in rng.spawn(run.chains // size)]
-    length = max(10, int(_SEGMENT_SECONDS / (cost * size)))
+    length = max(10 * size, int(_SEGMENT_SECONDS / (cost * size)))
     thin = run.thinning(len(places))
     segments = [
         range(-run.warmup, 0)[start : start + length] for start in range(0, run.warmup, length)

@@ -28,6 +28,10 @@ class Kernel(Protocol):
     def seconds(self) -> float:
         """The rough cost of one sweep of one chain, from the problem's shape alone."""
 
+    @property
+    def most_chains(self) -> int | None:
+        """The most chains that a batch should hold, if there is a limit."""
+
     def start(self, chains: int, rng: np.random.Generator) -> Any:
         """Return the state of a batch of chains, which includes their generator."""
 

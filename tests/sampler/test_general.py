@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from groupshrink.fit import general
 from groupshrink.inference.random_effects import sd_draws
-from groupshrink.sampler.general import conditional, problem
+from groupshrink.sampler.general import conditional, delayed, problem, sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore:The data are separated")
 
@@ -87,7 +87,7 @@ def residuals(columns, margins, weights):
     return columns - given @ slopes / np.sqrt(weights)[:, None]
 
 
-def worst_miss(family, shape, repeated=False, prior="horseshoe"):
+def worst_miss(family, shape, repeated=False, prior="horseshoe", draws=None):
     """Return the largest gap between the sampler and the oracle, in standard errors."""
     response, density = LIKELIHOODS[family]
     linear_family, is_cox = response == "y", family == "cox"
@@ -104,13 +104,14 @@ def worst_miss(family, shape, repeated=False, prior="horseshoe"):
         "nested": "x0 + (1 | a/b)",
         "wide": " + ".join(f"x{j}" for j in range(70)),
         "wide and clustered": " + ".join(f"x{j}" for j in range(70)) + " + (1 | a)",
+        "clustered": "x0 + x1 + (1 | a)",
     }[shape]
     fitted = model(
         f"{response} ~ {right}" + " + strata(b)" * is_cox, ROWS, family=family,
         weights="w" if linear_family else None, freq_weights="repeats" if repeated else None,
         unpenalized=["x0"] * (shape == "unpenalised"), **options,
     )  # fmt: skip
-    res = fitted.fit(400 if "wide" in shape else 700, 200, 12, seed=0)
+    res = fitted.fit(draws or (400 if "wide" in shape else 700), 200, 12, seed=0, n_jobs=1)
 
     rows = np.repeat(np.arange(10), ROWS.repeats if repeated else 1)
     data, X = ROWS.iloc[rows], fitted.exog[rows, int(intercept) :]
@@ -132,6 +133,7 @@ def worst_miss(family, shape, repeated=False, prior="horseshoe"):
         "crossed": [(a, columns[:, :1]), (b, columns[:, :1])],
         "nested": [(a, columns[:, :1]), (2 * a + b, columns[:, :1])],
         "wide and clustered": [(a, columns[:, :1])],
+        "clustered": [(a, columns[:, :1])],
     }.get(shape, [])
     weight, linear, scalars = weighted_prior(
         lambda eta, scale: density(data, eta, scale).sum(axis=1), X / np.sqrt(variances),
@@ -197,6 +199,47 @@ def test_the_algebra_of_wide_designs_is_exact(case, monkeypatch):
     # A truly wide one can fit with no noise, and there the oracle's weights are useless.
     monkeypatch.setattr(problem.Design, "is_wide", True)
     assert worst_miss(*case) < Z
+
+
+@pytest.fixture
+def as_if_tall(monkeypatch):
+    """With so few rows the expansion is poor, so all rests on the correction."""
+    monkeypatch.setattr(problem.Design, "is_tall", True)
+    monkeypatch.setattr(delayed, "_PERIODS", {0: 16})
+    monkeypatch.setattr(sweep.GeneralKernel, "most_chains", None)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        ("binomial", "plain"),
+        ("binomial", "clustered", True),
+        ("poisson", "slopes"),
+        ("negativebinomial", "clustered"),
+        ("ordinal", "clustered"),
+        ("cox", "plain"),
+        ("cox", "clustered"),
+    ],
+    ids=lambda case: " ".join(map(str, case)),
+)
+def test_delayed_acceptance_is_exact(case, as_if_tall):
+    assert worst_miss(*case) < Z
+
+
+def test_accepting_without_the_rows_is_caught(as_if_tall, monkeypatch):
+    def flat(self, linear, dispersion):
+        return delayed.Judged(linear, np.zeros(len(linear)), np.empty((len(linear), 0)))
+
+    monkeypatch.setattr(delayed.DelayedAcceptance, "judge", flat)
+    assert worst_miss("poisson", "plain") > Z
+
+
+@pytest.mark.parametrize(
+    "case", [("binomial", "wide"), ("cox", "wide and clustered")], ids=" ".join
+)
+def test_sparse_sweeps_are_exact(case, monkeypatch):
+    monkeypatch.setattr(sweep, "_FEWEST_SPARSE", 1)
+    assert worst_miss(*case, draws=150) < Z
 
 
 def test_a_wrong_slab_is_caught(monkeypatch):

@@ -14,7 +14,7 @@ from groupshrink.sampler.gaussian.stretch import Stretch
 from groupshrink.sampler.gaussian.twins import find_twins, twin_proposals
 from groupshrink.sampler.gaussian.wide import WideRegression
 from groupshrink.sampler.hierarchy import Hierarchy
-from groupshrink.sampler.kernel import Segment
+from groupshrink.sampler.kernel import SHARED_BATCH_SECONDS, Segment
 from groupshrink.sampler.priors import HalfCauchy
 from groupshrink.sampler.scales import Scales, chain_of_state, starting_state
 from groupshrink.sampler.streams import stream
@@ -226,6 +226,10 @@ class GaussianKernel:
     @property
     def seconds(self) -> float:
         return Plan.choose(self.likelihood.dof, self.likelihood.root.shape[1]).seconds
+
+    @property
+    def most_chains(self) -> int | None:
+        return None if self.seconds < SHARED_BATCH_SECONDS else 1
 
     def start(self, chains: int, rng: np.random.Generator) -> Batch:
         return Batch(starting_state(self.hierarchy, chains, rng), np.ones(chains), rng)

@@ -55,7 +55,7 @@ class Conditional:
         self.normal = self.approximate(shrinkage, prior_root)
 
     def approximate(self, shrinkage: Array, prior_root: Array | None) -> Normal:
-        """GroupingFactor the posterior under 1 / v and a root of the effects' covariance."""
+        """Factorise the posterior under 1 / v and a root of the effects' covariance."""
         precision = self.expansion.part.design.precision(shrinkage)
         chains, columns = precision.shape
         prior = precision * self.origin[:, :columns]

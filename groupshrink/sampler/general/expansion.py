@@ -46,10 +46,10 @@ class Expansion:
 
 
 class ReducedExpansion(Expansion):
-    """The same with the rows reduced to a Gram matrix.
+    """The same with the rows reduced to a Gram matrix, so that it needs no linear predictor.
 
-    It serves a narrow design with no random effects. The information then need not be diagonal;
-    `weighted` is it times the design.
+    It serves a narrow design with at most one factor. With none, the information need not be
+    diagonal; `weighted` is it times the design.
     """
 
     def __init__(self, part: Part, quadratic: Quadratic, weighted: Array) -> None:
@@ -57,16 +57,29 @@ class ReducedExpansion(Expansion):
         gram = design.X.T @ weighted
         self._gram = (gram + gram.T) / 2
         self._slope = quadratic.score @ design.X + (quadratic.center - design.offset) @ weighted
-        self.information = Narrow(part, quadratic.weights, self._gram[None])
+        self.information = information = Narrow(part, quadratic.weights, self._gram[None])
+        if part.factor:
+            self._slope = np.append(self._slope, part.factor.gather(self._row_score(design.offset)))
+            #: Each level's information about its own effects.
+            self.within = information.within[0]
+            self._cross = information.cross.reshape(-1, len(gram))
+
+    def _times_information(self, values: Array) -> Array:
+        if not self.part.factor:
+            return values @ self._gram
+        fixed, effects = np.split(values, [len(self._gram)], axis=1)
+        by_level = effects.reshape(len(values), len(self.within), -1)
+        own = np.einsum("ljk,clk->clj", self.within, by_level).reshape(effects.shape)
+        return np.hstack([fixed @ self._gram + effects @ self._cross, fixed @ self._cross.T + own])
 
     def value(self, values: Array, linear: Array) -> Array:
-        return np.vecdot(values, self._slope - values @ self._gram / 2)
+        return np.vecdot(values, self._slope - self._times_information(values) / 2)
 
     def gradient(self, values: Array, linear: Array) -> Array:
-        return self._slope - values @ self._gram
+        return self._slope - self._times_information(values)
 
     def excess(self, score: Array, values: Array, linear: Array) -> Array:
-        return self.part.gather(score) - self._slope + values @ self._gram
+        return self.part.gather(score) - self._slope + self._times_information(values)
 
 
 class Isolation:

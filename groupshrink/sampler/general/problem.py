@@ -8,6 +8,8 @@ from scipy.sparse import csr_array
 
 from groupshrink.support.aliases import Array
 
+_MANY_ROWS = 4000
+
 
 @dataclass(frozen=True)
 class GroupingFactor:
@@ -40,6 +42,10 @@ class GroupingFactor:
         """Return the part of the linear predictor, as (chain, row)."""
         return np.array([self.matrix @ each.ravel() for each in effects])
 
+    def total(self, by_row: Array) -> Array:
+        """Sum one chain's values over the rows of each level."""
+        return np.bincount(self.codes, by_row, self.levels)
+
     def gather(self, by_row: Array) -> Array:
         """The transpose of `predict`."""
         return np.array([self.transposed @ each for each in by_row])
@@ -60,6 +66,12 @@ class Design:
     def is_wide(self) -> bool:
         """Whether n x n matrices are cheaper than p x p ones."""
         return self.X.shape[1] > 1.5 * len(self.X) + 50
+
+    @property
+    def is_tall(self) -> bool:
+        """Whether the passes over the rows take most of a sweep, and the rows can be reduced."""
+        rows, columns = self.X.shape
+        return rows >= max(_MANY_ROWS, 20 * columns) and len(self.factors) <= 1
 
     def precision(self, shrinkage: Array) -> Array:
         """Return each column's prior precision, from 1 / v of the shrunk ones."""

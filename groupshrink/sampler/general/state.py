@@ -45,9 +45,10 @@ class State:
     dispersion: Array  #: (chain, 1): alpha, if the likelihood has one
     quadratic: Quadratic
     steps: dict[Any, Array] = field(default_factory=dict)  #: of each Metropolis move
-    angles: dict[int, float] = field(default_factory=dict)  #: of each part's Hamiltonian steps
+    angles: dict[Any, float] = field(default_factory=dict)  #: of each part's Hamiltonian steps
     age: int = 0  #: sweeps of warm-up so far
     window: list[Any] = field(default_factory=list)  #: a count, and sums for the next quadratic
+    chances: list[float] = field(default_factory=list)  #: of delayed acceptance, in warm-up
 
     def linear(self, design: Design) -> Array:
         """Return the linear predictor."""
@@ -69,19 +70,32 @@ class State:
         if self.effects:
             self.effects[part] = values[:, columns:].reshape(self.effects[part].shape)
 
+    def covariance_root(self, part: int) -> Array | None:
+        """Return the root of the covariance of a part's effects, if it has any."""
+        return self.covariance_roots[part] if self.covariance_roots else None
+
     def squares(self, part: int) -> Array:
         """Return the sum of squares of a factor's whitened effects."""
         white = self.effects[part] @ covariance.inverse(self.covariance_roots[part]).swapaxes(1, 2)
         return np.sum(white**2, axis=(1, 2))
 
-    def walk(self, name: Any, move: Callable[[Array, Array], Array], adapting: bool) -> None:
+    def walk(
+        self,
+        name: Any,
+        move: Callable[[Array, Array], Array],
+        adapting: bool,
+        reversibly: bool = False,
+    ) -> None:
         """Make a Metropolis step, keeping each chain's direction until it is refused.
 
         `move` takes the jump and an exponential variable to add to the log ratio, and says which
         chains moved. The method is Gustafson's (1998).
+        `reversibly` tosses a coin for the direction instead.
         """
         chains = len(self.sigma)
         step = self.steps.setdefault(name, np.ones(chains))
+        if reversibly:
+            np.negative(step, out=step, where=self.rng.random(chains) < 0.5)
         accepted = move(
             step * self.rng.normal(1, 0.3, chains), self.rng.standard_exponential(chains)
         )

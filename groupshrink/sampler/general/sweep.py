@@ -2,23 +2,27 @@
 
 from copy import deepcopy
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from groupshrink.sampler.general import covariance
-from groupshrink.sampler.general.conditional import Conditional
-from groupshrink.sampler.general.expansion import Isolation
+from groupshrink.sampler.general import covariance, delayed
+from groupshrink.sampler.general.expansion import Isolation, ReducedExpansion
+from groupshrink.sampler.general.marginal_moves import jump_scales, random_walks, shrinkage
 from groupshrink.sampler.general.nesting import find_nests, trade
 from groupshrink.sampler.general.problem import Design
 from groupshrink.sampler.general.roots import Narrow
+from groupshrink.sampler.general.sparse.chain import Chain, ShrunkColumns
+from groupshrink.sampler.general.sparse.moves import draw_active, move_scales
 from groupshrink.sampler.general.state import State
 from groupshrink.sampler.general.updates import NormalNoise, OtherLikelihood
 from groupshrink.sampler.hierarchy import Hierarchy
-from groupshrink.sampler.kernel import Segment
+from groupshrink.sampler.kernel import SHARED_BATCH_SECONDS, Segment
 from groupshrink.sampler.scales import Scales, chain_of_state, starting_state
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import one_blas_thread
+
+_FEWEST_SPARSE = 250  # columns
+_WHOLE_EVERY = 16  # sweeps, in a sparse fit
 
 
 @dataclass(frozen=True)
@@ -34,11 +38,36 @@ class GeneralKernel:
     hierarchy: Hierarchy | None  #: None if nothing is shrunk
 
     @property
+    def is_sparse(self) -> bool:
+        """Whether the sparse moves serve: for many columns with local scales, under a link."""
+        if not (isinstance(self.noise, OtherLikelihood) and self.hierarchy):
+            return False
+        local = self.hierarchy.local
+        is_many = bool(local) and int(np.sum(local[0].owner >= 0)) >= _FEWEST_SPARSE
+        return is_many and self.design.is_wide
+
+    @property
+    def is_tall(self) -> bool:
+        """Whether delayed acceptance may serve."""
+        return isinstance(self.noise, OtherLikelihood) and self.design.is_tall
+
+    @property
+    def most_chains(self) -> int | None:
+        if isinstance(self.noise, OtherLikelihood) and self.is_tall:
+            # Sharing each pass over the design gains little if other work takes most of a sweep.
+            is_light = not self.design.factors or delayed.separable_factor(self.design, self.noise)
+            return 4 if is_light else 1
+        if self.is_sparse or self.seconds >= SHARED_BATCH_SECONDS:
+            return 1
+        return None
+
+    @property
     def seconds(self) -> float:
         rows, columns = self.design.X.shape
         size, parts = min(rows, columns), max(1, len(self.design.factors))
         products = 5e-11 * size**2 * columns + 2e-6 * columns
-        return parts * (1.5e-4 + products + 2e-9 * rows * (columns + 30))
+        passes = (5e-10 if self.is_tall else 2e-9) * rows * (columns + 30)
+        return parts * (1.5e-4 + products + passes)
 
     @one_blas_thread()
     @np.errstate(all="ignore")
@@ -97,32 +126,43 @@ class _Sweeper:
         self._design, self._noise, self._state = kernel.design, kernel.noise, state
         self._hierarchy, self._chains = kernel.hierarchy, len(state.sigma)
         self._nests, self._scales = find_nests(kernel.design.factors), None
+        self._is_sparse, self._is_tall = kernel.is_sparse, kernel.is_tall
+        self._owners = np.empty(0, dtype=int)
         self.sums: dict[str, Array] = {}
         if kernel.hierarchy:
             self._scales = Scales(kernel.hierarchy, self._chains, state.scales, state.rng)
             self._owners = chain_of_state(kernel.hierarchy, self._chains)
         first = self._noise.first_quadratic() if self._noise.reweights else state.quadratic
         self._expansions = self._noise.expand(self._design, first)
-        self._isolate()
+        self._prepare_moves()
         if self._noise.reweights:
             self._expansions = self._noise.expand(self._design, state.quadratic)
         self._point = self._noise.evaluate(state, state.linear(self._design))
+        #: Where delayed sweeps have brought the chains, while `_point` is out of date.
+        self._judged: delayed.Judged | None = None
         # A step for tau costs a factorisation, and pays where the columns could fit the noise.
         rows, columns = self._design.X.shape
         self._tau_every = max(1 if columns > 0.7 * rows else 4, len(self._expansions))
 
-    def _isolate(self) -> None:
-        if self._scales:
-            information = self._expansions[0].information
-            weights = self._expansions[0].quadratic.weights
+    def _prepare_moves(self) -> None:
+        """Set up the moves that depend on the expansion."""
+        expansion, self._isolation = self._expansions[0], None
+        information, weights = expansion.information, expansion.quadratic.weights[0]
+        if self._is_sparse:
+            self._columns = ShrunkColumns(self._design, weights)
+        elif self._scales:
             gram = information.gram[0] if isinstance(information, Narrow) else None
-            self._isolation = Isolation(self._design, weights[0], gram)
+            self._isolation = Isolation(self._design, weights, gram)
+        if self._is_tall:
+            assert isinstance(self._noise, OtherLikelihood)
+            assert isinstance(expansion, ReducedExpansion)
+            self._delayed = delayed.DelayedAcceptance(
+                self._state, self._noise, expansion, self._scales, self._isolation, self._owners
+            )
 
     def shrinkage(self) -> Array:
         """Return 1 / v."""
-        if not self._scales:
-            return np.empty((self._chains, 0))
-        return self._scales.precision().reshape(self._chains, -1)
+        return shrinkage(self._state, self._scales)
 
     def tau(self) -> Array:
         if not (self._scales and self._hierarchy):
@@ -130,102 +170,99 @@ class _Sweeper:
         return self._hierarchy.global_scale / np.sqrt(self._scales.overall.precision)
 
     def sweep(self, sweep: int) -> None:
-        state, design, adapting = self._state, self._design, sweep < 0
-        columns, means = design.X.shape[1], {}
-        if sweep % 32 == 0:  # so that rounding errors do not add up
-            self._point = self._noise.evaluate(state, state.linear(design))
+        if self._is_tall and delayed.is_due(self._state, sweep):
+            means = self._delayed_sweep(sweep)
+        else:
+            means = self._ordinary_sweep(sweep)
+        if sweep < 0:
+            self._state.age += 1
+            return
+        for name, each in means.items():
+            self.sums[name] = self.sums.get(name, 0) + each.sum(axis=0)
+
+    def _delayed_sweep(self, sweep: int) -> dict[str, Array]:
+        state = self._state
+        if self._judged is None:
+            self._judged = self._delayed.judge(self._point.linear, state.dispersion)
+        self._delayed.sweep(self._judged, sweep < 0)
+        self.update_scales(sweep)
+        self._update_covariances()
+        columns, values = self._design.X.shape[1], state.values(0)
+        return {
+            "coefficients": values[:, :columns],
+            "effects 0": values[:, columns:],
+            "sigma2": state.sigma,
+        }
+
+    def _ordinary_sweep(self, sweep: int) -> dict[str, Array]:
+        state, design = self._state, self._design
+        if self._judged or sweep % 32 == 0:  # so that rounding errors do not add up
+            self._point, self._judged = self._noise.evaluate(state, state.linear(design)), None
+        if self._is_sparse and not design.factors and sweep % _WHOLE_EVERY:
+            means = {"coefficients": draw_active(self._chain(), sweep < 0), "sigma2": state.sigma}
+        else:
+            means = self._draw_parts(sweep)
+        self.update_scales(sweep)
+        if self._is_sparse:
+            move_scales(self._chain(), sweep)
+        else:
+            self._jump()
+        self._update_covariances()
+        if quadratic := self._noise.update(state, self._point, sweep):
+            state.quadratic, state.chances = quadratic, []
+            self._expansions = self._noise.expand(design, quadratic)
+            if not self._noise.reweights:
+                self._point = self._noise.evaluate(state, self._point.linear)
+                self._prepare_moves()
+        return means
+
+    def _chain(self) -> Chain:
+        assert self._scales
+        assert isinstance(self._noise, OtherLikelihood)
+        return Chain(
+            self._design, self._columns, self._noise, self._state, self._scales, self._point
+        )
+
+    def _draw_parts(self, sweep: int) -> dict[str, Array]:
+        """Move each part, with tau or its covariance; return estimates of the means."""
+        state, adapting, columns, means = self._state, sweep < 0, self._design.X.shape[1], {}
         for part, expansion in enumerate(self._expansions):
             conditional = self._noise.condition(
                 state, part, expansion, self._point, self.shrinkage()
             )
-            if self._scales and part == sweep % self._tau_every:
-                state.walk("tau", partial(self._move_tau, conditional, part), adapting)
-            for place in covariance.coordinates(design.factors[part]) if design.factors else []:
-                move = partial(self._move_covariance, conditional, part, place)
-                state.walk((part, place), move, adapting)
+            with_tau = part == sweep % self._tau_every
+            for name, move in random_walks(state, self._scales, conditional, part, with_tau):
+                state.walk(name, move, adapting)
             self._point, mean, means["sigma2"] = self._noise.draw(
                 state, part, conditional, adapting
             )
             means["coefficients"], means[f"effects {part}"] = mean[:, :columns], mean[:, columns:]
-        if not adapting:
-            self.sums = {
-                name: self.sums.get(name, 0) + each.sum(axis=0) for name, each in means.items()
-            }
-
-        self.update_scales(sweep)
-        if self._scales:
-            self._refresh()
-        for nest in self._nests:
-            trade(
-                nest, design.factors, state.effects, state.covariance_roots, state.sigma, state.rng
-            )
-        for number, factor in enumerate(design.factors):
-            effects = state.effects[number] / state.sigma[:, None, None]
-            prior_root = covariance.draw_given_effects(
-                state.covariance_roots[number], effects, factor, state.rng
-            )
-            state.covariance_roots[number] = prior_root
-        if quadratic := self._noise.update(state, self._point, sweep):
-            state.quadratic = quadratic
-            self._expansions = self._noise.expand(design, quadratic)
-            if not self._noise.reweights:
-                self._point = self._noise.evaluate(state, self._point.linear)
-                self._isolate()
-        if adapting:
-            state.age += 1
+        return means
 
     def update_scales(self, sweep: int) -> None:
         """Draw the scales given the coefficients."""
         if self._scales:
             scaled = self._state.coefficients[:, self._design.free :] / self._state.sigma[:, None]
             self._scales.gibbs((scaled**2 * self.shrinkage() / 2).ravel())
-            self._scales.exchange(sweep, 4 if scaled.shape[1] <= 30 else 1)
+            self._scales.exchange(sweep, 4 if scaled.shape[1] <= 30 or self._is_sparse else 1)
 
-    def _covariance_root(self, part: int) -> Array | None:
-        return self._state.covariance_roots[part] if self._state.covariance_roots else None
-
-    def _refresh(self) -> None:
-        """Let the scales jump as they would under the expansion, and correct for the rest.
-
-        Given the imaginary rows the coefficients are independent, and each keeps its distance
-        from its mean in standard deviations.
-        """
-        assert self._scales
-        state, rng, expansion = self._state, self._state.rng, self._expansions[0]
-        shrunk = np.s_[:, self._design.free : self._design.X.shape[1]]
-        scaled = state.coefficients[shrunk] / (sigma := state.sigma[:, None])
-        gradient = expansion.gradient(state.coefficients, self._point.linear)[shrunk] / sigma
+    def _jump(self) -> None:
+        """Let the scales jump as they would under the expansion, and correct for the rest."""
+        if not (self._scales and self._isolation):
+            return
+        state, expansion, before = self._state, self._expansions[0], self._state.scales.copy()
+        gradient = expansion.gradient(state.values(0), self._point.linear)
         weights = state.quadratic.weights if self._noise.reweights else None
-        isolated, strength = self._isolation.draw(scaled, gradient, weights, rng)
-        before, old = state.scales.copy(), strength + self.shrinkage()
-        self._scales.refresh(isolated.ravel(), strength.ravel(), 3, rng.random() < 0.5)
-        new, pull = strength + self.shrinkage(), isolated * np.sqrt(strength)
-        change = np.zeros(state.coefficients.shape)
-        change[shrunk] = sigma * (pull / new + (scaled - pull / old) * np.sqrt(old / new) - scaled)
+        change = jump_scales(state, self._scales, self._isolation, gradient, weights)
         accepted = self._noise.shift(state, expansion, self._point, change)
         np.putmask(state.scales, ~accepted[self._owners], before)
 
-    def _move_tau(self, conditional: Conditional, part: int, jump: Array, gain: Array) -> Array:
-        assert self._scales
-        overall, factor = self._scales.overall, np.exp(jump)
-        moved = overall.precision * factor
-        gain += overall.law.log_density(moved) - overall.law.log_density(overall.precision)
-        proposal = conditional.approximate(
-            self.shrinkage() * factor[:, None], self._covariance_root(part)
-        )
-        gain += conditional.log_evidence(proposal) - conditional.log_evidence(conditional.normal)
-        accepted = conditional.consider(proposal, gain)
-        np.putmask(overall.precision, accepted, moved)
-        return accepted
-
-    def _move_covariance(
-        self, conditional: Conditional, part: int, place: tuple[int, int], jump: Array, gain: Array
-    ) -> Array:
-        prior_root, factor = self._state.covariance_roots[part], self._design.factors[part]
-        moved = covariance.moved(prior_root, *place, jump)
-        gain += covariance.log_prior(moved, factor) - covariance.log_prior(prior_root, factor)
-        proposal = conditional.approximate(self.shrinkage(), moved)
-        gain += conditional.log_evidence(proposal) - conditional.log_evidence(conditional.normal)
-        accepted = conditional.consider(proposal, gain)
-        prior_root[accepted] = moved[accepted]
-        return accepted
+    def _update_covariances(self) -> None:
+        state, factors = self._state, self._design.factors
+        for nest in self._nests:
+            trade(nest, factors, state.effects, state.covariance_roots, state.sigma, state.rng)
+        for number, factor in enumerate(factors):
+            effects = state.effects[number] / state.sigma[:, None, None]
+            state.covariance_roots[number] = covariance.draw_given_effects(
+                state.covariance_roots[number], effects, factor, state.rng
+            )

@@ -1,5 +1,6 @@
 """How each kind of likelihood enters a sweep."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,7 +64,7 @@ class NormalNoise:
         dof = self.counts.sum() - expansion.part.design.flat
         return ExactConditional(
             expansion, state.values(part), point.linear, shrinkage,
-            state.covariance_roots[part] if state.covariance_roots else None,
+            state.covariance_root(part),
             sum(map(state.squares, others), np.zeros(len(shrinkage))),
             dof + sum(state.effects[each][0].size for each in others),
         )  # fmt: skip
@@ -109,30 +110,40 @@ class OtherLikelihood:
         return self._quadratic(self.start, np.ones(1))
 
     def expand(self, design: Design, quadratic: Quadratic) -> list[Expansion]:
-        if design.factors or design.is_wide:
+        if design.is_wide or (design.factors and not design.is_tall):
             return [Expansion(part, quadratic) for part in parts(design)]
         weights, X = quadratic.weights[0], design.X
-        if self.is_shift_free:
+        if self.is_shift_free and not design.factors:
             weighted = self.likelihood.information(quadratic.center, np.ones(1), X)
             weighted += np.outer(weights, weights @ X / weights.sum())
         else:
             weighted = weights[:, None] * X
-        return [ReducedExpansion(Part(design, None), quadratic, weighted)]
+        return [ReducedExpansion(parts(design)[0], quadratic, weighted)]
 
     def evaluate(self, state: State, linear: Array) -> Point:
         value, score = self.likelihood.evaluate(linear, state.dispersion)
         if self.is_shift_free:
-            center, _, (weights,) = state.quadratic
-            shift = (linear - center) @ weights / weights.sum()
+            shift, (weights,) = _mean_shift(state.quadratic, linear), state.quadratic.weights
             value, score = value - weights.sum() * shift**2 / 2, score - shift[:, None] * weights
         return Point(linear, value, score)
+
+    def value(self, state: State, linear: Array, dispersion: Array) -> Array:
+        """Return the value of `evaluate` alone, for many rows."""
+        value = self.likelihood.value(linear, dispersion)
+        if self.is_shift_free:
+            value -= state.quadratic.weights.sum() * _mean_shift(state.quadratic, linear) ** 2 / 2
+        return value
 
     def shift(self, state: State, expansion: Expansion, point: Point, change: Array) -> Array:
         """Add to the coefficients what a move under the expansion proposes, and say who did."""
         old, new = state.coefficients, state.coefficients + change
         there = self.evaluate(state, point.linear + change @ expansion.part.design.X.T)
         gain = there.value - point.value + state.rng.standard_exponential(len(change))
-        accepted = gain > expansion.value(new, there.linear) - expansion.value(old, point.linear)
+        values = state.values(0)
+        moved = np.hstack([new, values[:, new.shape[1] :]])
+        accepted = gain > expansion.value(moved, there.linear) - expansion.value(
+            values, point.linear
+        )
         adopt([old, *point], [new, *there], accepted)
         return accepted
 
@@ -178,7 +189,7 @@ class OtherLikelihood:
     ) -> CorrectedConditional:
         return CorrectedConditional(
             expansion, state.values(part), point, shrinkage,
-            state.covariance_roots[part] if state.covariance_roots else None,
+            state.covariance_root(part),
             lambda each: self.evaluate(state, each),
         )  # fmt: skip
 
@@ -186,7 +197,15 @@ class OtherLikelihood:
         self, state: State, part: int, conditional: Any, adapting: bool
     ) -> tuple[Point, Array, Array]:
         """Move a part. Return the new point, and estimates of its mean and of sigma^2."""
-        largest, (turn, luck) = state.angles.get(part, _QUARTER_TURN / 2), state.rng.random(2)
+        mean = self.hamiltonian(state, part, conditional, adapting)
+        state.store(part, conditional.place.values)
+        return conditional.place.point, mean, state.sigma
+
+    def hamiltonian(
+        self, state: State, name: Any, conditional: CorrectedConditional, adapting: bool
+    ) -> Array:
+        """Make a Hamiltonian move with the named step size, and return an estimate of the mean."""
+        largest, (turn, luck) = state.angles.get(name, _QUARTER_TURN / 2), state.rng.random(2)
         # A quarter turn gives an independent draw; more makes up for the refusals, and
         # for the slowness of the scales.
         turn = _QUARTER_TURN * (1.5 - turn / 4)
@@ -198,15 +217,13 @@ class OtherLikelihood:
         chance, mean = conditional.hamiltonian(angle, steps, state.rng)
         if adapting and not is_fine:
             change = (0.03 + 2 / (5 + state.age)) * (chance.mean() - _TARGET_ACCEPTANCE)
-            state.angles[part] = float(np.clip(largest * np.exp(change), 1e-3, 1.6 * _QUARTER_TURN))
-        state.store(part, conditional.place.values)
-        return conditional.place.point, mean, state.sigma
+            state.angles[name] = float(np.clip(largest * np.exp(change), 1e-3, 1.6 * _QUARTER_TURN))
+        return mean
 
     def update(self, state: State, point: Point, sweep: int) -> Quadratic | None:
         """Make the likelihood's own moves, and return a new quadratic if there is one."""
         linear, _, score = point
-        if self.dispersion:
-            self._move_dispersion(self.dispersion, state, point, sweep < 0)
+        self.move_dispersion(state, point, self._with_dispersion, 2, sweep < 0)
         if sweep >= -20:
             return None
         # Averages over the draws fit a skewed posterior better than values at its mean.
@@ -222,10 +239,24 @@ class OtherLikelihood:
         state.window = []
         return Quadratic(center, score, weights[None])
 
-    def _move_dispersion(
-        self, prior: Dispersion, state: State, point: Point, adapting: bool
+    def _with_dispersion(self, linear: Array, dispersion: Array) -> Point:
+        return Point(linear, *self.likelihood.evaluate(linear, dispersion))
+
+    def move_dispersion(
+        self,
+        state: State,
+        point: tuple[Array, Array, Array],
+        evaluate: Callable[[Array, Array], tuple[Array, Array, Array]],
+        steps: int,
+        adapting: bool,
     ) -> None:
-        rows = self.likelihood
+        """Make Metropolis steps for any alpha, and bring `point` up to date.
+
+        It has a linear predictor, its log likelihood, and whatever else `evaluate` gives.
+        """
+        prior, rows = self.dispersion, self.likelihood
+        if not prior:
+            return
         assert isinstance(rows, Pointwise)
 
         def other_terms(alpha: Array) -> Array:
@@ -233,12 +264,16 @@ class OtherLikelihood:
 
         def move(jump: Array, threshold: Array) -> Array:
             alpha = state.dispersion * np.exp(jump)[:, None]
-            (value, score), proposed = rows.evaluate(point.linear, alpha), other_terms(alpha)
-            accepted = value + proposed + threshold > point.value + current
-            kept = [state.dispersion, current, point.value, point.score]
-            adopt(kept, [alpha, proposed, value, score], accepted)
+            (_, value, rest), proposed = evaluate(point[0], alpha), other_terms(alpha)
+            accepted = value + proposed + threshold > point[1] + current
+            adopt([state.dispersion, current, *point[1:]], [alpha, proposed, value, rest], accepted)
             return accepted
 
         current = other_terms(state.dispersion)
-        for _ in range(2):
+        for _ in range(steps):
             state.walk("alpha", move, adapting)
+
+
+def _mean_shift(quadratic: Quadratic, linear: Array) -> Array:
+    (weights,) = quadratic.weights
+    return (linear @ weights - quadratic.center @ weights) / weights.sum()
