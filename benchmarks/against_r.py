@@ -1,6 +1,8 @@
-"""Random effects beside lme4, and smooths beside mgcv. About 10 minutes. It needs Rscript.
+"""Random effects beside lme4, smooths beside mgcv, and genes beside glmnet. It needs Rscript.
 
-python benchmarks/against_r.py [crossed] [smooths]
+python benchmarks/against_r.py [crossed] [smooths] [lasso]
+
+It takes about 10 minutes.
 """
 
 import subprocess
@@ -8,8 +10,10 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import designs
 import numpy as np
 import pandas as pd
+import problems
 from joblib import Parallel, delayed
 from measures import peak_memory, run_parts, timed
 from scipy import stats
@@ -27,6 +31,13 @@ for (one in split(data, data$set)) for (select in c(FALSE, TRUE)) {
   test <- one[one$train == 0, ]
   cat(mean((predict(fit, test) - test$truth)^2), "")
 }
+"""
+GLMNET = """
+X <- as.matrix(data[grep("^x", names(data))])
+seconds <- function(...) system.time(glmnet::cv.glmnet(X, ...))[["user.self"]]
+invisible(seconds(data$case))  # so that loading the package is not timed
+times <- survival::Surv(data$time, data$event)
+cat(seconds(data$case, family = "binomial"), seconds(times, family = "cox"))
 """
 
 
@@ -55,6 +66,18 @@ def crossed(draws=2500):
     print(f"least effective draws {results.diagnostics['ess_bulk'].min():.0f}")
     found = [*results.random_sd["mean"], np.sqrt(results.scale)]
     print(f"standard deviations {np.round(found, 4)}; lmer's {np.round(sds, 4)}")
+
+
+def lasso():
+    rng = np.random.default_rng(0)
+    X, linear, _ = problems.genes(rng)
+    data = pd.DataFrame(X).add_prefix("x").assign(case=designs.respond(rng, "binomial", linear))
+    data[["time", "event"]] = designs.respond(rng, "cox", linear, digits=100)
+    print(
+        "cv.glmnet takes {:.1f} s for a binary response, {:.1f} s for Cox".format(
+            *in_r(GLMNET, data)
+        )
+    )
 
 
 def bump(x):
@@ -115,4 +138,4 @@ def smooths(count=30):
 
 
 if __name__ == "__main__":
-    run_parts(globals(), ["crossed", "smooths"])
+    run_parts(globals(), ["crossed", "smooths", "lasso"])

@@ -1,16 +1,18 @@
-"""Worst effective draws a second on one core, beside version 0.1. About 20 minutes.
+"""Worst effective draws a second on one core, beside version 0.2. About 30 minutes.
 
-python benchmarks/against_release.py [birth_weight] [example_1] [example_2] [wide] [wider] [spectra]
+python benchmarks/against_release.py [--seed 0] [--sets 1] [problem ...]
 
-Run it in a Git checkout. Each version has a process of its own for each problem, and the two
-take turns, so that a slow spell of the machine falls on both. Time is processor time, warm-up
-included, and each figure is a median over seeds. The ratio is the median of the seeds' ratios.
+Run it in a Git checkout, on a quiet machine. Each run draws new data sets, unless it is given the
+seed that an earlier one printed. Each version has a process of its own for each problem, and the
+two take turns. Time is the processor time of a default fit, and each figure is a median over the
+data sets.
 """
 
 import argparse
 import io
 import multiprocessing
 import resource
+import secrets
 import subprocess
 import sys
 import tarfile
@@ -22,17 +24,23 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-RELEASE = "820529d"
+RELEASE = "c179fed"
 ROOT = Path(__file__).resolve().parent.parent
-#: Seeds, draws and warm-up. For the last three problems, each seed has a data set of its own.
-RUNS = {
-    "birth_weight": (15, 2500, 500),
-    "example_1": (9, 2500, 500),
-    "example_2": (15, 2500, 500),
-    "spectra": (8, 2500, 500),
-    "wide": (5, 1000, 200),
-    "wider": (3, 500, 200),
+#: Each problem's kind, family and number of data sets.
+PROBLEMS = {
+    "small gaussian": ("small", "gaussian", 9),
+    "small binomial": ("small", "binomial", 5),
+    "small cox": ("small", "cox", 3),
+    "genes binomial": ("genes", "binomial", 1),
+    "genes cox": ("genes", "cox", 1),
+    "pathways binomial": ("pathways", "binomial", 1),
+    "pathways cox": ("pathways", "cox", 1),
+    "registry binomial": ("registry", "binomial", 1),
+    "registry poisson": ("registry", "poisson", 1),
+    "registry cox": ("registry", "cox", 1),
+    "clinics binomial": ("clinics", "binomial", 1),
 }
 
 
@@ -42,71 +50,85 @@ def use(folder):
     import groupshrink
 
     assert Path(groupshrink.__file__).is_relative_to(folder)
-    warnings.simplefilter("ignore", groupshrink.ConvergenceWarning)
+    warnings.simplefilter("ignore", UserWarning)
     # The first fit of a process pays for some imports.
     groupshrink.GroupShrink(np.arange(9.0) ** 2, np.eye(9, 2)).fit(20, 5)
 
 
-def measure(name, seed, draws, warmup):
-    """Return seconds, worst ESS, its rate, the rate for tau, and the process's peak megabytes."""
+def build(kind, family, rng):
+    import designs
     import problems
 
     import groupshrink as gs
 
-    options = {}
-    if name in ("wide", "wider"):
-        X, y, labels = problems.wide(*((200, 2000) if name == "wide" else (500, 10_000)), seed)
-        options["global_scale"] = 1 / X.shape[1]
+    groups = None
+    if kind in ("genes", "pathways"):
+        X, linear, pathways = problems.genes(rng)
+        groups = pathways if kind == "pathways" else None
+    elif kind == "small":
+        X = problems.grouped_design(rng, 200, [3] * 5)[0]
+        linear = X[:, [0, 1, 3]] @ [0.8, -0.6, 0.4]
     else:
-        X, y, labels = problems.spectra(seed) if name == "spectra" else getattr(problems, name)()
-    model = gs.GroupShrink(y, X, labels, **options)
-    start = time.process_time()
-    results = model.fit(draws, warmup, 4, seed, n_jobs=1)
+        X, linear, site = problems.registry(rng, 50_000, 500 * (kind == "clinics"))
+    data, y = pd.DataFrame(X).add_prefix("x"), designs.respond(rng, family, linear, digits=3)
+    if kind != "clinics":
+        return gs.GroupShrink(y, data, groups, family=family)
+    formula = f"y ~ {' + '.join(data)} + (1 | site)"
+    return gs.GroupShrink.from_formula(formula, data.assign(y=y, site=site), family=family)
+
+
+def measure(name, seed):
+    """Return seconds, worst ESS, its rate, whether it converged, and the peak megabytes."""
+    import problems
+
+    rng = np.random.default_rng([*seed, *name.encode()])
+    model, start = build(*PROBLEMS[name][:2], rng), time.process_time()
+    results = model.fit(seed=rng, n_jobs=1)
     seconds = time.process_time() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    # Taken a few columns at a time, so that the measuring does not set the next fit's peak.
-    params = results.draws["params"][:, :, 1:]
-    pieces = [results.draws["sigma2"], *np.array_split(params, 1 + X.shape[1] // 50, axis=2)]
-    worst, tau = min(map(problems.worst_ess, pieces)), problems.worst_ess(results.draws["tau"])
+    # Coefficients near zero have wild tails, and are never the slowest by rank.
+    sizes = np.abs(results.params.to_numpy()) * model.exog.std(axis=0)
+    worst = problems.worst_ess(results.draws["params"][:, :, np.argsort(-sizes)[:200]])
     megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
-    return seconds, worst, worst / seconds, tau / seconds, megabytes
+    return seconds, worst, worst / seconds, results.converged, megabytes
 
 
-def compare(name, seeds, folders):
-    """Return the measurements by seed, version and kind."""
-    context, (usual_seeds, *lengths) = multiprocessing.get_context("spawn"), RUNS[name]
+def compare(name, seed, sets, folders):
+    """Return the measurements by data set, version and kind."""
+    context = multiprocessing.get_context("spawn")
     with ExitStack() as stack:
         pools = [stack.enter_context(ProcessPoolExecutor(1, context, use, (f,))) for f in folders]
         return np.array(
             [
-                [pool.submit(measure, name, seed, *lengths).result() for pool in pools]
-                for seed in range(seeds or usual_seeds)
+                [pool.submit(measure, name, (seed, number)).result() for pool in pools]
+                for number in range(sets or PROBLEMS[name][2])
             ]
         )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("problems", nargs="*", default=list(RUNS))
-    parser.add_argument("--seeds", type=int)
+    parser.add_argument("problems", nargs="*", default=list(PROBLEMS))
+    parser.add_argument("--sets", type=int)
+    parser.add_argument("--seed", type=int, default=secrets.randbelow(10**6))
     options = parser.parse_args()
-    if unknown := set(options.problems) - set(RUNS):
-        parser.error(f"unknown problems {sorted(unknown)}; choose from {list(RUNS)}")
+    if unknown := set(options.problems) - set(PROBLEMS):
+        parser.error(f"unknown problems {sorted(unknown)}; choose from {list(PROBLEMS)}")
     archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-    print("Each pair is the release / the working tree.\n")
-    print("| problem | seconds | worst ESS | per second | ratio | ratio for tau | peak MB |")
-    print("|---|---|---|---|---|---|---|")
+    print(f"Seed {options.seed}. Each pair is the release / the working tree.\n")
+    print("| problem | seconds | worst ESS | ratio of ESS a second | converged | peak MB |")
+    print("|---" * 6 + "|")
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
         for name in options.problems:
-            table = compare(name, options.seeds, [Path(folder).resolve(), ROOT])
-            seconds, worst, rate, _, peak = np.median(table, axis=0).T
-            ratio, for_tau = np.median(table[:, 1] / table[:, 0], axis=0)[2:4]
+            table = compare(name, options.seed, options.sets, [Path(folder).resolve(), ROOT])
+            seconds, worst, _, _, peak = np.median(table, axis=0).T
+            ratio = np.median(table[:, 1, 2] / table[:, 0, 2])
+            converged = " / ".join("yes" if each else "no" for each in table[:, :, 3].all(axis=0))
             print(
-                f"| {name} | {seconds[0]:.2f} / {seconds[1]:.2f} | {worst[0]:.0f} / {worst[1]:.0f} "
-                f"| {rate[0]:.1f} / {rate[1]:.1f} | {ratio:.2f} | {for_tau:.2f} "
-                f"| {peak[0]:.0f} / {peak[1]:.0f} |",
+                f"| {name} | {seconds[0]:.1f} / {seconds[1]:.1f} | {worst[0]:,.0f} / {worst[1]:,.0f} "
+                f"| {ratio:.1f} | {converged} | {peak[0]:.0f} / {peak[1]:.0f} |",
                 flush=True,
             )
 

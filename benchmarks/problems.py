@@ -53,6 +53,23 @@ def spectra(seed=0):
     return X, X[:, [20, 50, 75]] @ [2, -3, 2] + 0.05 * rng.normal(size=150), np.arange(100) // 10
 
 
+def genes(rng, rows=80, count=2000):
+    """Modules of 20 correlated genes, of which four genes matter; and 100 overlapping pathways."""
+    X = rng.normal(size=(rows, count)) + 0.7 * rng.normal(size=(rows, 1))
+    X += 1.2 * np.repeat(rng.normal(size=(rows, count // 20)), 20, axis=1)
+    X /= X.std(axis=0)
+    members = [np.union1d(j + np.arange(20), rng.choice(count, 5)) for j in range(0, count, 20)]
+    pathways = {f"pathway{k}": [f"x{j}" for j in each] for k, each in enumerate(members)}
+    return X, X[:, [0, 40, 41, 100]] @ [1.5, -1, -1, 1], pathways
+
+
+def registry(rng, rows, clusters=0):
+    """30 columns in groups, with three clear effects and a faint one; and each row's cluster."""
+    X, site = grouped_design(rng, rows, [3] * 10)[0], rng.integers(max(clusters, 1), size=rows)
+    linear = X[:, [0, 1, 3, 6]] @ [0.5, -0.4, 0.3, 6 / np.sqrt(rows)] - 1
+    return X, linear + (rng.normal(0, 0.5, clusters)[site] if clusters else 0), site
+
+
 def worst_ess(draws):
     """The least bulk effective sample size, from draws as (chain, draw, parameter)."""
     return array_stats.ess(draws, chain_axis=0, draw_axis=1, method="bulk").min()
