@@ -17,8 +17,9 @@ from groupshrink.inference.frames import (
 )
 from groupshrink.inference.remove_data import without_data
 from groupshrink.selection.sparse import select
+from groupshrink.selection.stand_ins import hidden_signal
 from groupshrink.storage.fits import write_fit
-from groupshrink.support.messages import counted
+from groupshrink.support.messages import counted, warn
 from groupshrink.validation.crossvalidation import CrossValidation
 from groupshrink.validation.loo import LeaveOneOut, psis_loo
 
@@ -75,7 +76,10 @@ class GroupShrinkResults(Estimates, Effects):
         -------
         Selection
         """
-        return Selection(select(self._fit, criterion, df, level, size, q), self.model)
+        sparse = select(self._fit, criterion, df, level, size, q)
+        if doubt := hidden_signal(sparse):
+            warn(doubt)
+        return Selection(sparse, self.model)
 
     @property
     def selected_groups(self) -> list[str]:

@@ -17,6 +17,7 @@ from groupshrink.report.formats.summary_classes import Abridged, number, p_value
 from groupshrink.report.prose.imputation import ASSUMPTION, what_was_imputed
 from groupshrink.report.shown_columns import interacting
 from groupshrink.selection.sparse import Sparse
+from groupshrink.selection.stand_ins import StandIn, hidden_signal, stand_ins
 from groupshrink.selection.testing.older_fits import why_doubtful, why_untestable
 from groupshrink.selection.testing.pvalues import group_tests
 from groupshrink.support.aliases import Array
@@ -70,15 +71,32 @@ def verdict(selection: Sparse) -> list[str]:
         lines = [f"Selected by {rule}: {len(chosen):,} of {counted(total, noun)}."]
         lines.append(_listed(INDENT, chosen, 25))
     else:
-        lines = [f"Selected by {rule}: none of {counted(total, noun)}. None earns its place."]
+        reason = "None earns its place." if selection.q is None else "None passes its own test."
+        lines = [f"Selected by {rule}: none of {counted(total, noun)}. {reason}"]
+        lines += filter(None, [hidden_signal(selection)])
     if kept:
         lines.append(_listed("Always kept, as unpenalised: ", kept, 12, "."))
     if selection.runner_up:
         lines.append(Abridged(*(_runner_up(selection, most) for most in (total, 4))))
+    if found := stand_ins(selection):
+        lines.append(Abridged(_stand_ins(found, len(found), 10), _stand_ins(found, 4, 3)))
     shapes = [f"{name}: {shape.words}" for name, shape in smooth_shapes(selection).items()]
     if shapes:
         lines += ["Shape of each smooth:", *(INDENT + each for each in shapes)]
     return lines
+
+
+def _stand_ins(found: dict[str, list[StandIn]], most_columns: int, most_each: int) -> str:
+    parts = []
+    for name, own in list(found.items())[:most_columns]:
+        names = [f"{each.name} ({each.correlation:.2f})" for each in own]
+        parts.append(f"for {name}, {listing(names, most_each, False)}")
+    if len(found) > most_columns:
+        parts.append(f"and others for {len(found) - most_columns} more")
+    return (
+        f"Close stand-ins were left out, with these correlations: {'; '.join(parts)}. Each can "
+        "hide the other from its own test; anova(groups=...) tests them jointly."
+    )
 
 
 def _runner_up(selection: Sparse, most: int) -> str:
