@@ -191,7 +191,8 @@ class Effects:
         -------
         pandas.DataFrame
             ``chisq``, ``df`` and ``pvalue`` for each term, and last, as ``GLOBAL``, for all
-            together. A small p-value is evidence against proportional hazards.
+            together. A small p-value is evidence against proportional hazards. With many
+            penalised columns, ``GLOBAL`` is Bonferroni's p-value, with no ``chisq``.
         """
         return proportionality_frame(self._fit, self._linear, transform)
 

@@ -8,11 +8,9 @@ from groupshrink.fit.records import Fit
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import warn
 
-_FEW_EVENTS = 5
-_FEW_AT_RISK, _GROWTH = (
-    10,
-    5,
-)  # a risk set is thin if it is so small, and a later one so much larger
+_FEW_EVENTS = 10
+# A risk set is thin if it is so small, and a later one so much larger.
+_FEW_AT_RISK, _GROWTH = 10, 5
 
 
 def check_events(sample: Sample, rows: Array, times: Array, start: float = -np.inf) -> None:
