@@ -9,7 +9,6 @@
 # %%
 import os
 
-import pandas as pd
 from matplotlib.figure import Figure
 
 import groupshrink as gs
@@ -17,12 +16,10 @@ import groupshrink as gs
 DRAWS = 300 if os.environ.get("GROUPSHRINK_QUICK") else 2500
 
 women = gs.datasets.load_gbsg()
-print(women.groupby("meno")["hormon"].agg(women="size", treated="sum", share="mean").round(2))
 
 # %% [markdown]
-# **Hormone therapy was not randomised for all of these women**, and the file does not say for whom
-# it was. It shows: 47% were treated after the menopause, and 20% before. So we adjust the therapy's
-# effect, and read it as we would in a cohort study.
+# **Hormone therapy was randomised for only 473 women** of the study, and the file does not say
+# which. So we adjust the therapy's effect, and read it as we would in a cohort study.
 #
 # ## A first model, and a warning
 #
@@ -44,9 +41,7 @@ first = fit(f"{prognostic} + s(log1p(er))")
 
 # %% [markdown]
 # The oestrogen receptor's effect changes over time, so a single hazard ratio for it would mislead.
-# We give tumours with 10 fmol/l or more a baseline hazard of their own, and the warning goes. R's
-# [`cox.zph`](../reference.txt) then has no complaint overall (p = 0.37), though it doubts grade
-# (p = 0.04).
+# We give tumours with 10 fmol/l or more a baseline hazard of their own, and the warning goes.
 #
 # ## Which effects are curved?
 #
@@ -114,8 +109,12 @@ print(varying.anova().loc[interactions, ["df", "pvalue"]].round(2))
 # ## The table
 #
 # We report the model without interactions. Women given the therapy had about a third less hazard;
-# mgcv's ratio is 0.64 (0.49, 0.82). The row for age compares two quartiles and misses the high
-# hazard of the young, so print the curves beside it.
+# mgcv's ratio is 0.64 (0.49, 0.82). **The randomised comparison is weaker:** among those 473 women,
+# tamoxifen's relative risk was 0.81 (0.61 to 1.07) (Sauerbrei and others, 2000, *Journal of
+# Clinical Oncology* 18, 94-101). Ours may owe something to who was chosen for it.
+#
+# The row for age compares two quartiles and misses the high hazard of the young, so print the
+# curves beside it.
 
 # %%
 labels = {
@@ -133,40 +132,27 @@ for name in ["hormon", "meno"]:
 print(res.table(labels))
 
 # %% [markdown]
-# ## The figure
+# ## Adjusted survival
+#
+# A hazard ratio is hard to picture. These curves give every woman the therapy, and then none,
+# and average their survival. The difference follows, at five years and in days free of recurrence
+# up to then.
+
+# %%
+res.plot_survival("hormon", labels=labels | {"rfstime": "Days"})
+
+# %%
+print(res.effect("hormon", times=[1825]).round(3))
+print(res.effect("hormon", times=[1825], kind="restricted_mean").round())
+
+# %% [markdown]
+# ## The subgroups
 #
 # Each row averages the log hazard ratio over the women in that subgroup, in the model with
 # interactions. The two oestrogen groups therefore differ partly because their progesterone levels
-# do. Compare each row with the dashed line, not with 1: an interval that crosses 1 does not show
+# do. Compare each row with the overall ratio, not with 1: an interval that crosses 1 does not show
 # that the therapy fails there.
 
-
 # %%
-def plot_subgroups():
-    subgroups = {
-        "Menopause": pd.cut(women["meno"], 2, labels=["before", "after"]),
-        "Oestrogen receptor": pd.cut(women["er_positive"], 2, labels=["under 10", "10 or more"]),
-        "Progesterone receptor": pd.cut(
-            women["pgr"], [-1, 9, 99, float("inf")], labels=["under 10", "10 to 99", "100 or more"]
-        ),
-        "Grade": women["grade"].astype("category"),
-    }
-    parts = [varying.effect("hormon", kind="ratio").set_axis([f"All women ({len(women)})"])]
-    for name, by in subgroups.items():
-        rows = [f"{name}: {level} ({n})" for level, n in by.value_counts(sort=False).items()]
-        parts.append(varying.effect("hormon", by=by, kind="ratio").set_axis(rows))
-    ratios = pd.concat(parts)[::-1]
-
-    figure = Figure(figsize=(7.5, 4.2), layout="constrained")
-    ax = figure.subplots()
-    ax.hlines(ratios.index, ratios["lower"], ratios["upper"])
-    ax.plot(ratios["mean"], ratios.index, "o")
-    ax.axvline(1, color="grey", linewidth=0.8)
-    ax.axvline(ratios["mean"].iloc[-1], color="grey", linewidth=0.8, linestyle="--")
-    ax.set(xscale="log", xlabel="Hazard ratio of hormone therapy, with 95% credible interval")
-    ax.set_xticks([0.3, 0.5, 0.7, 1, 1.5], ["0.3", "0.5", "0.7", "1", "1.5"])
-    ax.minorticks_off()
-    return figure
-
-
-plot_subgroups()
+labels["er_positive"] = "Oestrogen receptor of 10 or more"
+varying.plot_subgroups("hormon", ["meno", "er_positive", "pgr", "grade"], labels=labels)

@@ -1,8 +1,8 @@
 # %% [markdown]
-# # Genes and pathways
+# # Genes and pathways in a case-control study
 #
-# Variants lie in genes, and genes take part in pathways. Here there are more variants than
-# people, the groups overlap at both levels, and we know the truth because we made it.
+# There are 600 genes and 120 people. Genes of one pathway rise and fall together, and the pathways
+# overlap. We know the truth, because we made it: two pathways matter, by one or two genes each.
 
 # %%
 import os
@@ -12,70 +12,57 @@ import pandas as pd
 
 import groupshrink as gs
 
-DRAWS = 100 if os.environ.get("GROUPSHRINK_QUICK") else 2500
+DRAWS = 50 if os.environ.get("GROUPSHRINK_QUICK") else 2500
 
 rng = np.random.default_rng(0)
-people, variants = 150, 301
+people, count = 120, 600
 
-# Neighbouring variants are correlated, and each is a count of 0, 1 or 2 alleles.
-latent = rng.normal(size=(2, people, variants + 1))
-alleles = (latent[..., 1:] + latent[..., :-1] / 2 > 0.5).sum(axis=0)
-genotypes = pd.DataFrame(alleles).add_prefix("v")
+# Each run of ten genes shares most of its variance, and each pathway two genes with the next.
+shared = np.repeat(rng.normal(size=(people, count // 10)), 10, axis=1)
+genes = pd.DataFrame(0.9 * shared + 0.4 * rng.normal(size=(people, count))).add_prefix("gene")
+pathways = {f"pathway{k}": list(genes.columns[10 * k : 10 * k + 12]) for k in range(60)}
 
-# Each gene shares its last variant with the next gene, and each pathway its last gene.
-genes = {f"gene{g}": [f"v{j}" for j in range(5 * g, 5 * g + 6)] for g in range(60)}
-pathways = {f"pathway{k}": [f"gene{g % 60}" for g in range(6 * k, 6 * k + 7)] for k in range(10)}
-
-effects = pd.Series(
-    {"v41": 1.0, "v42": -0.8, "v44": 0.8, "v52": 1.0, "v53": 0.8, "v222": -1.0, "v224": 0.9}
-)
-trait = (genotypes[effects.index] @ effects + rng.normal(size=people)).rename("trait")
+effects = pd.Series({"gene44": 0.9, "gene47": 0.9, "gene225": -1.5})
+case = pd.Series(rng.logistic(genes[effects.index] @ effects) > 0, name="case")
 
 # %% [markdown]
-# A level's members may be groups of an earlier level. Every group gets a scale of its own, so a
-# variant is shrunk hard unless its gene and its pathway also show something. With over twice as
-# many columns as rows, `global_scale` defaults to 1/p, which keeps the columns from soaking up the
-# noise. The true sigma is 1.
+# Every pathway gets a scale of its own, so a gene is shrunk hard unless its pathway also shows
+# something. With over twice as many columns as rows, `global_scale` defaults to 1/p.
 
 # %%
-model = gs.GroupShrink(trait, genotypes, groups={"gene": genes, "pathway": pathways})
-res = model.fit(DRAWS, warmup=DRAWS // 5, seed=0)
-print(res.summary())
+model = gs.GroupShrink(case, genes, groups={"pathway": pathways}, family="binomial")
+res = model.fit(DRAWS, warmup=max(DRAWS // 5, 50), seed=0)
+print(f"converged: {res.converged}")
+print(res.anova().sort_values("pvalue").head(5).to_string(float_format="{:.2g}".format))
+print(res.select("fdr").selected_groups)
 
 # %% [markdown]
-# ## Selection at each level
+# ## Single genes hide each other
 #
-# One fit serves all levels. `refine()` looks for single variants inside the selected genes.
+# Both pathways are found, and no other. But a gene's own test asks whether it adds anything to all
+# the others, and its neighbours carry nearly the same information. So no gene of `pathway4` passes,
+# though together they have the strongest signal. With real genes, often none passes at all.
 
 # %%
-true_genes = [name for name, members in genes.items() if effects.index.isin(members).any()]
-true_pathways = [name for name, members in pathways.items() if set(members) & set(true_genes)]
-for name, selection, truth in [
-    ("pathways", res.select(level="pathway"), true_pathways),
-    ("genes", res.select(level="gene"), true_genes),
-    ("genes, by fdr", res.select("fdr", level="gene"), true_genes),
-    ("variants", res.select(level="coef"), list(effects.index)),
-    ("variants within genes", res.select(level="gene").refine(), list(effects.index)),
-]:
-    found = selection.selected_groups
-    missed, false = [t for t in truth if t not in found], [f for f in found if f not in truth]
-    print(f"{name}: {len(truth) - len(missed)} of {len(truth)} found; false: {false or 'none'}")
+print(res.select("fdr", level="coef").selected_groups)
 
 # %% [markdown]
-# Every true pathway and gene is found. The null `gene45`, a neighbour of a true gene, is a toss-up
-# for the default criterion: the summary calls it close, and another seed may let it in. A few
-# null genes have p-values near 0.05, as some of 57 must; `"fdr"` allows for the number of tests,
-# and keeps none of them. Single variants are harder, since a neighbour can stand in for a true one;
-# looking only within the selected genes gives fewer false ones.
+# The default criterion aims at prediction, and keeps many genes with no effect. It prefers
+# `gene40`, which has none, to `gene44`, which has. The summary names such stand-ins, so read each
+# selected gene as one of a set.
 
 # %%
-res.select(level="pathway").plot_dss()
-
-# %%
-res.plot_dss()
+print(res.select(level="coef").summary())
 
 # %% [markdown]
+# `anova(groups=)` tests any set jointly, with no refit. Choose the sets before you look: one that
+# is built around the best gene has too small a p-value.
+#
 # ## The estimates against the truth
+#
+# A gene's effect may go to its neighbours, but their sum is well determined.
 
 # %%
 print(res.summary_frame().loc[effects.index].drop(columns="label").assign(truth=effects).round(2))
+sums = [" + ".join(pathways[name]) for name in ("pathway4", "pathway22")]
+print(res.contrast(sums).set_axis(["pathway4", "pathway22"]).assign(truth=[1.8, -1.5]).round(2))

@@ -15,7 +15,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 HERE = Path(__file__).resolve().parent
-NAMES = "birthweight lowweight breastcancer sleep additive pathways prediction simulation".split()
+NAMES = (
+    "birthweight lowweight breastcancer liver sleep additive pathways prediction simulation"
+).split()
 
 
 def run_cell(source, namespace):
@@ -31,8 +33,9 @@ def run_cell(source, namespace):
 
 
 def render(name, folder):
-    pieces = re.split(r"^# %%(.*)\n", (HERE / f"{name}.py").read_text("utf-8"), flags=re.MULTILINE)
-    page, namespace, figures = [], {"__name__": "__main__"}, 0
+    path = HERE / f"{name}.py"
+    pieces = re.split(r"^# %%(.*)\n", path.read_text("utf-8"), flags=re.MULTILINE)
+    page, namespace, figures = [], {"__name__": "__main__", "__file__": str(path)}, 0
     for marker, source in zip(pieces[1::2], pieces[2::2], strict=True):
         if "[markdown]" in marker:
             page.append(re.sub(r"^# ?", "", source.strip(), flags=re.MULTILINE))
