@@ -127,7 +127,8 @@ def main():
             ratio = np.median(table[:, 1, 2] / table[:, 0, 2])
             converged = " / ".join("yes" if each else "no" for each in table[:, :, 3].all(axis=0))
             print(
-                f"| {name} | {seconds[0]:.1f} / {seconds[1]:.1f} | {worst[0]:,.0f} / {worst[1]:,.0f} "
+                f"| {name} | {seconds[0]:.1f} / {seconds[1]:.1f} "
+                f"| {worst[0]:,.0f} / {worst[1]:,.0f} "
                 f"| {ratio:.1f} | {converged} | {peak[0]:.0f} / {peak[1]:.0f} |",
                 flush=True,
             )

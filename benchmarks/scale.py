@@ -1,6 +1,6 @@
-"""Time and memory on wide and tall problems. About 3 minutes.
+"""Time and memory on wide and tall problems. About 8 minutes.
 
-python benchmarks/scale.py [wide] [tall] [selection] [formula] [prediction]
+python benchmarks/scale.py [wide] [tall] [registry] [selection] [formula] [prediction]
 
 Each part runs in a process of its own. Peak memory is that of the process and its workers.
 """
@@ -8,6 +8,7 @@ Each part runs in a process of its own. Peak memory is that of the process and i
 import contextlib
 import time
 
+import designs
 import numpy as np
 import pandas as pd
 import problems
@@ -50,6 +51,19 @@ def tall():
     print(f"a sweep costs {ratio:.2f} times one at n = 1,000")
 
 
+def registry():
+    rng = np.random.default_rng(0)
+    X, linear, _ = problems.registry(rng, 1_000_000)
+    y, start = designs.respond(rng, "binomial", linear), time.process_time()
+    with peak_memory() as readings:
+        results = gs.GroupShrink(y, X, family="binomial").fit(seed=0, n_jobs=1)
+        fitting = time.process_time() - start
+        str(results.summary())
+    summary = time.process_time() - start - fitting
+    print(f"{fitting:.0f} s of one core, and {summary:.0f} s for the summary")
+    print(f"peak {max(readings):.2f} GB, converged {results.converged}")
+
+
 def selection():
     for problem in (problems.birth_weight, problems.example_1, problems.example_2):
         X, y, labels = problem()
@@ -90,4 +104,4 @@ def prediction():
 
 
 if __name__ == "__main__":
-    run_parts(globals(), ["wide", "tall", "selection", "formula", "prediction"])
+    run_parts(globals(), ["wide", "tall", "registry", "selection", "formula", "prediction"])
