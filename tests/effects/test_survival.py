@@ -224,7 +224,7 @@ def test_first_rows(spans, first, in_doubt):
 
 def test_times_without_support_warn():
     res = fitted("plain")[0]
-    for time, message in ((5000, "Follow-up ended at 1022"), (10, "fewer than 5 events")):
+    for time, message in ((5000, "Follow-up ended at 1022"), (10, "fewer than 10 events")):
         with pytest.warns(UserWarning, match=message):
             res.get_prediction(LUNG.head(1), times=time)
         with pytest.warns(UserWarning, match=message):

@@ -1,5 +1,7 @@
 """A pooled fit is an ordinary result, with every family and every feature, or says why not."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -110,7 +112,8 @@ def test_the_report_and_the_plot_show_the_imputations(plain, tmp_path):
 def test_dropping_over_a_fifth_of_the_rows_names_the_option():
     with pytest.warns(UserWarning, match="missing='impute'"):
         model("y ~ x + z + g", DATA)
-    assert len(model("y ~ x", DATA).endog) == DATA.x.notna().sum()
+    with warnings.catch_warnings(action="error"):
+        assert len(model("y ~ x", DATA).endog) == DATA.x.notna().sum()
 
 
 FRAMES = completed_frames(COMPLETE, DATA)
