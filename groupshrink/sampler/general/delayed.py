@@ -25,7 +25,7 @@ _TRIALS = 10
 _JUMPS = 2
 _CORRELATION = -0.6  # of successive draws. Overrelaxing makes up for the slowness of the scales
 #: With at least this chance of acceptance, only one sweep in so many is of the ordinary kind.
-_PERIODS = {0.9: 32, 0.7: 16, 0.4: 6}
+_PERIODS = {0.9: 32, 0.75: 8}
 
 
 def is_due(state: State, sweep: int) -> bool:
@@ -88,7 +88,7 @@ class DelayedAcceptance:
         chance = self._move_together(now, adapting)
         if self._separable:
             chance = min(chance, self._move_clusters(self._separable, now))
-        self.likelihood.move_dispersion(self.state, now, self.judge, 1, adapting)
+        self.likelihood.move_dispersion(self.state, now, self.judge, adapting)
         if adapting:
             self.state.chances.append(chance)
 

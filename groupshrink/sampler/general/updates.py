@@ -223,7 +223,7 @@ class OtherLikelihood:
     def update(self, state: State, point: Point, sweep: int) -> Quadratic | None:
         """Make the likelihood's own moves, and return a new quadratic if there is one."""
         linear, _, score = point
-        self.move_dispersion(state, point, self._with_dispersion, 2, sweep < 0)
+        self.move_dispersion(state, point, self._with_dispersion, sweep < 0)
         if sweep >= -20:
             return None
         # Averages over the draws fit a skewed posterior better than values at its mean.
@@ -247,7 +247,6 @@ class OtherLikelihood:
         state: State,
         point: tuple[Array, Array, Array],
         evaluate: Callable[[Array, Array], tuple[Array, Array, Array]],
-        steps: int,
         adapting: bool,
     ) -> None:
         """Make Metropolis steps for any alpha, and bring `point` up to date.
@@ -270,7 +269,7 @@ class OtherLikelihood:
             return accepted
 
         current = other_terms(state.dispersion)
-        for _ in range(steps):
+        for _ in range(2):
             state.walk("alpha", move, adapting)
 
 
