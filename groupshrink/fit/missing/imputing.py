@@ -12,7 +12,7 @@ from groupshrink.imputation.chained import IncompleteData, Variable, draw_donors
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import warn, whole_listing
 
-_MANY_GAPS = 0.15
+_MANY_GAPS = 0.05
 
 
 def _outcome(model: Model, training: Array) -> Array:

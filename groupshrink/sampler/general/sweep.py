@@ -52,11 +52,16 @@ class GeneralKernel:
         return isinstance(self.noise, OtherLikelihood) and self.design.is_tall
 
     @property
+    def _is_mostly_passes(self) -> bool:
+        """Whether delayed sweeps are likely, and so the chains gain by sharing each pass."""
+        if not (isinstance(self.noise, OtherLikelihood) and self.is_tall):
+            return False
+        return not self.design.factors or bool(delayed.separable_factor(self.design, self.noise))
+
+    @property
     def most_chains(self) -> int | None:
-        if isinstance(self.noise, OtherLikelihood) and self.is_tall:
-            # Sharing each pass over the design gains little if other work takes most of a sweep.
-            is_light = not self.design.factors or delayed.separable_factor(self.design, self.noise)
-            return 4 if is_light else 1
+        if self._is_mostly_passes:
+            return 4
         if self.is_sparse or self.seconds >= SHARED_BATCH_SECONDS:
             return 1
         return None
@@ -66,7 +71,7 @@ class GeneralKernel:
         rows, columns = self.design.X.shape
         size, parts = min(rows, columns), max(1, len(self.design.factors))
         products = 5e-11 * size**2 * columns + 2e-6 * columns
-        passes = (5e-10 if self.is_tall else 2e-9) * rows * (columns + 30)
+        passes = (5e-10 if self._is_mostly_passes else 2e-9) * rows * (columns + 30)
         return parts * (1.5e-4 + products + passes)
 
     @one_blas_thread()
