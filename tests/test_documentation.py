@@ -20,6 +20,10 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
+def numbers(text):
+    return [float(each) for each in re.findall(r"-?\d+\.?\d*", text)]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_pages_run_and_their_links_lead_somewhere(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -29,9 +33,15 @@ def test_pages_run_and_their_links_lead_somewhere(page, tmp_path, monkeypatch, c
     for link in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / link).exists(), link
     if page.name == "README.md":
-        # The last digits depend on the processor.
         printed, shown = capsys.readouterr().out, blocks(page, "text")[0]
         assert re.findall("[a-z]{3,}", printed) == re.findall("[a-z]{3,}", shown)
+        # Another processor rounds otherwise, and so gives other draws. An interval's end then
+        # moves by about 0.05 of the effect's standard deviation, and a p-value by a tenth.
+        for ours, theirs in zip(numbers(printed), numbers(shown), strict=True):
+            if abs(theirs) > 10:
+                assert ours == pytest.approx(theirs, abs=25)
+            else:
+                assert ours == pytest.approx(theirs, rel=0.1 if theirs < 1 else 0, abs=0.002)
 
 
 @pytest.mark.parametrize("name", VIGNETTES["NAMES"])
