@@ -86,12 +86,7 @@ def main():
     if "intervals" in options.names:
         print("\n| family | clusters | interval | test | unpenalised: interval | test | t test |")
         print("|---" * 7 + "|")
-        for family, clusters in (
-            ("gaussian", 8),
-            ("gaussian", 16),
-            ("binomial", 8),
-            ("binomial", 16),
-        ):
+        for family, clusters in ("gaussian", 8), ("binomial", 8):
             more = range(3 * options.sets)  # as each has just one treatment
             rows = Parallel(options.jobs)(delayed(misses)(family, clusters, seed) for seed in more)
             print(f"| {family} | {clusters} | {cells(rows, [3] * 5)} |", flush=True)

@@ -1,6 +1,6 @@
-"""Speed and memory of the other families, and how they grow. About 15 minutes.
+"""Speed and memory of the other families, and how they grow. About 10 minutes.
 
-python benchmarks/families.py [binary] [beside_binary] [rare] [tall] [wide] [growth]
+python benchmarks/families.py [binary] [beside_binary] [rare] [growth]
 
 `binary` needs the benchmark extra.
 """
@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 import problems
 import rivals
-from measures import peak_memory, run_parts, sweep_seconds, timed
+from measures import run_parts, timed
 
 import groupshrink as gs
 
@@ -92,28 +92,6 @@ def rare():
         print(f"p = {columns}, {y.mean():.1%} events: {share:.2f} of the draws, {seconds:.0f} s")
 
 
-def tall():
-    print("| family | sweep at n = 10,000, ms | at 100,000 | peak GB |\n|---|---|---|---|")
-    for family in FAMILIES[1:]:
-        sweeps = []
-        for rows in 10_000, 100_000:
-            X, labels, linear, rng = study(rows, 50)
-            model = gs.GroupShrink(designs.respond(rng, family, linear), X, labels, family=family)
-            with peak_memory() as readings:
-                sweeps.append(1e3 * sweep_seconds(model, 4 * 10**6 // rows + 60))
-        print(f"| {family} | {sweeps[0]:.1f} | {sweeps[1]:.1f} | {max(readings):.2f} |", flush=True)
-
-
-def wide():
-    X, labels, linear, rng = study(200, 2000)
-    y = designs.respond(rng, "binomial", 2 * linear)
-    with peak_memory() as readings:
-        results, seconds = timed(gs.GroupShrink(y, X, labels, family="binomial").fit, seed=0)
-    print(f"{seconds:.0f} s, peak {max(readings):.2f} GB, converged {results.converged}")
-    print(f"least effective draws {problems.worst_ess(results.draws['params']):.0f}")
-    print(f"selected by fdr: {results.select('fdr').selected_groups}")
-
-
 def costs(family, rows, random=""):
     """Return the seconds and the peak bytes of each step of an analysis."""
     X, _, linear, rng = study(rows, 9)
@@ -166,4 +144,4 @@ def growth():
 
 
 if __name__ == "__main__":
-    run_parts(globals(), ["binary", "beside_binary", "rare", "tall", "wide", "growth"])
+    run_parts(globals(), ["binary", "beside_binary", "rare", "growth"])
