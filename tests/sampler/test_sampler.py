@@ -159,6 +159,6 @@ def test_nearly_collinear_columns_mix_or_warn(seed):
     with pytest.warns(gs.ConvergenceWarning, match="nearly identical predictors"):
         res = gs.GroupShrink(y, X, np.arange(100) // 10).fit(draws=300, warmup=200, seed=0)
     assert (
-        gs.inference.diagnostics.check_convergence(res._fit).ess
+        gs.validation.diagnostics.check_convergence(res._fit).ess
         < 2 * res.diagnostics["ess_bulk"].min()
     )
