@@ -6,6 +6,7 @@ import pickle
 import subprocess
 import sys
 import zipfile
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -87,7 +88,7 @@ def test_a_new_process_gets_the_same_results(frame, path, tmp_path):
 LABELS = {
     "interval": lambda k: pd.cut(k, [0, 1, 2.5, 9]),
     "timestamp": lambda k: pd.to_datetime(k, unit="D"),
-    "zoned": lambda k: pd.to_datetime(k, unit="D", utc=True).dt.tz_convert("Europe/Oslo"),
+    "zoned": lambda k: pd.to_datetime(k, unit="D", utc=True).dt.tz_convert(ZoneInfo("Europe/Oslo")),
     "date": lambda k: pd.to_datetime(k, unit="D").dt.date,
     "period": lambda k: pd.to_datetime(k, unit="D").dt.to_period("D"),
     "timedelta": lambda k: pd.to_timedelta(k, unit="h"),

@@ -29,6 +29,10 @@ TIMES = pd.date_range("2021-03-20", periods=60, freq="7h", tz="UTC")
 )
 def test_time_zones(frame, tmp_path, zone):
     frame = frame.assign(t=TIMES.tz_convert(zone)).set_index("t", drop=False)
+    try:
+        list(frame.index.hour)
+    except AttributeError:
+        pytest.skip("this pandas cannot read dateutil's file for the zone")
     res = quick(model("y ~ t.dt.hour + I((t - t.min()).dt.days)", frame))
     res.save(tmp_path / "fit")
     loaded = gs.load(tmp_path / "fit")

@@ -24,7 +24,7 @@ def size_of(value: Any) -> int:
     value = values_of(value)
     if isinstance(value, (list, tuple)):
         return sum(map(size_of, value))
-    if isinstance(getattr(value, "dtype", None), pd.CategoricalDtype):
+    if isinstance(getattr(value, "dtype", None), (pd.CategoricalDtype, pd.DatetimeTZDtype)):
         return 8 * len(value)
     if not isinstance(value, (np.ndarray, pd.Series, pd.DataFrame)):
         return len(value) if isinstance(value, (str, bytes)) else 0

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullFormatter
@@ -183,9 +184,12 @@ def _draw_rows(ax: Axes, panel: Panel, scaled: Callable[[Array], Array]) -> None
     discrete = bool(panel.variable.labels)
     if panel.observed is not None and not discrete:
         x = rng.permutation(panel.observed)[:_MOST_POINTS]
-        ax.vlines(
-            x, 0, 0.03, style.GREY, transform=ax.get_xaxis_transform(), linewidth=0.5, alpha=0.5
-        )
+        # Not vlines, which in older matplotlib widens a log axis to the logs of x.
+        ticks = [[(each, 0), (each, 0.03)] for each in x]
+        rug = LineCollection(ticks, colors=style.GREY, linewidth=0.5, alpha=0.5)
+        rug.set_transform(ax.get_xaxis_transform())
+        ax.add_collection(rug, autolim=False)
+        ax.update_datalim([(each, 1) for each in x], updatey=False)
     if panel.residuals is not None:
         x, y = rng.permutation(panel.residuals.T)[:_MOST_POINTS].T
         if discrete:
