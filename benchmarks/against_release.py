@@ -86,7 +86,7 @@ def measure(name, seed):
     results = model.fit(seed=rng, n_jobs=1)
     seconds = time.process_time() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    # Coefficients near zero have wild tails, and are never the slowest by rank.
+    # Diagnosing thousands of coefficients is slow, and the largest are those that get reported.
     sizes = np.abs(results.params.to_numpy()) * model.exog.std(axis=0)
     worst = problems.worst_ess(results.draws["params"][:, :, np.argsort(-sizes)[:200]])
     megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
