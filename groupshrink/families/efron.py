@@ -33,10 +33,15 @@ def efron_sums(deaths: Array, rows: int) -> Callable[[Array, Array], Sums]:
     """Return a function of the risk sets' and the events' risks, whose cost the rows bound."""
     if deaths.sum() > 4 * rows:
         return partial(ByGammaFunctions, deaths[:, None])
+    return partial(TurnByTurn, *turns(deaths))
+
+
+def turns(deaths: Array) -> tuple[Array, Array, Array]:
+    """Return each turn's moment, each moment's first turn, and a column of the shares gone."""
     whole = deaths.astype(int)
     moments, starts = np.repeat(np.arange(len(whole)), whole), whole.cumsum() - whole
     gone = (np.arange(len(moments)) - starts[moments]) / deaths[moments]
-    return partial(TurnByTurn, moments, starts, gone[:, None])
+    return moments, starts, gone[:, None]
 
 
 class TurnByTurn:

@@ -5,10 +5,11 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from groupshrink.families.efron import Sums, efron_sums
+from groupshrink.families.efron import Sums, efron_sums, turns
 from groupshrink.support.aliases import Array
 
 _LEAST_LOG_RISK = -300.0  # so that the inverse of a squared risk is finite
+_MOST_DENSE = 100_000  # events times rows, up to which one matrix is quicker than sparse sums
 
 
 def _dyadic_cover(low: Array, high: Array, count: int) -> tuple[csr_array, csr_array]:
@@ -57,6 +58,7 @@ class RiskSets:
         self._back = [each.T.tocsr() for each in (self._members, self._blocks, self._tied)]
         self.deaths = np.round(self._tied @ self.events)
         self._sums = efron_sums(self.deaths, len(y))
+        self._is_small = 0 < self.deaths.sum() * len(y) <= _MOST_DENSE
 
     @cached_property
     def _groups(self) -> Array:
@@ -67,6 +69,13 @@ class RiskSets:
         groups = np.zeros(len(self.first), dtype=int)
         groups[rows] = np.cumsum(self.first[rows] >= reach)
         return groups
+
+    @cached_property
+    def _turns(self) -> Array:
+        """The matrix that takes each row's risk to the total at each of Efron's turns."""
+        moments, _, gone = turns(self.deaths)
+        at_risk = (self.first <= moments[:, None]) & (moments[:, None] < self.last)
+        return (at_risk - gone * self._tied[moments].toarray()) * self.counts
 
     def linked_rows(self) -> Array:
         """Number the groups of rows that shared risk sets connect; -1 for a row on its own."""
@@ -118,6 +127,11 @@ class RiskSets:
         return linear @ self.events - sums.logs().sum(axis=0) - self.deaths @ units
 
     def evaluate(self, linear: Array, ancillary: Array) -> tuple[Array, Array]:
+        if self._is_small and np.abs(linear).max() < -_LEAST_LOG_RISK / 2:
+            risks = np.exp(linear)
+            totals = risks @ self._turns.T
+            value = linear @ self.events - np.log(totals).sum(axis=-1)
+            return value, self.events - risks * ((1 / totals) @ self._turns)
         risks, sums, units = self._totals(linear)
         value = linear @ self.events - sums.logs().sum(axis=0) - self.deaths @ units
         score = self.events - self._expected(risks, sums).T
