@@ -31,6 +31,9 @@ class Law(Protocol):
     def log_density(self, precision: Array) -> Array:
         """Return the log prior density of the log precision, up to a constant."""
 
+    def slope(self, logs: Array) -> Array:
+        """Return the derivative of that density at these log precisions."""
+
     def conditional(self, rng: np.random.Generator, sizes: Array) -> Conditional:
         """Return the Gibbs step for scales that cover `sizes` columns each."""
 
@@ -45,6 +48,9 @@ class HalfCauchy:
 
     def log_density(self, precision: Array) -> Array:
         return np.log(np.sqrt(precision) / (_ONE + precision))
+
+    def slope(self, logs: Array) -> Array:
+        return -0.5 * np.tanh(0.5 * logs)
 
     def conditional(self, rng: np.random.Generator, sizes: Array) -> Conditional:
         exponentials = stream(rng.standard_exponential, len(sizes))
@@ -69,6 +75,9 @@ class Exponential:
 
     def log_density(self, precision: Array) -> Array:
         return -np.log(precision) - _ONE / precision
+
+    def slope(self, logs: Array) -> Array:
+        return np.expm1(-logs)
 
     def conditional(self, rng: np.random.Generator, sizes: Array) -> Conditional:
         index = sizes / 2 - 1

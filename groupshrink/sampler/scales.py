@@ -7,8 +7,10 @@ problems pay for, and it is lowest there.
 from itertools import accumulate, pairwise
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from groupshrink.sampler.hierarchy import Hierarchy, Layer
+from groupshrink.sampler.priors import Law
 from groupshrink.sampler.streams import stream
 from groupshrink.support.aliases import Array
 
@@ -148,9 +150,10 @@ class Scales:
     def __init__(
         self, hierarchy: Hierarchy, chains: int, state: Array, rng: np.random.Generator
     ) -> None:
+        self._slices = _places(hierarchy, chains)
         self._layers = [
             LayerState(layer, state[place], rng)
-            for layer, place in zip(_layers(hierarchy), _places(hierarchy, chains), strict=True)
+            for layer, place in zip(_layers(hierarchy), self._slices, strict=True)
         ]
         self.overall = self._layers[-1]
         self.state = state
@@ -158,10 +161,10 @@ class Scales:
         self.places = np.array(
             [
                 place.start + layer.owner
-                for layer, place in zip(self._layers, _places(hierarchy, chains), strict=True)
+                for layer, place in zip(self._layers, self._slices, strict=True)
             ]
         )
-        self._unit = np.array(hierarchy.global_scale**-2.0)
+        self.unit = np.array(hierarchy.global_scale**-2.0)
         self._exchanges = []
         self.local = local = self._layers[: len(hierarchy.local)]
         self.grouped = grouped = self._layers[len(local) : -1]
@@ -184,10 +187,26 @@ class Scales:
         parts = [(layer, move[:-1], 1), (local, move[layer.owner[local.covers]], -1)]
         return Exchange(parts, count, rng)
 
+    def laws(self) -> list[tuple[Law, slice]]:
+        """Cut the state into stretches that have one law each. They include the spares."""
+        stretches: list[tuple[Law, slice]] = []
+        for layer, place in zip(self._layers, self._slices, strict=True):
+            start = place.start
+            if stretches and type(stretches[-1][0]) is type(layer.law):
+                start = stretches.pop()[1].start
+            stretches.append((layer.law, slice(start, place.stop)))
+        return stretches
+
+    def membership(self) -> csr_array:
+        """Return the matrix that sums, for each column of each chain, its entries of a state."""
+        layers, columns = np.nonzero([layer.covers for layer in self._layers])
+        entries = np.ones(len(columns)), (columns, self.places[layers, columns])
+        return csr_array(entries, (self.places.shape[1], len(self.state)))
+
     def precision(self, state: Array | None = None) -> Array:
         """Return 1 / v for each column of each chain, now or in another `state`."""
         factors = (self.state if state is None else state)[self.places]
-        product = factors[-1] * self._unit
+        product = factors[-1] * self.unit
         for layer in range(len(factors) - 1):
             product *= factors[layer]
         return product

@@ -10,6 +10,7 @@ from scipy import special, stats
 from groupshrink.fit import general
 from groupshrink.inference.random_effects import sd_draws
 from groupshrink.sampler.general import conditional, delayed, problem, sweep
+from groupshrink.sampler.general.sparse import joint, moves
 
 pytestmark = pytest.mark.filterwarnings("ignore:The data are separated")
 
@@ -235,10 +236,19 @@ def test_accepting_without_the_rows_is_caught(as_if_tall, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "case", [("binomial", "wide"), ("cox", "wide and clustered")], ids=" ".join
+    "case",
+    [
+        ("binomial", "wide"),
+        ("cox", "wide and clustered"),
+        ("negativebinomial", "plain"),
+        ("ordinal", "smooth"),
+    ],
+    ids=" ".join,
 )
 def test_sparse_sweeps_are_exact(case, monkeypatch):
-    monkeypatch.setattr(sweep, "_FEWEST_SPARSE", 1)
+    monkeypatch.setattr(sweep.GeneralKernel, "is_sparse", True)
+    monkeypatch.setattr(joint, "_MOST_STEPS", 8)
+    monkeypatch.setattr(moves, "_SWAPS_UNGROUPED", 3)
     assert worst_miss(*case, draws=150) < Z
 
 

@@ -11,9 +11,9 @@ from helpers import Z
 from groupshrink.families.binomial import Binomial
 from groupshrink.families.family import Pointwise
 from groupshrink.sampler.general.problem import Design
-from groupshrink.sampler.general.sparse import noncentred, swaps
-from groupshrink.sampler.general.sparse.chain import Chain, ShrunkColumns
-from groupshrink.sampler.general.sparse.moves import draw_active
+from groupshrink.sampler.general.sparse import swaps
+from groupshrink.sampler.general.sparse.chain import Chain, Columns
+from groupshrink.sampler.general.sparse.joint import JointMove
 from groupshrink.sampler.general.sweep import GeneralKernel
 from groupshrink.sampler.general.updates import OtherLikelihood
 from groupshrink.sampler.hierarchy import build_hierarchy
@@ -23,7 +23,7 @@ ROWS, COLUMNS, SLAB = 12, 16, 0.3
 GROUPS = [np.arange(5), np.arange(3, 9), np.arange(10, 16)]
 
 
-def chains(prior, count):
+def chains(prior, count, local=True):
     """Yield one chain, each time at a new draw of the prior with new data."""
     rng, ones = np.random.default_rng(0), np.ones(ROWS)
     X = (rng.normal(size=(ROWS, COLUMNS)) + rng.normal(size=(ROWS, 1))) * rng.uniform(
@@ -31,11 +31,12 @@ def chains(prior, count):
     )
     design, y = Design(X, 0 * ones, 0, 0, SLAB, []), np.arange(ROWS) % 2.0
     # The last columns have no local scale, as a smooth's have none.
-    hierarchy = build_hierarchy(COLUMNS, GROUPS, prior, prior, 0.4, np.arange(COLUMNS) > 13)
+    curves = np.arange(COLUMNS) > (13 if local else -1)
+    hierarchy = build_hierarchy(COLUMNS, GROUPS, prior, prior, 0.4, curves)
     likelihood = OtherLikelihood(Pointwise(Binomial(), y, ones, ones), 0 * ones, None, False)
     state = GeneralKernel(design, likelihood, hierarchy).start(1, rng)
     state.quadratic = likelihood.first_quadratic()
-    scales, columns = Scales(hierarchy, 1, state.scales, rng), ShrunkColumns(design, ones / 4)
+    scales, columns = Scales(hierarchy, 1, state.scales, rng), Columns(design, ones / 4)
     while count:
         for layer in *scales.local, *scales.grouped, scales.overall:
             layer.precision[:] = layer.law.sample(rng, layer.precision.shape)
@@ -57,16 +58,17 @@ def statistics(chain):
         np.mean(b**2 * scales.precision()),
         logs.mean(),
         logs[largest],
+        np.log(scales.overall.precision[0]),
         chain.columns.information[largest],
         largest,
         *(np.abs(np.log(e.precision)).mean() for e in (*scales.local, *scales.grouped)),
-        *(np.log(e.precision).mean() for e in (scales.local[0], scales.grouped[0], scales.overall)),
+        *(np.log(e.precision).mean() for e in (*scales.local, *scales.grouped)),
     ]
 
 
-def worst_drift(move, prior="horseshoe", count=700):
+def worst_drift(move, prior="horseshoe", count=700, local=True):
     changes = []
-    for chain in chains(prior, count):
+    for chain in chains(prior, count, local):
         before = statistics(chain)
         for _ in range(3):
             move(chain)
@@ -76,18 +78,11 @@ def worst_drift(move, prior="horseshoe", count=700):
     return np.max(np.abs(np.mean(changes, axis=0)) / (errors + 1e-9))
 
 
-def walk(chain, layer):
-    rng, count = chain.state.rng, len(layer.precision)
-    noncentred.walk_layer(chain, layer, 2 * rng.normal(size=count), rng.exponential(size=count))
+def joint(chain):
+    JointMove(chain.design, chain.columns, chain.scales, 1.5)(chain, adapting=False)
 
 
-MOVES = {
-    "swap": lambda chain: swaps.swap_columns(chain, 3),
-    "locals": lambda chain: noncentred.redraw_locals(chain, chain.scales.local[-1]),
-    "groups": lambda chain: [walk(chain, layer) for layer in chain.scales.grouped],
-    "tau": lambda chain: walk(chain, chain.scales.overall),
-    "active": lambda chain: draw_active(chain, adapting=False),
-}
+MOVES = {"swap": lambda chain: swaps.swap_columns(chain, 3), "joint": joint}
 
 
 @pytest.mark.parametrize("prior", ["horseshoe", "horseshoe+", "lasso"])
@@ -96,7 +91,7 @@ def test_the_move_keeps_the_posterior(move, prior):
     assert worst_drift(MOVES[move], prior) < Z
 
 
-@pytest.mark.parametrize("move", ["swap", "locals", "groups", "tau"])
+@pytest.mark.parametrize("move", MOVES)
 def test_ignoring_the_likelihood_is_caught(move, monkeypatch):
     accept = Chain.accept
 
@@ -105,3 +100,16 @@ def test_ignoring_the_likelihood_is_caught(move, monkeypatch):
 
     monkeypatch.setattr(Chain, "accept", blind)
     assert worst_drift(MOVES[move]) > Z
+
+
+def test_the_joint_move_keeps_the_posterior_with_no_local_scales():
+    assert worst_drift(joint, local=False) < Z
+
+
+@pytest.mark.parametrize("prior", ["horseshoe", "horseshoe+", "lasso"])
+def test_short_steps_lose_no_energy(prior):
+    """A wrong force would leave the move exact, but have it refused."""
+    for chain in chains(prior, 10):
+        before, chain.state.angles["joint"] = chain.shrunk.copy(), 0.02
+        joint(chain)
+        assert np.all(chain.shrunk != before)

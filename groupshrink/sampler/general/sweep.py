@@ -11,8 +11,7 @@ from groupshrink.sampler.general.marginal_moves import jump_scales, random_walks
 from groupshrink.sampler.general.nesting import find_nests, trade
 from groupshrink.sampler.general.problem import Design
 from groupshrink.sampler.general.roots import Narrow
-from groupshrink.sampler.general.sparse.chain import Chain, ShrunkColumns
-from groupshrink.sampler.general.sparse.moves import draw_active, move_scales
+from groupshrink.sampler.general.sparse.moves import SparseMoves
 from groupshrink.sampler.general.state import State
 from groupshrink.sampler.general.updates import NormalNoise, OtherLikelihood
 from groupshrink.sampler.hierarchy import Hierarchy
@@ -22,7 +21,9 @@ from groupshrink.support.aliases import Array
 from groupshrink.support.resources import one_blas_thread
 
 _FEWEST_SPARSE = 250  # columns
-_WHOLE_EVERY = 16  # sweeps, in a sparse fit
+# In a sparse fit, the sweeps from one factorisation of the whole design to the next.
+_WHOLE_EVERY_WIDE, _WHOLE_EVERY_NARROW = 16, 4
+_SCALES_EVERY = 4  # and from one Gibbs step for the scales to the next
 
 
 @dataclass(frozen=True)
@@ -39,12 +40,11 @@ class GeneralKernel:
 
     @property
     def is_sparse(self) -> bool:
-        """Whether the sparse moves serve: for many columns with local scales, under a link."""
-        if not (isinstance(self.noise, OtherLikelihood) and self.hierarchy):
+        """Whether the sparse moves serve: under a link, for many columns and not many more rows."""
+        if not isinstance(self.noise, OtherLikelihood):
             return False
-        local = self.hierarchy.local
-        is_many = bool(local) and int(np.sum(local[0].owner >= 0)) >= _FEWEST_SPARSE
-        return is_many and self.design.is_wide
+        rows, columns = self.design.X.shape
+        return columns - self.design.free >= max(_FEWEST_SPARSE, rows / 2)
 
     @property
     def is_tall(self) -> bool:
@@ -154,7 +154,9 @@ class _Sweeper:
         expansion, self._isolation = self._expansions[0], None
         information, weights = expansion.information, expansion.quadratic.weights[0]
         if self._is_sparse:
-            self._columns = ShrunkColumns(self._design, weights)
+            assert isinstance(self._noise, OtherLikelihood)
+            assert self._scales
+            self._sparse = SparseMoves(self._design, self._noise, self._state, self._scales)
         elif self._scales:
             gram = information.gram[0] if isinstance(information, Narrow) else None
             self._isolation = Isolation(self._design, weights, gram)
@@ -203,14 +205,11 @@ class _Sweeper:
         state, design = self._state, self._design
         if self._judged or sweep % 32 == 0:  # so that rounding errors do not add up
             self._point, self._judged = self._noise.evaluate(state, state.linear(design)), None
-        if self._is_sparse and not design.factors and sweep % _WHOLE_EVERY:
-            means = {"coefficients": draw_active(self._chain(), sweep < 0), "sigma2": state.sigma}
+        if self._is_sparse:
+            means = self._sparse_moves(sweep)
         else:
             means = self._draw_parts(sweep)
-        self.update_scales(sweep)
-        if self._is_sparse:
-            move_scales(self._chain(), sweep)
-        else:
+            self.update_scales(sweep)
             self._jump()
         self._update_covariances()
         if quadratic := self._noise.update(state, self._point, sweep):
@@ -221,12 +220,16 @@ class _Sweeper:
                 self._prepare_moves()
         return means
 
-    def _chain(self) -> Chain:
-        assert self._scales
-        assert isinstance(self._noise, OtherLikelihood)
-        return Chain(
-            self._design, self._columns, self._noise, self._state, self._scales, self._point
-        )
+    def _sparse_moves(self, sweep: int) -> dict[str, Array]:
+        period = _WHOLE_EVERY_WIDE if self._design.is_wide else _WHOLE_EVERY_NARROW
+        if self._design.factors or sweep % period == 0:
+            means = self._draw_parts(sweep)
+        else:
+            means = {"coefficients": self._sparse.means(self._point), "sigma2": self._state.sigma}
+        if sweep % _SCALES_EVERY == 0:
+            self.update_scales(sweep // _SCALES_EVERY)
+        self._sparse.move(self._point, sweep < 0)
+        return means
 
     def _draw_parts(self, sweep: int) -> dict[str, Array]:
         """Move each part, with tau or its covariance; return estimates of the means."""

@@ -1,7 +1,6 @@
 """One chain of a wide design, as the sparse moves see it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -14,17 +13,16 @@ from groupshrink.support.aliases import Array
 _ALWAYS = np.ones(1, dtype=bool)
 
 
-class ShrunkColumns:
-    """The shrunk columns, with their information under some weights that no move changes."""
+class Columns:
+    """The design's columns, with their information under some weights that no move changes."""
 
     def __init__(self, design: Design, weights: Array) -> None:
-        self.weights, self.X = weights, design.X[:, design.free :]
-        self.information = np.einsum("i,ij,ij->j", weights, self.X, self.X)
-
-    @cached_property
-    def rough(self) -> Array:
-        """X in single precision, which serves for proposals."""
-        return self.X.astype(np.float32)
+        self.weights = weights
+        self.whole_information = np.einsum("i,ij,ij->j", weights, design.X, design.X)
+        #: The whole design in single precision, which serves for proposals.
+        self.rough = design.X.astype(np.float32)
+        #: These two are of the shrunk columns alone.
+        self.X, self.information = design.X[:, design.free :], self.whole_information[design.free :]
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,7 @@ class Chain:
     """A batch of one chain. The moves change its state, its scales and its point in place."""
 
     design: Design
-    columns: ShrunkColumns
+    columns: Columns
     likelihood: OtherLikelihood
     state: State
     scales: Scales
@@ -42,10 +40,6 @@ class Chain:
     def shrunk(self) -> Array:
         """A view of the shrunk coefficients."""
         return self.state.coefficients[0, self.design.free :]
-
-    def signals(self) -> Array:
-        """Return each prior variance times its column's information. Under 1 is barely seen."""
-        return self.columns.information / self.scales.precision()
 
     def shifted(self, change: Array) -> Point:
         """Return the point to which a change of the linear predictor would lead."""

@@ -1,61 +1,50 @@
 """The sparse moves of one sweep."""
 
-from dataclasses import replace
-from functools import partial
-
 import numpy as np
 
-from groupshrink.sampler.general.conditional import CorrectedConditional
-from groupshrink.sampler.general.expansion import Expansion
-from groupshrink.sampler.general.problem import Part
-from groupshrink.sampler.general.sparse.chain import Chain
-from groupshrink.sampler.general.sparse.noncentred import redraw_locals, walk_layer
+from groupshrink.sampler.general.problem import Design
+from groupshrink.sampler.general.sparse.chain import Chain, Columns
+from groupshrink.sampler.general.sparse.joint import JointMove
 from groupshrink.sampler.general.sparse.swaps import swap_columns
+from groupshrink.sampler.general.state import Point, State
+from groupshrink.sampler.general.updates import OtherLikelihood
+from groupshrink.sampler.scales import Scales
 from groupshrink.support.aliases import Array
 
-_SWAPS, _TAU_STEPS = 8, 2
-_GROUP_STEP = 3.0  # in the log of a precision
-_IDLE_SIGNAL = 2.0  # the most that the columns outside the active set may have, all together
+# Groups gain more from long trajectories, and single columns from swaps.
+_LENGTH_GROUPED, _SWAPS_GROUPED = 11.0, 6
+_LENGTH_UNGROUPED, _SWAPS_UNGROUPED = 7.0, 14
 
 
-def move_scales(chain: Chain, sweep: int) -> None:
-    """Let the scales jump, and large coefficients change columns."""
-    scales, rng = chain.scales, chain.state.rng
-    for layer in scales.local:
-        redraw_locals(chain, layer)
-    for layer in scales.grouped:
-        count = len(layer.precision)
-        jumps = _GROUP_STEP * rng.standard_normal(count)
-        walk_layer(chain, layer, jumps, rng.standard_exponential(count))
-    for _ in range(_TAU_STEPS):
-        chain.state.walk("tau, not centred", partial(walk_layer, chain, scales.overall), sweep < 0)
-    swap_columns(chain, _SWAPS)
+class SparseMoves:
+    """Moves a batch of one chain in place, under the weights of its present expansion."""
 
+    def __init__(
+        self, design: Design, likelihood: OtherLikelihood, state: State, scales: Scales
+    ) -> None:
+        self._design, self._likelihood = design, likelihood
+        self._state, self._scales = state, scales
+        self._columns = Columns(design, state.quadratic.weights[0])
+        length, self._swaps = _LENGTH_UNGROUPED, _SWAPS_UNGROUPED
+        if scales.grouped:
+            length, self._swaps = _LENGTH_GROUPED, _SWAPS_GROUPED
+        self._joint = JointMove(design, self._columns, scales, length)
 
-def draw_active(chain: Chain, adapting: bool) -> Array:
-    """Make a Hamiltonian move of the columns that matter now. Return estimates of all the means.
+    def move(self, point: Point, adapting: bool) -> None:
+        """Move the coefficients with their scales, and let large ones change columns."""
+        chain = Chain(
+            self._design, self._columns, self._likelihood, self._state, self._scales, point
+        )
+        self._joint(chain, adapting)
+        if self._scales.local and len(self._scales.local[0].precision) > 1:
+            swap_columns(chain, self._swaps)
 
-    Which columns those are depends on the scales alone, so this is a Gibbs block.
-    """
-    design, state, shrinkage = chain.design, chain.state, chain.scales.precision()
-    signals = chain.columns.information / (shrinkage + design.slab)
-    order = np.argsort(signals)
-    is_idle = (signals[order].cumsum() < _IDLE_SIGNAL) & chain.scales.local[0].covers[order]
-    is_idle[-1] = False
-    active = order[~is_idle]
-    places = np.append(np.arange(design.free), design.free + active)
-    conditional = CorrectedConditional(
-        Expansion(Part(replace(design, X=design.X[:, places]), None), state.quadratic),
-        state.coefficients[:, places],
-        chain.point,
-        shrinkage[None, active],
-        None,
-        partial(chain.likelihood.evaluate, state),
-    )
-    own_means = chain.likelihood.hamiltonian(state, "active", conditional, adapting)
-    state.coefficients[:, places] = conditional.place.values
-    # The log posterior's gradient has a mean of zero, so this has the coefficient's mean.
-    means = np.empty(state.coefficients.shape)
-    means[:, design.free :] = chain.point.score @ chain.columns.X / (shrinkage + design.slab)
-    means[:, places] = own_means
-    return means
+    def means(self, point: Point) -> Array:
+        """Return estimates of the coefficients' means, which have less noise than their values.
+
+        Each takes its own Newton step, which averages to zero as the gradient does.
+        """
+        values = self._state.coefficients
+        precision = self._design.precision(self._scales.precision()[np.newaxis])
+        gradient = point.score @ self._design.X - precision * values
+        return values + gradient / (precision + self._columns.whole_information)

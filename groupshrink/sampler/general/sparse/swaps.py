@@ -68,12 +68,12 @@ def _weights(chain: Chain, score: Array, column: int, value: float, appeal: Arra
     """Weigh each column as the new holder of a coefficient, as (same or opposite sign, column)."""
     columns = chain.columns
     pull = value / 2 * (score + value * columns.weights * columns.X[:, column])
-    fit = pull.astype(np.float32) @ columns.rough
+    fit = (pull.astype(np.float32) @ columns.rough)[chain.design.free :]
     rest = appeal - (value**2 / 4 * columns.information).astype(np.float32)
     logs = np.array([rest + fit, rest - fit])
     logs[:, column] = -math.inf
     logs -= logs.max()
-    return np.exp(logs, out=np.zeros_like(logs), where=logs > _LEAST_LOG_WEIGHT)
+    return np.exp(np.maximum(logs, _LEAST_LOG_WEIGHT)) * (logs > _LEAST_LOG_WEIGHT)
 
 
 def _choose(weights: Array, uniforms: Array | float) -> Array:
