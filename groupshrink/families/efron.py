@@ -29,9 +29,14 @@ class Sums(Protocol):
         """Sum 1, the share gone and its square, each over the squared total."""
 
 
+def has_few_turns(deaths: Array, rows: int) -> bool:
+    """Say whether the turns can be taken one by one, as they can unless rows are much repeated."""
+    return bool(deaths.sum() <= 4 * rows)
+
+
 def efron_sums(deaths: Array, rows: int) -> Callable[[Array, Array], Sums]:
     """Return a function of the risk sets' and the events' risks, whose cost the rows bound."""
-    if deaths.sum() > 4 * rows:
+    if not has_few_turns(deaths, rows):
         return partial(ByGammaFunctions, deaths[:, None])
     return partial(TurnByTurn, *turns(deaths))
 
@@ -63,6 +68,11 @@ class TurnByTurn:
 
     def inverses(self) -> tuple[Array, Array]:
         inverse = 1 / self._totals
+        return self._sum(inverse), self._sum(self._gone * inverse)
+
+    def draw_inverses(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return `inverses` with an exponential variable in place of each 1."""
+        inverse = rng.standard_exponential(self._totals.shape) / self._totals
         return self._sum(inverse), self._sum(self._gone * inverse)
 
     def inverse_squares(self) -> tuple[Array, Array, Array]:

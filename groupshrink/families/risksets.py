@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from groupshrink.families.efron import Sums, efron_sums, turns
+from groupshrink.families.efron import Sums, TurnByTurn, efron_sums, has_few_turns, turns
 from groupshrink.support.aliases import Array
 
 _LEAST_LOG_RISK = -300.0  # so that the inverse of a squared risk is finite
@@ -58,6 +58,8 @@ class RiskSets:
         self._back = [each.T.tocsr() for each in (self._members, self._blocks, self._tied)]
         self.deaths = np.round(self._tied @ self.events)
         self._sums = efron_sums(self.deaths, len(y))
+        #: Whether `draw_expected` serves.
+        self.has_few_turns = has_few_turns(self.deaths, len(y))
         self._is_small = 0 < self.deaths.sum() * len(y) <= _MOST_DENSE
 
     @cached_property
@@ -140,6 +142,16 @@ class RiskSets:
     def weights(self, linear: Array, ancillary: Array) -> Array:
         """Return each row's expected number of events."""
         return self._expected(*self._totals(linear)[:2]).T.reshape(linear.shape)
+
+    def draw_expected(self, rng: np.random.Generator, linear: Array) -> Array:
+        """Draw each row's expected events, given which the likelihood is Poisson's.
+
+        One over a turn's total risk is the integral of exp(-u total), and this draws each u.
+        """
+        risks, sums, _ = self._totals(linear)
+        assert isinstance(sums, TurnByTurn)
+        hazards, gone = sums.draw_inverses(rng)
+        return (risks * self._scatter(hazards, -gone)).T
 
     def information(self, linear: Array, ancillary: Array, matrix: Array) -> Array:
         return self.weighted_information(linear, matrix, 1.0)

@@ -220,11 +220,20 @@ def as_if_tall(monkeypatch):
         ("ordinal", "clustered"),
         ("cox", "plain"),
         ("cox", "clustered"),
+        ("cox", "clustered", True),
     ],
     ids=lambda case: " ".join(map(str, case)),
 )
 def test_delayed_acceptance_is_exact(case, as_if_tall):
     assert worst_miss(*case) < Z
+
+
+def test_frailties_that_ignore_their_events_are_caught(as_if_tall, monkeypatch):
+    move = delayed.move_frailties
+    monkeypatch.setattr(
+        delayed, "move_frailties", lambda at, prior, _, *rest: move(at, prior, 0, *rest)
+    )
+    assert worst_miss("cox", "clustered") > Z
 
 
 def test_accepting_without_the_rows_is_caught(as_if_tall, monkeypatch):

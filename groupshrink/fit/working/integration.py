@@ -117,7 +117,7 @@ def _conjugate_gradients(
         residual -= length * image
         step, before = nearly_solve(residual), size
         size = np.sum(residual * step, axis=0) + 1e-300
-        if np.all(size < 1e-20 * first + 1e-200):
+        if np.all(size < 1e-13 * first + 1e-200):
             break
         direction = step + size / before * direction
     return solution

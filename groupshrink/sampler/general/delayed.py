@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from groupshrink.families.family import Pointwise
+from groupshrink.families.risksets import RiskSets
 from groupshrink.sampler.general.conditional import Conditional
 from groupshrink.sampler.general.expansion import Isolation, ReducedExpansion
+from groupshrink.sampler.general.frailty import move_frailties
 from groupshrink.sampler.general.marginal_moves import jump_scales, random_walks, shrinkage
 from groupshrink.sampler.general.problem import Design, GroupingFactor
 from groupshrink.sampler.general.state import State, adopt
@@ -25,7 +27,7 @@ _TRIALS = 10
 _JUMPS = 2
 _CORRELATION = -0.6  # of successive draws. Overrelaxing makes up for the slowness of the scales
 #: With at least this chance of acceptance, only one sweep in so many is of the ordinary kind.
-_PERIODS = {0.9: 32, 0.75: 8}
+_PERIODS = {0.9: 32, 0.75: 8, 0.4: 5}
 
 
 def is_due(state: State, sweep: int) -> bool:
@@ -44,10 +46,11 @@ def is_due(state: State, sweep: int) -> bool:
 
 def separable_factor(design: Design, likelihood: OtherLikelihood) -> GroupingFactor | None:
     """Return the one factor, if its clusters have one effect each and can be judged one by one."""
-    is_pointwise = isinstance(likelihood.likelihood, Pointwise)
-    if is_pointwise and [each.width for each in design.factors] == [1]:
-        return design.factors[0]
-    return None
+    if [each.width for each in design.factors] != [1]:
+        return None
+    rows, (factor,) = likelihood.likelihood, design.factors
+    is_frailty = isinstance(rows, RiskSets) and rows.has_few_turns and np.all(factor.values == 1)
+    return factor if isinstance(rows, Pointwise) or is_frailty else None
 
 
 class Judged(NamedTuple):
@@ -86,7 +89,10 @@ class DelayedAcceptance:
     def sweep(self, now: Judged, adapting: bool) -> None:
         """Move all the parameters. `now` is changed in place."""
         chance = self._move_together(now, adapting)
-        if self._separable:
+        rows = self.likelihood.likelihood
+        if self._separable and isinstance(rows, RiskSets):
+            chance = min(chance, self._move_frailties(self._separable, rows, now))
+        elif self._separable:
             chance = min(chance, self._move_clusters(self._separable, now))
         self.likelihood.move_dispersion(self.state, now, self.judge, adapting)
         if adapting:
@@ -160,6 +166,20 @@ class DelayedAcceptance:
         now.linear[:] += factor.predict(change)
         np.putmask(now.by_cluster, accepted, there.by_cluster)
         now.value[:] = now.by_cluster.sum(axis=1)
+        return _mean_chance(gain)
+
+    def _move_frailties(self, factor: GroupingFactor, sets: RiskSets, now: Judged) -> float:
+        state, effects = self.state, self.state.effects[0][:, :, 0]
+        expected = factor.gather(sets.draw_expected(state.rng, now.linear))
+        prior = state.covariance_roots[0][:, 0] ** -2
+        moved, gain = move_frailties(effects, prior, factor.total(sets.events), expected, state.rng)
+        # The auxiliary intercept keeps the mean predictor, so that its likelihood stays as it is.
+        change, (weights,) = factor.predict(moved - effects), state.quadratic.weights
+        shift = change @ weights / weights.sum()
+        effects[:] = moved
+        state.coefficients[:, 0] -= shift
+        now.linear[:] += change - shift[:, None]
+        now.value[:] = self.judge(now.linear, state.dispersion).value
         return _mean_chance(gain)
 
 
