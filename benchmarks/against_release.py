@@ -1,4 +1,4 @@
-"""Worst effective draws a second on one core, beside version 0.2. About 30 minutes.
+"""Worst effective draws a second on one core, beside version 0.2. About 40 minutes.
 
 python benchmarks/against_release.py [--seed 0] [--sets 1] [problem ...]
 
@@ -41,6 +41,7 @@ PROBLEMS = {
     "registry poisson": ("registry", "poisson", 1),
     "registry cox": ("registry", "cox", 1),
     "clinics binomial": ("clinics", "binomial", 1),
+    "clinics cox": ("clinics", "cox", 1),
 }
 
 

@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from groupshrink.fit import general
 from groupshrink.inference.random_effects import sd_draws
-from groupshrink.sampler.general import conditional, delayed, problem, sweep
+from groupshrink.sampler.general import conditional, delayed, empty_levels, problem, sweep
 from groupshrink.sampler.general.sparse import joint, moves
 
 pytestmark = pytest.mark.filterwarnings("ignore:The data are separated")
@@ -49,6 +49,7 @@ def few_rows():
         stop=[2, 5, 3, 3, 6, 4, 1, 4, 4, 7],
         a=[0, 0, 0, 1, 1, 1, 1, 2, 2, 2],
         b=[0, 1, 0, 1, 0, 1, 0, 1, 0, 1],
+        rare=[0, 1, 0, 0, 1, 0, 0, 0, 0, 0],  # a level with no events
         repeats=[1, 2, 1, 1, 1, 2, 1, 1, 1, 1],
         w=rng.uniform(0.5, 2, 10),
     )
@@ -106,11 +107,13 @@ def worst_miss(family, shape, repeated=False, prior="horseshoe", draws=None):
         "wide": " + ".join(f"x{j}" for j in range(70)),
         "wide and clustered": " + ".join(f"x{j}" for j in range(70)) + " + (1 | a)",
         "clustered": "x0 + x1 + (1 | a)",
+        "empty level": "x0 + rare",
+        "unpenalised empty level": "rare + x0",
     }[shape]
     fitted = model(
         f"{response} ~ {right}" + " + strata(b)" * is_cox, ROWS, family=family,
         weights="w" if linear_family else None, freq_weights="repeats" if repeated else None,
-        unpenalized=["x0"] * (shape == "unpenalised"), **options,
+        unpenalized=right.split()[:1] * ("unpenalised" in shape), **options,
     )  # fmt: skip
     res = fitted.fit(draws or (400 if "wide" in shape else 700), 200, 12, seed=0, n_jobs=1)
 
@@ -138,7 +141,7 @@ def worst_miss(family, shape, repeated=False, prior="horseshoe", draws=None):
     }.get(shape, [])
     weight, linear, scalars = weighted_prior(
         lambda eta, scale: density(data, eta, scale).sum(axis=1), X / np.sqrt(variances),
-        free=int(shape == "unpenalised"),
+        free=int("unpenalised" in shape),
         groups={"plain": [[2, 3]], "smooth": [curves]}.get(shape, []),
         curves=curves, random=random, intercept=intercept, sigma=linear_family,
         alpha=family in ("negativebinomial", "gamma"), cuts=2 if family == "ordinal" else 0,
@@ -221,11 +224,46 @@ def as_if_tall(monkeypatch):
         ("cox", "plain"),
         ("cox", "clustered"),
         ("cox", "clustered", True),
+        ("poisson", "empty level"),
+        ("binomial", "unpenalised empty level"),
+        ("cox", "empty level"),
     ],
     ids=lambda case: " ".join(map(str, case)),
 )
 def test_delayed_acceptance_is_exact(case, as_if_tall):
     assert worst_miss(*case) < Z
+
+
+def test_stretching_a_level_without_the_rows_is_caught(as_if_tall, monkeypatch):
+    stretch = empty_levels._stretch
+
+    def blind(level, design, state, scales, now, evaluate, jump, gain):
+        change = state.coefficients[:, level.column] * np.expm1(jump)
+        there = evaluate(now[0] + np.outer(change, design.X[:, level.column] - level.elsewhere))
+        return stretch(level, design, state, scales, now, evaluate, jump, gain + now[1] - there[1])
+
+    monkeypatch.setattr(empty_levels, "_stretch", blind)
+    assert worst_miss("binomial", "unpenalised empty level") > Z
+
+
+def test_stretching_a_level_with_no_local_scale_keeps_the_posterior(request):
+    def sizes():
+        fitted = model("sick ~ x0 + rare", ROWS, family="binomial", local_prior=None)
+        return np.log(np.abs(fitted.fit(700, 200, 12, seed=0, n_jobs=1).draws["params"][:, :, 1:]))
+
+    plain = sizes()
+    request.getfixturevalue("as_if_tall")
+    gaps = (stretched := sizes()).mean(axis=(0, 1)) - plain.mean(axis=(0, 1))
+    assert np.all(np.abs(gaps) < Z * np.hypot(mcse(plain), mcse(stretched)))
+
+
+@pytest.mark.parametrize("local_prior", ["horseshoe", None])
+def test_a_level_with_no_events_mixes_among_many_rows(local_prior):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=4000), "rare": np.arange(4000) < 40})
+    data["y"] = (rng.logistic(data.x - 1) > 0) & ~data.rare
+    res = model("y ~ x + rare", data, family="binomial", local_prior=local_prior).fit(400, seed=0)
+    assert res.diagnostics.ess_bulk[res.params.index].min() > 400
 
 
 def test_frailties_that_ignore_their_events_are_caught(as_if_tall, monkeypatch):

@@ -1,11 +1,19 @@
 """The Markov chain for any likelihood, with or without random effects."""
 
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from groupshrink.sampler.general import covariance, delayed
+from groupshrink.sampler.general.empty_levels import (
+    EmptyLevel,
+    Evaluated,
+    find_empty_levels,
+    stretch_levels,
+)
 from groupshrink.sampler.general.expansion import Isolation, ReducedExpansion
 from groupshrink.sampler.general.marginal_moves import jump_scales, random_walks, shrinkage
 from groupshrink.sampler.general.nesting import find_nests, trade
@@ -50,6 +58,13 @@ class GeneralKernel:
     def is_tall(self) -> bool:
         """Whether delayed acceptance may serve."""
         return isinstance(self.noise, OtherLikelihood) and self.design.is_tall
+
+    @cached_property
+    def empty_levels(self) -> list[EmptyLevel]:
+        """The levels that need steps of their own. With few rows the other moves are enough."""
+        if not self.is_tall:
+            return []
+        return find_empty_levels(self.design, self.noise.first_quadratic().score)
 
     @property
     def _is_mostly_passes(self) -> bool:
@@ -132,7 +147,7 @@ class _Sweeper:
         self._hierarchy, self._chains = kernel.hierarchy, len(state.sigma)
         self._nests, self._scales = find_nests(kernel.design.factors), None
         self._is_sparse, self._is_tall = kernel.is_sparse, kernel.is_tall
-        self._owners = np.empty(0, dtype=int)
+        self._owners, self._empty_levels = np.empty(0, dtype=int), kernel.empty_levels
         self.sums: dict[str, Array] = {}
         if kernel.hierarchy:
             self._scales = Scales(kernel.hierarchy, self._chains, state.scales, state.rng)
@@ -192,6 +207,8 @@ class _Sweeper:
         if self._judged is None:
             self._judged = self._delayed.judge(self._point.linear, state.dispersion)
         self._delayed.sweep(self._judged, sweep < 0)
+        judge = partial(self._delayed.judge, dispersion=state.dispersion)
+        self._stretch_levels(self._judged, judge, sweep)
         self.update_scales(sweep)
         self._update_covariances()
         columns, values = self._design.X.shape[1], state.values(0)
@@ -211,6 +228,7 @@ class _Sweeper:
             means = self._draw_parts(sweep)
             self.update_scales(sweep)
             self._jump()
+            self._stretch_levels(self._point, partial(self._noise.evaluate, state), sweep)
         self._update_covariances()
         if quadratic := self._noise.update(state, self._point, sweep):
             state.quadratic, state.chances = quadratic, []
@@ -264,6 +282,14 @@ class _Sweeper:
         change = jump_scales(state, self._scales, self._isolation, gradient, weights)
         accepted = self._noise.shift(state, expansion, self._point, change)
         np.putmask(state.scales, ~accepted[self._owners], before)
+
+    def _stretch_levels(
+        self, now: Evaluated, evaluate: Callable[[Array], Evaluated], sweep: int
+    ) -> None:
+        if levels := self._empty_levels:
+            stretch_levels(
+                levels, self._design, self._state, self._scales, now, evaluate, sweep < 0
+            )
 
     def _update_covariances(self) -> None:
         state, factors = self._state, self._design.factors
