@@ -1,5 +1,6 @@
 """A program written against a release works in every later one."""
 
+import pytest
 from api.interface import interface
 from helpers import read_json
 
@@ -11,9 +12,10 @@ LEFT_OPEN = {
 }
 
 
-def test_released_names_and_arguments_are_kept():
+@pytest.mark.parametrize("release", ["0.1", "0.2", "0.3"])
+def test_released_names_and_arguments_are_kept(release):
     now = interface()
-    for name, released in read_json("interface.json").items():
+    for name, released in read_json(f"interface_{release}.json").items():
         assert name in now, name
         if released is None:
             continue
