@@ -40,8 +40,8 @@ print(res.select("fdr").selected_groups)
 # ## Single genes hide each other
 #
 # Both pathways are found, and no other. But a gene's own test asks whether it adds anything to all
-# the others, and its neighbours carry nearly the same information. So no gene of `pathway4` passes,
-# though together they have the strongest signal. With real genes, often none passes at all.
+# the others, and its neighbours carry nearly the same information. So none passes, though the
+# pathways' signal is clear. That is usual with real genes, and it draws a warning.
 
 # %%
 print(res.select("fdr", level="coef").selected_groups)
