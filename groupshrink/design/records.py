@@ -261,10 +261,13 @@ def usable_rows(
 
 def _report_dropped(count: int, total: int, where: list[str], missing: str) -> None:
     note(f"Dropped {counted(count, 'row')} with missing values, in {', '.join(where)}.")
-    if missing == "drop" and 5 * count > total:
+    if 5 * count > total:
+        remedy = "missing='impute' keeps every row whose gaps are only in predictors."
+        if missing != "drop":
+            remedy = "Only predictors are imputed, and these rows lack something else."
         warn(
             f"Missing values cost {count / total:.0%} of the rows, which loses power and can bias "
-            "the estimates. missing='impute' keeps every row whose gaps are only in predictors."
+            f"the estimates. {remedy}"
         )
 
 

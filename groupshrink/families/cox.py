@@ -22,6 +22,7 @@ from groupshrink.support.rounding import merge_ties, nearly_whole
 
 _MOST_COMPARISONS = 2 * 10**7
 _MATCHING_STEPS = 8
+_MOST_EVENT_CODES = 10
 # The chances of a false alarm about proportional hazards: for any term, and for all together.
 _CLEARLY, _CLEARLY_OVERALL = 0.02, 0.005
 _EVENTS_TO_WARN = 10  # for each degree of freedom
@@ -156,6 +157,17 @@ class Cox(Family):
     def advice(
         self, sample: Sample, layout: Layout, linear: Array, residual_df: float
     ) -> list[str]:
+        advice = self._nonproportional(sample, layout, linear)
+        if not layout.random and _has_recurrences(sample):
+            advice.append(
+                "Follow-up goes on after some events, so people seem to have several. Their rows "
+                "are taken as independent, which makes the intervals too narrow if some people "
+                "are more prone than others. Add (1 | person) to the formula. For the chance of "
+                "staying free of events, fit each person's rows up to the first."
+            )
+        return advice
+
+    def _nonproportional(self, sample: Sample, layout: Layout, linear: Array) -> list[str]:
         events = self.size(sample)
         terms = [term for term in layout.terms if len(term.columns)]
         if not terms or len(np.unique(sample.y[sample.y[:, 2] > 0, 1])) < 2:
@@ -187,6 +199,20 @@ class Cox(Family):
         ]
 
 
+def _has_recurrences(sample: Sample) -> bool:
+    """Say whether every late row can continue another, and many must then follow an event."""
+    start, stop, event = sample.y.T
+    late = start > start.min()
+    times, places = np.unique(np.append(start, stop), return_inverse=True)
+    starts, stops = places.reshape(2, -1)
+    starting = np.bincount(starts, sample.counts * late, len(times))
+    censored = np.bincount(stops, sample.counts * (1 - event), len(times))
+    failing = np.bincount(stops, sample.counts * event, len(times))
+    if np.any(starting > censored + failing):
+        return False
+    return bool(np.maximum(starting - censored, 0).sum() >= max(3, 0.1 * failing.sum()))
+
+
 def matching_predictor(sets: Likelihood, linear: Array, expected: Array) -> Array:
     """Find where each row expects its average number of events, by iterative proportional fitting.
 
@@ -216,6 +242,8 @@ def _read_event(event: Array, name: str, sample: Sample, levels: list[object] | 
         codes = [int(each) if each % 1 == 0 else each for each in np.unique(shown)]
         rule = f"The event {name} must be 0 and 1, or 1 and 2"
         remedy = f"Say which is the event: {either_event(name, codes)}. The rest are censored."
+        if len(codes) > _MOST_EVENT_CODES:
+            remedy += " If it is a time, mind the order: Surv(time, event)."
         refuse_rows(bad, shown, sample, rule, remedy)
     if censored:
         note(f"The event is {name} = 2, and {name} = 1 is censoring, as in R.")

@@ -12,7 +12,7 @@ from groupshrink.families.links import IDENTITY, LOGIT, Link
 from groupshrink.families.parameters import NoiseVariance, Parameter, Thresholds
 from groupshrink.families.responses import Response
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import counted, listing, plain
+from groupshrink.support.messages import counted, listing, plain, warn
 
 
 class Likelihood(Protocol):
@@ -290,6 +290,14 @@ class Family:
             "times, use freq_weights=. Survey and propensity weights are not supported: as "
             "freq_weights they would give wrong intervals."
         )
+
+
+def check_log_offset(sample: Sample) -> None:
+    """Refuse, or warn of, an exposure that was given in place of its log."""
+    offset, remedy = sample.offset, "Write offset(log(exposure))."
+    refuse_rows(np.abs(offset) > 50, offset, sample, "The offset must be a log", remedy)
+    if 0 < offset.min() < offset.max() and np.all(offset % 1 == 0):
+        warn(f"The offset holds only whole numbers, so it is probably not a log. {remedy}")
 
 
 def either_event(name: str, values: Iterable[object]) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammainc, gammaincinv, gammaln
 
 from groupshrink.design.records import Layout, Sample, is_constant
-from groupshrink.families.family import Family, refuse_rows
+from groupshrink.families.family import Family, check_log_offset, refuse_rows
 from groupshrink.families.links import LARGEST_LINEAR, LOG
 from groupshrink.families.parameters import Dispersion, Parameter
 from groupshrink.families.responses import Response
@@ -45,8 +45,7 @@ class Gamma(Family):
             "small constant would make the results depend on that constant."
         )
         refuse_rows(sample.y == 0, sample.y, sample, rule, remedy)
-        rule, remedy = "The offset must be a log", "Write offset(log(exposure))."
-        refuse_rows(np.abs(sample.offset) > 50, sample.offset, sample, rule, remedy)
+        check_log_offset(sample)
         self.check_informative(sample, layout)
         return sample
 

@@ -7,7 +7,7 @@ from scipy.special import gammaln, pdtr
 
 from groupshrink.design.records import Layout, Sample
 from groupshrink.families.discrete import Discrete
-from groupshrink.families.family import refuse_rows
+from groupshrink.families.family import check_log_offset, refuse_rows
 from groupshrink.families.links import LOG
 from groupshrink.families.responses import Response
 from groupshrink.support.aliases import Array
@@ -39,8 +39,7 @@ class Poisson(Discrete):
         remedy = "For a rate, model the count, and add offset(log(exposure))."
         refuse_rows(y < 0, y, sample, f"The response {name} must be a count of 0 or more")
         refuse_rows(y % 1 != 0, y, sample, f"The response {name} must be a whole number", remedy)
-        rule, remedy = "The offset must be a log", "Write offset(log(exposure))."
-        refuse_rows(np.abs(sample.offset) > 50, sample.offset, sample, rule, remedy)
+        check_log_offset(sample)
         self.check_informative(sample, layout)
         return sample
 

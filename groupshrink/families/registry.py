@@ -19,6 +19,10 @@ FAMILIES: dict[str, type[Family]] = {
     each.name: each
     for each in (Gaussian, Student, Binomial, Poisson, NegativeBinomial, Gamma, Ordinal, Cox)
 }
+_INSTEAD = {
+    "quasipoisson": "use family='negativebinomial'",
+    "quasibinomial": "use family='binomial' with a random effect for each row",
+}
 _BY_FORM = {"": "gaussian", "cbind": "binomial", "Surv": "cox"}
 
 
@@ -50,6 +54,8 @@ def read_family(family: Any, student_df: Any, form: str) -> Family:
         family = _BY_FORM[form]
     elif str(getattr(family, "__module__", "")).startswith("statsmodels"):
         family = _from_statsmodels(family)
+    if isinstance(family, str) and family in _INSTEAD:
+        raise ValueError(f"There is no family={family!r}. For overdispersion, {_INSTEAD[family]}.")
     check_choice("family", family, FAMILIES)
     if student_df is None:
         return FAMILIES[family]()

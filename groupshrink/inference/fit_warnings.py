@@ -11,6 +11,7 @@ from groupshrink.fit.missing.parts import completed_fits
 from groupshrink.fit.model import Model
 from groupshrink.fit.records import Fit
 from groupshrink.inference.frames import used_df
+from groupshrink.inference.long_tails import long_tail
 from groupshrink.selection.degrees import posterior_df
 from groupshrink.selection.testing.indirect_shrinkage import shrunk_through_interactions
 from groupshrink.support.messages import listing, whole_listing
@@ -46,10 +47,11 @@ def _opening(message: str) -> str:
 
 def _advice(fit: Fit) -> list[str]:
     model, advice = fit.model, _cramped_curves(fit) + shrunk_through_interactions(fit)
-    if model.family.response is Response.MEASUREMENT:
+    if model.family.noise:
         return advice
     sample = model.training("Checking the fit")
-    if len(names := _separating_columns(model)) > _MANY_COLUMNS:
+    names = [] if model.family.response is Response.MEASUREMENT else _separating_columns(model)
+    if len(names) > _MANY_COLUMNS:
         advice.append(
             f"The data are separated by {len(names)} columns together, led by {listing(names[:3])}"
             ", as is common with many columns and few events. Maximum likelihood would fail. The "
@@ -69,9 +71,9 @@ def _advice(fit: Fit) -> list[str]:
         layout = model.layout
         # The residuals of a term that separates the data say nothing.
         terms = [t for t in layout.terms if not any(layout.names[j] in names for j in t.columns)]
-        advice += model.family.advice(
-            sample, replace(layout, terms=terms), linear.mean(sample.block()), residual_df
-        )
+        fitted = linear.mean(sample.block())
+        advice += model.family.advice(sample, replace(layout, terms=terms), fitted, residual_df)
+        advice += long_tail(fit, fitted, residual_df)
     return advice
 
 

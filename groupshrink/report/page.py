@@ -25,9 +25,11 @@ from groupshrink.report.tables.summary import coefficient_table, projection_note
 from groupshrink.selection.criteria import DEFAULT_FDR
 from groupshrink.selection.sparse import Sparse
 from groupshrink.support.files import replacing
+from groupshrink.support.messages import warn
 from groupshrink.validation.crossvalidation import CrossValidation, describe_validation
 from groupshrink.validation.diagnostics import diagnostic_frame, watched_columns
 
+_OTHER_FORMATS = (".pdf", ".doc", ".docx", ".tex", ".txt", ".md")
 _ALPHA = 0.05
 # The diagnostics cost milliseconds a coefficient.
 _MOST_DIAGNOSED = 300
@@ -181,6 +183,8 @@ def write_page(
 ) -> None:
     """Write the report of a fit, with one selection from it."""
     fit = chosen.fit
+    if (suffix := os.path.splitext(path)[1].lower()) in _OTHER_FORMATS:
+        warn(f"The report is HTML, whatever its name. For {suffix}, open it and export it.")
     validated = ""
     scores = []
     if validation is not None:

@@ -48,10 +48,12 @@ def admit_hidden(ax: Axes, x: Any = 1, y: Any = 1) -> None:
 
 def ratio_ticks(low: float, high: float) -> Array:
     """Choose a few round ratios."""
-    if high / low < 4:
+    if high / low < 2.5:
         ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
         return ticks[ticks > 0]
     powers = np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
+    if high / low < 10:
+        return np.outer(10**powers, (1, 1.5, 2, 3, 5, 7)).ravel()
     if high / low < 1000:
         return np.outer(10**powers, (1, 2, 5) if high / low < 100 else (1, 3)).ravel()
     return 10 ** powers[powers % np.ceil(len(powers) / 8) == 0]

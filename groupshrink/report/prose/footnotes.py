@@ -15,7 +15,14 @@ from groupshrink.validation.diagnostics import check_convergence
 
 _MOST_LINES = 6
 #: How the notes begin that only say how the data were read, and are no cause for doubt.
-_ROUTINE = ("Dropped ", "The event is ", "The weights were ", "The time ", "These columns need no ")
+_ROUTINE = (
+    "Dropped ",
+    "The event is ",
+    "The weights were ",
+    "The time ",
+    "These columns need no ",
+    "The variable of a smooth, from ",
+)
 
 
 def strata_and_offsets(fit: Fit) -> tuple[str, str]:
@@ -26,6 +33,13 @@ def strata_and_offsets(fit: Fit) -> tuple[str, str]:
     offsets = [formula.factors[place].name for place in formula.offsets]
     offsets = [e[len("offset(") : -1] if e.startswith("offset(") else e for e in offsets]
     return ", ".join(formula.factors[place].name for place in formula.strata), " + ".join(offsets)
+
+
+def why_dropped(fit: Fit) -> str:
+    """Name what the dropped rows had."""
+    if any(each.endswith("of weight zero.") for each in fit.model.notes) or fit.model.weighted:
+        return "missing values or no weight"
+    return "missing values"
 
 
 def cautions(fit: Fit) -> list[str]:
@@ -67,7 +81,7 @@ def _model(fit: Fit, columns: list[str]) -> list[str]:
         note = f"Offset: {offsets}" if offsets else "With an offset"
         notes.append(f"{note}; person-time sums its exp." if "time" in columns else f"{note}.")
     if model.dropped:
-        notes.append(f"Dropped {counted(model.dropped, 'row')} with missing values or no weight.")
+        notes.append(f"Dropped {counted(model.dropped, 'row')} with {why_dropped(fit)}.")
     return notes
 
 
@@ -91,6 +105,8 @@ def footnotes(sparse: Sparse, projected: bool, marked: list[str], columns: list[
     fit = sparse.fit
     notes = ["CrI: credible interval.", *_counts(fit, columns)]
     wanted = [_estimates(fit, projected)] if "selected" in columns else []
+    if wanted and projected and sparse.q is None and fit.posterior.penalized.any():
+        wanted.append("Selection shrinks them again, but not their intervals.")
     if "p" in columns and fit.posterior.penalized.any():
         wanted.append("Each p-value tests its term unshrunk.")
     wanted += _model(fit, columns)

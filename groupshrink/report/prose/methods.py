@@ -11,7 +11,7 @@ from groupshrink.fit.general import SLAB
 from groupshrink.fit.model import GIVEN
 from groupshrink.fit.records import Fit
 from groupshrink.inference.random_effects import intraclass_correlations
-from groupshrink.report.prose.footnotes import strata_and_offsets
+from groupshrink.report.prose.footnotes import strata_and_offsets, why_dropped
 from groupshrink.report.prose.imputation import imputation_methods
 from groupshrink.report.prose.sources import SOURCES
 from groupshrink.selection.criteria import HEURISTICS
@@ -53,7 +53,7 @@ def _data(fit: Fit) -> list[str]:
     if counts:
         size += f" ({', '.join(counts)})"
     if model.dropped:
-        size += f", after dropping {model.dropped:,} with missing values or no weight"
+        size += f", after dropping {model.dropped:,} with {why_dropped(fit)}"
     return [
         f"We fitted a Bayesian {family.title} for {described} to {size}.",
         *_row_options(fit),
@@ -130,8 +130,10 @@ def _terms(fit: Fit) -> list[str]:
             scale = "a scale of 1, 5 or 25 sigma with equal probability"
         if correlated:
             scale += ", and their correlations uniform priors"
+        has_slopes = any(term.columns != [INTERCEPT] for term in layout.random)
+        whose = "On standardised slopes, their" if has_slopes else "Their"
         sentences.append(
-            f"Normal random effects ({factors}) were in every model. On standardised slopes, their "
+            f"Normal random effects ({factors}) were in every model. {whose} "
             f"standard deviations had half-t priors with 2 degrees of freedom and {scale} "
             "(Huang and Wand, 2013)."
         )
@@ -209,10 +211,15 @@ def _selection(selection: Sparse) -> list[str]:
         law = "a chi-squared"
         if fit.posterior.has_sigma or fit.imputed or math.isfinite(fit.working.dispersion_df):
             law = "an F"
+        test = f"{law} test"
+        if fit.posterior.penalized.any():
+            test += (
+                " in which the other groups kept their prior, averaged over posterior draws of the "
+                "prior variances"
+            )
         sentences.append(
-            f"Each group's p-value is the tail probability of {law} test in which the other groups "
-            "kept their prior, averaged over posterior draws of the prior variances. Its error "
-            "rate has been measured by simulation, and is not proved."
+            f"Each group's p-value is the tail probability of {test}. Its error rate has been "
+            "measured by simulation, and is not proved."
         )
         sentences.append("The p-values were not adjusted for the number of tests.")
     if len(selection.candidates):
@@ -233,10 +240,8 @@ def _working_model(fit: Fit) -> Iterator[str]:
     where = "at the posterior mean" if fit.working.outdated else "averaged over the posterior draws"
     if model.layout.random:
         where += ", with the random effects integrated out"
-    yield (
-        "Tests and selection used the linear model given by the Fisher information and the "
-        f"score, {where}."
-    )
+    users = "Tests and selection" if fit.posterior.penalized.any() else "Tests"
+    yield f"{users} used the linear model given by the Fisher information and the score, {where}."
     if uses_likelihood_ratio(fit):
         yield "Small p-values were refined by a likelihood ratio."
 
@@ -248,8 +253,13 @@ def _table(fit: Fit) -> Iterator[str]:
     if terms:
         yield (
             "The table's estimates are those of the full model, each adjusted for all its other "
-            "variables, selected or not. A variable with several terms, such as a smooth, has one "
-            "joint test, and one comparison that does not show the shape of its curve."
+            "variables, selected or not."
+        )
+    variables = [name for term in terms for name in term.variables]
+    if len(set(variables)) < len(variables):
+        yield (
+            "A variable with several terms, such as a smooth, has one joint test, and one "
+            "comparison that does not show the shape of its curve."
         )
     if terms and ratio:
         alike = " and in their random effects" if model.layout.random else ""
