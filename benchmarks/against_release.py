@@ -1,4 +1,4 @@
-"""Worst effective draws a second on one core, beside version 0.2. About 40 minutes.
+"""Worst effective draws a second on one core, beside version 0.2. About an hour.
 
 python benchmarks/against_release.py [--seed 0] [--sets 1] [problem ...]
 
@@ -33,10 +33,10 @@ PROBLEMS = {
     "small gaussian": ("small", "gaussian", 9),
     "small binomial": ("small", "binomial", 5),
     "small cox": ("small", "cox", 3),
-    "genes binomial": ("genes", "binomial", 1),
-    "genes cox": ("genes", "cox", 1),
-    "pathways binomial": ("pathways", "binomial", 1),
-    "pathways cox": ("pathways", "cox", 1),
+    "genes binomial": ("genes", "binomial", 3),
+    "genes cox": ("genes", "cox", 3),
+    "pathways binomial": ("pathways", "binomial", 3),
+    "pathways cox": ("pathways", "cox", 3),
     "registry binomial": ("registry", "binomial", 1),
     "registry poisson": ("registry", "poisson", 1),
     "registry cox": ("registry", "cox", 1),
@@ -117,7 +117,7 @@ def main():
         parser.error(f"unknown problems {sorted(unknown)}; choose from {list(PROBLEMS)}")
     archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
     print(f"Seed {options.seed}. Each pair is the release / the working tree.\n")
-    print("| problem | seconds | worst ESS | ratio of ESS a second | converged | peak MB |")
+    print("| problem | seconds | worst ESS | ratio of ESS a second (range) | converged | peak MB |")
     print("|---" * 6 + "|")
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
@@ -125,12 +125,13 @@ def main():
         for name in options.problems:
             table = compare(name, options.seed, options.sets, [Path(folder).resolve(), ROOT])
             seconds, worst, _, _, peak = np.median(table, axis=0).T
-            ratio = np.median(table[:, 1, 2] / table[:, 0, 2])
+            low, ratio, high = np.quantile(table[:, 1, 2] / table[:, 0, 2], [0, 0.5, 1])
             converged = " / ".join("yes" if each else "no" for each in table[:, :, 3].all(axis=0))
             print(
                 f"| {name} | {seconds[0]:.1f} / {seconds[1]:.1f} "
                 f"| {worst[0]:,.0f} / {worst[1]:,.0f} "
-                f"| {ratio:.1f} | {converged} | {peak[0]:.0f} / {peak[1]:.0f} |",
+                f"| {ratio:.1f} ({low:.1f} to {high:.1f}) "
+                f"| {converged} | {peak[0]:.0f} / {peak[1]:.0f} |",
                 flush=True,
             )
 
