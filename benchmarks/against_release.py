@@ -74,8 +74,12 @@ def build(kind, family, rng):
     data, y = pd.DataFrame(X).add_prefix("x"), designs.respond(rng, family, linear, digits=3)
     if kind != "clinics":
         return gs.GroupShrink(y, data, groups, family=family)
-    formula = f"y ~ {' + '.join(data)} + (1 | site)"
-    return gs.GroupShrink.from_formula(formula, data.assign(y=y, site=site), family=family)
+    if family == "cox":
+        response, data = "Surv(time, event)", data.assign(time=y[:, 0], event=y[:, 1])
+    else:
+        response, data = "y", data.assign(y=y)
+    formula = f"{response} ~ {' + '.join(data.filter(regex='^x'))} + (1 | site)"
+    return gs.GroupShrink.from_formula(formula, data.assign(site=site), family=family)
 
 
 def measure(name, seed):
