@@ -10,6 +10,7 @@ from groupshrink.effects.comparisons import Held, read_held, read_values
 from groupshrink.effects.grids import Grid
 from groupshrink.effects.subgroups import Subgroups, by_columns, read_subgroups
 from groupshrink.effects.variables import NoEffectError, Variable, describe, terms_by_variable
+from groupshrink.families.follow_up import first_rows
 from groupshrink.fit.absorption import TIME
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.fit.variables.summaries import Profile
@@ -17,38 +18,7 @@ from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.functions.levels import level_label
 from groupshrink.inference.absorbed import absorbed_variables
 from groupshrink.inference.survival import absorbed_in_terms, period_variables
-from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, warn
-
-_MOSTLY_CHANCE = 0.25  # the share of late starts that may meet a censored row's stop by chance
-
-
-def _ending_at(times: Array, stops: Array, counts: Array) -> Array:
-    """Count the rows that stop at each of some ordered times."""
-    found = np.isin(stops, times)
-    return np.bincount(np.searchsorted(times, stops[found]), counts[found], len(times))
-
-
-def first_rows(y: Array, counts: Array) -> tuple[Array, bool]:
-    """Mark the rows that begin someone's follow-up, and say whether some may yet continue one.
-
-    No column names the people, so a row is taken to continue another only in two clear cases:
-    every later row has one to continue, or all follow-up was cut at its start.
-    """
-    start, stop, event = y.T
-    first = start == start.min()
-    times, places = np.unique(start[~first], return_inverse=True)
-    starting = np.bincount(places, counts[~first], len(times))
-    ending = _ending_at(times, stop, counts)
-    if np.all(starting <= ending):
-        return first, False
-    spanning = np.searchsorted(np.sort(start), times) - np.searchsorted(
-        np.sort(stop), times, "right"
-    )
-    is_cut = (spanning == 0) & (ending > 0)
-    first[~first] = ~is_cut[places]
-    matched = np.minimum(starting, _ending_at(times, stop, counts * (1 - event)))
-    return first, bool(matched[~is_cut].sum() > _MOSTLY_CHANCE * starting[~is_cut].sum())
 
 
 def _people(fit: Fit, rows: Subgroups) -> Subgroups:

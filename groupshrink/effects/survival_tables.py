@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.effects.aliasing import undetermined
-from groupshrink.effects.cohort import first_rows, read_cohort, strata_variables
+from groupshrink.effects.cohort import read_cohort, strata_variables
 from groupshrink.effects.comparisons import QUARTILES, Comparison
 from groupshrink.effects.contrasts import assumed_alike, read_comparison, summarise_changes
 from groupshrink.effects.grids import Grid, row_label
 from groupshrink.effects.means import chosen_values, is_modelled
 from groupshrink.effects.survival import check_support, origin, survival_draws
 from groupshrink.effects.variables import NoEffectError, Variable
+from groupshrink.families.follow_up import first_rows
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.inference.frames import summarise_draws

@@ -10,6 +10,7 @@ import pandas as pd
 
 from groupshrink.design.records import Layout, Sample
 from groupshrink.families.family import Family, Likelihood, either_event, refuse_rows
+from groupshrink.families.follow_up import has_recurrences
 from groupshrink.families.links import LOG
 from groupshrink.families.proportionality import score_tests
 from groupshrink.families.responses import Response
@@ -158,7 +159,7 @@ class Cox(Family):
         self, sample: Sample, layout: Layout, linear: Array, residual_df: float
     ) -> list[str]:
         advice = self._nonproportional(sample, layout, linear)
-        if not layout.random and _has_recurrences(sample):
+        if not layout.random and has_recurrences(sample.y, sample.counts):
             advice.append(
                 "Follow-up goes on after some events, so people seem to have several. Their rows "
                 "are taken as independent, which makes the intervals too narrow if some people "
@@ -197,20 +198,6 @@ class Cox(Family):
             "effect('x', by='period', kind='ratio') gives each period's hazard ratio. "
             "proportional_hazards() has every term's test."
         ]
-
-
-def _has_recurrences(sample: Sample) -> bool:
-    """Say whether every late row can continue another, and many must then follow an event."""
-    start, stop, event = sample.y.T
-    late = start > start.min()
-    times, places = np.unique(np.append(start, stop), return_inverse=True)
-    starts, stops = places.reshape(2, -1)
-    starting = np.bincount(starts, sample.counts * late, len(times))
-    censored = np.bincount(stops, sample.counts * (1 - event), len(times))
-    failing = np.bincount(stops, sample.counts * event, len(times))
-    if np.any(starting > censored + failing):
-        return False
-    return bool(np.maximum(starting - censored, 0).sum() >= max(3, 0.1 * failing.sum()))
 
 
 def matching_predictor(sets: Likelihood, linear: Array, expected: Array) -> Array:

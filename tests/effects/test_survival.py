@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import groupshrink as gs
-from groupshrink.effects.cohort import first_rows
+from groupshrink.families.follow_up import first_rows
 from groupshrink.inference.hazards import survival
 
 R = read_json("survival_curves.json")
