@@ -51,6 +51,8 @@ def why_doubtful(fit: Fit) -> str:
 
 
 def _has_few_distant_clusters(fit: Fit) -> bool:
+    if not fit.posterior.random:
+        return False
     sample = fit.model.training("Testing")
     for random, clusters in zip(fit.posterior.random, sample.clusters, strict=True):
         products = clusters.values.T @ (sample.weights[:, None] * clusters.values) / len(sample.y)
