@@ -1,4 +1,4 @@
-"""How often 95% intervals hold the truth, on data drawn from each prior. About 12 minutes.
+"""How often 95% intervals cover the truth, on data drawn from each prior. About 12 minutes.
 
 python benchmarks/coverage_of_intervals.py [priors] [families]
 

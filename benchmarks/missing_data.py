@@ -29,7 +29,7 @@ STUDIES = {
 }
 
 
-def with_gaps(rng, data, names, share, severity):
+def design_with_missing(rng, data, names, share, severity):
     """Lose a share of each variable, more often where the response is high."""
     chances = special.expit(special.logit(share) + stats.zscore(stats.rankdata(severity)))
     chances *= share / chances.mean()
@@ -56,16 +56,20 @@ def study(rng, name):
     return formula + terms, data.assign(y=y, site=site), {"family": family, "groups": groups}, truth
 
 
-def rates(name, gaps, seed):
+def rates(name, pattern, seed):
     warnings.simplefilter("ignore", UserWarning)
     rng = np.random.default_rng([seed, *name.encode()])
     formula, data, options, truth = study(rng, name)
     groups = options["groups"]
-    if gaps == "8% of all cells":
-        data = with_gaps(rng, data, [n for each in groups.values() for n in each], 0.08, data.y)
-    elif gaps == "45% in four groups":  # three that have no effect, and one that has
+    if pattern == "8% of all cells":
+        data = design_with_missing(
+            rng, data, [n for each in groups.values() for n in each], 0.08, data.y
+        )
+    elif pattern == "45% in four groups":  # three that have no effect, and one that has
         chosen = [*sorted(groups.keys() - truth)[:3], min(truth)]
-        data = with_gaps(rng, data, [n for each in chosen for n in groups[each]], 0.45, data.y)
+        data = design_with_missing(
+            rng, data, [n for each in chosen for n in groups[each]], 0.45, data.y
+        )
     model = gs.GroupShrink.from_formula(
         formula, data, missing="impute", imputations=IMPUTATIONS, **options
     )
@@ -90,13 +94,13 @@ SHAPES = {
 
 
 def bias(shape, share, seed):
-    """Return the estimate over the truth, and whether its interval holds the truth."""
+    """Return the estimate over the truth, and whether its interval covers the truth."""
     warnings.simplefilter("ignore", UserWarning)
     rng, (terms, name, mean) = np.random.default_rng(seed), SHAPES[shape]
     data = pd.DataFrame({"x": rng.normal(size=500), "z": rng.normal(size=500)})
     data["arm"] = np.arange(500) % 2
     data["y"] = rng.normal(mean(data))
-    data = with_gaps(rng, data, ["x"], share, data.y)
+    data = design_with_missing(rng, data, ["x"], share, data.y)
     model = gs.GroupShrink.from_formula(
         f"y ~ {terms}", data, missing="impute", imputations=IMPUTATIONS, unpenalized=terms
     )
@@ -142,9 +146,9 @@ def main():
         "| design | missing | size | false discoveries | power | wrong: fdr |\n" + "|---" * 6 + "|"
     )
     for name in (each for each in options.names if each in STUDIES):
-        for gaps in "none", "8% of all cells", "45% in four groups":
-            rows = parallel(delayed(rates)(name, gaps, seed) for seed in seeds)
-            print(f"| {name} | {gaps} | {cells(rows, [3, 3, 2, 2])} |", flush=True)
+        for pattern in "none", "8% of all cells", "45% in four groups":
+            rows = parallel(delayed(rates)(name, pattern, seed) for seed in seeds)
+            print(f"| {name} | {pattern} | {cells(rows, [3, 3, 2, 2])} |", flush=True)
     if "bias" in options.names:
         print("\n| x is in | missing | estimate / truth | coverage |\n" + "|---" * 4 + "|")
         for shape in SHAPES:

@@ -2,7 +2,7 @@
 
 python benchmarks/spectra.py
 
-The miss is the largest gap between a coefficient's mean and its mean in a run ten times as
+The miss is the largest distance between a coefficient's mean and its mean in a run ten times as
 long, in posterior standard deviations.
 """
 

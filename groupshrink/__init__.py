@@ -7,13 +7,23 @@ from groupshrink import datasets
 from groupshrink.api.model import GroupShrink, load
 from groupshrink.api.results import GroupShrinkResults
 from groupshrink.api.selection import Selection
-from groupshrink.support.messages import ConvergenceWarning
 from groupshrink.support.version import VERSION as __version__
+from groupshrink.support.warning_codes import (
+    AssumptionWarning,
+    ConvergenceWarning,
+    DataWarning,
+    GroupShrinkWarning,
+    InterpretationWarning,
+)
 
 __all__ = [
+    "AssumptionWarning",
     "ConvergenceWarning",
+    "DataWarning",
     "GroupShrink",
     "GroupShrinkResults",
+    "GroupShrinkWarning",
+    "InterpretationWarning",
     "Selection",
     "__version__",
     "datasets",

@@ -20,7 +20,8 @@ except ImportError as error:
 from groupshrink.api.model import GroupShrink
 from groupshrink.sampler.gaussian.likelihood import NoNoiseError
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing, warn
+from groupshrink.support.messages import listing
+from groupshrink.support.notices import warn
 
 __all__ = ["GroupShrinkClassifier", "GroupShrinkRegressor"]
 
@@ -117,9 +118,10 @@ class GroupShrinkRegressor(RegressorMixin, _Estimator):
             self.intercept_, self.coef_ = self._fit(X, y, "gaussian")
         except NoNoiseError:  # a pipeline still wants the coefficients, which are then exact
             warn(
+                "no_noise",
                 "X reproduces y exactly, so noise of a millionth of its size was added. The "
                 "coefficients hold, but the intervals and tests of results_ mean nothing. Check "
-                "that y is not among the columns."
+                "that y is not among the columns.",
             )
             noise = 1e-6 * y.std() * np.random.default_rng(0).standard_normal(len(y))
             self.intercept_, self.coef_ = self._fit(X, y + noise, "gaussian")

@@ -46,7 +46,7 @@ def test_pages_run_and_their_links_lead_somewhere(page, tmp_path, monkeypatch, c
 
 @pytest.mark.parametrize("name", VIGNETTES["NAMES"])
 @pytest.mark.filterwarnings("ignore:Pareto k")
-@pytest.mark.filterwarnings("ignore:The gaps cost")
+@pytest.mark.filterwarnings("ignore:The fraction of missing")
 @pytest.mark.filterwarnings("ignore:'fdr' selects nothing")
 @pytest.mark.filterwarnings("ignore:The hazards are clearly not proportional for log1p.er")
 def test_vignettes_run_and_their_pages_are_current(name, tmp_path, monkeypatch):

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Liver disease: a graded outcome, with gaps
+# # Liver disease: a graded outcome, with missing values
 #
 # Staging primary biliary cholangitis takes a biopsy. Which signs and blood tests go with the stage?
 # The [data](../../datasets/README.md) are 418 patients of the Mayo Clinic. A quarter of them were
@@ -17,8 +17,8 @@ DRAWS, IMPUTATIONS = (200, 2) if os.environ.get("GROUPSHRINK_QUICK") else (2500,
 
 here = Path(globals().get("__file__", "liver.py")).resolve().parent  # a notebook has no __file__
 patients = pd.read_csv(here.parent / "datasets" / "pbc.csv")
-gaps = patients.drop(columns="trt").isna().sum()
-print(gaps[gaps > 0].to_string())
+missing = patients.drop(columns="trt").isna().sum()
+print(missing[missing > 0].to_string())
 
 # %% [markdown]
 # ## The model
@@ -39,7 +39,7 @@ res = model.fit(DRAWS, seed=0)
 print(res.anova().assign(missing=res.missing_information).round(3))
 
 # %% [markdown]
-# `missing` is the share of each term's information that the gaps cost. It should be no more than
+# `missing` is the share of each term's information that is missing. It should be no more than
 # about a hundredth of the number of imputations.
 #
 # ## Checks

@@ -48,8 +48,8 @@ print(res.select("fdr", level="coef").selected_groups)
 
 # %% [markdown]
 # The default criterion aims at prediction, and keeps many genes with no effect. It prefers
-# `gene40`, which has none, to `gene44`, which has. The summary names such stand-ins, so read each
-# selected gene as one of a set.
+# `gene40`, which has none, to `gene44`, which has. The summary names such correlated genes, so
+# read each selected gene as one of a set.
 
 # %%
 print(res.select(level="coef").summary())

@@ -154,8 +154,8 @@ study(
 #
 # - **`varexp` and `excerr` agree with the paper** in all three experiments, to within 4 points.
 # - **`mmlu*` and `aicc*` come within 10 points everywhere**, and about match the spike-and-slab
-#   method. In Example 1 the small gaps are more than sampling error: our rules keep fewer groups,
-#   both null and active.
+#   method. In Example 1 the small differences are more than sampling error: our rules keep
+#   fewer groups, both null and active.
 # - **`aic*` does 20 to 32 points better than published**, because it keeps about half as many null
 #   groups, or fewer.
 # - **`bic*` does 69 points worse in Example 2.** With six active groups, the first few to enter

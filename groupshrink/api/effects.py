@@ -6,12 +6,12 @@ import pandas as pd
 
 from groupshrink.effects.contrasts import effect_frame
 from groupshrink.effects.means import means_frame
-from groupshrink.effects.survival_tables import survival_effect_frame, survival_frame
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.report.formats.labelled_frame import LabelledFrame
 from groupshrink.selection.sparse import Sparse, select
-from groupshrink.validation.proportional_hazards import proportionality_frame
+from groupshrink.survival.adjusted_tables import survival_effect_frame, survival_frame
+from groupshrink.survival.proportional_hazards import proportionality_frame
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,7 +66,7 @@ class Effects:
             difference in the mean time free of the event, up to each time. An ordinal response
             has a row for each grade's probability, or one common odds ratio.
         alpha : float
-            The intervals hold ``1 - alpha`` of the posterior probability.
+            The intervals cover ``1 - alpha`` of the posterior probability.
         population : bool, optional
             True averages over all possible clusters, and False over those in the data. With a
             random slope, only the former's interval allows for which clusters happened to be
@@ -159,7 +159,7 @@ class Effects:
         by, at
             As for `means`. There is a panel for each subgroup or setting, up to nine.
         alpha : float
-            The bands hold ``1 - alpha`` of the posterior probability at each time.
+            The bands cover ``1 - alpha`` of the posterior probability at each time.
         ax : matplotlib Axes, or one for each panel, optional
             Where to draw. The numbers at risk are written beneath, at its ticks.
         labels : dict, optional
@@ -169,7 +169,7 @@ class Effects:
         -------
         matplotlib.figure.Figure
         """
-        from groupshrink.report.plots.survival import plot_survival
+        from groupshrink.report.plots.survival_curves import plot_survival
 
         return plot_survival(
             self._fit, self._linear, variable, values, by, at, alpha, ax, population, labels
@@ -253,7 +253,7 @@ class Effects:
             Your names for variables, terms, groups and the response, and for levels, which are
             written as ``"race=1"``.
         alpha : float
-            The intervals hold ``1 - alpha`` of the posterior probability.
+            The intervals cover ``1 - alpha`` of the posterior probability.
 
         Returns
         -------
@@ -287,7 +287,7 @@ class Effects:
             Terms or variables. The default is all of them, or the twelve that vary most. A
             selection shows its own.
         alpha : float
-            The bands hold ``1 - alpha`` of the posterior probability at each point.
+            The bands cover ``1 - alpha`` of the posterior probability at each point.
         partial_residuals : bool
             Add the effect plus the residual of each row, in panels of one variable. Events and
             counts are pooled in bins.

@@ -6,38 +6,35 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from groupshrink.fit.records import Fit
-from groupshrink.formula.contrasts import read_contrasts
-from groupshrink.inference.frames import (
+from groupshrink.diagnostics.convergence import check_convergence, diagnostic_frame
+from groupshrink.diagnostics.fit_warnings import warning_frame
+from groupshrink.estimates.frames import (
     model_df,
     standard_deviations,
     summarise_draws,
     tail_probabilities,
     used_df,
 )
-from groupshrink.inference.missing_information import (
+from groupshrink.estimates.random_effects import effect_frames, sd_draws
+from groupshrink.fit.records import Fit
+from groupshrink.formula.contrasts import read_contrasts
+from groupshrink.prediction.expected import predict, residuals
+from groupshrink.prediction.intervals import Prediction
+from groupshrink.prediction.rows import read_rows, read_weights
+from groupshrink.significance.missing_information import (
     missing_information,
     too_few_imputations,
 )
-from groupshrink.inference.prediction import (
-    Prediction,
-    predict,
-    read_rows,
-    read_weights,
-    residuals,
-)
-from groupshrink.inference.random_effects import effect_frames, sd_draws
-from groupshrink.inference.survival import predict_survival
-from groupshrink.inference.survival_prediction import (
+from groupshrink.support.aliases import Array
+from groupshrink.support.notices import announce
+from groupshrink.support.numerics import quantiles, read_only, tails
+from groupshrink.support.resources import check_memory
+from groupshrink.survival.curve_intervals import (
     SurvivalPrediction,
     check_curve_options,
     curve_draws,
 )
-from groupshrink.support.aliases import Array
-from groupshrink.support.messages import tails, warn
-from groupshrink.support.numerics import quantiles, read_only
-from groupshrink.support.resources import check_memory
-from groupshrink.validation.diagnostics import check_convergence, diagnostic_frame
+from groupshrink.survival.point_curves import predict_survival
 
 if TYPE_CHECKING:
     from groupshrink.api.model import GroupShrink
@@ -94,7 +91,7 @@ class Estimates:
         Parameters
         ----------
         alpha : float
-            The intervals hold ``1 - alpha`` of the posterior probability.
+            The intervals cover ``1 - alpha`` of the posterior probability.
 
         Returns
         -------
@@ -123,7 +120,7 @@ class Estimates:
             As statsmodels' ``t_test`` takes them: ``"ht - ui"``, ``"ht = ui, 10 * lwt"``, or a
             matrix of weights. An equation stands for its left side minus its right.
         alpha : float
-            The intervals hold ``1 - alpha`` of the posterior probability.
+            The intervals cover ``1 - alpha`` of the posterior probability.
 
         Returns
         -------
@@ -295,13 +292,22 @@ class Estimates:
 
     @property
     def missing_information(self) -> pd.Series:
-        """The fraction of each group's information that gaps cost; 0 if nothing was imputed.
+        """Each group's fraction of missing information; 0 if nothing was imputed.
 
         It warns if the fractions call for more imputations.
         """
-        if problem := too_few_imputations(self._fit):
-            warn(problem)
+        announce(*too_few_imputations(self._fit))
         return missing_information(self._fit)
+
+    @property
+    def warnings(self) -> pd.DataFrame:
+        """Every warning about the data, the model and its fit, which a saved fit keeps too.
+
+        The columns are ``code``, a short name that never changes; ``category``, the name of its
+        class; ``terms``, a tuple of what it is about; and ``message``. Routine notes, such as the
+        number of rows dropped, are listed here but are not raised.
+        """
+        return warning_frame(self._fit)
 
     @property
     def converged(self) -> bool:
@@ -309,7 +315,7 @@ class Estimates:
 
         Imputations have short chains of their own, and their average R-hat may reach 1.1.
         """
-        return not check_convergence(self._fit).problem
+        return not check_convergence(self._fit).problems
 
     @cached_property
     def diagnostics(self) -> pd.DataFrame:

@@ -12,22 +12,25 @@ from groupshrink.design.arrays import design_from_arrays
 from groupshrink.design.missing import read_missing
 from groupshrink.design.records import RowOptions
 from groupshrink.design.source import Source
+from groupshrink.diagnostics.assumptions import check_assumptions
+from groupshrink.diagnostics.convergence import check_convergence
 from groupshrink.families.registry import read_family
 from groupshrink.families.responses import Response
 from groupshrink.fit.assembly import assemble
-from groupshrink.fit.missing.completing import with_gaps, without_drawn_values
-from groupshrink.fit.missing.estimation import fit_model
+from groupshrink.fit.estimation import fit_complete
 from groupshrink.fit.model import Model
 from groupshrink.fit.settings import Prior, read_run, read_seed
 from groupshrink.formula.builder import design_from_formula
 from groupshrink.formula.expressions.compiler import callers_names
-from groupshrink.inference.fit_warnings import advise
+from groupshrink.imputation.completing import design_with_missing, without_drawn_values
+from groupshrink.imputation.fitting import fit_imputed
+from groupshrink.imputation.imputing import warn_of_understated_terms
 from groupshrink.storage.fits import read_fit
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import ConvergenceWarning, counted, noting, warn
+from groupshrink.support.messages import counted
+from groupshrink.support.notices import announce, collecting
 from groupshrink.support.numerics import read_only
 from groupshrink.validation.crossvalidation import CrossValidation, cross_validate
-from groupshrink.validation.diagnostics import check_convergence
 
 
 class GroupShrink:
@@ -72,9 +75,9 @@ class GroupShrink:
     subset : array_like, optional
         A boolean mask, or index labels, of the rows to use.
     missing : {"drop", "raise", "impute"}
-        What to do with missing values. ``"impute"`` fills the predictors' gaps several times by
-        chained equations, and pools the fits. Rows with no response, cluster, stratum, offset
-        or weight are dropped even then.
+        What to do with missing values. ``"impute"`` imputes the predictors several times by chained
+        equations, and pools the fits. Rows with no response, cluster, stratum, offset or weight are
+        dropped even then.
     imputations : int, optional
         How many times to impute. The default is 20.
 
@@ -110,14 +113,15 @@ class GroupShrink:
         missing: str = "drop",
         imputations: int | None = None,
     ) -> None:
-        laws = Prior.read(prior, local_prior, global_scale)
-        filler = read_missing(None, missing, imputations)[1]
-        options = RowOptions(weights, freq_weights, offset, subset, missing, filler)
-        with noting() as notes:
+        settings = Prior.read(prior, local_prior, global_scale)
+        finder = read_missing(None, missing, imputations)[1]
+        options = RowOptions(weights, freq_weights, offset, subset, missing, finder)
+        with collecting() as found:
             chosen = read_family(family, student_df, "")
             design = design_from_arrays(endog, exog, options)
-            record = assemble(design, options, chosen, laws, groups, unpenalized, endog)
-        self._record = replace(record, notes=notes)
+            record = assemble(design, options, chosen, settings, groups, unpenalized, endog)
+            warn_of_understated_terms(record)
+        self._record = replace(record, warnings=found)
 
     @classmethod
     def from_formula(
@@ -173,15 +177,16 @@ class GroupShrink:
         -------
         GroupShrink
         """
-        laws = Prior.read(prior, local_prior, global_scale)
+        settings = Prior.read(prior, local_prior, global_scale)
         names = callers_names(eval_env, depth=1)
-        data, filler = read_missing(data, missing, imputations)
-        options = RowOptions(weights, freq_weights, offset, subset, missing, filler)
-        with noting() as notes:
+        data, finder = read_missing(data, missing, imputations)
+        options = RowOptions(weights, freq_weights, offset, subset, missing, finder)
+        with collecting() as found:
             design = design_from_formula(formula, data, names, options)
             chosen = read_family(family, student_df, design[0].layout.outcome.form)
-            record = assemble(design, options, chosen, laws, groups, unpenalized)
-        return cls._from_record(replace(record, notes=notes, source=Source(data)))
+            record = assemble(design, options, chosen, settings, groups, unpenalized)
+            warn_of_understated_terms(record)
+        return cls._from_record(replace(record, warnings=found, source=Source(data)))
 
     @classmethod
     def _from_record(cls, record: Model) -> "GroupShrink":
@@ -216,8 +221,10 @@ class GroupShrink:
     @property
     def endog(self) -> Array:
         """The response in the rows used: a share for binomial; start, stop and event for Cox."""
-        y = self._record.training("endog").y
-        return read_only(y[:, -1] if self._record.family.response is Response.MATCHED else y)
+        sample = self._record.training("endog")
+        if self._record.family.response is Response.MATCHED:
+            return read_only(sample.follow_up.event)
+        return read_only(sample.y)
 
     @property
     def exog(self) -> Array:
@@ -225,7 +232,7 @@ class GroupShrink:
 
         It has NaN wherever a value is to be imputed.
         """
-        return read_only(with_gaps(self._record))
+        return read_only(design_with_missing(self._record))
 
     def fit(
         self,
@@ -263,18 +270,21 @@ class GroupShrink:
         -----
         ConvergenceWarning
             If an R-hat is over 1.05, or a parameter has under 100 effective draws.
-        UserWarning
-            On separation, overdispersion, hazards or odds that are not proportional, too small a
-            k, or an unpenalised effect that is shrunk through its interaction.
+        AssumptionWarning
+            On separation, overdispersion, hazards or odds that are not proportional, or a smooth
+            with too small a k.
+        InterpretationWarning
+            If an unpenalised effect is shrunk through its interaction.
         """
         run, seed = read_run(draws, warmup, chains, n_jobs, progress), read_seed(seed)
-        with noting() as notes:
-            fit = fit_model(without_drawn_values(self._record), run, seed)
-            for message in advise(fit):
-                warn(message)
-        fit = replace(fit, notes=notes)
-        if problem := check_convergence(fit).problem:
-            warn(problem, ConvergenceWarning)
+        with collecting() as found:
+            if self._record.missing:
+                fit = fit_imputed(without_drawn_values(self._record), run, seed)
+            else:
+                fit = fit_complete(self._record, run, seed)
+            announce(*check_assumptions(fit))
+        fit = replace(fit, warnings=found)
+        announce(*check_convergence(fit).problems)
         return GroupShrinkResults(self, fit)
 
     def cross_validate(

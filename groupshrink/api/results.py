@@ -8,18 +8,18 @@ import pandas as pd
 from groupshrink.api.effects import Effects
 from groupshrink.api.estimates import Estimates
 from groupshrink.api.selection import Selection, record_of
-from groupshrink.inference.frames import (
+from groupshrink.estimates.frames import (
     anova_frame,
     as_ratios,
     check_exponentiate,
     coefficient_frame,
     group_frame,
 )
-from groupshrink.inference.remove_data import without_data
+from groupshrink.selection.correlated import hidden_signal
 from groupshrink.selection.sparse import select
-from groupshrink.selection.stand_ins import hidden_signal
 from groupshrink.storage.fits import write_fit
-from groupshrink.support.messages import counted, warn
+from groupshrink.support.messages import counted
+from groupshrink.support.notices import warn
 from groupshrink.validation.crossvalidation import CrossValidation
 from groupshrink.validation.loo import LeaveOneOut, psis_loo
 
@@ -78,7 +78,7 @@ class GroupShrinkResults(Estimates, Effects):
         """
         sparse = select(self._fit, criterion, df, level, size, q)
         if doubt := hidden_signal(sparse):
-            warn(doubt)
+            warn("empty_selection", doubt)
         return Selection(sparse, self.model)
 
     @property
@@ -89,9 +89,10 @@ class GroupShrinkResults(Estimates, Effects):
     def anova(self, level: str | None = None, *, groups: Any = None) -> pd.DataFrame:
         """Test each group for having no effect, while the other groups keep their prior.
 
-        With the other terms unpenalised, this is the F test of least squares, or under a link
-        nearly the likelihood ratio test. Otherwise its error rates are measured, not proved. A
-        main effect is tested as its average over the rows, which is what `table` prints.
+        With the other terms unpenalised, this is the F test of least squares, or in generalised
+        linear and Cox models nearly the likelihood ratio test. Otherwise its error rates are
+        measured, not proved. A main effect is tested as its average over the rows, which is what
+        `table` prints.
 
         Parameters
         ----------
@@ -104,8 +105,9 @@ class GroupShrinkResults(Estimates, Effects):
         Returns
         -------
         pandas.DataFrame
-            For each group: ``df``, the rank of its columns; ``pvalue``; and ``qvalue``, the
-            p-value adjusted by Benjamini and Hochberg's method over the level's groups.
+            For each group: ``df``, the rank of its columns; ``pvalue``; ``qvalue``, the
+            p-value adjusted by Benjamini and Hochberg's method over the level's groups; and
+            ``method``, the name of the test.
         """
         return anova_frame(self._fit, level, groups)
 
@@ -115,7 +117,7 @@ class GroupShrinkResults(Estimates, Effects):
         Parameters
         ----------
         alpha : float
-            The intervals hold ``1 - alpha`` of the posterior probability.
+            The intervals cover ``1 - alpha`` of the posterior probability.
         level : str, optional
             As for `select`.
 
@@ -141,7 +143,7 @@ class GroupShrinkResults(Estimates, Effects):
         Parameters
         ----------
         alpha : float
-            The intervals hold ``1 - alpha`` of the posterior probability.
+            The intervals cover ``1 - alpha`` of the posterior probability.
         exponentiate : bool
             Give odds, rate or hazard ratios: exp of ``mean``, ``lower``, ``upper`` and
             ``sparse``, with no ``sd``. So ``mean`` is the ratio's geometric posterior mean.
@@ -170,7 +172,7 @@ class GroupShrinkResults(Estimates, Effects):
         Parameters
         ----------
         alpha : float
-            The intervals hold ``1 - alpha`` of the posterior probability.
+            The intervals cover ``1 - alpha`` of the posterior probability.
         yname, title : str, optional
             Replace the name of the response, and the title.
         slim : bool
@@ -226,7 +228,7 @@ class GroupShrinkResults(Estimates, Effects):
         Parameters
         ----------
         alpha : float
-            The intervals hold ``1 - alpha`` of the posterior probability.
+            The intervals cover ``1 - alpha`` of the posterior probability.
         standardized : bool
             Show each coefficient per standard deviation of its column, so that they can share
             an axis. False shows them in their own units.
@@ -256,7 +258,7 @@ class GroupShrinkResults(Estimates, Effects):
         factor : str, optional
             A key of `random_effects`. The default is every grouping factor.
         alpha : float
-            The intervals hold ``1 - alpha`` of the posterior probability.
+            The intervals cover ``1 - alpha`` of the posterior probability.
         ax : matplotlib Axes, or one for each intercept and slope, optional
             Where to draw.
 
@@ -316,7 +318,7 @@ class GroupShrinkResults(Estimates, Effects):
         Parameters
         ----------
         variables : str or list of str, optional
-            The default is those with gaps, up to the twelve with the most.
+            The default is those with missing values, up to the twelve with the most.
         ax : matplotlib Axes, or one for each variable, optional
             Where to draw.
 
@@ -377,4 +379,4 @@ class GroupShrinkResults(Estimates, Effects):
         remove_data : bool
             Leave the training rows out of the file. This object keeps them.
         """
-        write_fit(without_data(self._fit) if remove_data else self._fit, path)
+        write_fit(self._fit, path, remove_data)

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.api.effects import Effects
-from groupshrink.fit.records import Fit
-from groupshrink.inference.frames import (
+from groupshrink.estimates.frames import (
     as_ratios,
     check_exponentiate,
     over_projection,
@@ -16,16 +15,19 @@ from groupshrink.inference.frames import (
     projection_frame,
     tail_probabilities,
 )
-from groupshrink.inference.prediction import Prediction, predict, read_rows, read_weights
-from groupshrink.inference.survival import predict_survival
-from groupshrink.inference.survival_prediction import (
+from groupshrink.fit.records import Fit
+from groupshrink.prediction.expected import predict
+from groupshrink.prediction.intervals import Prediction
+from groupshrink.prediction.rows import read_rows, read_weights
+from groupshrink.selection.sparse import Sparse, refine
+from groupshrink.support.messages import listing
+from groupshrink.support.numerics import deviations, quantiles, tails
+from groupshrink.survival.curve_intervals import (
     SurvivalPrediction,
     check_curve_options,
     curve_draws,
 )
-from groupshrink.selection.sparse import Sparse, refine
-from groupshrink.support.messages import listing, tails
-from groupshrink.support.numerics import deviations, quantiles
+from groupshrink.survival.point_curves import predict_survival
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -135,7 +137,7 @@ class Selection(Effects):
         Parameters
         ----------
         alpha : float
-            The intervals hold ``1 - alpha`` of the posterior probability.
+            The intervals cover ``1 - alpha`` of the posterior probability.
 
         Returns
         -------
@@ -154,7 +156,7 @@ class Selection(Effects):
         Parameters
         ----------
         alpha : float
-            The intervals hold ``1 - alpha`` of the posterior probability.
+            The intervals cover ``1 - alpha`` of the posterior probability.
         exponentiate : bool
             As for `GroupShrinkResults.summary_frame`.
 
@@ -300,7 +302,7 @@ class Selection(Effects):
 
 
 def record_of(selection: Any, fit: Fit) -> Sparse:
-    """Return the record of a selection from this fit, or from a saved or copied twin of it."""
+    """Return the record of a selection from this fit, or from a saved copy of it."""
     if not isinstance(selection, Selection):
         raise TypeError(
             f"selection must be a result of select(), such as res.select('bic'), not {selection!r}."

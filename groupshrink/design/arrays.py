@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from groupshrink.design.frames import Column, Table, as_numbers, gaps, subset_mask, take
+from groupshrink.design.frames import Column, Table, any_missing, as_numbers, subset_mask, take
 from groupshrink.design.records import (
     INTERCEPT,
     Block,
@@ -196,7 +196,7 @@ def design_from_arrays(
     endog: Any, exog: Any, options: RowOptions
 ) -> tuple[ArrayEncoder, Sample, int]:
     """Return the encoder, the sample, and the number of rows dropped."""
-    weights, freq_weights, offset, subset, missing, filler = options
+    weights, freq_weights, offset, subset, missing, finder = options
     if isinstance(endog, str):
         raise TypeError("endog must be the response's values. For a formula, use from_formula.")
     if any(isinstance(each, str) for each in (weights, freq_weights, offset, subset)):
@@ -211,10 +211,10 @@ def design_from_arrays(
     weight = np.ones(len(table)) if weights is None else table.numbers(weights, "weights")
     shift = np.zeros(len(table)) if offset is None else table.numbers(offset, "offset")
     chosen = subset_mask(table, subset)
-    if filler:
-        usable = chosen & ~gaps([y, shift, weight], len(table)) & (weight != 0)
+    if finder:
+        usable = chosen & ~any_missing([y, shift, weight], len(table)) & (weight != 0)
         series = {name: pd.Series(each, copy=False) for name, each in columns.items()}
-        columns |= {name: each.to_numpy() for name, each in filler.fill(series, usable).items()}
+        columns |= {name: each.to_numpy() for name, each in finder.fill(series, usable).items()}
     rows = usable_rows(
         {**columns, "endog": y, "offset=": shift}, weight, frequencies, chosen, missing, table.index
     )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from groupshrink.support.messages import warn
+from groupshrink.support.notices import warn
 
 #: Keys of a column's `attrs`: text that its holder says is a factor, dates from polars, and
 #: numbers whose zeros came as `SAS_ZERO`.
@@ -68,7 +68,7 @@ def with_true_zeros(numbers: pd.Series) -> pd.Series:
 
 
 def missing_marks(values: pd.Series) -> Any:
-    """Mark the gaps, among them Stata's .a to .z, which pd.read_stata can give as objects."""
+    """Mark the missing values, among them Stata's .a to .z, which pd.read_stata can give."""
     if values.dtype == object and pd.api.types.infer_dtype(values) in ("mixed", "mixed-integer"):
         stata = np.array([type(each).__name__ == "StataMissingValue" for each in values])
         return values.isna().to_numpy() | stata
@@ -100,7 +100,9 @@ def decode_column(objects: Any, name: str) -> Any:
     raw = [each for each in distinct if isinstance(each, bytes)]
     if odd := [each for each in raw if decoded(each).encode() != each]:
         warn(
+            "suspect_values",
             f"{name!r} holds bytes that are not UTF-8, so {odd[0]!r} is read as Latin-1: "
-            f"{decoded(odd[0])!r}. Decode the column, or read the file with encoding=."
+            f"{decoded(odd[0])!r}. Decode the column, or read the file with encoding=.",
+            [name],
         )
     return np.fromiter([*map(decoded, distinct), np.nan], object)[codes] if raw else objects

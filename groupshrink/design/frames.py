@@ -190,7 +190,6 @@ def _from_objects(series: pd.Series, name: str) -> Column:
             return pd.Series(objects.astype(np.int64))
         if EXACT_INTEGERS <= size < 2**63:
             return pd.Series(objects, dtype=object)
-            return pd.Series(objects, dtype=object)
     if kind in _NUMBERS:
         return with_true_zeros(pd.Series(objects.astype(float)))
     if kind == "boolean" and not missing.any():
@@ -246,14 +245,15 @@ def take(column: Column, rows: Array | slice) -> Column:
     if not isinstance(column, pd.Series):
         return column[rows]
     part = column.iloc[rows].reset_index(drop=True)
-    # Booleans and long integers with gaps are held as objects until the gaps are gone.
+    # Booleans and long integers with missing values are held as objects until the missing values
+    # are gone.
     if isinstance(part.dtype, pd.BooleanDtype) and not part.hasnans:
         return part.astype(bool)
     kind = types.infer_dtype(part, skipna=False) if part.dtype == object else ""
     return part.infer_objects() if kind in ("boolean", "integer") else part
 
 
-def gaps(columns: Iterable[Column], count: int) -> Array:
+def any_missing(columns: Iterable[Column], count: int) -> Array:
     """Mark the rows where any of the columns has a missing value."""
     missing = np.zeros(count, dtype=bool)
     for column in columns:

@@ -12,7 +12,8 @@ from pandas.api.types import is_list_like
 
 from groupshrink.design.records import INTERCEPT, Layout
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import check_choice, listing, suggestion, warn
+from groupshrink.support.messages import check_choice, listing, suggestion
+from groupshrink.support.notices import warn
 
 _NONE = np.empty(0, dtype=int)
 #: Gives the members that a sum or a product stands for.
@@ -193,8 +194,10 @@ class _Members:
                 ]
                 if apart:
                     warn(
+                        "partial_group",
                         f"The member {member!r} is that term alone. "
-                        f"List {listing(apart)} too, to include it."
+                        f"List {listing(apart)} too, to include it.",
+                        [member, *apart],
                     )
 
 

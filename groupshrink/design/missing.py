@@ -1,4 +1,4 @@
-"""The gaps that imputation fills, in one frame with gaps or in several completed ones."""
+"""The missing values of one incomplete frame, or of several completed ones."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -10,31 +10,33 @@ from pandas.api.types import infer_dtype
 
 from groupshrink.design.frames import Column, Table, is_numeric, take
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import check_count, counted, listing, warn
+from groupshrink.support.messages import check_count, counted, listing
+from groupshrink.support.notices import warn
 
 DEFAULT_IMPUTATIONS = 20
 _MOST_MISSING, _FEWEST_OBSERVED = 0.9, 5
 
 
 @dataclass(frozen=True)
-class Gaps:
+class MissingValues:
     """Where a sample's variables are missing. The sample itself holds some filling of them."""
 
-    rows: dict[str, Array]  #: for each variable with gaps, their places in the sample
+    rows: dict[str, Array]  #: for each variable with missing values, their places in the sample
     count: int  #: of imputations
     are_given: bool = False  #: whether the user's completed frames fill them
-    #: For each variable, its gaps' values in one imputation after another; empty until drawn.
+    #: For each variable, its missing values' values in one imputation after another; empty until
+    #: drawn.
     values: dict[str, Column] = field(default_factory=dict)
 
-    def filling(self, number: int) -> dict[str, Column]:
+    def imputation(self, number: int) -> dict[str, Column]:
         """Return the values of one imputation."""
         return {
             name: take(self.values[name], slice(number * len(rows), (number + 1) * len(rows)))
             for name, rows in self.rows.items()
         }
 
-    def take(self, chosen: Array) -> "Gaps":
-        """Return the gaps of the rows that a mask marks."""
+    def take(self, chosen: Array) -> "MissingValues":
+        """Return the missing values of the rows that a mask marks."""
         places, rows, values = chosen.cumsum() - 1, {}, {}
         for name, own in self.rows.items():
             if chosen[own].any():
@@ -45,7 +47,7 @@ class Gaps:
 
     @property
     def incomplete_rows(self) -> Array:
-        """The places of the rows with any gap."""
+        """The places of the rows with any missing value."""
         return np.unique(np.concatenate([np.empty(0, dtype=int), *self.rows.values()]))
 
 
@@ -58,8 +60,8 @@ def with_values(column: Column, rows: Array, values: Column) -> Column:
     return result
 
 
-class Filler:
-    """Finds the gaps, and gives the design something to learn from in each."""
+class MissingValueFinder:
+    """Finds the missing values, and gives the design something to learn from in each."""
 
     def __init__(self, count: int, others: list[Table]) -> None:
         """`others` are any completed frames after the first, which stands for the data."""
@@ -71,7 +73,7 @@ class Filler:
         return bool(self._others)
 
     def _unknown(self, name: str, column: Column) -> Array:
-        """Mark a column's gaps. Among completed frames, those are where the frames differ."""
+        """Mark a column's missing values. Among completed frames, those are where they differ."""
         if not self._others:
             return column.isna().to_numpy()
         differs = np.zeros(len(column), dtype=bool)
@@ -84,8 +86,8 @@ class Filler:
                 )
             if not np.array_equal(other.isna(), column.isna()):
                 raise ValueError(
-                    f"{name!r} has different gaps in data[0] and {table.argument}. Pass only the "
-                    "completed frames, and not the original one."
+                    f"{name!r} has different missing values in data[0] and {table.argument}. Pass "
+                    "only the completed frames, and not the original one."
                 )
             differs |= (
                 other.to_numpy(object) != column.to_numpy(object)
@@ -99,13 +101,15 @@ class Filler:
             if self._others and column.ndim == 1 and (unknown := self._unknown(name, column)).any():
                 found[name] = np.where(unknown | column.isna(), np.nan, 0)
                 warn(
+                    "imputed_response",
                     f"The frames differ in {name!r}, in {counted(int(unknown.sum()), 'row')}. Only "
-                    "predictors may be imputed, so those rows are dropped."
+                    "predictors may be imputed, so those rows are dropped.",
+                    [name],
                 )
         return found
 
     def fill(self, columns: Mapping[str, Column], usable: Array) -> dict[str, Column]:
-        """Return the columns that have gaps among the `usable` rows, with observed values there."""
+        """Return the incomplete columns, with observed values put into the `usable` rows."""
         filled, rng = {}, np.random.default_rng(0)
         for name, column in columns.items():
             if column.ndim > 1:
@@ -122,10 +126,10 @@ class Filler:
                 filled[name] = with_values(column, np.flatnonzero(unknown), take(column, donors))
         return filled
 
-    def gaps(
+    def locate(
         self, columns: Mapping[str, Column], rows: Array, levels: Iterable[str]
-    ) -> Gaps | None:
-        """Return the gaps in the rows used; None if there are none. `levels` names the factors."""
+    ) -> MissingValues | None:
+        """Return the missing values in the rows used, if any. `levels` names the factors."""
         places = {name: np.flatnonzero(mask[rows]) for name, mask in self._masks.items()}
         places = {name: each for name, each in places.items() if len(each)}
         if not places:
@@ -136,20 +140,22 @@ class Filler:
             values[name] = pd.concat([take(each, rows[own]) for each in every], ignore_index=True)
             if name in levels:
                 _check_levels(name, values[name], take(columns[name], rows))
-        return Gaps(places, self._count, bool(self._others), values)
+        return MissingValues(places, self._count, bool(self._others), values)
 
 
-def read_missing(data: Any, missing: str, imputations: Any) -> tuple[Any, Filler | None]:
-    """Return the one frame to build a design from, and what fills its gaps if anything does."""
+def read_missing(
+    data: Any, missing: str, imputations: Any
+) -> tuple[Any, MissingValueFinder | None]:
+    """Return the one frame to build a design from, and what finds the values to impute."""
     frames = _completed_frames(data)
     if imputations is not None:
         check_count("imputations", imputations, 2)
     if frames:
         if imputations not in (None, len(frames)):
             raise ValueError(f"imputations={imputations}, but data has {len(frames)} frames.")
-        return frames[0].source, Filler(len(frames), frames[1:])
+        return frames[0].source, MissingValueFinder(len(frames), frames[1:])
     if missing == "impute":
-        return data, Filler(int(imputations or DEFAULT_IMPUTATIONS), [])
+        return data, MissingValueFinder(int(imputations or DEFAULT_IMPUTATIONS), [])
     if imputations is not None:
         raise ValueError("imputations= is only for missing='impute'.")
     return data, None

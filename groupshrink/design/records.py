@@ -7,10 +7,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from groupshrink.design.frames import Column, Table, gaps
-from groupshrink.design.missing import Filler
+from groupshrink.design.frames import Column, Table, any_missing
+from groupshrink.design.missing import MissingValueFinder
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import check_choice, counted, listing, note, plain, warn
+from groupshrink.support.messages import check_choice, counted, listing, plain
+from groupshrink.support.notices import warn
 from groupshrink.support.rounding import nearly_whole
 
 INTERCEPT = "Intercept"
@@ -88,6 +89,19 @@ class Clusters:
         return Clusters(self.codes[rows], self.values[rows])
 
 
+class FollowUp(NamedTuple):
+    """A survival response. A row that is at risk from the first starts at minus infinity."""
+
+    start: Array
+    stop: Array
+    event: Array  #: 1 for an event, or for the case of a matched set; 0 otherwise
+
+    @property
+    def event_times(self) -> Array:
+        """The times of the rows that end in an event."""
+        return self.stop[self.event > 0]
+
+
 class Block(NamedTuple):
     """Part of a design. A row with a missing value has a NaN offset."""
 
@@ -125,6 +139,11 @@ class Sample:
         """The frequencies, or ones."""
         return np.ones(len(self.y)) if self.frequencies is None else self.frequencies
 
+    @property
+    def follow_up(self) -> FollowUp:
+        """The response of a Cox model or of matched sets, whose y has these three columns."""
+        return FollowUp(*self.y.T)
+
     def block(self, rows: Any = slice(None)) -> Block:
         """Return the design of some rows."""
         return Block(rows, self.X, self.offset, self.clusters, self.strata).take(rows)
@@ -147,7 +166,9 @@ class RowOptions(NamedTuple):
     offset: Any = None
     subset: Any = None
     missing: str = "drop"
-    filler: Filler | None = None  #: if gaps in the predictors are to be imputed
+    finder: MissingValueFinder | None = (
+        None  #: if missing values in the predictors are to be imputed
+    )
 
 
 class Rows(NamedTuple):
@@ -235,14 +256,16 @@ def usable_rows(
     if frequencies is not None:
         named["freq_weights="] = frequencies
         weightless = weightless | (frequencies == 0)
-    absent = chosen & gaps(named.values(), len(chosen))
+    absent = chosen & any_missing(named.values(), len(chosen))
     rows = np.flatnonzero(chosen & ~absent & ~weightless)
     if absent.any():
         counts = {
-            name: int(np.sum(gaps([each], len(chosen)) & chosen)) for name, each in named.items()
+            name: int(np.sum(any_missing([each], len(chosen)) & chosen))
+            for name, each in named.items()
         }
         worst = sorted((name for name in counts if counts[name]), key=lambda name: -counts[name])
-        where = [f"{name!r} ({counts[name]:,})" for name in worst]
+        counts = {name: counts[name] for name in worst}
+        where = [f"{name!r} ({count:,})" for name, count in counts.items()]
         if missing == "raise" or not len(rows):
             remedy = "Fill them in, or pass missing='drop' or 'impute'."
             if not len(rows):
@@ -251,23 +274,30 @@ def usable_rows(
                 f"Values are missing in {listing(where, quote=False)}, first in row "
                 f"{plain(index[absent.argmax()])!r}. {remedy}"
             )
-        _report_dropped(int(absent.sum()), int(chosen.sum()), where, missing)
+        _report_dropped(int(absent.sum()), int(chosen.sum()), counts, missing)
     if count := int(np.sum(chosen & ~absent & weightless)):
-        note(f"Dropped {counted(count, 'row')} of weight zero.")
+        warn("zero_weights", f"Dropped {counted(count, 'row')} of weight zero.")
     if not len(rows):
         raise ValueError("There are no rows to fit. Check the data, subset and weights.")
     return rows
 
 
-def _report_dropped(count: int, total: int, where: list[str], missing: str) -> None:
-    note(f"Dropped {counted(count, 'row')} with missing values, in {', '.join(where)}.")
+def _report_dropped(count: int, total: int, counts: dict[str, int], missing: str) -> None:
+    where = [f"{name!r} ({each:,})" for name, each in counts.items()]
+    warn(
+        "dropped_rows",
+        f"Dropped {counted(count, 'row')} with missing values, in {', '.join(where)}.",
+        counts,
+    )
     if 5 * count > total:
-        remedy = "missing='impute' keeps every row whose gaps are only in predictors."
+        remedy = "missing='impute' keeps every row in which only predictors are missing."
         if missing != "drop":
             remedy = "Only predictors are imputed, and these rows lack something else."
         warn(
+            "many_dropped_rows",
             f"Missing values cost {count / total:.0%} of the rows, which loses power and can bias "
-            f"the estimates. {remedy}"
+            f"the estimates. {remedy}",
+            counts,
         )
 
 

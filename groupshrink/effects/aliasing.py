@@ -6,7 +6,7 @@ import numpy as np
 
 from groupshrink.design.records import Term
 from groupshrink.effects.variables import Variable, absorbed, describe, row_positions
-from groupshrink.fit.records import Fit, remembered
+from groupshrink.fit.records import Fit, kept_without_rows
 from groupshrink.formula.encoder import FormulaEncoder
 
 _ROUNDING = 1e-6
@@ -14,9 +14,7 @@ _ROUNDING = 1e-6
 
 def _partners_in_aliasing(fit: Fit, term: Term) -> set[str]:
     """Return the variables whose columns, with a factor's own, make up its missing levels."""
-    variable, sample = describe(fit, term.variables[0], held=True), fit.model.sample
-    if sample is None:
-        return set() if fit.model.family.is_partial else {variable.name}
+    variable, sample = describe(fit, term.variables[0], held=True), fit.model.training("Aliasing")
     if not variable.labels:
         return set()
     # Unpenalised columns are the only ones that are checked against each other.
@@ -34,20 +32,26 @@ def _partners_in_aliasing(fit: Fit, term: Term) -> set[str]:
     return {name for each in terms for name in each.variables}
 
 
-@remembered
-def _nested(fit: Fit) -> dict[str, str]:
+def shortened_factors(fit: Fit) -> list[Term]:
+    """Return the factors that lost some of their columns, but not all."""
+    encoder = fit.model.encoder
+    if not isinstance(encoder, FormulaEncoder):
+        return []
+    return [
+        term
+        for term, kept in zip(encoder.layout.terms, encoder.kept, strict=True)
+        if term.discrete and len(term.variables) == 1 and kept.any() and not kept.all()
+    ]
+
+
+@kept_without_rows
+def nested_factors(fit: Fit) -> dict[str, str]:
     """For each variable that is tied up with a factor which lost some columns, name that factor."""
-    encoder, found = fit.model.encoder, dict[str, str]()
-    assert isinstance(encoder, FormulaEncoder)
-    for term, kept in zip(encoder.layout.terms, encoder.kept, strict=True):
-        if term.discrete and len(term.variables) == 1 and kept.any() and not kept.all():
-            found |= dict.fromkeys(_partners_in_aliasing(fit, term), term.name)
-    return found
+    terms = shortened_factors(fit)
+    return {name: term.name for term in terms for name in sorted(_partners_in_aliasing(fit, term))}
 
 
 def _has_empty_cells(fit: Fit, term: Term) -> bool:
-    if fit.model.sample is None:
-        return False
     variables = [describe(fit, name, held=True) for name in term.variables]
     factors = [each for each in variables if each.labels]
     if not factors:
@@ -56,12 +60,25 @@ def _has_empty_cells(fit: Fit, term: Term) -> bool:
     return cells.shape[1] < math.prod(len(each.labels) for each in factors)
 
 
+@kept_without_rows
+def terms_with_empty_cells(fit: Fit) -> list[str]:
+    """Name the interactions with an absorbed variable that lack some combination of levels."""
+    return [
+        term.name
+        for term in fit.model.layout.terms
+        if len(term.variables) > 1
+        and len(term.columns)
+        and not absorbed(fit).isdisjoint(term.variables)
+        and _has_empty_cells(fit, term)
+    ]
+
+
 def undetermined(fit: Fit, variable: Variable) -> str:
     """Say so if setting a variable in every row makes combinations that the model cannot tell."""
     encoder = fit.model.encoder
     if not isinstance(encoder, FormulaEncoder):
         return ""
-    if factor := _nested(fit).get(variable.name):
+    if factor := nested_factors(fit).get(variable.name):
         return (
             f"Some levels of {factor} are determined by other terms, as when clinics are nested in "
             f"arms, so the effect of {variable.name} is in part arbitrary. Leave out one of those "
@@ -72,9 +89,7 @@ def undetermined(fit: Fit, variable: Variable) -> str:
         if variable.name not in term.variables or len(term.variables) == 1 or kept.all():
             continue
         # A column that the baseline absorbs is left out too, but no comparison needs it.
-        if absorbed(fit).isdisjoint(term.variables) or (
-            len(term.columns) and _has_empty_cells(fit, term)
-        ):
+        if absorbed(fit).isdisjoint(term.variables) or term.name in terms_with_empty_cells(fit):
             short.append(term.name)
     if not short:
         return ""

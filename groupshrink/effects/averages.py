@@ -18,12 +18,13 @@ from groupshrink.effects.subgroups import Subgroups
 from groupshrink.effects.variables import NoEffectError, Variable, as_column, describe
 from groupshrink.families.family import Family
 from groupshrink.families.links import LOG
-from groupshrink.fit.missing.parts import completed_fits
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
-from groupshrink.inference.prediction import without_clusters
+from groupshrink.imputation.parts import completed_fits
+from groupshrink.prediction.rows import without_clusters
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing, plain, quietly
+from groupshrink.support.messages import listing, plain
+from groupshrink.support.notices import quietly
 from groupshrink.support.resources import blocks
 
 Settings = Mapping[str, Sequence[Any]]  #: for each variable that is set, a value in each setting
@@ -49,7 +50,7 @@ def _encoding(settings: Settings) -> Iterator[None]:
 
 
 def _check_defined(values: Array, settings: Settings, where: str) -> None:
-    """Refuse the first setting, on the first axis of `values`, that gives a gap."""
+    """Refuse the first setting, on the first axis of `values`, that gives a missing value."""
     if (bad := ~np.isfinite(values).reshape(len(values), -1).all(axis=1)).any():
         shown = (f"{name} = {plain(each[int(bad.argmax())])!r}" for name, each in settings.items())
         raise NoEffectError(f"{where} has no value at {', '.join(shown)}. Choose other values.")
@@ -82,20 +83,21 @@ def _distinct(columns: list[Column], shares: Any) -> tuple[Array, Any]:
 
 
 def _mean_term(fit: Fit, term: Term, settings: Settings, subgroups: Subgroups | None) -> Array:
-    encoder, sample = fit.model.encoder, fit.model.sample
+    encoder = fit.model.encoder
     count = len(subgroups.labels) if subgroups else 1
     if not (free := [name for name in term.variables if name not in settings]):
         return _set_term(fit, term, settings, {}, np.arange(1)).repeat(count, axis=1)
-    if sample is None or subgroups is None:
+    if subgroups is None:
         raise NoEffectError(
             f"The effect of {listing(settings, quote=False)} depends on "
             f"{listing(free, quote=False)}, so its average needs the training rows, but this fit "
             "was saved with remove_data=True. Use predict() on rows of your own."
         )
-    if fit.model.gaps and any(name in fit.model.gaps.rows for name in free):
+    if fit.model.missing and any(name in fit.model.missing.rows for name in free):
         means = [_mean_term(each, term, settings, subgroups) for each in completed_fits(fit)]
         return np.mean(means, axis=0)
     result = np.zeros((len(next(iter(settings.values()))), count, len(term.columns)))
+    sample = fit.model.training("An average")
     others = {name: encoder.variable(sample, name) for name in free}
     places, merged = _distinct(list(others.values()), subgroups.shares)
     for part in blocks(len(places), len(term.columns)):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from groupshrink.design.frames import is_numeric, take
+from groupshrink.design.frames import Column, is_numeric, take
 from groupshrink.effects.variables import (
     NoEffectError,
     Variable,
@@ -23,7 +23,8 @@ from groupshrink.fit.variables.bands import expression_values, value_label
 from groupshrink.fit.variables.days import read_days
 from groupshrink.formula.factors import Factor
 from groupshrink.formula.functions.levels import level_codes, level_label
-from groupshrink.support.messages import listing, warn
+from groupshrink.support.messages import listing
+from groupshrink.support.notices import warn
 from groupshrink.support.resources import check_memory
 
 QUARTILES = "upper vs lower quartile"
@@ -45,17 +46,23 @@ class Held(NamedTuple):
     label: str
 
 
+def _in_rows(fit: Fit, name: str) -> Column | None:
+    """Return a variable's training values. Without the rows, the checks that need them are off."""
+    if not fit.model.has_rows:
+        return None
+    return fit.model.encoder.variable(fit.model.training("Checking values"), name)
+
+
 def _changes(fit: Fit, factor: Factor, name: str, values: list[Any]) -> bool:
     """Say whether an expression differs between a variable's values, in any row."""
-    others, sample = [each for each in factor.node.columns() if each != name], fit.model.sample
     if not factor.predicts or factor.node.kind == "column":
         return True
-    variables, count = {}, 1
-    if others:
-        if sample is None:
+    variables: dict[str, Column] = {}
+    for other in set(factor.node.columns()) - {name}:
+        variables[other] = _in_rows(fit, other)
+        if variables[other] is None:
             return True
-        variables = {each: fit.model.encoder.variable(sample, each) for each in others}
-        count = len(sample.y)
+    count = max(map(len, variables.values()), default=1)
     column = as_column(values, name)
     first, *rest = (
         expression_values(factor, {**variables, name: take(column, np.full(count, place))})
@@ -100,7 +107,7 @@ def all_levels(variable: Variable) -> Comparison:
 def default_comparison(fit: Fit, variable: Variable, any_range: bool = False) -> Comparison:
     """Compare each level with the reference, or two values that the model tells apart.
 
-    With `any_range`, other percentiles stand in for quartiles that an old file lacks.
+    With `any_range`, other percentiles stand in for quartiles that were not saved.
     """
     profile, name = variable.profile, variable.name
     if profile is None:
@@ -115,8 +122,8 @@ def default_comparison(fit: Fit, variable: Variable, any_range: bool = False) ->
         return Comparison([profile.values[j] for j in order], [variable.labels[j] for j in order])
     if profile.quartiles is None and not any_range:
         raise NoEffectError(
-            f"The quartiles of {name!r} are not known, as this fit was saved by groupshrink 0.1 "
-            "with remove_data=True. Pass values=[reference, other]."
+            f"The quartiles of {name!r} are not known, as this fit was saved with "
+            "remove_data=True and without them. Pass values=[reference, other]."
         )
     for source, low, high in _candidates(variable):
         values = [variable.value_at(low), variable.value_at(high)]
@@ -163,26 +170,24 @@ def _read_levels(
 
 def _all_occur(fit: Fit, variable: Variable, values: list[Any]) -> bool:
     """Say whether text is in the data. A misspelt value would fall silently into some band."""
-    if (sample := fit.model.sample) is None:
-        return False
-    seen = fit.model.encoder.variable(sample, variable.name).dropna().unique()
-    return set(values) <= set(seen)
+    column = _in_rows(fit, variable.name)
+    return column is not None and set(values) <= set(column.dropna().unique())
 
 
 def _warn_outside(name: str, outside: list[str], ends: list[str], argument: str) -> None:
     if outside:
         warn(
+            "extrapolation",
             f"{argument} has {listing(outside, quote=False)}, but {name!r} runs from {ends[0]} to "
-            f"{ends[1]} in the data. The result there is an extrapolation."
+            f"{ends[1]} in the data. The result there is an extrapolation.",
+            [name],
         )
 
 
 def _warn_outside_rows(fit: Fit, name: str, values: list[Any], argument: str) -> None:
     """Check numbers against the rows, for a variable whose range was not kept."""
-    if (sample := fit.model.sample) is None:
-        return
-    column = fit.model.encoder.variable(sample, name)
-    if column.ndim == 1 and is_numeric(column):
+    column = _in_rows(fit, name)
+    if column is not None and column.ndim == 1 and is_numeric(column):
         if not all(map(_is_number, values)):
             raise ValueError(
                 f"{argument} must be finite numbers for {name!r}, not {listing(values)}."

@@ -25,14 +25,15 @@ from groupshrink.effects.comparisons import (
 from groupshrink.effects.grids import Grid, average_values, read_grid, row_label, with_outcomes
 from groupshrink.effects.measures import Measure, choose_measure
 from groupshrink.effects.variables import NoEffectError, Variable, terms_by_variable
+from groupshrink.estimates.frames import summarise_draws
 from groupshrink.families.links import IDENTITY, LOG
-from groupshrink.fit.missing.parts import over_imputations
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
-from groupshrink.inference.frames import summarise_draws
+from groupshrink.imputation.parts import over_imputations
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing, tails, warn
-from groupshrink.support.numerics import quantiles
+from groupshrink.support.messages import listing
+from groupshrink.support.notices import warn
+from groupshrink.support.numerics import quantiles, tails
 
 
 def _varies(variable: Variable, held: Setting) -> bool:
@@ -115,12 +116,14 @@ def read_comparison(fit: Fit, variable: Variable, values: Any, pairs: bool = Fal
         pairings = zip(others, comparison.labels[1:], strict=True)
         if flat := [label for each, label in pairings if is_flat(fit, variable, [first, each])]:
             warn(
+                "assumed_no_effect",
                 f"The formula treats {variable.name} alike at {comparison.labels[0]} and at "
                 f"{listing(flat, quote=False)}, so no effect is estimated between them; it is "
-                "assumed to be none. Choose values= on either side of a threshold."
+                "assumed to be none. Choose values= on either side of a threshold.",
+                [variable.name],
             )
     if caution := undetermined(fit, variable):
-        warn(caution)
+        warn("not_identified", caution, [variable.name])
     return comparison
 
 
@@ -234,10 +237,12 @@ def effect_frame(
         # Whoever asks for each cluster's own effect does not mean the population's.
         if population is None and not all(map(grid.divides_by, variable.slopes)):
             warn(
+                "sampled_clusters",
                 f"The effect of {variable.name} varies with {clusters}. This is its average in the "
                 "clusters of these data, and its interval can be several times too narrow for "
                 "clusters at large. Pass population=True for that, which a paper usually wants, or "
-                "population=False to keep this one."
+                "population=False to keep this one.",
+                [variable.name],
             )
     remarks = _remarks(fit, linear, variable, comparison, bool(population))
     texts = comparison.labels

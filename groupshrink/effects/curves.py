@@ -112,14 +112,13 @@ class _Axis(NamedTuple):
 
 
 def _axis(fit: Fit, name: str, label: Labels) -> _Axis:
-    variable, sample, observed = describe(fit, name, held=True), fit.model.sample, None
+    variable, observed = describe(fit, name, held=True), None
     if variable.profile is None:
         raise NoEffectError(f"{name} has no single axis of numbers or levels.")
-    if sample is not None and variable.profile.discrete:
-        codes = row_positions(fit, variable)
-        observed = np.where(codes < 0, np.nan, codes)
-    elif sample is not None:
+    if fit.model.has_rows:
         observed = row_positions(fit, variable)
+        if variable.profile.discrete:
+            observed = np.where(observed < 0, np.nan, observed)
     # A term's label suits its levels, but not an axis in the units of the variable.
     terms = [term.name for term in variable.terms if term.variables == (name,) and variable.labels]
     title = label(name, *terms, default=variable.subject)
@@ -280,7 +279,7 @@ def compute_panel(
         describe(fit, first.variable.name)  # which refuses it, with the reason
     terms = list({term.name: term for each in axes for term in each.variable.terms}.values())
     rest = list(dict.fromkeys(n for term in terms for n in term.variables if n not in names))
-    if rest and fit.model.sample is None:
+    if rest and first.observed is None:
         return _blank_panel(first, ":".join(map(label, names)), rest)
     if not (masks := _masks(first, others)):
         raise NoEffectError(f"{':'.join(names)} has no data near its percentiles.")

@@ -22,14 +22,14 @@ from groupshrink.effects.variables import (
     describe,
     terms_by_variable,
 )
+from groupshrink.estimates.frames import summarise_draws
 from groupshrink.families.links import IDENTITY
 from groupshrink.families.responses import Response
-from groupshrink.fit.missing.parts import over_imputations
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
-from groupshrink.inference.frames import summarise_draws
+from groupshrink.imputation.parts import over_imputations
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import warn
+from groupshrink.support.notices import warn
 
 
 def _check_has_mean(fit: Fit) -> None:
@@ -121,7 +121,7 @@ def means_frame(
     are_rates = mean_exposure(fit, {}, grid.rows("A mean")) is not None
     every = [variable, *(describe(fit, each, held=True) for each in grid.held[0].setting)]
     if caution := next(filter(None, (undetermined(fit, each) for each in every)), ""):
-        warn(caution)
+        warn("not_identified", caution, [variable.name])
 
     remarks = ["quartiles"] if chosen.source == QUARTILES else []
     if variable.terms and not variable.within(linear.columns).terms:

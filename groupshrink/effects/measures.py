@@ -13,7 +13,8 @@ from groupshrink.fit.records import Fit
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.expressions.evaluation import evaluate
 from groupshrink.formula.syntax.tree import Node
-from groupshrink.support.messages import check_choice, warn
+from groupshrink.support.messages import check_choice
+from groupshrink.support.notices import warn
 
 _LOG_OF_BASE = {"log": 1.0, "log1p": 1.0, "log2": np.log(2), "log10": np.log(10)}
 
@@ -85,8 +86,10 @@ def _ratio_of_means(fit: Fit) -> Measure:
             )
     if re.search(r"(?i)(^|[_. ])(log|ln)(2|10)?($|[_. (])", response):
         warn(
+            "logged_response",
             f"If {response} holds logs, a ratio of its means has no meaning. For a ratio of "
-            "geometric means, take the log in the formula, as in log(y) ~ arm."
+            "geometric means, take the log in the formula, as in log(y) ~ arm.",
+            [response],
         )
     return Measure(f"ratio of mean {response}", "", True, True)
 

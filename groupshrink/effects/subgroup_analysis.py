@@ -13,8 +13,8 @@ from groupshrink.effects.variables import Variable, row_positions
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.fit.variables.summaries import row_totals
-from groupshrink.selection.testing.older_fits import why_untestable
-from groupshrink.selection.testing.pvalues import joint_tests
+from groupshrink.significance.methods import why_untestable
+from groupshrink.significance.pvalues import joint_tests
 from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import quantiles
 

@@ -44,9 +44,9 @@ def partition(fit: Fit, labels: list[str], codes: Array) -> Subgroups:
 
 def everyone(fit: Fit) -> Subgroups | None:
     """Return the one subgroup of all the rows; None if the fit was saved without them."""
-    if (sample := fit.model.sample) is None:
+    if not fit.model.has_rows:
         return None
-    return partition(fit, [""], np.zeros(len(sample.y), dtype=int))
+    return partition(fit, [""], np.zeros(len(fit.model.training("An average").y), dtype=int))
 
 
 def _quarters(name: str, column: Column, repeats: Array) -> tuple[list[str], Array]:
@@ -128,8 +128,8 @@ def read_subgroups(fit: Fit, columns: list[Any]) -> Subgroups | None:
     # A row whose subgroup was imputed is in none, as it would be in different ones in turn.
     known = np.ones(len(codes[0]), dtype=bool)
     for name in columns:
-        if fit.model.gaps and isinstance(name, str):
-            known[fit.model.gaps.rows.get(name, [])] = False
+        if fit.model.missing and isinstance(name, str):
+            known[fit.model.missing.rows.get(name, [])] = False
     combinations = np.column_stack(codes)
     combinations[~known] = combinations[known.argmax()]
     cells, places = np.unique(combinations, axis=0, return_inverse=True)

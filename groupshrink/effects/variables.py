@@ -10,14 +10,15 @@ import pandas as pd
 from groupshrink.design.frames import Column, clean
 from groupshrink.design.records import Term
 from groupshrink.families.responses import Response
+from groupshrink.fit.absorption import PARTLY
 from groupshrink.fit.records import Fit, remembered
+from groupshrink.fit.row_summaries import absorbed_variables
 from groupshrink.fit.variables.bands import band_codes, expressions_by_variable
 from groupshrink.fit.variables.days import as_times, day_label, from_days, to_days
 from groupshrink.fit.variables.summaries import Profile, factor_codes, sole_factors
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Factor
 from groupshrink.formula.functions.levels import level_codes, level_label
-from groupshrink.inference.absorbed import absorbed_variables, why_absorbed
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import suggestion
 
@@ -167,9 +168,23 @@ def absorbed(fit: Fit) -> set[str]:
     return named | set(absorbed_variables(fit))
 
 
+def _why_absorbed(fit: Fit, name: str) -> str:
+    family = fit.model.family
+    unit = "matched set" if family.response is Response.MATCHED else "risk set"
+    if absorbed_variables(fit)[name] == PARTLY:
+        return (
+            f"Some values of {name!r} never share a {unit} with the others, so no "
+            f"{family.ratio_name} compares them. Merge its levels, or leave those rows out."
+        )
+    return (
+        f"{name!r} is constant within every {unit}, so no {family.ratio_name} compares its "
+        f"values. For another variable's effect at each of them, pass by={name!r}."
+    )
+
+
 def _refuse_absorbed(fit: Fit, name: str) -> NoReturn:
     if name not in _roles(fit).strata:
-        raise NoEffectError(why_absorbed(fit, name))
+        raise NoEffectError(_why_absorbed(fit, name))
     if fit.model.family.response is Response.MATCHED:
         raise NoEffectError(
             f"{name!r} names the matched sets, so no odds ratio compares its values."
@@ -245,9 +260,9 @@ def row_positions(fit: Fit, variable: Variable) -> Array:
     name, profile = variable.name, variable.profile
     assert profile is not None
     positions = _positions(fit, variable, profile)
-    if fit.model.gaps and name in fit.model.gaps.rows:  # only what was observed counts
+    if fit.model.missing and name in fit.model.missing.rows:  # only what was observed counts
         positions = positions.copy()
-        positions[fit.model.gaps.rows[name]] = -1 if profile.discrete else np.nan
+        positions[fit.model.missing.rows[name]] = -1 if profile.discrete else np.nan
     return positions
 
 

@@ -13,7 +13,8 @@ from groupshrink.families.links import LARGEST_LINEAR, LOGIT
 from groupshrink.families.matched import Matched
 from groupshrink.families.responses import Response
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing, note, plain, warn
+from groupshrink.support.messages import listing, plain
+from groupshrink.support.notices import Notice, warn
 from groupshrink.support.rounding import nearly_whole
 
 _MANY_SETS, _SMALL_SET = 10, 10
@@ -70,7 +71,10 @@ class Binomial(Discrete):
             self.check_single(layout)
             sample = _from_shares(sample, name, outcome.levels, weighted)
         if weighted:
-            note("The weights were taken as numbers of trials, not as survey weights.")
+            warn(
+                "weights_meaning",
+                "The weights were taken as numbers of trials, not as survey weights.",
+            )
         self.check_informative(sample, layout)
         return sample
 
@@ -94,17 +98,21 @@ class Binomial(Discrete):
             small = trials.sum() < _SMALL_SET * (len(columns) + 1) and len(term.variables) == 1
             if _look_matched(codes, sample.y, trials) or (small and not penalized[columns].any()):
                 warn(
+                    "ignored_matching",
                     f"{term.name} gives a coefficient to each of many small sets of rows, which "
                     "biases the other odds ratios: with pairs, it can square them. For matched "
                     f"sets of one case each, write strata({name}) in its place. For other "
-                    f"clusters, write (1 | {':'.join(term.variables)})."
+                    f"clusters, write (1 | {':'.join(term.variables)}).",
+                    [term.name],
                 )
         for random, clusters in zip(layout.random, sample.clusters, strict=True):
             if _look_matched(clusters.codes, sample.y, trials):
                 warn(
+                    "ignored_matching",
                     f"Nearly every level of {random.name} has exactly one event, as matched sets "
                     "do. A random effect does not allow for matching, and biases the odds ratios. "
-                    f"For matched sets, write strata({random.name.replace(':', ', ')}) instead."
+                    f"For matched sets, write strata({random.name.replace(':', ', ')}) instead.",
+                    [random.name],
                 )
 
     def describe_response(self, layout: Layout) -> str:
@@ -174,7 +182,7 @@ class Binomial(Discrete):
 
     def advice(
         self, sample: Sample, layout: Layout, linear: Array, residual_df: float
-    ) -> list[str]:
+    ) -> list[Notice]:
         if np.median(sample.weights) < 5 or np.isin(sample.y, (0, 1)).all():
             return []
         information = np.maximum(self.fisher(linear, sample.weights, np.ones(1)), 1e-3)
@@ -183,9 +191,12 @@ class Binomial(Discrete):
         if ratio < 1.25 or pearson - residual_df < 3 * error:
             return []
         return [
-            f"The shares of events vary {ratio:.1f} times as much as binomial ones would "
-            "(overdispersion), so the intervals are too narrow. Give each row a label, and add "
-            "(1 | label) to the formula."
+            Notice(
+                "overdispersion",
+                f"The shares of events vary {ratio:.1f} times as much as binomial ones would "
+                "(overdispersion), so the intervals are too narrow. Give each row a label, and add "
+                "(1 | label) to the formula.",
+            )
         ]
 
 
@@ -249,8 +260,10 @@ def _from_shares(sample: Sample, name: str, levels: list[object] | None, weighte
         # Shares are often stored to two or three decimals.
         refuse_rows(gaps > 0.005001 * trials, events, sample, rule)
         warn(
+            "rounded_response",
             f"The response {name} times its trials is not quite a whole number, first in row "
             f"{plain(sample.index[np.argmax(gaps > 1e-3)])!r}. It was fitted as it is; if the "
-            "shares were rounded, use the counts, as cbind(events, non_events)."
+            "shares were rounded, use the counts, as cbind(events, non_events).",
+            [name],
         )
     return replace(sample, y=y, weights=trials)

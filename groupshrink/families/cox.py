@@ -16,7 +16,8 @@ from groupshrink.families.proportionality import score_tests
 from groupshrink.families.responses import Response
 from groupshrink.families.risksets import RiskSets
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing, note, plain
+from groupshrink.support.messages import listing, plain
+from groupshrink.support.notices import Notice, warn
 from groupshrink.support.numerics import evenly_spaced
 from groupshrink.support.resources import blocks
 from groupshrink.support.rounding import merge_ties, nearly_whole
@@ -72,7 +73,7 @@ class Cox(Family):
         return sample
 
     def check_informative(self, sample: Sample, layout: Layout) -> None:
-        if not sample.y[:, 2].any():
+        if not sample.follow_up.event.any():
             raise ValueError(
                 f"There are no events: {layout.outcome.parts[-1]} is censored from its first row, "
                 f"{plain(sample.index[0])!r}, to its last. Check its coding, and any subset."
@@ -95,10 +96,10 @@ class Cox(Family):
         return self.size(sample)
 
     def size(self, sample: Sample) -> int:
-        return round(float(sample.counts @ sample.y[:, 2]))
+        return round(float(sample.counts @ sample.follow_up.event))
 
     def likelihood(self, sample: Sample) -> RiskSets:
-        return RiskSets(sample.y, sample.counts, sample.strata)
+        return RiskSets(sample.follow_up, sample.counts, sample.strata)
 
     def absorbed_blocks(self, sample: Sample) -> Array:
         return self.likelihood(sample).linked_rows()
@@ -146,7 +147,9 @@ class Cox(Family):
             return 0.0, 0.0
         sets, ordered, total = self.likelihood(sample), 0.0, 0.0
         chosen = evenly_spaced(len(sets.failed), max(200, _MOST_COMPARISONS // len(mean)))
-        outlives = sets.last - sample.y[:, 2]  # a row's own event is no one's to be compared with
+        outlives = (
+            sets.last - sample.follow_up.event
+        )  # a row's own event is no one's to be compared with
         for part in blocks(len(chosen), len(mean)):
             rows, moments = sets.failed[chosen[part]], sets.moment_of[chosen[part], None]
             pairs = ((sets.first <= moments) & (moments < outlives)) * sample.counts
@@ -157,21 +160,24 @@ class Cox(Family):
 
     def advice(
         self, sample: Sample, layout: Layout, linear: Array, residual_df: float
-    ) -> list[str]:
+    ) -> list[Notice]:
         advice = self._nonproportional(sample, layout, linear)
-        if not layout.random and has_recurrences(sample.y, sample.counts):
+        if not layout.random and has_recurrences(sample.follow_up, sample.counts):
             advice.append(
-                "Follow-up goes on after some events, so people seem to have several. Their rows "
-                "are taken as independent, which makes the intervals too narrow if some people "
-                "are more prone than others. Add (1 | person) to the formula. For the chance of "
-                "staying free of events, fit each person's rows up to the first."
+                Notice(
+                    "recurrent_events",
+                    "Follow-up goes on after some events, so people seem to have several. Their "
+                    "rows are taken as independent, which makes the intervals too narrow if some "
+                    "people are more prone than others. Add (1 | person) to the formula. For the "
+                    "chance of staying free of events, fit each person's rows up to the first.",
+                )
             )
         return advice
 
-    def _nonproportional(self, sample: Sample, layout: Layout, linear: Array) -> list[str]:
+    def _nonproportional(self, sample: Sample, layout: Layout, linear: Array) -> list[Notice]:
         events = self.size(sample)
         terms = [term for term in layout.terms if len(term.columns)]
-        if not terms or len(np.unique(sample.y[sample.y[:, 2] > 0, 1])) < 2:
+        if not terms or len(np.unique(sample.follow_up.event_times)) < 2:
             return []
         *tests, overall = score_tests(sample, linear, [term.columns for term in terms])
         # The tails of the others' statistics are too far from chi-squared to raise an alarm.
@@ -180,23 +186,25 @@ class Cox(Family):
             for term, test in zip(terms, tests, strict=True)
             if test.df and not term.curve and _EVENTS_TO_WARN * test.df <= events
         }
-        found = [
-            f"{name} (p = {max(pvalues[name], 1e-16):.1g})"
-            for name in sorted(pvalues, key=pvalues.__getitem__)
-            if pvalues[name] * len(pvalues) < _CLEARLY
-        ]
+        names = [name for name, pvalue in pvalues.items() if pvalue * len(pvalues) < _CLEARLY]
+        names.sort(key=pvalues.__getitem__)
+        found = [f"{name} (p = {max(pvalues[name], 1e-16):.1g})" for name in names]
         is_reliable = len(pvalues) == len(terms) and _EVENTS_TO_WARN * overall.df <= events
         if not found and is_reliable and overall.pvalue < _CLEARLY_OVERALL:
             found = [f"the terms together (p = {max(overall.pvalue, 1e-16):.1g})"]
         if not found:
             return []
         return [
-            f"The hazards are clearly not proportional for {', '.join(found)}, so one hazard "
-            "ratio is only an average over time. If you need no ratio for it, move a factor into "
-            "strata(). Otherwise split every row's follow-up at the same times, as "
-            "Surv(start, stop, event), and write x * period for such a term x. Then "
-            "effect('x', by='period', kind='ratio') gives each period's hazard ratio. "
-            "proportional_hazards() has every term's test."
+            Notice(
+                "nonproportional_hazards",
+                f"The hazards are clearly not proportional for {', '.join(found)}, so one hazard "
+                "ratio is only an average over time. If you need no ratio for it, move a factor "
+                "into strata(). Otherwise split every row's follow-up at the same times, as "
+                "Surv(start, stop, event), and write x * period for such a term x. Then "
+                "effect('x', by='period', kind='ratio') gives each period's hazard ratio. "
+                "proportional_hazards() has every term's test.",
+                tuple(names),
+            )
         ]
 
 
@@ -233,5 +241,9 @@ def _read_event(event: Array, name: str, sample: Sample, levels: list[object] | 
             remedy += " If it is a time, mind the order: Surv(time, event)."
         refuse_rows(bad, shown, sample, rule, remedy)
     if censored:
-        note(f"The event is {name} = 2, and {name} = 1 is censoring, as in R.")
+        warn(
+            "event_coding",
+            f"The event is {name} = 2, and {name} = 1 is censoring, as in R.",
+            [name],
+        )
     return event

@@ -12,7 +12,8 @@ from groupshrink.families.links import IDENTITY, LOGIT, Link
 from groupshrink.families.parameters import NoiseVariance, Parameter, Thresholds
 from groupshrink.families.responses import Response
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import counted, listing, plain, warn
+from groupshrink.support.messages import counted, listing, plain
+from groupshrink.support.notices import Notice, warn
 
 
 class Likelihood(Protocol):
@@ -248,7 +249,7 @@ class Family:
 
     def advice(
         self, sample: Sample, layout: Layout, linear: Array, residual_df: float
-    ) -> list[str]:
+    ) -> list[Notice]:
         """Say where the data, at the fitted linear predictor, clearly do not suit the family."""
         return []
 
@@ -297,7 +298,10 @@ def check_log_offset(sample: Sample) -> None:
     offset, remedy = sample.offset, "Write offset(log(exposure))."
     refuse_rows(np.abs(offset) > 50, offset, sample, "The offset must be a log", remedy)
     if 0 < offset.min() < offset.max() and np.all(offset % 1 == 0):
-        warn(f"The offset holds only whole numbers, so it is probably not a log. {remedy}")
+        warn(
+            "offset_scale",
+            f"The offset holds only whole numbers, so it is probably not a log. {remedy}",
+        )
 
 
 def either_event(name: str, values: Iterable[object]) -> str:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from groupshrink.design.records import FollowUp
 from groupshrink.support.aliases import Array
 
 _MOSTLY_CHANCE = 0.25  # the share of late starts that may meet a censored row's stop by chance
@@ -21,13 +22,13 @@ def _late_starts(start: Array, counts: Array) -> tuple[Array, Array, Array, Arra
     return first, times, places, np.bincount(places, counts[~first], len(times))
 
 
-def first_rows(y: Array, counts: Array) -> tuple[Array, bool]:
+def first_rows(follow_up: FollowUp, counts: Array) -> tuple[Array, bool]:
     """Mark the rows that begin someone's follow-up, and say whether some may yet continue one.
 
     No column names the people, so a row is taken to continue another only in two clear cases:
     every later row has one to continue, or all follow-up was cut at its start.
     """
-    start, stop, event = y.T
+    start, stop, event = follow_up
     first, times, places, starting = _late_starts(start, counts)
     ending = _ending_at(times, stop, counts)
     if np.all(starting <= ending):
@@ -41,9 +42,9 @@ def first_rows(y: Array, counts: Array) -> tuple[Array, bool]:
     return first, bool(matched[~is_cut].sum() > _MOSTLY_CHANCE * starting[~is_cut].sum())
 
 
-def has_recurrences(y: Array, counts: Array) -> bool:
+def has_recurrences(follow_up: FollowUp, counts: Array) -> bool:
     """Say whether every late row can continue another, and many must then follow an event."""
-    start, stop, event = y.T
+    start, stop, event = follow_up
     _, times, _, starting = _late_starts(start, counts)
     if np.any(starting > _ending_at(times, stop, counts)):
         return False

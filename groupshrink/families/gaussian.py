@@ -11,7 +11,8 @@ from groupshrink.families.links import IDENTITY
 from groupshrink.families.parameters import NoiseVariance, Parameter
 from groupshrink.families.responses import Response
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import counted, note, warn
+from groupshrink.support.messages import counted
+from groupshrink.support.notices import warn
 from groupshrink.support.numerics import quantiles, stratified_uniforms
 from groupshrink.support.rounding import nearly_whole
 
@@ -42,20 +43,25 @@ class Gaussian(Family):
         self.check_informative(sample, layout)
         if np.isin(y, (y.min(), y.max())).all() and y.min() < y.max():
             warn(
+                "wrong_family",
                 f"The response {name} takes only the values {y.min():g} and {y.max():g}. The model "
                 "assumes a continuous response, so its intervals may mislead. For two outcomes, "
-                "code them 0 and 1, and use family='binomial'."
+                "code them 0 and 1, and use family='binomial'.",
+                [name],
             )
         elif (offset % 1).any() and abs(offset).max() < _LARGEST_LOG and _are_counts(y):
             warn(
+                "wrong_family",
                 f"The response {name} holds counts, and the offset looks like the log of an "
                 "exposure. This model adds it to the count itself. For rates, use "
-                "family='poisson' or 'negativebinomial'."
+                "family='poisson' or 'negativebinomial'.",
+                [name],
             )
         if weighted:
-            note(
+            warn(
+                "weights_meaning",
                 "The weights were taken as precisions, not as frequencies or survey weights. "
-                "Sigma is the noise of a row of weight 1."
+                "Sigma is the noise of a row of weight 1.",
             )
         return sample
 

@@ -11,7 +11,8 @@ from groupshrink.families.family import Family, refuse_rows
 from groupshrink.families.responses import Response
 from groupshrink.families.risksets import RiskSets
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import counted, listing, note, plain
+from groupshrink.support.messages import counted, listing, plain
+from groupshrink.support.notices import Notice, warn
 
 
 @dataclass(frozen=True)
@@ -54,16 +55,17 @@ class Matched(Cox):
             )
         self.check_informative(sample, layout)
         if silent := int(np.sum((cases == 0) | (controls == 0))):
-            note(
+            warn(
+                "uninformative_sets",
                 f"Of the {len(cases):,} matched sets, {silent:,} had no case or no control, and "
-                "so added nothing."
+                "so added nothing.",
             )
         return sample
 
     def _remedy(self, sample: Sample, layout: Layout, several: Array) -> str:
         """Say what to do about the sets that have several cases."""
         assert sample.strata is not None
-        if np.all(np.bincount(sample.strata, sample.y[:, 2])[several] == 1):
+        if np.all(np.bincount(sample.strata, sample.follow_up.event)[several] == 1):
             return (
                 "freq_weights= repeats a row within its set. If it counts sets that are alike, "
                 "repeat their rows instead, with a label for each set."
@@ -97,9 +99,9 @@ class Matched(Cox):
         return round(float(cases[controls > 0].sum()))
 
     def likelihood(self, sample: Sample) -> RiskSets:
-        y = sample.y.copy()
-        y[_set_sizes(sample)[1][sample.strata] == 0, 2] = 0  # cases with no control say nothing
-        return RiskSets(y, sample.counts, sample.strata)
+        has_control = _set_sizes(sample)[1][sample.strata] > 0  # other cases say nothing
+        follow_up = sample.follow_up._replace(event=sample.follow_up.event * has_control)
+        return RiskSets(follow_up, sample.counts, sample.strata)
 
     def log_density(self, y: Array, linear: Array, weights: Array, ancillary: Array) -> NoReturn:
         raise ValueError(
@@ -116,12 +118,12 @@ class Matched(Cox):
 
     def advice(
         self, sample: Sample, layout: Layout, linear: Array, residual_df: float
-    ) -> list[str]:
+    ) -> list[Notice]:
         return []
 
 
 def _set_sizes(sample: Sample) -> tuple[Array, Array]:
     """Count the cases and the controls of each set."""
     assert sample.strata is not None
-    cases = sample.counts * sample.y[:, 2]
+    cases = sample.counts * sample.follow_up.event
     return np.bincount(sample.strata, cases), np.bincount(sample.strata, sample.counts - cases)

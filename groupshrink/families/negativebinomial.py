@@ -9,6 +9,7 @@ from groupshrink.design.records import Layout, Sample
 from groupshrink.families.parameters import Dispersion, Parameter
 from groupshrink.families.poisson import Poisson
 from groupshrink.support.aliases import Array
+from groupshrink.support.notices import Notice
 
 
 @dataclass(frozen=True)
@@ -63,5 +64,5 @@ class NegativeBinomial(Poisson):
 
     def advice(
         self, sample: Sample, layout: Layout, linear: Array, residual_df: float
-    ) -> list[str]:
+    ) -> list[Notice]:
         return []

@@ -17,7 +17,8 @@ from groupshrink.families.parameters import Parameter, Thresholds
 from groupshrink.families.proportional_odds import departures
 from groupshrink.families.responses import Response
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing, warn, whole_listing
+from groupshrink.support.messages import listing, whole_listing
+from groupshrink.support.notices import Notice, warn
 from groupshrink.support.rounding import nearly_whole
 
 MOST_GRADES = 50
@@ -76,7 +77,10 @@ class Ordinal(Family):
             grades = [outcome.levels[each] for each in grades]
             if unused := [each for each in outcome.order or [] if each not in grades]:
                 warn(
-                    f"No row used has {name} = {whole_listing(unused)}, so no such grade is fitted."
+                    "unused_grades",
+                    f"No row used has {name} = {whole_listing(unused)}, so no such grade is "
+                    "fitted.",
+                    [name],
                 )
         if len(grades) > MOST_GRADES:
             raise ValueError(
@@ -170,7 +174,7 @@ class Ordinal(Family):
 
     def advice(
         self, sample: Sample, layout: Layout, linear: Array, residual_df: float
-    ) -> list[str]:
+    ) -> list[Notice]:
         grades, tested = self.likelihood(sample), {}
         thresholds = grades.best_thresholds(linear)
         for term in layout.terms:
@@ -178,16 +182,20 @@ class Ordinal(Family):
                 continue
             if found := departures(grades, linear, thresholds, sample.X[:, term.columns]):
                 tested[term.name] = found.pvalue, np.ptp(found.changes, axis=0).max()
-        named = [
-            f"{name} (p = {max(pvalue, 1e-16):.1g})"
+        named = {
+            name: f"{name} (p = {max(pvalue, 1e-16):.1g})"
             for name, (pvalue, size) in sorted(tested.items(), key=lambda each: each[1])
             if pvalue * len(tested) < _CLEARLY and size > _SLIGHT
-        ]
+        }
         if not named:
             return []
         return [
-            f"The odds are clearly not proportional for {', '.join(named)}, so one odds ratio is "
-            "only an average over the cuts between grades, and the grades' probabilities are off. "
-            "See plot_residuals(). For each cut's own ratio, fit whether the grade is above it, "
-            "with family='binomial'."
+            Notice(
+                "nonproportional_odds",
+                f"The odds are clearly not proportional for {', '.join(named.values())}, so one "
+                "odds ratio is only an average over the cuts between grades, and the grades' "
+                "probabilities are off. See plot_residuals(). For each cut's own ratio, fit "
+                "whether the grade is above it, with family='binomial'.",
+                tuple(named),
+            )
         ]

@@ -12,6 +12,7 @@ from groupshrink.families.links import LOG
 from groupshrink.families.responses import Response
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import plain
+from groupshrink.support.notices import Notice
 from groupshrink.support.rounding import nearly_whole
 
 _LARGEST_MEAN = 1e18  # NumPy draws no larger counts
@@ -87,7 +88,7 @@ class Poisson(Discrete):
 
     def advice(
         self, sample: Sample, layout: Layout, linear: Array, residual_df: float
-    ) -> list[str]:
+    ) -> list[Notice]:
         # Dean and Lawless's (1989) score test, which tiny means do not upset.
         mean, y, counts = self.link.inverse(linear), sample.y, sample.counts
         squares = (y - mean) ** 2 * counts.sum() / residual_df
@@ -96,7 +97,10 @@ class Poisson(Discrete):
         if score < 3.5 or ratio < 1.25:
             return []
         return [
-            f"The counts vary {ratio:.1f} times as much as Poisson counts would (overdispersion), "
-            "so the intervals are too narrow and the p-values too small. Use "
-            "family='negativebinomial'."
+            Notice(
+                "overdispersion",
+                f"The counts vary {ratio:.1f} times as much as Poisson counts would "
+                "(overdispersion), so the intervals are too narrow and the p-values too small. "
+                "Use family='negativebinomial'.",
+            )
         ]

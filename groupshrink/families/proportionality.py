@@ -39,11 +39,11 @@ def _midranks(values: Array, counts: Array, at: Array) -> Array:
 def time_trend(sample: Sample, sets: RiskSets, transform: str) -> Array:
     """Return the function of time at each moment, standardised over the events."""
     if transform == "km":
-        pooled = RiskSets(sample.y, sample.counts, None)
+        pooled = RiskSets(sample.follow_up, sample.counts, None)
         just_before = np.append(1, np.cumprod(1 - pooled.deaths / pooled.sizes()))
         trend = 1 - just_before[np.searchsorted(pooled.times, sets.times)]
     elif transform == "rank":
-        trend = _midranks(sample.y[:, 1], sample.counts, sets.times)
+        trend = _midranks(sample.follow_up.stop, sample.counts, sets.times)
     elif transform == "log":
         trend = np.log(sets.times)
     else:
@@ -131,7 +131,7 @@ def score_tests(
     ones that are too many for that stay where they are, and are tested term by term. Where they
     are too many for a joint test, the last p-value is Bonferroni's.
     """
-    sets = RiskSets(sample.y, sample.counts, sample.strata)
+    sets = RiskSets(sample.follow_up, sample.counts, sample.strata)
     trend, events = time_trend(sample, sets, transform), sets.deaths.sum()
     sizes = [len(each) for each in terms]
     if unpenalized or sum(sizes) <= min(events / _EVENTS_PER_COLUMN, _MOST_COLUMNS):

@@ -13,7 +13,8 @@ from groupshrink.families.negativebinomial import NegativeBinomial
 from groupshrink.families.ordinal import Ordinal
 from groupshrink.families.poisson import Poisson
 from groupshrink.families.student import Student
-from groupshrink.support.messages import check_choice, listing, warn
+from groupshrink.support.messages import check_choice, listing
+from groupshrink.support.notices import warn
 
 FAMILIES: dict[str, type[Family]] = {
     each.name: each
@@ -44,7 +45,10 @@ def _from_statsmodels(family: Any) -> str:
             "For differences or ratios of means, fit that, and use effect()."
         )
     if getattr(family, "alpha", 1) != 1:
-        warn(f"alpha={family.alpha:g} is not used: the fit estimates alpha from the data.")
+        warn(
+            "ignored_argument",
+            f"alpha={family.alpha:g} is not used: the fit estimates alpha from the data.",
+        )
     return name
 
 

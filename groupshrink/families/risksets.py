@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
+from groupshrink.design.records import FollowUp
 from groupshrink.families.efron import Sums, TurnByTurn, efron_sums, has_few_turns, turns
 from groupshrink.support.aliases import Array
 
@@ -38,12 +39,13 @@ def _dyadic_cover(low: Array, high: Array, count: int) -> tuple[csr_array, csr_a
 class RiskSets:
     """The `Likelihood` of rows that are at risk after a start and up to a stop."""
 
-    def __init__(self, y: Array, counts: Array, strata: Array | None) -> None:
-        """`y` has the columns start, stop and event."""
-        strata = np.zeros(len(y), dtype=int) if strata is None else strata
-        self.counts, self.events = counts, counts * y[:, 2]
+    def __init__(self, follow_up: FollowUp, counts: Array, strata: Array | None) -> None:
+        start, stop, event = follow_up
+        rows = len(counts)
+        strata = np.zeros(rows, dtype=int) if strata is None else strata
+        self.counts, self.events = counts, counts * event
         # One key orders the rows by stratum and then by time.
-        times, ranks = np.unique(y[:, :2].ravel(), return_inverse=True)
+        times, ranks = np.unique(np.column_stack([start, stop]).ravel(), return_inverse=True)
         keys = ranks.reshape(-1, 2) + len(times) * strata[:, None]
         self.failed = np.flatnonzero(self.events)
         moments, self.moment_of = np.unique(keys[self.failed, 1], return_inverse=True)
@@ -53,14 +55,14 @@ class RiskSets:
         self.first, self.last = np.searchsorted(moments, keys, side="right").T
         self._blocks, self._members = _dyadic_cover(self.first, self.last, len(moments))
         self._tied = csr_array(
-            (np.ones(len(self.failed)), (self.moment_of, self.failed)), (len(moments), len(y))
+            (np.ones(len(self.failed)), (self.moment_of, self.failed)), (len(moments), rows)
         )
         self._back = [each.T.tocsr() for each in (self._members, self._blocks, self._tied)]
         self.deaths = np.round(self._tied @ self.events)
-        self._sums = efron_sums(self.deaths, len(y))
+        self._sums = efron_sums(self.deaths, rows)
         #: Whether `draw_expected` serves.
-        self.has_few_turns = has_few_turns(self.deaths, len(y))
-        self._is_small = 0 < self.deaths.sum() * len(y) <= _MOST_DENSE
+        self.has_few_turns = has_few_turns(self.deaths, rows)
+        self._is_small = 0 < self.deaths.sum() * rows <= _MOST_DENSE
 
     @cached_property
     def _groups(self) -> Array:

@@ -16,7 +16,8 @@ from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Factor
 from groupshrink.sampler.reduction import reduce_rows
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import note, quietly, warn, whole_listing
+from groupshrink.support.messages import whole_listing
+from groupshrink.support.notices import quietly, warn
 
 #: How a variable is absorbed: it marks strata, or periods within them; or only some of its values
 #: are ever compared.
@@ -196,21 +197,27 @@ def report_absorbed(model: Model, kept: Array, absorbed: Array, blocks: Array) -
     if model.family.response is Response.MATCHED:
         unit, cause = "matched set", "the matching"
     if (usual := absorbed & expected).any():
-        note(
+        warn(
+            "redundant_columns",
             f"These columns need no coefficient, as {cause} already allows for them: "
-            f"{whole_listing(names[usual])}."
+            f"{whole_listing(names[usual])}.",
+            names[usual],
         )
     if (others := absorbed & ~expected).any():
         warn(
+            "absorbed_columns",
             f"Left out, as {cause} already allows for them: {whole_listing(names[others])}. Alone "
             f"or with earlier columns, each is constant within every {unit}, so it has no "
-            f"{model.family.ratio_name}, and those columns' coefficients include its effect."
+            f"{model.family.ratio_name}, and those columns' coefficients include its effect.",
+            names[others],
         )
-    if np.any(blocks != 0) and (gaps := list(dict.fromkeys(_uncompared(model, blocks)))):
+    if np.any(blocks != 0) and (uncompared := list(dict.fromkeys(_uncompared(model, blocks)))):
         warn(
-            f"No {unit} compares all the values of {whole_listing(gaps)}, so any "
+            "not_identified",
+            f"No {unit} compares all the values of {whole_listing(uncompared)}, so any "
             f"{model.family.ratio_name} there is borrowed from other levels. Merge levels, or "
-            "leave those rows out."
+            "leave those rows out.",
+            uncompared,
         )
 
 
@@ -223,8 +230,10 @@ def check_random_intercepts(model: Model, blocks: Array) -> None:
         fixed = ~_differences(clusters.values, leading).any(axis=0)
         if fixed.any():
             warn(
+                "not_identified",
                 f"The levels of {term.name} are never compared with each other, as strata() keeps "
                 f"them apart. So the sd of {whole_listing(np.array(term.columns)[fixed].tolist())} "
                 "by level is only the prior's. Take the term out, or keep its slopes alone, as in "
-                f"(0 + x | {term.name})."
+                f"(0 + x | {term.name}).",
+                [term.name],
             )

@@ -8,7 +8,7 @@ import numpy as np
 from groupshrink.design.arrays import ArrayEncoder
 from groupshrink.design.frames import Column, clean
 from groupshrink.design.groups import read_grouping
-from groupshrink.design.missing import Filler
+from groupshrink.design.missing import MissingValueFinder
 from groupshrink.design.records import INTERCEPT, Encoder, Layout, RowOptions, Sample, is_constant
 from groupshrink.families.family import Family
 from groupshrink.fit.absorption import (
@@ -18,13 +18,13 @@ from groupshrink.fit.absorption import (
     report_absorbed,
 )
 from groupshrink.fit.margins import within_margins
-from groupshrink.fit.missing.imputing import warn_of_understated_terms
 from groupshrink.fit.model import GIVEN, Model
 from groupshrink.fit.settings import Prior
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.functions.levels import values_of
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing, quietly, warn, whole_listing
+from groupshrink.support.messages import listing, whole_listing
+from groupshrink.support.notices import quietly, warn
 
 
 def assemble(
@@ -48,7 +48,11 @@ def assemble(
     _check_slopes(layout, sample)
     if layout.left_out:
         names = whole_listing(layout.left_out)
-        warn(f"Left out, as constant or of one level in the rows used: {names}.")
+        warn(
+            "constant_columns",
+            f"Left out, as constant or of one level in the rows used: {names}.",
+            layout.left_out,
+        )
     positions = encoder.given if isinstance(encoder, ArrayEncoder) else None
     model = Model(
         encoder, sample, family, prior,
@@ -60,8 +64,8 @@ def assemble(
         subset=_named(options.subset),
         freq_weights_name=_named(options.freq_weights),
     )  # fmt: skip
-    if options.filler:
-        model = _with_gaps(model, options.filler)
+    if options.finder:
+        model = _with_missing_values(model, options.finder)
     model = keeping(model, estimable(model))
     if not model.layout.names:
         if len(layout.names) > layout.intercept and family.is_partial:
@@ -72,32 +76,30 @@ def assemble(
             )
         raise ValueError("The model has no intercept and no predictors. Add a term.")
     family.check_terms(model.training("Checking terms"), model.layout, model.grouping.penalized)
-    if model.gaps and not model.gaps.are_given:
-        warn_of_understated_terms(model)
     shape = round(family.repeats(sample).sum()), int(model.grouping.penalized.sum())
     return replace(model, prior=prior.for_shape(*shape))
 
 
-def _with_gaps(model: Model, filler: Filler) -> Model:
-    """Record the gaps, and refuse what imputation cannot serve."""
+def _with_missing_values(model: Model, finder: MissingValueFinder) -> Model:
+    """Record the missing values, and refuse what imputation cannot serve."""
     sample, encoder = model.training("Imputation"), model.encoder
-    gaps = filler.gaps(sample.variables, sample.rows, encoder.levels())
-    if gaps is None:
+    missing = finder.locate(sample.variables, sample.rows, encoder.levels())
+    if missing is None:
         return model
-    if not gaps.are_given and sample.counts.max() > 1:
+    if not missing.are_given and sample.counts.max() > 1:
         raise ValueError(
             "freq_weights cannot be used with missing='impute', since each repeat of a row needs "
             "imputations of its own. Repeat the rows, as in data.loc[data.index.repeat(counts)]."
         )
     factors = encoder.formula.factors if isinstance(encoder, FormulaEncoder) else []
     for factor in factors:
-        if not factor.predicts and (names := set(factor.node.columns()) & set(gaps.rows)):
+        if not factor.predicts and (names := set(factor.node.columns()) & set(missing.rows)):
             raise ValueError(
                 f"{factor.name} depends on all the rows together, so {listing(sorted(names))} "
                 "cannot be imputed within it. Use fixed cut points, or compute it as a column of "
                 "the data."
             )
-    return replace(model, gaps=gaps)
+    return replace(model, missing=missing)
 
 
 def _named(argument: Any) -> str:
@@ -165,9 +167,12 @@ def estimable(model: Model, any_aliased: bool = False) -> Array:
         repeated = repeats_earlier(sample.X, weights, order, layout.intercept)
         kept[order] = ~(repeated & may_go[order])
     if not kept.all():
+        aliased = np.array(layout.names, dtype=object)[~kept]
         warn(
+            "aliased_columns",
             "Left out, as other columns determine them exactly, which happens with nested factors "
-            f"and empty cells: {whole_listing(np.array(layout.names, dtype=object)[~kept])}."
+            f"and empty cells: {whole_listing(aliased)}.",
+            aliased,
         )
     if (blocks := model.family.absorbed_blocks(sample)) is not None:
         absorbed = absorbed_columns(model, kept, blocks)

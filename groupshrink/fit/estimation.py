@@ -20,7 +20,7 @@ from groupshrink.fit.working.linearisation import (
 )
 from groupshrink.sampler.chains import Run
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import quietly
+from groupshrink.support.notices import quietly
 from groupshrink.support.resources import one_blas_thread
 
 # The pilot helps to define the prior, so neither its length nor its seed is the user's.

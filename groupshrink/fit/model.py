@@ -7,15 +7,20 @@ import numpy as np
 
 from groupshrink.design.frames import Column
 from groupshrink.design.groups import Grouping
-from groupshrink.design.missing import Gaps
+from groupshrink.design.missing import MissingValues
 from groupshrink.design.records import Encoder, Layout, Sample
 from groupshrink.design.source import Source
 from groupshrink.families.family import Family
 from groupshrink.fit.settings import Prior
 from groupshrink.formula.encoder import FormulaEncoder
+from groupshrink.support.notices import Notice
 
 #: Stands for an argument that came as values, and so has no name.
 GIVEN = "(given)"
+
+
+class NoRowsError(ValueError):
+    """What was asked for needs the training rows, and the fit was saved without them."""
 
 
 @dataclass(frozen=True)
@@ -31,12 +36,12 @@ class Model:
     weighted: bool
     weights_column: str | None
     offset_given: bool  #: as numbers, so that new rows need it too
-    notes: list[str] = field(default_factory=list)  #: what a reader should know of the data
+    warnings: list[Notice] = field(default_factory=list)  #: those that reading the data gave
     source: Source = field(default_factory=Source, compare=False)
     subset: str = ""  #: the condition that chose the rows, or `GIVEN` for a mask or labels
     freq_weights_name: str = ""  #: their column, or `GIVEN` for numbers
-    #: Where predictors are missing. The sample holds one filling of those gaps.
-    gaps: Gaps | None = None
+    #: Where predictors are missing. The sample holds one imputation of them.
+    missing: MissingValues | None = None
 
     @property
     def layout(self) -> Layout:
@@ -49,7 +54,7 @@ class Model:
 
     @property
     def is_centred(self) -> bool:
-        """Whether an intercept, or the family's stand-in for one, takes up the columns' means."""
+        """Whether an intercept, thresholds or a baseline hazard take up the columns' means."""
         return self.layout.intercept or not self.family.has_intercept
 
     @property
@@ -58,22 +63,27 @@ class Model:
         return self.family.has_normal_noise and not self.layout.random
 
     def observed(self, name: str) -> Column:
-        """Return a variable in the rows used, with its gaps and not what fills them."""
+        """Return a variable in the rows used, without any imputed values."""
         column = self.encoder.variable(self.training(f"Reading {name}"), name)
-        if self.gaps is None or name not in self.gaps.rows:
+        if self.missing is None or name not in self.missing.rows:
             return column
-        return column.mask(np.isin(np.arange(len(column)), self.gaps.rows[name]))
+        return column.mask(np.isin(np.arange(len(column)), self.missing.rows[name]))
 
     def per_row(self, values: Any, argument: str) -> Column:
         """Read a column's name, or a value for each row, as values for the rows used."""
-        if isinstance(values, str) and self.gaps and values in self.gaps.rows:
+        if isinstance(values, str) and self.missing and values in self.missing.rows:
             return self.observed(values)
         return self.source.per_row(values, argument, self.encoder, self.training(argument))
 
-    def training(self, purpose: str) -> Sample:
-        """Return the training rows, or say that `purpose` cannot do without them."""
+    @property
+    def has_rows(self) -> bool:
+        return self.sample is not None
+
+    def training(self, purpose: str, instead: str = "") -> Sample:
+        """Return the training rows, or say that `purpose` needs them, and what to do `instead`."""
         if self.sample is None:
-            raise ValueError(
-                f"{purpose} needs the training rows, but this fit was saved with remove_data=True."
+            raise NoRowsError(
+                f"{purpose} needs the training rows, but this fit was saved with remove_data=True. "
+                f"{instead}".rstrip()
             )
         return self.sample

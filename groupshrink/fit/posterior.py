@@ -48,6 +48,14 @@ class Posterior:
         """The number of unpenalised columns, the intercept among them."""
         return int(np.sum(~self.penalized))
 
+    @property
+    def about_center(self) -> Array:
+        """The mean, with the regression's value at the centre as its intercept."""
+        params = self.mean.copy()
+        if self.intercept:
+            params[0] = self.centred_intercept_mean
+        return params
+
     @cached_property
     def on_residuals(self) -> "Posterior":
         """The coefficients of the residual columns, which the prior and selection use."""

@@ -5,35 +5,28 @@ from dataclasses import dataclass, field
 from functools import cached_property, wraps
 from typing import Any, TypeVar
 
+from groupshrink.fit.kept import Kept, KnownTests
 from groupshrink.fit.model import Model
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.variables.summaries import Profile, profile_variables
-from groupshrink.fit.working.linearisation import working_model
 from groupshrink.fit.working.model import WorkingModel
-from groupshrink.support.aliases import Array
+from groupshrink.support.notices import Notice
 from groupshrink.support.version import VERSION
 
 _Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
-class Refit:
-    """How the unpenalised coefficients of one sparse model move, when refitted to the rows."""
+class Procedure:
+    """How a fit was made, as its methods paragraphs tell it. The defaults are today's."""
 
-    sparse: Array  #: the penalised coefficients
-    change: Array
-    cluster_shift: float = 0.0  #: added to the random intercept of every known cluster
-    thresholds: Array | None = None  #: the change in any, as `Thresholds.moved` takes it
-
-
-@dataclass(frozen=True)
-class Baseline:
-    """The hazard of a row whose linear predictor is zero, at each time with an event."""
-
-    strata: Array
-    times: Array
-    log_hazards: Array
-    ends: Array  #: of each stratum's follow-up
+    #: Whether the scale of the random effects' prior was a mixture, in a model with a sigma.
+    mixture_of_scales: bool = True
+    #: Whether, beside random effects, interactions were made orthogonal by generalised least
+    #: squares.
+    generalised_margins: bool = True
+    #: Whether the working model averaged over the draws, or was taken at the posterior mean.
+    averaged_working_model: bool = True
 
 
 @dataclass(frozen=True)
@@ -44,41 +37,29 @@ class Fit:
     posterior: Posterior
     warmup: int
     seed: int
-    #: None in an older file whose own is outdated, and can be found afresh from its rows.
-    saved_working: WorkingModel | None
-    saved_profiles: dict[str, Profile] | None = None
-    notes: list[str] = field(default_factory=list)  #: the warnings that fitting gave
-    #: These stand in for the rows, in a fit that was saved without them.
-    saved_refits: list[Refit] = field(default_factory=list)
-    saved_baseline: Baseline | None = None
-    saved_events: int | None = None
-    saved_absorbed: dict[str, str] = field(default_factory=dict)
-    saved_pvalues: dict[str, Array] = field(default_factory=dict)
+    working: WorkingModel  #: the linear model that tests and selection work on
+    warnings: list[Notice] = field(default_factory=list)  #: those that fitting gave
     #: The working model of each completed data set, whose chains lie in turn in the posterior.
+    #: Like the imputed values, these are left out with the rows.
     imputed: list[WorkingModel] = field(default_factory=list)
     release: str = VERSION  #: of the package that drew the posterior
+    procedure: Procedure = Procedure()
+    known_profiles: dict[str, Profile] | None = None
+    known_tests: KnownTests = field(default_factory=KnownTests)
+    kept: Kept | None = None  #: None if the fit has its rows
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
-    def events(self) -> int | None:
-        """The number of events, in a family that has them."""
-        sample = self.model.sample
-        return self.saved_events if sample is None else self.model.family.events(sample)
-
-    @cached_property
-    def working(self) -> WorkingModel:
-        """The linear model that tests and selection work on."""
-        return self.saved_working or working_model(self.model, self.posterior)
+    def imputations(self) -> int:
+        """The number of completed data sets that were pooled; 1 if nothing was imputed."""
+        return self.model.missing.count if self.model.missing else 1
 
     @cached_property
     def profiles(self) -> dict[str, Profile]:
         """Each variable's levels or percentiles."""
-        saved = self.saved_profiles
-        if saved is not None and (
-            self.model.sample is None or all(each.totals is not None for each in saved.values())
-        ):
-            return saved
-        return profile_variables(self.model)
+        if self.known_profiles is None:
+            return profile_variables(self.model)
+        return self.known_profiles
 
 
 def remembered(function: Callable[..., _Result]) -> Callable[..., _Result]:
@@ -92,3 +73,13 @@ def remembered(function: Callable[..., _Result]) -> Callable[..., _Result]:
         return fit.memo[key]
 
     return recall
+
+
+def kept_without_rows(function: Callable[[Fit], _Result]) -> Callable[[Fit], _Result]:
+    """Find a summary from a fit's rows, or else read the field of `Kept` that has its name."""
+
+    @wraps(function)
+    def find(fit: Fit) -> _Result:
+        return getattr(fit.kept, function.__name__) if fit.kept else function(fit)
+
+    return remembered(find)

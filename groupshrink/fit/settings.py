@@ -13,7 +13,7 @@ from groupshrink.support.messages import check_choice, check_count
 
 @dataclass(frozen=True)
 class Prior:
-    """The laws of the scales."""
+    """The distributions of the scales."""
 
     groups: str
     local: str | None

@@ -11,7 +11,8 @@ from groupshrink.sampler.gaussian.likelihood import NOISE_FLOOR, NoNoiseError
 from groupshrink.sampler.hierarchy import Hierarchy, build_hierarchy
 from groupshrink.sampler.reduction import reduce_rows
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import counted, listing, warn, whole_listing
+from groupshrink.support.messages import counted, listing, whole_listing
+from groupshrink.support.notices import warn
 
 
 class Standardised(NamedTuple):
@@ -132,9 +133,11 @@ def _check_identified(triangle: Array, names: Sequence[str], free: int, rows: in
         )
     if rows > len(names) and dependent:
         warn(
+            "collinear_columns",
             f"The design is collinear: earlier columns determine "
             f"{whole_listing(names[j] for j in dependent)} exactly. Predictions are sound, but "
-            "only the prior divides the effect between such columns. Consider removing them."
+            "only the prior divides the effect between such columns. Consider removing them.",
+            [names[j] for j in dependent],
         )
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from pandas.api.types import infer_dtype
 
-from groupshrink.design.frames import Column, Table, as_numbers, gaps, subset_mask, take
-from groupshrink.design.missing import Filler
+from groupshrink.design.frames import Column, Table, any_missing, as_numbers, subset_mask, take
+from groupshrink.design.missing import MissingValueFinder
 from groupshrink.design.records import (
     RowOptions,
     Sample,
@@ -28,7 +28,7 @@ from groupshrink.formula.response_leaks import warn_of_leaks
 from groupshrink.formula.structure import Formula
 from groupshrink.formula.syntax.tree import Node
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import quietly
+from groupshrink.support.notices import quietly
 
 
 def _trial(factor: Factor, variables: Mapping[str, Column], mask: Array) -> Column:
@@ -46,7 +46,7 @@ def _condition(text: str, compiler: Compiler) -> Array:
     count = len(compiler.table)
     variables = {name: compiler.variable(name) for name in factor.node.columns()}
     result = values_of(replace(factor, name=f"subset={text!r}").compute(variables, count, True))
-    if infer_dtype(result) != "boolean" and not gaps([result], count).all():
+    if infer_dtype(result) != "boolean" and not any_missing([result], count).all():
         raise ValueError(f"subset={text!r} must be a condition, such as 'age > 18'.")
     return as_numbers(result, "subset") == 1
 
@@ -54,18 +54,22 @@ def _condition(text: str, compiler: Compiler) -> Array:
 def _needed(
     factors: list[Factor], variables: dict[str, Column], chosen: Array
 ) -> dict[str, Column]:
-    """Return, by name, the columns whose gaps rule a row out."""
+    """Return, by name, the columns whose missing values rule a row out."""
     needed = {name: variables[name] for each in factors for name in each.required}
     for factor in factors:
         optional = [
             variables[name] for name in factor.node.columns() if name not in factor.required
         ]
-        doubtful = chosen & gaps(optional, len(chosen))
+        doubtful = chosen & any_missing(optional, len(chosen))
         if doubtful.any():
-            complete = chosen & ~gaps((variables[name] for name in factor.required), len(chosen))
+            complete = chosen & ~any_missing(
+                (variables[name] for name in factor.required), len(chosen)
+            )
             unknown = np.zeros(len(chosen), dtype=bool)
             if complete.any():
-                unknown[complete] = gaps([_trial(factor, variables, complete)], int(complete.sum()))
+                unknown[complete] = any_missing(
+                    [_trial(factor, variables, complete)], int(complete.sum())
+                )
             needed[factor.name] = np.where(unknown & doubtful, np.nan, 0)
     return needed
 
@@ -107,22 +111,23 @@ def _other_columns(options: RowOptions, compiler: Compiler) -> dict[str, Column]
 
 
 def _fill(
-    filler: Filler,
+    finder: MissingValueFinder,
     formula: Formula,
     variables: dict[str, Column],
     others: Mapping[str, Column],
     usable: Array,
 ) -> dict[str, Column]:
-    """Fill the predictors' gaps in `variables`, for now; return what rules further rows out."""
+    """Fill in the predictors in `variables`, for now; return what rules further rows out."""
     fixed = [formula.factors[p] for p in {*formula.responses, *formula.offsets, *formula.labels}]
     observed = {name: variables[name] for each in fixed for name in each.node.columns()}
-    unusable = filler.unusable({**observed, **others})
+    unusable = finder.unusable({**observed, **others})
     needed = _needed(fixed, variables, usable) | unusable
-    usable = usable & ~gaps(needed.values(), len(usable))
+    usable = usable & ~any_missing(needed.values(), len(usable))
     predictors = [formula.factors[place] for place in sorted(formula.predictors)]
-    # A gap that the formula itself deals with, as ifelse(is.na(x), 0, x) does, stays a gap.
-    names = (n for e in predictors for n in (e.node.columns() if filler.has_frames else e.required))
-    variables |= filler.fill({n: variables[n] for n in names if n not in observed}, usable)
+    # A missing value that the formula itself deals with, as ifelse(is.na(x), 0, x) does, stays a
+    # missing value.
+    names = (n for e in predictors for n in (e.node.columns() if finder.has_frames else e.required))
+    variables |= finder.fill({n: variables[n] for n in names if n not in observed}, usable)
     return unusable
 
 
@@ -135,7 +140,7 @@ def design_from_formula(
     """Return the encoder, the sample, and the number of rows dropped."""
     if not isinstance(text, str):
         raise TypeError(f"formula must be text such as 'y ~ x + z', not a {type(text).__name__}.")
-    weights, freq_weights, offset, subset, missing, filler = options
+    weights, freq_weights, offset, subset, missing, finder = options
     table = Table(data)
     compiler = Compiler(table, names)
     reserved = [freq_weights] if isinstance(freq_weights, str) else []
@@ -153,10 +158,10 @@ def design_from_formula(
     for factor in formula.factors:
         _name_references(factor.node, variables)
     unusable = {}
-    if filler:
+    if finder:
         others = _other_columns(options, compiler)
-        usable = chosen & ~gaps([shift, weight], len(table)) & (weight != 0)
-        unusable = _fill(filler, formula, variables, others, usable)
+        usable = chosen & ~any_missing([shift, weight], len(table)) & (weight != 0)
+        unusable = _fill(finder, formula, variables, others, usable)
     required = _needed(formula.factors, variables, chosen) | unusable
     rows = usable_rows(
         {**required, "offset=": shift}, weight, frequencies, chosen, missing, table.index

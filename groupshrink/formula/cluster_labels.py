@@ -12,7 +12,8 @@ from groupshrink.formula.expressions.text_checks import warn_of_spelling
 from groupshrink.formula.functions.levels import combinations, level_label, plain_level, values_of
 from groupshrink.formula.functions.spellings import as_meant, as_written
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing, note, warn
+from groupshrink.support.messages import listing
+from groupshrink.support.notices import warn
 
 Level = tuple[Any, ...]
 
@@ -46,8 +47,10 @@ def _check_digits(values: Column, name: str) -> None:
     dtype = values.dtype
     if dtype.kind == "f" and values.abs().max() > 2.0 ** (np.finfo(dtype).nmant + 1):
         warn(
+            "similar_labels",
             f"{name} holds labels such as {values.abs().max():.0f} as {dtype}, which loses their "
-            "last digits, so that different ones may be taken as one. Read the column as text."
+            "last digits, so that different ones may be taken as one. Read the column as text.",
+            [name],
         )
 
 
@@ -63,7 +66,11 @@ def read_labels(result: Any, name: str) -> Column:
     counts = {(plain_level(level),): count for level, count in found.items() if count}
     merged = list(_alike(list(counts), as_written).values())
     if repeated := [level for same in merged if len(same) > 1 for level in same]:
-        note(f"Labels of {name} that differ only in type or rounding are one: {_shown(repeated)}.")
+        warn(
+            "merged_labels",
+            f"Labels of {name} that differ only in type or rounding are one: {_shown(repeated)}.",
+            [name],
+        )
     totals = np.array([sum(counts[level] for level in same) for same in merged])
     warn_of_spelling([_shortest(same)[0] for same in merged], totals, name)
     return values
@@ -113,14 +120,18 @@ class Numbering:
                 guessed[level] = matches[0]
         if guessed:
             warn(
+                "similar_labels",
                 f"{self._name} has {_shown(list(guessed))}, taken as {_shown([*guessed.values()])} "
-                "of the fit, since only the spelling differs. If they are new, rename them."
+                "of the fit, since only the spelling differs. If they are new, rename them.",
+                [self._name],
             )
         if doubtful:
             level, near = next(iter(doubtful.items()))
             number = self._numbers[level]
             taken = _shown([self._levels[number]]) if number < len(self._levels) else "new"
             warn(
+                "similar_labels",
                 f"{self._name} has {_shown([level])}, which could be any of {_shown(near)}, and is "
-                f"taken as {taken}. Spell such labels as in the fit, reading the column as text."
+                f"taken as {taken}. Spell such labels as in the fit, reading the column as text.",
+                [self._name],
             )

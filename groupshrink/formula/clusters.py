@@ -11,7 +11,7 @@ from groupshrink.formula import coding
 from groupshrink.formula.cluster_labels import Numbering, find_labels
 from groupshrink.formula.structure import Bracket, Formula
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import warn
+from groupshrink.support.notices import warn
 
 #: The most random effects of one grouping factor: in a bracket that correlates them, and in all.
 #: A sweep's time grows as the fourth power of the first, and the cube of the second.
@@ -102,8 +102,10 @@ def _check_not_fixed(formula: Formula, grouping: tuple[int, ...], name: str) -> 
                 f"two apart. Keep (1 | {name}) alone, or the fixed term alone."
             )
         warn(
+            "fixed_and_random",
             f"{name} is both a fixed term, as a number, and a random effect. That fits a trend "
-            "with random departures from it; if its values are only labels, drop the fixed term."
+            "with random departures from it; if its values are only labels, drop the fixed term.",
+            [name],
         )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from groupshrink.design.frames import Column, Table, clean, gaps, take
+from groupshrink.design.frames import Column, Table, any_missing, clean, take
 from groupshrink.design.records import Block, Clusters, Layout, Rows, Sample, Term
 from groupshrink.formula.cluster_labels import Numbering, label_text
 from groupshrink.formula.clusters import bracket_text, encode_random
@@ -58,7 +58,7 @@ class FormulaEncoder:
     def _values(
         self, places: Iterable[int], variables: Mapping[str, Column], index: pd.Index, lenient: bool
     ) -> tuple[dict[int, Any], Array]:
-        """Encode factors, and mark the rows that survive: an expression may itself leave gaps."""
+        """Encode factors, and mark the rows that survive, since an expression may be missing."""
         factors = {place: self.formula.factors[place] for place in places}
         for factor in factors.values():
             if not factor.predicts:
@@ -74,7 +74,7 @@ class FormulaEncoder:
             if factor.node.kind != "column":
                 budget.hold(results[place])
         loose = (results[place] for place, each in factors.items() if not each.is_arithmetic)
-        alive = ~gaps(loose, len(index))
+        alive = ~any_missing(loose, len(index))
         if not alive.all():
             results = {place: take(result, alive) for place, result in results.items()}
             index = index[alive]
@@ -124,7 +124,7 @@ class FormulaEncoder:
             np.zeros(count, dtype=int) if strata and formula.strata else None,
         )
         required = {name for place in places for name in factors[place].required}
-        rows = np.flatnonzero(~gaps((variables[name] for name in required), count))
+        rows = np.flatnonzero(~any_missing((variables[name] for name in required), count))
         if not len(rows):
             return block, 0
         if len(rows) < count:

@@ -25,7 +25,8 @@ from groupshrink.formula.functions.levels import (
 )
 from groupshrink.formula.syntax.tree import Node
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import concerning, listing, plain
+from groupshrink.support.messages import listing, plain
+from groupshrink.support.notices import concerning
 from groupshrink.support.resources import check_memory
 
 
@@ -66,7 +67,7 @@ class Factor:
 
     @property
     def required(self) -> tuple[str, ...]:
-        """The variables whose gaps rule a row out, whatever the expression would give."""
+        """The variables whose missing values rule a row out, whatever the expression would give."""
         return dependence.required(self.node)
 
     @property

@@ -10,7 +10,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from groupshrink.design.foreign_columns import DECLARED
-from groupshrink.design.frames import Column, gaps, is_numeric, take
+from groupshrink.design.frames import Column, any_missing, is_numeric, take
 from groupshrink.design.records import (
     INTERCEPT,
     Clusters,
@@ -33,7 +33,8 @@ from groupshrink.formula.functions.levels import Declared, find_levels, values_o
 from groupshrink.formula.structure import Formula
 from groupshrink.formula.syntax.tree import Node
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import counted, listing, note, plain, warn
+from groupshrink.support.messages import counted, listing, plain
+from groupshrink.support.notices import warn
 
 Learned = tuple[Layout, Formula, list[list[coding.Product]], list[Array]]
 
@@ -45,7 +46,7 @@ def _rows_with_values(
     alive = np.ones(len(index), dtype=bool)
     for place, result in results.items():
         factor = formula.factors[place]
-        absent = gaps([values_of(result)], len(index))
+        absent = any_missing([values_of(result)], len(index))
         if absent.any() and not factor.is_arithmetic:
             message = (
                 f"{factor.name} has no value in {counted(int(absent.sum()), 'row')}, first in row "
@@ -54,7 +55,7 @@ def _rows_with_values(
             alive &= ~absent
             if missing == "raise" or not alive.any():
                 raise ValueError(f"{message} Change the term so that it covers every row.")
-            warn(f"{message} Those rows are dropped.")
+            warn("undefined_rows", f"{message} Those rows are dropped.", [factor.name])
     return alive
 
 
@@ -66,7 +67,7 @@ def _follow_up(times: Column, name: str, response: str) -> Column:
             "Surv(exit - entry, event). For calendar time give both dates, as in "
             "Surv(as.numeric(entry), as.numeric(exit), event)."
         )
-    note(f"The time {name} is counted in days.")
+    warn("time_unit", f"The time {name} is counted in days.", [name])
     return count_time(times)
 
 
@@ -175,7 +176,7 @@ def _rows_with_trials(formula: Formula, results: Mapping[int, Any], alive: Array
     if formula.form == "cbind" and all(is_numeric(results[p]) for p in formula.responses):
         empty = alive & np.all([results[place] == 0 for place in formula.responses], axis=0)
         if empty.any() and (alive & ~empty).any():
-            note(f"Dropped {counted(int(empty.sum()), 'row')} with no trials.")
+            warn("zero_weights", f"Dropped {counted(int(empty.sum()), 'row')} with no trials.")
             return alive & ~empty
     return alive
 
@@ -219,8 +220,10 @@ def _learn_factors(
             factor = factor.checked_for_prediction(_inputs(factor, variables, rows), whole)
         if not (factor.predicts or _are_all_rows(rows, variables)):
             warn(
+                "row_dependent_term",
                 f"{factor.name} depends on other rows, and was computed after some were dropped. "
-                "To use all rows, as a lag usually should, compute it as a column of the data."
+                "To use all rows, as a lag usually should, compute it as a column of the data.",
+                [factor.name],
             )
         factors[place] = factor
         encoded[place] = factor.encode(result, index)

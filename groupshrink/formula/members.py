@@ -6,7 +6,7 @@ from groupshrink.formula.structure import Formula
 from groupshrink.formula.syntax.algebra import expand
 from groupshrink.formula.syntax.specials import read_smooth, smooth_terms
 from groupshrink.formula.syntax.tokens import display, tokenize
-from groupshrink.support.messages import quietly
+from groupshrink.support.notices import quietly
 
 
 class _Atom(NamedTuple):

@@ -12,7 +12,8 @@ from groupshrink.formula.syntax.algebra import expand, split_random, split_sides
 from groupshrink.formula.syntax.specials import read_response, read_smooth, smooth_terms
 from groupshrink.formula.syntax.tokens import call_arguments, display, reference, tokenize
 from groupshrink.formula.syntax.tree import Node
-from groupshrink.support.messages import warn, whole_listing
+from groupshrink.support.messages import whole_listing
+from groupshrink.support.notices import warn
 
 
 @dataclass(eq=False)
@@ -200,8 +201,10 @@ def _check_not_predictors(responses: list[_Handle], terms: list[tuple[_Handle, .
 def _warn_of_unnamed(used: list[_Handle]) -> None:
     if unnamed := [each.name() for each in used if each.name().startswith("Unnamed: ")]:
         warn(
+            "suspect_values",
             f"The dot takes in {whole_listing(unnamed)}, which had no header and may be row "
-            "numbers. Drop it, or read the file with index_col=0."
+            "numbers. Drop it, or read the file with index_col=0.",
+            unnamed,
         )
 
 

@@ -15,7 +15,8 @@ from groupshrink.formula.functions.levels import values_of
 from groupshrink.formula.structure import Formula
 from groupshrink.formula.syntax.tree import Node
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import quietly, warn, whole_listing
+from groupshrink.support.messages import whole_listing
+from groupshrink.support.notices import quietly, warn
 
 _FOLLOW_UP = (
     "The response is known only when follow-up ends, so the estimates and tests are wrong. For "
@@ -52,7 +53,7 @@ def _ends_follow_up(node: Node, read: set[str]) -> bool:
 
 def _first_events(sample: Sample) -> Array:
     """Return, for each row, that of the first event which it is at risk for, or else itself."""
-    start, stop, event = sample.y.T
+    start, stop, event = sample.follow_up
     strata = np.zeros(len(stop), dtype=int) if sample.strata is None else sample.strata
     rows = pd.DataFrame({"time": stop, "stratum": strata, "row": np.arange(len(stop))})
     slack = 1e-8 * np.abs(stop).mean()
@@ -115,7 +116,9 @@ def warn_of_leaks(formula: Formula, sample: Sample) -> None:
         leaks = _other_leaks(formula, places)
     if terms := dict.fromkeys(factors[place].name for place, names in leaks.items() if names):
         warn(
+            "response_in_predictors",
             f"The formula has {whole_listing(sorted(set().union(*leaks.values())))} on both sides: "
             f"in the response, and in {whole_listing(terms)}. "
-            + (_FOLLOW_UP if formula.form == "Surv" else _OTHER)
+            + (_FOLLOW_UP if formula.form == "Surv" else _OTHER),
+            terms,
         )

@@ -1,1 +1,1 @@
-"""Multiple imputation by chained equations: arrays and a generator in, donors out."""
+"""Multiple imputation: completing the rows, fitting each completed data set, and pooling."""

@@ -8,9 +8,10 @@ import os
 import numpy as np
 from matplotlib.figure import Figure
 
+from groupshrink.diagnostics.convergence import diagnostic_frame, watched_columns
+from groupshrink.diagnostics.fit_warnings import cautions
+from groupshrink.estimates.frames import projection_frame
 from groupshrink.fit.records import Fit
-from groupshrink.inference.frames import projection_frame
-from groupshrink.inference.missing_information import missing_information
 from groupshrink.report.formats.summary_classes import SafeSummary, SummaryTable, number
 from groupshrink.report.plots.checks import plot_residuals, plot_trace
 from groupshrink.report.plots.coefficients import plot_forest, plot_random_effects
@@ -18,16 +19,16 @@ from groupshrink.report.plots.effects import NothingToPlotError, plot_effects
 from groupshrink.report.plots.imputations import plot_imputations
 from groupshrink.report.plots.selection import plot_criteria, plot_dss, plot_path
 from groupshrink.report.prose.methods import methods
-from groupshrink.report.prose.remarks import coefficient_notes, fit_warnings
+from groupshrink.report.prose.remarks import coefficient_notes
 from groupshrink.report.shown_columns import without_curves
 from groupshrink.report.tables.paper import paper_table
 from groupshrink.report.tables.summary import coefficient_table, projection_note, results_summary
 from groupshrink.selection.criteria import DEFAULT_FDR
 from groupshrink.selection.sparse import Sparse
+from groupshrink.significance.missing_information import missing_information
 from groupshrink.support.files import replacing
-from groupshrink.support.messages import warn
+from groupshrink.support.notices import Notice, warn
 from groupshrink.validation.crossvalidation import CrossValidation, describe_validation
-from groupshrink.validation.diagnostics import diagnostic_frame, watched_columns
 
 _OTHER_FORMATS = (".pdf", ".doc", ".docx", ".tex", ".txt", ".md")
 _ALPHA = 0.05
@@ -66,8 +67,8 @@ def _paragraph(text: str) -> str:
     return f"<p>{html.escape(text)}</p>"
 
 
-def _warning(text: str) -> str:
-    return f'<p class="warning">{html.escape(text)}</p>'
+def _warning(notice: Notice) -> str:
+    return f'<p class="warning">{html.escape(notice.message)}</p>'
 
 
 def _selection(chosen: Sparse) -> list[str]:
@@ -92,7 +93,8 @@ def _selection(chosen: Sparse) -> list[str]:
     return [
         *parts,
         _figure(
-            plot_criteria(chosen, None), "The information criteria. Small gaps are close calls."
+            plot_criteria(chosen, None),
+            "The information criteria. Small differences are close calls.",
         ),
         _figure(plot_path(chosen, None), "How much of each posterior mean the sparse models keep."),
     ]
@@ -122,7 +124,7 @@ def _effects(chosen: Sparse) -> list[str]:
 
 
 def _missing_data(fit: Fit) -> list[str]:
-    if not fit.imputed:
+    if not fit.model.missing:
         return []
     fractions = missing_information(fit).nlargest(_MOST_FRACTIONS)
     rows = [
@@ -130,7 +132,7 @@ def _missing_data(fit: Fit) -> list[str]:
         *([str(name), f"{each:.2f}"] for name, each in fractions.items()),
     ]
     parts = [SummaryTable(rows, True, "The groups with the most missing information").as_html()]
-    if fit.model.sample is not None:
+    if fit.model.has_rows:
         parts.append(_figure(plot_imputations(fit, None, None), "Imputed and observed values."))
     return parts
 
@@ -168,13 +170,14 @@ def _diagnostics(fit: Fit) -> list[str]:
         for name, r_hat, bulk, tail, error, _ in diagnostic_frame(fit, columns).itertuples()
     ]
     some = "The largest and the slowest coefficients" if len(columns) < count else ""
+    residuals = _paragraph("The fit was saved without its data, so it has no residuals to check.")
+    if fit.model.has_rows:
+        residuals = _figure(plot_residuals(fit, None), "Residuals should show no pattern.")
     heads = ["", "R-hat", "bulk ESS", "tail ESS", "Monte Carlo error"]
     return [
         SummaryTable([heads, *rows], True, some).as_html(),
         _figure(plot_trace(fit, None, None), "The chains should overlap."),
-        _paragraph("The fit was saved without its data, so there are no residuals to check.")
-        if fit.model.sample is None
-        else _figure(plot_residuals(fit, None), "Residuals should show no pattern."),
+        residuals,
     ]
 
 
@@ -184,7 +187,10 @@ def write_page(
     """Write the report of a fit, with one selection from it."""
     fit = chosen.fit
     if (suffix := os.path.splitext(path)[1].lower()) in _OTHER_FORMATS:
-        warn(f"The report is HTML, whatever its name. For {suffix}, open it and export it.")
+        warn(
+            "ignored_argument",
+            f"The report is HTML, whatever its name. For {suffix}, open it and export it.",
+        )
     validated = ""
     scores = []
     if validation is not None:
@@ -209,7 +215,7 @@ def write_page(
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
-        *map(_warning, fit_warnings(fit)),
+        *map(_warning, cautions(fit)),
         *(
             f"<section><h2>{name}</h2>{''.join(parts)}</section>"
             for name, parts in sections.items()

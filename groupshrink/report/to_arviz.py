@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from groupshrink.design.records import Sample
+from groupshrink.estimates.random_effects import correlation_draws, level_index, sd_draws
 from groupshrink.families.responses import Response
 from groupshrink.fit.model import Model
 from groupshrink.fit.records import Fit
-from groupshrink.inference.random_effects import correlation_draws, level_index, sd_draws
 from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import read_only
 from groupshrink.support.resources import check_memory
@@ -36,9 +36,9 @@ def _data_groups(model: Model, sample: Sample, repeated: bool) -> dict[str, dict
     """Return the response, and any trials and frequencies."""
     response, observed, constant = model.family.response, {"y": sample.y}, {}
     if response is Response.SURVIVAL:
-        observed = dict(zip(("start", "stop", "event"), sample.y.T, strict=True))
+        observed = sample.follow_up._asdict()
     elif response is Response.MATCHED:  # its times are only a device
-        observed = {"y": sample.y[:, -1]}
+        observed = {"y": sample.follow_up.event}
     elif response is Response.PROPORTION:
         constant["trials"] = sample.weights
     if sample.frequencies is not None and not repeated:

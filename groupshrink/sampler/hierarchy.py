@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from groupshrink.sampler.priors import PRIORS, HalfCauchy, Law
+from groupshrink.sampler.priors import PRIORS, Distribution, HalfCauchy
 from groupshrink.support.aliases import Array
 
 
@@ -13,7 +13,7 @@ from groupshrink.support.aliases import Array
 class Layer:
     """Scales that share no column, and so can be updated together."""
 
-    law: Law
+    distribution: Distribution
     owner: Array  #: for each column, the number of its scale, or -1 for none
 
 
@@ -60,10 +60,14 @@ def build_hierarchy(
     # Beside a local scale, the scale of a one-column group would only repeat it.
     groups = [group for group in groups if len(group) > (1 if local[group].any() else 0)]
     owner = np.where(local, local.cumsum() - 1, -1)
-    local_laws = PRIORS[local_prior] if local_prior is not None and local.any() else ()
+    local_distributions = PRIORS[local_prior] if local_prior is not None and local.any() else ()
     return Hierarchy(
-        local=[Layer(law, owner) for law in local_laws],
-        grouped=[Layer(law, each) for each in pack(groups, columns) for law in PRIORS[prior]],
+        local=[Layer(distribution, owner) for distribution in local_distributions],
+        grouped=[
+            Layer(distribution, each)
+            for each in pack(groups, columns)
+            for distribution in PRIORS[prior]
+        ],
         overall=Layer(HalfCauchy(), np.zeros(columns, dtype=int)),
         global_scale=global_scale,
     )

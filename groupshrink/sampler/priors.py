@@ -1,4 +1,4 @@
-"""The laws of the scales, and the priors that are made of them.
+"""The distributions of the scales, and the priors that are made of them.
 
 Everything is written for a scale's precision, 1 / scale^2.
 """
@@ -19,7 +19,7 @@ Conditional = Callable[[Array, Array], Array]
 _ONE = np.array(1.0)  # adds to an array in half the time that a Python float does
 
 
-class Law(Protocol):
+class Distribution(Protocol):
     """What the sampler needs to know about the prior of one scale."""
 
     #: Fisher information about a shift of the log precision; it sets step sizes.
@@ -94,8 +94,8 @@ class Exponential:
         return step
 
 
-#: Under each prior, a scale is the product of independent variables with these laws.
-PRIORS: dict[str, tuple[Law, ...]] = {
+#: Under each prior, a scale is the product of independent variables with these distributions.
+PRIORS: dict[str, tuple[Distribution, ...]] = {
     "horseshoe": (HalfCauchy(),),
     "horseshoe+": (HalfCauchy(), HalfCauchy()),
     "lasso": (Exponential(),),

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from groupshrink.sampler.hierarchy import Hierarchy, Layer
-from groupshrink.sampler.priors import Law
+from groupshrink.sampler.priors import Distribution
 from groupshrink.sampler.streams import stream
 from groupshrink.support.aliases import Array
 
@@ -25,7 +25,7 @@ class LayerState:
         count = layer.owner.max() + 1
         chains = (len(state) - 1) // count
         shifted = layer.owner + count * np.arange(chains)[:, None]
-        self.law = layer.law
+        self.distribution = layer.distribution
         self.padded = state
         self.precision = state[:-1]
         #: For each column of each chain, the place of its scale; the spare if it has none.
@@ -36,8 +36,12 @@ class LayerState:
         self._is_local = np.array_equal(layer.owner, np.arange(len(layer.owner)))
         self._factor = np.ones(len(state))
         self._accepted = np.zeros(len(state), dtype=bool)
-        self._conditional = layer.law.conditional(rng, self.total(np.ones(len(self.owner))))
-        self._proposals = stream(lambda shape: layer.law.sample(rng, shape), len(self.precision))
+        self._conditional = layer.distribution.conditional(
+            rng, self.total(np.ones(len(self.owner)))
+        )
+        self._proposals = stream(
+            lambda shape: layer.distribution.sample(rng, shape), len(self.precision)
+        )
         self._thresholds = stream(
             lambda shape: 2 * rng.standard_exponential(shape), len(self.precision)
         )
@@ -97,7 +101,7 @@ class Exchange:
         self._parts = parts
         self._count = count
         information = sum(
-            layer.law.information * np.bincount(move, minlength=count + 1)
+            layer.distribution.information * np.bincount(move, minlength=count + 1)
             for layer, move, _ in parts
         )
         width = np.append(2.4 / np.sqrt(np.maximum(information, 1e-2)[:-1]), 0)
@@ -111,7 +115,7 @@ class Exchange:
         for layer, move, direction in self._parts:
             old = layer.precision
             new = old * factor[move] if direction > 0 else old / factor[move]
-            change = layer.law.log_density(new) - layer.law.log_density(old)
+            change = layer.distribution.log_density(new) - layer.distribution.log_density(old)
             gain = gain + np.bincount(move, change, self._count + 1)
             proposals.append(new)
         accepted = gain > 0
@@ -187,15 +191,15 @@ class Scales:
         parts = [(layer, move[:-1], 1), (local, move[layer.owner[local.covers]], -1)]
         return Exchange(parts, count, rng)
 
-    def laws(self) -> list[tuple[Law, slice]]:
-        """Cut the state into stretches that have one law each. They include the spares."""
-        stretches: list[tuple[Law, slice]] = []
+    def distributions(self) -> list[tuple[Distribution, slice]]:
+        """Cut the state into runs that have one distribution each. They include the spares."""
+        runs: list[tuple[Distribution, slice]] = []
         for layer, place in zip(self._layers, self._slices, strict=True):
             start = place.start
-            if stretches and type(stretches[-1][0]) is type(layer.law):
-                start = stretches.pop()[1].start
-            stretches.append((layer.law, slice(start, place.stop)))
-        return stretches
+            if runs and type(runs[-1][0]) is type(layer.distribution):
+                start = runs.pop()[1].start
+            runs.append((layer.distribution, slice(start, place.stop)))
+        return runs
 
     def membership(self) -> csr_array:
         """Return the matrix that sums, for each column of each chain, its entries of a state."""
@@ -223,7 +227,7 @@ class Scales:
             exchange()
 
     def refresh(
-        self, isolated: Array, strength: Array, rounds: int, backwards: bool = False
+        self, augmented: Array, strength: Array, rounds: int, backwards: bool = False
     ) -> None:
         """Collapsed independence Metropolis steps, given z ~ N(0, 1 + strength v) and not b.
 
@@ -231,7 +235,7 @@ class Scales:
         to any value that the data cannot tell from it. If a coin decides `backwards`,
         the whole is reversible, and so can serve as a Metropolis proposal.
         """
-        squares = isolated * isolated
+        squares = augmented * augmented
         signal = strength / self.precision()
         deviance = _deviance(squares, signal)
         for _ in range(rounds):

@@ -77,25 +77,25 @@ class Band(NamedTuple):
     reference: float  #: its posterior mean for the full model
 
     def first_to_hold_reference(self, sizes: Array) -> int:
-        """Return the smallest candidate whose interval holds the reference, else the last."""
+        """Return the smallest candidate whose interval covers the reference, else the last."""
         holds = np.flatnonzero((self.lower <= self.reference) & (self.reference <= self.upper))
         return int(holds[np.argmin(sizes[holds])]) if len(holds) else len(sizes) - 1
 
 
 def heuristic_bands(
-    fitted: Array, scatter: Array, gaps: Array, sigma: Array, rows: int
+    fitted: Array, scatter: Array, lost_fit: Array, sigma: Array, rows: int
 ) -> dict[str, Band]:
     """Return Hahn and Carvalho's (2015) variance explained and excess error.
 
     `fitted` is X times the posterior mean. `scatter` has, for each draw, X (draw - mean), and
-    `gaps` has, for each candidate, X (mean - candidate).
+    `lost_fit` has, for each candidate, X (mean - candidate).
     """
-    gaps = np.vstack([gaps, np.zeros_like(fitted)])  # the last is the full model
+    lost_fit = np.vstack([lost_fit, np.zeros_like(fitted)])  # the last is the full model
     own = np.einsum("ij,ij->i", scatter, scatter)
     signal = np.maximum(own + 2 * scatter @ fitted + fitted @ fitted, 0) / rows
-    summaries = np.empty((len(HEURISTICS), 3, len(gaps)))
-    for part in blocks(len(gaps), len(sigma)):
-        error = own + 2 * gaps[part] @ scatter.T + np.sum(gaps[part] ** 2, axis=1)[:, None]
+    summaries = np.empty((len(HEURISTICS), 3, len(lost_fit)))
+    for part in blocks(len(lost_fit), len(sigma)):
+        error = own + 2 * lost_fit[part] @ scatter.T + np.sum(lost_fit[part] ** 2, axis=1)[:, None]
         total = np.maximum(error, 0) / rows + sigma**2
         statistics = signal / (signal + total), np.sqrt(total) - sigma
         for summary, draws in zip(summaries, statistics, strict=True):

@@ -27,7 +27,7 @@ class Path:
     #: For each step: what orders it, each group's factor, and X (posterior mean - candidate).
     kappa: Array
     d: Array
-    gaps: Array
+    lost_fit: Array
 
     def __init__(self, fit: Fit, groups: Sequence[Array]) -> None:
         self.posterior = posterior = fit.posterior.on_residuals
@@ -61,7 +61,7 @@ class Path:
 
     def scores(self, criterion: str, estimator: str) -> Array:
         """Return an information criterion for each candidate."""
-        misfit, posterior = np.sum(self.gaps**2, axis=1), self.posterior
+        misfit, posterior = np.sum(self.lost_fit**2, axis=1), self.posterior
         return INFORMATION[criterion](
             Candidates(
                 misfit,
@@ -81,7 +81,7 @@ class Path:
         for part in blocks(len(flat), len(mean)):
             scatter[part] = (flat[part] - mean) @ self._root.T
         sigma = np.sqrt(self.posterior.sigma2.ravel())
-        return heuristic_bands(self._root @ mean, scatter, self.gaps, sigma, self._rows)
+        return heuristic_bands(self._root @ mean, scatter, self.lost_fit, sigma, self._rows)
 
     def choose(self, criterion: str, estimator: str) -> int:
         """Return the step that a criterion prefers."""
@@ -123,7 +123,7 @@ class GarrottePath(Path):
         remainder = self._root @ np.where(holders == 0, mean, 0)
         self.kappa, d = garrotte_path(Z, self.sizes, remainder, signed)
         self.d = with_margins(d, groups, fit.posterior)
-        self.gaps = (1 - self.d) @ Z.T + remainder
+        self.lost_fit = (1 - self.d) @ Z.T + remainder
 
     def coefficients(self, step: int) -> Array:
         return self._parts.T @ self.d[step]
@@ -152,7 +152,7 @@ class RankedPath(Path):
         return result
 
     @cached_property
-    def gaps(self) -> Array:  # type: ignore[override]
+    def lost_fit(self) -> Array:  # type: ignore[override]
         gap, result = self._root @ self.posterior.mean, []
         basis, done = np.empty((len(gap), 0)), np.zeros(len(self.posterior.mean), dtype=bool)
         for step in range(len(self.d)):

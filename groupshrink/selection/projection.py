@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.predictor import RandomDraws
 from groupshrink.fit.records import Fit
 from groupshrink.support.aliases import Array
@@ -23,14 +22,6 @@ def pseudo_inverse(columns: Array) -> Array:
     return np.linalg.pinv(columns / lengths, 1e-11) / lengths[:, None]
 
 
-def about_center(posterior: Posterior) -> Array:
-    """Return the posterior mean, with the regression's value at the centre as its intercept."""
-    params = posterior.mean.copy()
-    if posterior.intercept:
-        params[0] = posterior.centred_intercept_mean
-    return params
-
-
 def complete(fit: Fit, sparse: Array) -> Array:
     """Refit the unpenalised columns around sparse penalised ones, in the form of `about_center`."""
     posterior = fit.posterior.on_residuals
@@ -38,7 +29,7 @@ def complete(fit: Fit, sparse: Array) -> Array:
     if len(kept):
         top = fit.working.marginal_root[: len(kept)]
         lost = np.where(posterior.penalized, posterior.mean - sparse, 0)
-        params[kept] = about_center(posterior)[kept] + solve_triangular(top[:, kept], top @ lost)
+        params[kept] = posterior.about_center[kept] + solve_triangular(top[:, kept], top @ lost)
     return params
 
 
@@ -48,7 +39,7 @@ def _uptake(fit: Fit) -> list[Array]:
 
 def random_means(fit: Fit, params: Array) -> list[Array]:
     """Return the random effects that suit some coefficients, given as by `about_center`."""
-    lost = about_center(fit.posterior.on_residuals) - params
+    lost = fit.posterior.on_residuals.about_center - params
     pairs = zip(fit.posterior.random, _uptake(fit), strict=True)
     return [each.mean + matrix @ lost for each, matrix in pairs]
 

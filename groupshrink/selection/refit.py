@@ -11,12 +11,13 @@ import numpy as np
 from groupshrink.design.records import INTERCEPT
 from groupshrink.families.parameters import Thresholds
 from groupshrink.fit.general import SLAB
-from groupshrink.fit.missing.parts import completed_models
-from groupshrink.fit.records import Fit, Refit, remembered
+from groupshrink.fit.kept import Refit
+from groupshrink.fit.records import Fit, remembered
 from groupshrink.fit.residual_columns import centred_columns
-from groupshrink.selection.projection import about_center, random_means
+from groupshrink.imputation.parts import completed_models
+from groupshrink.selection.projection import random_means
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import warn
+from groupshrink.support.notices import warn
 
 
 def refit(fit: Fit, params: Array) -> Refit:
@@ -25,15 +26,16 @@ def refit(fit: Fit, params: Array) -> Refit:
     unchanged = Refit(params[~free], np.zeros(len(params)))
     if fit.model.family.noise or not (free.any() or fit.model.family.thresholds):
         return unchanged
-    if fit.model.sample is not None:
+    if fit.kept is None:
         return _mean_over_imputations(fit, params) if fit.imputed else _from_rows(fit, params)
-    for each in fit.saved_refits:
+    for each in fit.kept.refits:
         if np.allclose(each.sparse, params[~free], rtol=1e-6, atol=0):
             return each
     warn(
+        "approximate_without_rows",
         "This fit was saved without its data, so the intercept and unpenalised terms of this "
         "selection could be refitted only approximately, and its mean may be off. The selections "
-        "that each criterion makes by default are exact."
+        "that each criterion makes by default are exact.",
     )
     return unchanged
 
@@ -41,7 +43,7 @@ def refit(fit: Fit, params: Array) -> Refit:
 @remembered
 def full_refit(fit: Fit) -> Refit:
     """Return how refitting would change the posterior mean itself: in its intercept, at most."""
-    return refit(fit, about_center(fit.posterior.on_residuals))
+    return refit(fit, fit.posterior.on_residuals.about_center)
 
 
 def refitted_effects(fit: Fit, params: Array, cluster_shift: float) -> list[Array]:
@@ -87,7 +89,7 @@ def _from_rows(fit: Fit, params: Array) -> Refit:
             change[0] += level
     thresholds = None
     if fit.model.family.thresholds:
-        mean = about_center(fit.posterior.on_residuals)
+        mean = fit.posterior.on_residuals.about_center
         thresholds = _best_thresholds(fit, params, change) - _best_thresholds(fit, mean, 0)
     return Refit(params[penalized], change, shift, thresholds)
 
@@ -111,7 +113,7 @@ def _linear_predictor(fit: Fit, X: Array, params: Array, moved: Array | float) -
 
 @remembered
 def _mean_to_maximum(fit: Fit) -> Array:
-    return _to_maximum(fit, about_center(fit.posterior.on_residuals), ~fit.posterior.penalized)
+    return _to_maximum(fit, fit.posterior.on_residuals.about_center, ~fit.posterior.penalized)
 
 
 def _to_maximum(fit: Fit, params: Array, moving: Array, moved: Array | float = 0) -> Array:

@@ -10,15 +10,16 @@ import numpy as np
 
 from groupshrink.design.groups import Group
 from groupshrink.families.parameters import Thresholds
+from groupshrink.fit.kept import Refit
 from groupshrink.fit.predictor import LinearDraws
-from groupshrink.fit.records import Fit, Refit, remembered
+from groupshrink.fit.records import Fit, remembered
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.selection.criteria import CRITERIA, DEFAULT_FDR, FDR, INFORMATION
 from groupshrink.selection.degrees import ESTIMATORS
 from groupshrink.selection.dss import GarrottePath, Path, RankedPath
 from groupshrink.selection.projection import complete, project
 from groupshrink.selection.refit import full_refit, refit, refitted_effects
-from groupshrink.selection.testing.pvalues import group_tests
+from groupshrink.significance.pvalues import check_testable, group_tests
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import check_choice, check_count, listing
 
@@ -137,7 +138,7 @@ class Sparse:
         if partial or not isinstance(encoder, FormulaEncoder):
             return None
         wanted = [bool(used[term.columns].any()) for term in terms]
-        # Only a fit from format 1 can lack a margin, and the formula may then add its columns.
+        # If a margin is not in, the formula may add its columns to the interaction.
         beneath = (terms[j] for each in compress(encoder.margins(), wanted) for j in each)
         if any(not used[term.columns].all() for term in beneath) and encoder.recodes(wanted):
             return None
@@ -168,6 +169,7 @@ def _on_path(
 def _by_tests(
     fit: Fit, groups: list[Group], qvalues: Array, df: str, level: str, q: float
 ) -> Sparse:
+    check_testable(fit)
     penalized = np.array([each.penalized for each in groups], dtype=bool)
     columns = [each.columns for each in groups if each.penalized]
     path = RankedPath(fit, columns, qvalues[penalized], q)

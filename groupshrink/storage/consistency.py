@@ -5,12 +5,14 @@ import pandas as pd
 
 from groupshrink.design.arrays import ArrayEncoder
 from groupshrink.design.records import Layout, Sample
+from groupshrink.fit.kept import ColumnSet, Kept
 from groupshrink.fit.records import Fit
 from groupshrink.fit.working.model import WorkingModel
 from groupshrink.formula.clusters import by_grouping
 from groupshrink.formula.coding import width
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Factor
+from groupshrink.significance.methods import why_untestable
 from groupshrink.storage.expressions import check_expression
 from groupshrink.storage.fields import is_finite_number, require
 from groupshrink.support.aliases import Array
@@ -20,14 +22,18 @@ _MOST_ROWS = 10**15
 _RANDOM_SIZES = "its random effects differ in size"
 
 
-def check_fit(fit: Fit) -> None:
+def check_fit(fit: Fit, version: int) -> None:
     """Refuse a fit whose fields have the right types, but contradict each other."""
     model, layout = fit.model, fit.model.layout
     _check_layout(layout)
     _check_posterior(fit)
     _check_family(fit)
-    _check_saved_tests(fit)
-    _check_gaps(fit)
+    require((fit.kept is None) == model.has_rows, "it has both its rows and their summaries")
+    for sets in fit.known_tests.batches:
+        check_test_columns(fit, sets)
+    _check_missing_values(fit, has_imputations=model.has_rows or version < 4)
+    is_untestable = fit.release == "0.1" if version < 4 else bool(why_untestable(fit))
+    require(fit.working.target is not None or is_untestable, "its working model has no response")
     workings = [fit.working, *fit.imputed]
     for working in workings:
         _check_working_model(fit, working)
@@ -92,7 +98,7 @@ def _check_posterior(fit: Fit) -> None:
 
 
 def _check_family(fit: Fit) -> None:
-    posterior, family, baseline = fit.posterior, fit.model.family, fit.saved_baseline
+    posterior, family, kept = fit.posterior, fit.model.family, fit.kept or Kept()
     count, shapes = len(posterior.mean), {}
     for parameter in family.parameters:
         if parameter != family.noise:
@@ -105,13 +111,13 @@ def _check_family(fit: Fit) -> None:
         and (family.has_intercept or not posterior.intercept),
         "its draws are not those of its family",
     )
-    for each in fit.saved_refits:
+    for each in kept.refits:
         sizes = len(each.sparse) + posterior.free_count, len(each.change)
         require(sizes == (count, count), "a refit does not match the coefficients")
         cuts = len(family.thresholds.labels) if family.thresholds else None
         found = None if each.thresholds is None else len(each.thresholds)
         require(found == cuts, "a refit does not match the thresholds")
-    if baseline is not None:
+    if (baseline := kept.baseline) is not None:
         require(
             len(baseline.strata) == len(baseline.times) == len(baseline.log_hazards)
             and len(baseline.ends) == max(1, len(fit.model.layout.strata)),
@@ -128,38 +134,36 @@ def _check_working_model(fit: Fit, working: WorkingModel) -> None:
     require(
         working.root.shape[1] == len(working.column_scales) == count
         and fit.posterior.free_count <= len(working.root) <= count + 1
-        and (working.target is None or len(working.target) == len(working.root))
-        and (working.target is not None or fit.release == "0.1"),
+        and (working.target is None or len(working.target) == len(working.root)),
         "its parts differ in size",
     )
 
 
-def _check_gaps(fit: Fit) -> None:
-    gaps, problem = fit.model.gaps, "its imputations do not match its rows"
-    require(len(fit.imputed) == (gaps.count if gaps else 0), problem)
-    if gaps is None:
+def _check_missing_values(fit: Fit, has_imputations: bool) -> None:
+    missing, problem = fit.model.missing, "its imputations do not match its rows"
+    require(len(fit.imputed) == (missing.count if missing and has_imputations else 0), problem)
+    if missing is None:
         return
     layout, sample = fit.model.layout, fit.model.sample
     shapes = {(e.root.shape, e.integrated and e.integrated.roots.shape) for e in fit.imputed}
     require(
-        gaps.count > 1 and not len(fit.posterior.tau) % gaps.count and len(shapes) == 1, problem
+        missing.count > 1 and not len(fit.posterior.tau) % missing.count and len(shapes) <= 1,
+        problem,
     )
-    require(gaps.rows and not len(fit.posterior.variances) % gaps.count, problem)
-    for name, rows in gaps.rows.items():
+    require(bool(missing.rows) == has_imputations, problem)
+    require(not len(fit.posterior.variances) % missing.count, problem)
+    for name, rows in missing.rows.items():
         require(len(rows) and _within(rows, fit.posterior.rows or 0), problem)
         if sample is not None:
-            values = gaps.values.get(name, pd.Series())
-            require(len(values) == gaps.count * len(rows) and not values.hasnans, problem)
+            values = missing.values.get(name, pd.Series())
+            require(len(values) == missing.count * len(rows) and not values.hasnans, problem)
             require(name in sample.variables or name in (t.name for t in layout.terms), problem)
 
 
-def _check_saved_tests(fit: Fit) -> None:
-    levels = {f"level {name}": name for name in (*fit.model.grouping.levels, "term", "coef")}
-    for name, pvalues in fit.saved_pvalues.items():
-        tests = 1
-        if name in levels:
-            tests = len(fit.model.grouping.groups(levels[name], fit.model.layout))
-        require(len(pvalues) == tests, "its p-values do not match its groups")
+def check_test_columns(fit: Fit, sets: tuple[ColumnSet, ...]) -> None:
+    """Refuse tests of columns that the fit does not have."""
+    inside = all(len(each) and _within(np.array(each), len(fit.posterior.mean)) for each in sets)
+    require(inside, "its p-values do not match its groups")
 
 
 def _check_random(fit: Fit) -> None:
@@ -183,7 +187,9 @@ def _check_integrated(fit: Fit, working: WorkingModel) -> None:
     if integrated is None:
         return
     roots, rows, columns = integrated.roots.shape
-    is_pooled = bool(fit.imputed) and working is fit.working  # whose tests use each imputation's
+    is_pooled = (
+        bool(fit.model.missing) and working is fit.working
+    )  # whose tests use each imputation's
     require(
         [each.shape for each in integrated.uptake]
         == [(*e.mean.shape, count) for e in posterior.random]

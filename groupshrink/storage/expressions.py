@@ -5,20 +5,14 @@ as it is evaluated, by `allocation_limits` and `memory_budget`.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from groupshrink.design.foreign_columns import decoded
-from groupshrink.design.frames import clean, is_numeric
-from groupshrink.design.records import Encoder, Sample
-from groupshrink.formula.encoder import FormulaEncoder
-from groupshrink.formula.expressions.input_types import describe
 from groupshrink.formula.functions.allocation_limits import MOST_PIECES
 from groupshrink.formula.functions.catalogue import ATTRIBUTES, FUNCTIONS, LIBRARY, PROPERTIES
-from groupshrink.formula.syntax.tree import Node
+from groupshrink.formula.syntax.tree import Node, Rules
 from groupshrink.storage.fields import (
     FLAG,
     TEXT,
@@ -39,7 +33,7 @@ from groupshrink.storage.fields import (
     optional,
     require,
 )
-from groupshrink.support.messages import listing, quietly, warn
+from groupshrink.storage.old_expressions import Format1Rules
 
 _LONGEST_RANGE = 100_000
 _MOST_PADDING = 2_000_000
@@ -94,8 +88,9 @@ NODE = Record(
         "keywords": dict_of(TEXT, instance(Node)),
         "value": is_plain,
         "learned": optional(dict_of(TEXT, is_plain)),
-        "format1": Field(FLAG, otherwise=True),
+        "format1": Field(FLAG, lambda node: node.rules is Format1Rules, otherwise=True),
     },
+    lambda format1, **fields: Node(**fields, rules=Format1Rules if format1 else Rules),
 )
 
 
@@ -214,41 +209,3 @@ def _check_state(node: Node, most: int) -> None:
         require(pieces <= most, f"{node.name}() has more columns than the model")
     if state.get("constraints") is not None:
         require(np.shape(state["constraints"])[1] <= 2 * most, "a constraint is too wide")
-
-
-def upgrade(encoder: Encoder, sample: Sample | None) -> tuple[Encoder, Sample | None]:
-    """Bring the expressions of a version 1 file, and the variables that they read, up to date.
-
-    Bytes become text, as they now do in new rows. Dates learn their unit and time zone.
-    """
-    if not isinstance(encoder, FormulaEncoder):
-        return encoder, sample
-    if sample is not None:
-        with quietly():
-            variables = {
-                name: each if is_numeric(each) else clean(each, name)
-                for name, each in sample.variables.items()
-            }
-        sample = replace(sample, variables=variables)
-    factors = []
-    unknown = {}
-    for factor in encoder.formula.factors:
-        factors.append(
-            replace(factor, levels=decoded(factor.levels), renamed=decoded(factor.renamed))
-        )
-        for node in factor.node.walk():
-            node.value = decoded(node.value)
-            learned = node.learned or {}
-            if "categories" in learned:
-                with quietly():
-                    node.learned = describe(clean(learned["categories"], node.name))
-            elif learned.get("kind") in ("m", "M") and sample is not None:
-                node.learned = describe(sample.variables[node.name])
-            elif learned.get("kind") in ("m", "M") and node is not factor.node:
-                unknown[node.name] = True
-    if unknown:
-        warn(
-            f"This file does not say in which time unit and zone {listing(unknown)} was held. Give "
-            "new rows the same ones as the training rows had, or fit and save again."
-        )
-    return replace(encoder, formula=replace(encoder.formula, factors=factors)), sample

@@ -29,8 +29,10 @@ from groupshrink.storage.consistency import check_fit
 from groupshrink.storage.expressions import forbidden
 from groupshrink.storage.fields import require
 from groupshrink.storage.migration import migrate
+from groupshrink.storage.old_tests import stored_ratios
 from groupshrink.storage.plausibility import check_values
-from groupshrink.storage.schema import SCHEMA
+from groupshrink.storage.schema import SCHEMA, Stored
+from groupshrink.storage.without_rows import without_rows
 from groupshrink.support.messages import listing
 
 _QUOTED = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\"""")
@@ -50,15 +52,19 @@ def _without_functions(node: Node) -> Node:
 
 
 def _decode(content: Content) -> Fit:
-    fit = Reader(SCHEMA, content.arrays, content.version).decode(content.fit)
-    require(isinstance(fit, Fit), "it holds no fit")
-    check_fit(fit)
-    check_values(fit)
-    return fit
+    stored = Reader(SCHEMA, content.arrays, content.version).decode(content.fit)
+    require(isinstance(stored, Stored), "it holds no fit")
+    check_fit(stored.fit, content.version)
+    check_values(stored.fit)
+    if stored.pvalues:
+        return replace(stored.fit, known_tests=stored_ratios(stored.fit, stored.pvalues))
+    return stored.fit
 
 
-def write_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
+def write_fit(fit: Fit, path: str | os.PathLike[str], remove_data: bool) -> None:
     """Write a fit, without the user's functions and without rows that it did not use."""
+    if remove_data or fit.kept:
+        fit = without_rows(fit)
     model = fit.model
     encoder, sample = model.encoder, model.sample
     if isinstance(encoder, FormulaEncoder):
@@ -76,7 +82,7 @@ def write_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
     # A subset's text may name someone whose rows were left out.
     subset = _QUOTED.sub("'...'", model.subset)
     model = replace(model, encoder=encoder, sample=sample, subset=subset)
-    fit = replace(fit, model=model, saved_profiles=fit.profiles)
+    fit = replace(fit, model=model, known_profiles=fit.profiles)
     writer = Writer(SCHEMA)
     encoded = writer.encode(fit)
     try:  # what load() would refuse must be found now, while the fit still exists
@@ -104,7 +110,6 @@ def read_fit(path: str | os.PathLike[str], functions: Mapping[str, Any] | None) 
             raise FileFormatError(
                 f"{path} is truncated or damaged ({error}). Restore a copy, or fit and save again."
             ) from error
-    fit = migrate(fit, content.version)
 
     own = [n for each in _factors(fit.model.encoder) for n in each.node.walk() if n.kind == "user"]
     for node in own:
@@ -114,4 +119,4 @@ def read_fit(path: str | os.PathLike[str], functions: Mapping[str, Any] | None) 
             f"The formula calls {listing(absent)}, which a file cannot hold. Pass the same "
             f"function again: load(path, functions={{{absent[0]!r}: {absent[0]}}})."
         )
-    return fit
+    return migrate(fit, content.version)

@@ -1,94 +1,71 @@
-"""Brings a fit from an older format up to today's records. Its draws are never changed."""
+"""Turns a fit from an older format into one of today's. Its draws are never changed.
+
+What an older release found wrongly is renewed as far as the file allows, and any doubt that
+remains becomes one of the fit's warnings.
+"""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
+from groupshrink.effects.aliasing import shortened_factors
 from groupshrink.fit.absorption import absorbed_columns
-from groupshrink.fit.posterior import Posterior
-from groupshrink.fit.records import Fit, Refit
-from groupshrink.fit.working.model import Integrated, WorkingModel
-from groupshrink.storage.expressions import upgrade
-from groupshrink.storage.fields import require
-from groupshrink.support.aliases import Array
-
-
-class OlderPosterior(NamedTuple):
-    """Formats 1 and 2 held the draws and the working model in one record."""
-
-    posterior: Posterior
-    working: WorkingModel
-
-
-def split_posterior(
-    root: Array | None,
-    target: Array | None,
-    total_squares: float,
-    mean_weight: float,
-    integrated: Integrated | None,
-    deviations: Array | None,
-    explained: float | None,
-    level: Array,
-    level_mean: float,
-    alpha: Array | None,
-    **fields: Any,
-) -> Posterior | OlderPosterior:
-    """Build the record named Posterior, in any format."""
-    fields |= {"centred_intercept": level, "centred_intercept_mean": level_mean}
-    if alpha is not None:
-        fields["own"] = {"alpha": alpha}
-    if root is None:
-        if deviations is None or explained is None:
-            raise ValueError("its posterior is incomplete")
-        return Posterior(**fields, column_sds=deviations, rsquared=explained)
-    first, total_weight = int(fields["intercept"]), fields["nobs"] * mean_weight
-    if deviations is None:
-        deviations = np.linalg.norm(root[first:], axis=0) / np.sqrt(total_weight)
-    posterior = Posterior(**fields, column_sds=deviations)
-    if margins := posterior.margins:
-        sound = margins.count == root.shape[1] and margins.is_sound
-        require(sound, "its interactions do not match its columns")
-        root = margins.residual_columns(root)
-    scales = np.linalg.norm(root, axis=0) / np.sqrt(total_weight)
-    scales[scales == 0] = 1
-    working = WorkingModel(root, target, total_squares, scales, integrated=integrated)
-    if explained is None:
-        explained = working.rsquared(posterior)
-    return OlderPosterior(replace(posterior, rsquared=explained), working)
-
-
-def with_even_draws(roots: Array, **fields: Any) -> Integrated:
-    """Build the record named Integrated. Format 2 spaced its draws evenly, and unnumbered."""
-    if fields["positions"] is None:
-        count = len(roots) - 1
-        fields["draws"] = np.zeros(count, dtype=int)
-        fields["positions"] = (np.arange(count) + 0.5) / count
-        fields["probabilities"] = np.full(count, 1 / count)
-    return Integrated(roots, **fields)
+from groupshrink.fit.kept import Kept, Refit
+from groupshrink.fit.model import GIVEN
+from groupshrink.fit.records import Fit
+from groupshrink.fit.working.linearisation import working_model
+from groupshrink.storage.old_expressions import upgrade
+from groupshrink.storage.old_tests import (
+    EstimableTests,
+    PooledTests,
+    TestsOfRelease2,
+)
+from groupshrink.storage.old_warnings import (
+    OUTDATED_PRIOR,
+    OUTDATED_TESTS,
+    PRECISION_WEIGHTS,
+    UNTESTABLE_INTERACTIONS,
+    UNTESTABLE_WITHOUT_ROWS,
+    has_few_distant_clusters,
+)
 
 
 def migrate(fit: Fit, version: int) -> Fit:
-    """Renew whatever an older release found wrongly, as far as the file allows."""
+    """Return the fit as every other module takes it."""
     if version == 1:
-        encoder, sample = upgrade(fit.model.encoder, fit.model.sample)
-        fit = replace(fit, model=replace(fit.model, encoder=encoder, sample=sample))
+        fit = _from_format_1(fit)
     if version == 2 and fit.release == "0.2":
-        fit = _with_sound_tests(fit)
-    if version < 3 and fit.model.sample is not None:
-        fit = replace(fit, saved_profiles=None)
-    return fit
+        fit = _with_sound_working_model(fit)
+    if version < 4:
+        fit = _with_doubts(_with_summaries(fit))
+        is_outdated = not fit.procedure.averaged_working_model and not fit.known_tests.batches
+        if fit.kept and fit.imputed:
+            fit = replace(fit, imputed=[], known_tests=PooledTests(source=fit))
+        elif fit.kept and is_outdated:
+            fit = replace(fit, known_tests=TestsOfRelease2(source=fit))
+    if fit.kept:
+        return fit
+    if not fit.procedure.averaged_working_model:
+        fit = replace(fit, known_tests=EstimableTests(source=fit))
+    return replace(fit, known_profiles=None)  # the rows give them afresh, with today's fields
 
 
-def _with_sound_tests(fit: Fit) -> Fit:
+def _from_format_1(fit: Fit) -> Fit:
+    encoder, sample = upgrade(fit.model.encoder, fit.model.sample)
+    warnings = [PRECISION_WEIGHTS] if fit.model.weighted else []
+    return replace(fit, model=replace(fit.model, encoder=encoder, sample=sample, warnings=warnings))
+
+
+def _with_sound_working_model(fit: Fit) -> Fit:
     model, terms = fit.model, fit.model.layout.terms
     has_products = any(len(term.variables) > 1 for term in terms) and fit.posterior.margins
     if model.is_normal and not has_products:
         return fit
-    if model.sample is not None and not _has_absorbed_columns(fit):
-        return replace(fit, saved_working=None)
-    working = replace(fit.working, outdated=True)
-    return replace(fit, saved_working=working, saved_refits=_relative_refits(fit))
+    if fit.kept:
+        fit = replace(fit, kept=replace(fit.kept, refits=_relative_refits(fit, fit.kept)))
+    elif not _has_absorbed_columns(fit):
+        return replace(fit, working=working_model(model, fit.posterior))
+    return replace(fit, procedure=replace(fit.procedure, averaged_working_model=False))
 
 
 def _has_absorbed_columns(fit: Fit) -> bool:
@@ -97,11 +74,45 @@ def _has_absorbed_columns(fit: Fit) -> bool:
     return blocks is not None and bool(absorbed_columns(fit.model, every, blocks).any())
 
 
-def _relative_refits(fit: Fit) -> list[Refit]:
+def _relative_refits(fit: Fit, kept: Kept) -> list[Refit]:
     """Take from each refit's slopes the move that the full model's, which is first, made too."""
-    if not fit.saved_refits:
+    if not kept.refits:
         return []
-    shift = fit.saved_refits[0].change.copy()
+    shift = kept.refits[0].change.copy()
     if fit.posterior.intercept:
         shift[0] = 0
-    return [replace(each, change=each.change - shift) for each in fit.saved_refits]
+    return [replace(each, change=each.change - shift) for each in kept.refits]
+
+
+def _with_summaries(fit: Fit) -> Fit:
+    """Fill in what format 4 keeps, as far as the other fields tell it."""
+    model, kept = fit.model, fit.kept
+    if model.sample is not None and model.sample.frequencies is not None:
+        model = replace(model, freq_weights_name=model.freq_weights_name or GIVEN)
+    if kept and not model.family.is_partial:
+        nested = {term.variables[0]: term.name for term in shortened_factors(fit)}
+        kept = replace(kept, nested_factors=nested)
+    if kept and (missing := model.missing):
+        kept = replace(
+            kept,
+            missing_counts={name: len(rows) for name, rows in missing.rows.items()},
+            incomplete_row_count=len(missing.incomplete_rows),
+        )
+    return replace(fit, model=model, kept=kept)
+
+
+def _with_doubts(fit: Fit) -> Fit:
+    """Add what is known to be wrong with a fit of its release, which a later one may have saved."""
+    doubts = []
+    if fit.release == "0.1" and any(fit.model.encoder.margins()):
+        doubts.append(UNTESTABLE_INTERACTIONS)
+        fit = replace(fit, working=replace(fit.working, target=None))
+    elif fit.working.target is None and fit.kept:
+        doubts.append(UNTESTABLE_WITHOUT_ROWS)
+    elif fit.working.target is None:
+        fit = replace(fit, working=working_model(fit.model, fit.posterior))
+    if fit.kept and not fit.procedure.averaged_working_model:
+        doubts.append(OUTDATED_TESTS)
+    elif fit.release == "0.2" and has_few_distant_clusters(fit):
+        doubts.append(OUTDATED_PRIOR)
+    return replace(fit, warnings=[*fit.warnings, *doubts])

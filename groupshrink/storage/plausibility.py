@@ -21,16 +21,21 @@ def check_values(fit: Fit) -> None:
             shares = np.append(integrated.positions, integrated.probabilities)
             sound = _are_shares(shares) and np.isclose(integrated.probabilities.sum(), 1)
             require(sound and integrated.variance >= 0, "its random effects are damaged")
-    for pvalues in fit.saved_pvalues.values():
-        require(_are_shares(pvalues[~np.isnan(pvalues)]), "a p-value is not a probability")
+    for tests in fit.known_tests.batches.values():
+        check_pvalues(np.array([(each.pvalue, each.missing_information) for each in tests]))
     for profile in fit.profiles.values():
         require(profile.totals is None or np.all(profile.totals >= 0), "a count is negative")
-    if baseline := fit.saved_baseline:
+    if fit.kept and (baseline := fit.kept.baseline):
         order = np.lexsort([baseline.times, baseline.strata])
         in_order = np.array_equal(order, np.arange(len(order)))
         require(in_order and not np.isnan(baseline.ends).any(), "its baseline hazard is damaged")
     if fit.model.sample is not None:
         _check_weights(fit.model.sample)
+
+
+def check_pvalues(pvalues: Array) -> None:
+    """Refuse p-values outside 0 to 1. A group that cannot be tested has NaN."""
+    require(_are_shares(pvalues[~np.isnan(pvalues)]), "a p-value is not a probability")
 
 
 def _are_shares(values: Array) -> bool:

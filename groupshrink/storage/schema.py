@@ -3,22 +3,24 @@
 A file may hold nothing else. A field that a version lacks states its value in such files.
 """
 
+from collections.abc import Callable
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from groupshrink.design.arrays import ArrayEncoder
 from groupshrink.design.groups import Grouping
-from groupshrink.design.missing import Gaps
+from groupshrink.design.missing import MissingValues
 from groupshrink.design.records import Clusters, Layout, Outcome, RandomTerm, Sample, Term
 from groupshrink.families.registry import FAMILIES, read_family
+from groupshrink.fit.kept import Baseline, ColumnSet, GroupTest, Kept, KnownTests, Refit
 from groupshrink.fit.margins import Margins
 from groupshrink.fit.model import Model
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.predictor import RandomDraws
-from groupshrink.fit.records import Baseline, Fit, Refit
+from groupshrink.fit.records import Fit, Procedure
 from groupshrink.fit.settings import Prior
 from groupshrink.fit.variables.summaries import Profile
 from groupshrink.fit.working.model import Integrated, WorkingModel
@@ -27,6 +29,7 @@ from groupshrink.formula.factors import Coding, Factor
 from groupshrink.formula.structure import Bracket, Formula
 from groupshrink.formula.syntax.tree import Node
 from groupshrink.sampler.priors import PRIORS
+from groupshrink.significance.pvalues import column_sets
 from groupshrink.storage.expressions import NODE
 from groupshrink.storage.fields import (
     COLUMN,
@@ -54,21 +57,77 @@ from groupshrink.storage.fields import (
     require,
     tuple_of,
 )
-from groupshrink.storage.migration import OlderPosterior, split_posterior, with_even_draws
+from groupshrink.storage.old_records import (
+    OlderPosterior,
+    OutdatedWorkingModel,
+    marked_working_model,
+    split_posterior,
+    with_even_draws,
+)
+from groupshrink.storage.old_warnings import from_text
+from groupshrink.support.aliases import Array
+from groupshrink.support.notices import Notice
+from groupshrink.support.warning_codes import CATEGORIES
 
 
-def _fit(encoder: Any, specification: Any, sample: Any, **fields: Any) -> Fit:
-    settings = vars(specification)
+class Stored(NamedTuple):
+    """A decoded file: its fit, and the fields that only older formats have."""
+
+    fit: Fit
+    pvalues: dict[str, Array]
+
+
+def _fit(encoder: Any, specification: Any, sample: Any, **fields: Any) -> Stored:
+    settings, layout = vars(specification), encoder.layout
     del settings["has_terms"]
+    settings["missing"] = settings.pop("gaps")
+    names = [*(term.name for term in layout.terms), *layout.names, *layout.left_out]
+    for each in (settings, fields):
+        each["warnings"] += [from_text(note, names) for note in each.pop("notes") or []]
     family = read_family(settings.pop("family"), settings.pop("student_df"), "")
-    model = Model(encoder, sample, family.for_layout(encoder.layout), **settings)
+    model = Model(encoder, sample, family.for_layout(layout), **settings)
     if isinstance(fields["posterior"], OlderPosterior):
         fields["posterior"], fields["working"] = fields["posterior"]
         fields["release"] = "0.1" if fields["working"].target is None else "0.2"
+    if is_outdated := isinstance(fields["working"], OutdatedWorkingModel):
+        fields["working"] = fields["working"].working
     require(fields["working"] is not None, "it has no working model")
-    for name in ("working", "profiles", "refits", "baseline", "pvalues", "absorbed"):
-        fields[f"saved_{name}"] = fields.pop(name)
-    return Fit(model, **fields)
+    old = {name: fields.pop(name) for name in ("saved_events", "absorbed", "baseline", "refits")}
+    if fields["procedure"] is None:  # as in every format before 4
+        is_recent = fields["release"] not in ("0.1", "0.2")
+        fields["procedure"] = Procedure(is_recent, is_recent, not is_outdated)
+        if sample is None:
+            fields["kept"] = Kept(
+                event_count=old["saved_events"],
+                absorbed_variables=old["absorbed"] or {},
+                baseline=old["baseline"],
+                refits=old["refits"] or [],
+            )
+    pvalues, batches = fields.pop("pvalues") or {}, dict(fields.pop("tests"))
+    profiles = fields.pop("profiles")
+    fit = Fit(model, **fields, known_profiles=profiles, known_tests=KnownTests(batches))
+    return Stored(fit, pvalues)
+
+
+class _Batch(NamedTuple):
+    """The tests of some sets of columns. A file holds them as arrays."""
+
+    sets: tuple[ColumnSet, ...]
+    tests: list[GroupTest]
+
+
+def _batch(
+    columns: Array, sizes: Array, df: Array, pvalues: Array, methods: list[str], fractions: Array
+) -> _Batch:
+    require(sizes.min() > 0 and sizes.sum() == len(columns), "its tests do not match its columns")
+    sets = column_sets(np.split(columns, sizes.cumsum()[:-1]))
+    require(len(sets) == len(df), "its tests do not match its columns")
+    rows = zip(df.tolist(), pvalues.tolist(), methods, fractions.tolist(), strict=True)
+    return _Batch(sets, [GroupTest(*each) for each in rows])
+
+
+def _of_tests(name: str) -> Callable[[_Batch], Array]:
+    return lambda batch: np.array([getattr(test, name) for test in batch.tests])
 
 
 def _added(check: Check, value: Any = None) -> Field:
@@ -86,7 +145,19 @@ def _retired_in_3(check: Check, since: int = 1) -> Field:
     return Field(check, None, None, since, retired=3)
 
 
+def _added_in_4(check: Check, value: Any = None, source: Any = None) -> Field:
+    """A field that version 4 added, with its value in older files."""
+    return Field(check, source, value, since=4)
+
+
+def _retired_in_4(check: Check, since: int) -> Field:
+    """A field that version 4 keeps elsewhere, or not at all."""
+    return Field(check, None, None, since, retired=4)
+
+
 _LEVELS, _PLACES = list_of(tuple_of(is_label)), tuple_of(is_count)
+
+_ABSORBED = dict_of(TEXT, one_of("strata", "time", "partly"))
 
 SCHEMA = {
     "Fit": Record(
@@ -96,22 +167,63 @@ SCHEMA = {
             "specification": Field(instance(SimpleNamespace), "model"),
             "sample": Field(optional(instance(Sample)), lambda fit: fit.model.sample),
             "posterior": instance(Posterior, OlderPosterior),
-            "working": _added_in_3(instance(WorkingModel)),
+            "working": _added_in_3(instance(WorkingModel, OutdatedWorkingModel)),
             "profiles": dict_of(TEXT, instance(Profile)),
             "warmup": is_count,
             "seed": lambda seed: INTEGER(seed) and seed >= 0,
             "imputed": _added_in_3(list_of(instance(WorkingModel)), []),
             "release": _added_in_3(TEXT),
-            "notes": _added(list_of(TEXT), []),
-            "refits": Field(list_of(instance(Refit)), "saved_refits", []),
-            "baseline": Field(optional(instance(Baseline)), "saved_baseline", None),
-            "saved_events": _added(optional(is_count), None),
-            "pvalues": _added_in_3(dict_of(TEXT, any_floats(1)), {}, "saved_pvalues"),
-            "absorbed": _added_in_3(
-                dict_of(TEXT, one_of("strata", "time", "partly")), {}, "saved_absorbed"
+            "warnings": _added_in_4(list_of(instance(Notice)), []),
+            "procedure": _added_in_4(instance(Procedure)),
+            "kept": _added_in_4(optional(instance(Kept))),
+            "tests": _added_in_4(
+                list_of(instance(_Batch)),
+                [],
+                lambda fit: [_Batch(*each) for each in fit.known_tests.batches.items()],
             ),
+            "notes": _retired_in_4(list_of(TEXT), since=2),
+            "refits": _retired_in_4(list_of(instance(Refit)), since=2),
+            "baseline": _retired_in_4(optional(instance(Baseline)), since=2),
+            "saved_events": _retired_in_4(optional(is_count), since=2),
+            "pvalues": _retired_in_4(dict_of(TEXT, any_floats(1)), since=3),
+            "absorbed": _retired_in_4(_ABSORBED, since=3),
         },
         _fit,
+    ),
+    "Warning": Record(
+        Notice, {"code": one_of(*CATEGORIES), "message": TEXT, "terms": tuple_of(TEXT)}, since=4
+    ),
+    "Procedure": Record(
+        Procedure,
+        {"mixture_of_scales": FLAG, "generalised_margins": FLAG, "averaged_working_model": FLAG},
+        since=4,
+    ),
+    "Kept": Record(
+        Kept,
+        {
+            "event_count": optional(is_count),
+            "absorbed_variables": _ABSORBED,
+            "nested_factors": dict_of(TEXT, TEXT),
+            "terms_with_empty_cells": list_of(TEXT),
+            "missing_counts": dict_of(TEXT, is_count),
+            "incomplete_row_count": is_count,
+            "baseline": optional(instance(Baseline)),
+            "refits": list_of(instance(Refit)),
+        },
+        since=4,
+    ),
+    "Tests": Record(
+        _Batch,
+        {
+            "columns": Field(INTEGERS, lambda batch: np.concatenate(batch.sets)),
+            "sizes": Field(INTEGERS, lambda batch: np.array(list(map(len, batch.sets)))),
+            "df": Field(INTEGERS, _of_tests("df")),
+            "pvalues": Field(any_floats(1), _of_tests("pvalue")),
+            "methods": Field(list_of(TEXT), lambda batch: [each.method for each in batch.tests]),
+            "fractions": Field(any_floats(1), _of_tests("missing_information")),
+        },
+        _batch,
+        since=4,
     ),
     "Specification": Record(
         Model,
@@ -127,15 +239,16 @@ SCHEMA = {
             "student_df": Field(
                 optional(is_positive), lambda m: getattr(m.family, "df", None), None
             ),
-            "notes": _added(list_of(TEXT), []),
-            "gaps": _added_in_3(optional(instance(Gaps))),
+            "notes": _retired_in_4(list_of(TEXT), since=2),
+            "warnings": _added_in_4(list_of(instance(Notice)), []),
+            "gaps": _added_in_3(optional(instance(MissingValues)), source="missing"),
             "subset": _added_in_3(TEXT, ""),
             "freq_weights_name": _added_in_3(TEXT, ""),
         },
         SimpleNamespace,
     ),
     "Gaps": Record(
-        Gaps,
+        MissingValues,
         {
             "rows": dict_of(TEXT, INTEGERS),
             "count": is_count,
@@ -197,8 +310,9 @@ SCHEMA = {
             "averaging": optional(instance(Margins)),
             "integrated": optional(instance(Integrated)),
             "dispersion_df": lambda df: is_positive(df) or (type(df) is float and df == np.inf),
-            "outdated": FLAG,
+            "outdated": _retired_in_4(FLAG, since=3),
         },
+        marked_working_model,
         since=3,
     ),
     "Margins": Record(

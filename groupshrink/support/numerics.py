@@ -1,11 +1,14 @@
 """Array helpers, and summaries of draws that keep memory bounded."""
 
+import numbers
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from groupshrink.support.aliases import Array
+from groupshrink.support.notices import warn
 from groupshrink.support.resources import blocks
 
 
@@ -62,3 +65,15 @@ def stratified_order(points: Array, axis: int = 0) -> Array:
         return order
     halves = np.array_split(order, 2)
     return np.concatenate([each[stratified_order(points[each], axis + 1)] for each in halves])
+
+
+def tails(alpha: Any) -> list[float]:
+    """Return the two quantiles that bound a central interval."""
+    if not isinstance(alpha, numbers.Real) or not 0 < float(alpha) < 1:
+        raise ValueError(f"alpha must lie between 0 and 1 (0.05 for 95%), not {alpha!r}.")
+    if float(alpha) > 0.75:
+        warn(
+            "interval_level",
+            f"alpha={alpha} gives a {1 - float(alpha):.0%} interval; alpha=0.05 gives 95%.",
+        )
+    return [float(alpha) / 2, 1 - float(alpha) / 2]

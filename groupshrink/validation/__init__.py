@@ -1,1 +1,1 @@
-"""Checks of a fit: convergence, residuals, and accuracy on rows left out."""
+"""Accuracy on rows that were left out: cross-validation and leave-one-out estimates."""

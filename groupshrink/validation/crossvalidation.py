@@ -8,21 +8,15 @@ import pandas as pd
 from joblib import delayed
 
 from groupshrink.families.responses import Response
-from groupshrink.fit.missing.completing import with_gaps
 from groupshrink.fit.model import Model
 from groupshrink.formula.cluster_labels import Numbering, find_labels
+from groupshrink.imputation.completing import design_with_missing
 from groupshrink.sampler.chains import Run
 from groupshrink.selection.criteria import CRITERIA, FDR
 from groupshrink.selection.degrees import ESTIMATORS
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import (
-    ConvergenceWarning,
-    check_choice,
-    check_count,
-    counted,
-    noting,
-    warn,
-)
+from groupshrink.support.messages import check_choice, check_count, counted
+from groupshrink.support.notices import Notice, collecting, warn
 from groupshrink.support.resources import check_memory, progress_bar, workers
 from groupshrink.validation.folds import Fold, run_fold
 
@@ -55,7 +49,7 @@ class CrossValidation:
     predictions: pd.DataFrame
     _model: Model = field(compare=False)
     _scheme: str = field(compare=False)  #: how the rows were dealt, in words
-    _warnings: list[str] = field(compare=False)
+    _warnings: list[Notice] = field(compare=False)
 
     def __repr__(self) -> str:
         errors = self.errors.to_string(
@@ -115,24 +109,27 @@ def _report(folds: list[Fold]) -> None:
         raise ValueError(f"Every cross-validation fold failed. {failures[0]}")
     if failures:
         warn(
+            "failed_folds",
             f"{len(failures)} of {len(folds)} folds could not be fitted, so every method predicts "
-            f"their rows by the other rows' mean. {failures[0]}"
+            f"their rows by the other rows' mean. {failures[0]}",
         )
     fitted = [each for each in folds if each.selected]
     if borrowed := [each.problem for each in fitted if each.problem]:
         warn(
+            "failed_folds",
             f"{len(borrowed)} of {len(folds)} folds could not learn the formula from their own "
-            f"rows, and used the knots and levels of all the rows. {borrowed[0]}"
+            f"rows, and used the knots and levels of all the rows. {borrowed[0]}",
         )
     if failed := sum(not each.converged for each in fitted):
         warn(
+            "not_converged",
             f"{failed} of {len(folds)} folds did not converge. Raise draws= and warmup=.",
-            ConvergenceWarning,
         )
     if unseen := sum(each.unseen for each in fitted):
         warn(
+            "unseen_levels",
             f"In {counted(unseen, 'test row')}, a level was absent from the training rows. Such a "
-            "level is given the average effect of the others."
+            "level is given the average effect of the others.",
         )
 
 
@@ -171,17 +168,18 @@ def cross_validate(
 ) -> CrossValidation:
     """Refit the model without each fold in turn, and score the predictions for that fold."""
     check_choice("df", df, ESTIMATORS)
-    if model.gaps and model.gaps.are_given:
+    if model.missing and model.missing.are_given:
         raise ValueError(
             "Completed frames were imputed with every row's response, so held-out rows would seem "
-            "easier to predict than they are. Pass the data with gaps, and missing='impute'."
+            "easier to predict than they are. Pass the data with missing values, and "
+            "missing='impute'."
         )
     given, original = np.ndim(folds) > 0 or isinstance(folds, str), model
     model = model if given else _unrepeated(model)
     level, rng = model.grouping.level_name(level), np.random.default_rng(seed)
     deals = _deal(model, folds, repeats, rng)
     done, predictions, ancillary = _run_folds(model, deals, df, level, run, rng)
-    with noting() as notes:
+    with collecting() as found:
         _report(done)
     groups = model.grouping.groups(level, model.layout)
     names = pd.Index([group.name for group in groups], name="group")
@@ -192,7 +190,7 @@ def cross_validate(
     scheme = f"{len(done) // len(deals)} {'given' if given else 'random'} folds"
     if repeats > 1:
         scheme += f", dealt {repeats} times"
-    return CrossValidation(errors, frequency, _stacked(model, predictions), original, scheme, notes)
+    return CrossValidation(errors, frequency, _stacked(model, predictions), original, scheme, found)
 
 
 def _stacked(model: Model, predictions: Array) -> pd.DataFrame:
@@ -212,7 +210,7 @@ def _run_folds(
     seeds = rng.integers(2**32, size=len(tests)).tolist()
     rows, columns = model.training("Cross-validation").X.shape
     seconds = run.seconds(rows, columns) * (1 if model.is_normal else 4 + rows / 1000)
-    if model.gaps:
+    if model.missing:
         seconds *= 5
     runner = workers(run.n_jobs, len(tests), len(tests) * (0.2 + seconds))
     check_memory(
@@ -236,7 +234,7 @@ def _run_folds(
     return done, predictions, ancillary
 
 
-def describe_validation(validation: Any, model: Model) -> tuple[str, list[str]]:
+def describe_validation(validation: Any, model: Model) -> tuple[str, list[Notice]]:
     """Say how the rows were dealt and what went amiss; refuse the validation of another model."""
     if not isinstance(validation, CrossValidation):
         raise TypeError(
@@ -268,9 +266,11 @@ def _outline(model: Model) -> tuple[Any, ...]:
 
 def _same_rows(first: Model, second: Model) -> bool:
     """A fit saved without its data has no rows to compare."""
-    if second.sample is None:
+    if not second.has_rows:
         return True
-    return np.array_equal(with_gaps(first), with_gaps(second), equal_nan=True) and all(
+    return np.array_equal(
+        design_with_missing(first), design_with_missing(second), equal_nan=True
+    ) and all(
         np.array_equal(getattr(first.sample, name), getattr(second.sample, name))
         for name in ("y", "weights", "offset", "counts")
     )

@@ -7,20 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from groupshrink.design.records import Block, is_constant
+from groupshrink.diagnostics.convergence import check_convergence
 from groupshrink.families.links import IDENTITY
 from groupshrink.fit.assembly import estimable, keeping
-from groupshrink.fit.missing.completing import completed, filled_sample
-from groupshrink.fit.missing.estimation import fit_model
-from groupshrink.fit.missing.imputing import impute, stacked
+from groupshrink.fit.estimation import fit_complete
 from groupshrink.fit.model import Model
-from groupshrink.inference.prediction import Expectation
+from groupshrink.imputation.completing import completed, filled_sample
+from groupshrink.imputation.fitting import fit_imputed
+from groupshrink.imputation.imputing import impute, stacked
+from groupshrink.prediction.expected import Expectation
 from groupshrink.sampler.chains import Run
 from groupshrink.selection.criteria import CRITERIA, FDR
 from groupshrink.selection.sparse import select
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import quietly
+from groupshrink.support.notices import quietly
 from groupshrink.support.resources import one_blas_thread
-from groupshrink.validation.diagnostics import check_convergence
 
 
 class Fold(NamedTuple):
@@ -52,32 +53,32 @@ def _borrowed(model: Model, test: Array) -> tuple[Model, Block, int]:
 
 
 def _imputed_without(model: Model, test: Array, seed: int) -> Model:
-    """Impute every gap from the training rows, without the test rows' responses."""
-    if model.gaps is None:
+    """Impute every missing value from the training rows, without the test rows' responses."""
+    if model.missing is None:
         return model
-    generators = np.random.default_rng(seed).spawn(model.gaps.count)
-    fillings = [impute(model, each, test) for each in generators]
-    gaps = replace(model.gaps, values=stacked(fillings))
-    return replace(completed(model, fillings[0]), gaps=gaps)
+    generators = np.random.default_rng(seed).spawn(model.missing.count)
+    imputations = [impute(model, each, test) for each in generators]
+    missing = replace(model.missing, values=stacked(imputations))
+    return replace(completed(model, imputations[0]), missing=missing)
 
 
-def _with_its_own_gaps(fold: Model, whole: Model) -> Model:
-    if whole.gaps is None:
+def _with_its_own_missing_values(fold: Model, whole: Model) -> Model:
+    if whole.missing is None:
         return fold
-    gaps = whole.gaps.take(np.isin(whole.training("Folds").rows, fold.training("Folds").rows))
-    return replace(fold, gaps=gaps if gaps.rows else None)
+    missing = whole.missing.take(np.isin(whole.training("Folds").rows, fold.training("Folds").rows))
+    return replace(fold, missing=missing if missing.rows else None)
 
 
 def _versions(fold: Model, whole: Model, test: Array, held_out: Block) -> Iterator[Block]:
     """Yield the test rows, as each imputation completes them."""
-    if whole.gaps is None or not (gaps := whole.gaps.take(test)).rows:
+    if whole.missing is None or not (missing := whole.missing.take(test)).rows:
         yield held_out
         return
     rows = replace(
         whole.training("Folds").take(test), X=held_out.X, clusters=list(held_out.clusters)
     )
-    for number in range(gaps.count):
-        filled = filled_sample(fold.encoder, rows, gaps, gaps.filling(number))
+    for number in range(missing.count):
+        filled = filled_sample(fold.encoder, rows, missing, missing.imputation(number))
         yield held_out._replace(X=filled.X, clusters=filled.clusters)
 
 
@@ -131,8 +132,9 @@ def run_fold(model: Model, test: Array, df: str, level: str, run: Run, seed: int
         refit = _with_its_own_grades(refit)
         kept = estimable(refit, any_aliased=True)
         refit, held_out = keeping(refit, kept), held_out._replace(X=held_out.X[:, kept])
-        refit = _with_its_own_gaps(refit, model)
-        fit = fit_model(refit, run._replace(n_jobs=1, progress=False), seed)
+        refit = _with_its_own_missing_values(refit, model)
+        fitting = fit_imputed if refit.missing else fit_complete
+        fit = fitting(refit, run._replace(n_jobs=1, progress=False), seed)
     except ValueError as error:
         return _without_predictors(model, test, str(error))
     selections = [select(fit, criterion, df, level) for criterion in (*CRITERIA, FDR)]
@@ -149,6 +151,6 @@ def run_fold(model: Model, test: Array, df: str, level: str, run: Run, seed: int
         means,
         float(fit.posterior.ancillary[0]),
         [each.selected for each in selections],
-        not check_convergence(fit).problem,
+        not check_convergence(fit).problems,
         unseen,
     )

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.design.records import Sample
+from groupshrink.diagnostics.convergence import relative_efficiency
 from groupshrink.fit.records import Fit
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import counted, listing, warn
+from groupshrink.support.messages import counted, listing
+from groupshrink.support.notices import warn
 from groupshrink.support.resources import blocks
-from groupshrink.validation.diagnostics import relative_efficiency
 from groupshrink.validation.psis import leave_one_out
 
 
@@ -121,9 +122,10 @@ def psis_loo(fit: Fit) -> LeaveOneOut:
     )
     if len(doubtful := sample.index[~pointwise["reliable"].to_numpy()]):
         warn(
+            "influential_rows",
             f"Pareto k is over {limit:.2f} in {counted(len(doubtful), 'row')} "
             f"({listing(doubtful)}). Such rows sway the fit too much for loo() to be reliable. "
-            "Check them for errors, or use model.cross_validate()."
+            "Check them for errors, or use model.cross_validate().",
         )
     counts, steps = sample.counts, fit.model.family.step(sample.weights)
     total = _total(pointwise["elpd"], counts)

@@ -117,10 +117,10 @@ STORAGES = {
 
 
 @pytest.mark.parametrize("storage", STORAGES)
-@pytest.mark.parametrize("with_gaps", [False, True])
-def test_storage_makes_no_difference(frame, storage, with_gaps):
+@pytest.mark.parametrize("has_missing", [False, True])
+def test_storage_makes_no_difference(frame, storage, has_missing):
     frame["b"] = frame.z > 0
-    if with_gaps:
+    if has_missing:
         frame = frame.astype({"b": object})
         for row, name in enumerate("xkgb"):
             frame[name] = frame[name].where(frame.index != row)
@@ -129,7 +129,7 @@ def test_storage_makes_no_difference(frame, storage, with_gaps):
         STORAGES[storage](frame),
     )
     plain, fitted = model(formula, frame), model(formula, stored)
-    assert len(plain.endog) == 60 - 4 * with_gaps
+    assert len(plain.endog) == 60 - 4 * has_missing
     assert fitted.exog_names == plain.exog_names
     np.testing.assert_array_equal(fitted.exog, plain.exog)
     np.testing.assert_array_equal(new_design(plain, stored), new_design(plain, frame))
@@ -208,7 +208,7 @@ def test_constant_terms_go_with_a_warning(frame):
     with pytest.warns(UserWarning, match="Left out.*'one', 'same'"):
         res = quick(model("y ~ one + x + same", frame, groups={"all": ["x", "same"]}))
     assert res.params.index.tolist() == ["Intercept", "x"]
-    assert "Constant, and so not fitted: one, same" in str(res.summary())
+    assert "as constant or of one level in the rows used: 'one'," in str(res.summary())
     assert len(res.predict({"x": [1, 2]})) == 2
     with pytest.warns(UserWarning, match=r"Left out.*g\[T.c\]:h\[T.v\]"):
         model("y ~ g * h", frame[(frame.g != "c") | (frame.h != "v")])

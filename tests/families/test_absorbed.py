@@ -6,7 +6,7 @@ import pytest
 from helpers import model, quick, read_json
 
 import groupshrink as gs
-from groupshrink.inference.absorbed import absorbed_variables
+from groupshrink.fit.row_summaries import absorbed_variables
 
 R = read_json("partial_likelihoods.json")
 

@@ -8,12 +8,13 @@ from hypothesis import strategies as st
 from prior_oracle import partial_likelihood
 from scipy import special, stats
 
+from groupshrink.design.records import FollowUp
 from groupshrink.families.registry import FAMILIES
 from groupshrink.families.risksets import RiskSets
 
 LINEAR, SPREAD = np.array([-2.0, 0.3, 1.5]), np.array([0.7])
 WEIGHTS = np.array([1.0, 4.0, 9.0])
-LAWS = {
+DISTRIBUTIONS = {
     "gaussian": (stats.norm(LINEAR, SPREAD / np.sqrt(WEIGHTS)), WEIGHTS, 1),
     "student": (stats.t(5, LINEAR, SPREAD / np.sqrt(WEIGHTS)), WEIGHTS, 1),
     "binomial": (stats.binom(WEIGHTS.astype(int), special.expit(LINEAR)), WEIGHTS, WEIGHTS),
@@ -27,14 +28,17 @@ LAWS = {
 }
 
 
-@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize("name", DISTRIBUTIONS)
 def test_against_scipy(name):
-    family, (law, weights, trials) = FAMILIES[name](), LAWS[name]
+    family, (distribution, weights, trials) = FAMILIES[name](), DISTRIBUTIONS[name]
     counts = np.array([0.1 if name == "gamma" else 0, 2, 7])
-    y, density = counts / trials, law.logpmf if family.step(weights).any() else law.logpdf
+    y, density = (
+        counts / trials,
+        distribution.logpmf if family.step(weights).any() else distribution.logpdf,
+    )
     np.testing.assert_allclose(family.log_density(y, LINEAR, weights, SPREAD), density(counts))
-    np.testing.assert_allclose(family.cdf(y, LINEAR, weights, SPREAD), law.cdf(counts))
-    np.testing.assert_allclose(family.link.inverse(LINEAR), law.mean() / trials)
+    np.testing.assert_allclose(family.cdf(y, LINEAR, weights, SPREAD), distribution.cdf(counts))
+    np.testing.assert_allclose(family.link.inverse(LINEAR), distribution.mean() / trials)
     above, below = (family.log_density(y, LINEAR + h, weights, SPREAD) for h in (1e-5, -1e-5))
     score = family.kernel(y, LINEAR, weights, SPREAD)[1]
     np.testing.assert_allclose(score, (above - below) / 2e-5, rtol=1e-6)
@@ -43,12 +47,14 @@ def test_against_scipy(name):
     drawn = family.simulate(np.random.default_rng(0), many, weights, SPREAD)
     squares = family.kernel(drawn, many, weights, SPREAD)[1] ** 2
     for values, exact in (
-        (drawn, law.mean() / trials),
+        (drawn, distribution.mean() / trials),
         (squares, family.fisher(LINEAR, weights, SPREAD)),
     ):
         assert np.all(np.abs(values.mean(axis=0) - exact) < Z * stats.sem(values))
     ends = family.predictive_quantiles(many, weights, np.full((40_000, 1), SPREAD), [0.05, 0.9])
-    np.testing.assert_allclose(ends, law.ppf([[0.05], [0.9]]) / trials, rtol=1e-3, atol=1e-3)
+    np.testing.assert_allclose(
+        ends, distribution.ppf([[0.05], [0.9]]) / trials, rtol=1e-3, atol=1e-3
+    )
 
 
 @pytest.mark.parametrize("name", ["binomial", "poisson"])
@@ -66,7 +72,7 @@ def test_risk_sets_follow_the_definition(seed, rows, late_entry, spread):
     event[0] = True
     strata, counts = rng.integers(0, 3, rows), rng.integers(1, 3, rows)
     linear = spread * rng.normal(size=(2, rows))
-    sets = RiskSets(np.column_stack([start, stop, event]), counts * 1.0, strata)
+    sets = RiskSets(FollowUp(start, stop, event), counts * 1.0, strata)
     value, score = sets.evaluate(linear, np.ones(1))
 
     def exact(linear):

@@ -4,6 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from groupshrink.design.records import FollowUp
 from groupshrink.families.risksets import RiskSets
 
 
@@ -20,7 +21,7 @@ def follow_up(seed, rows, most_repeats=3):
 @settings(max_examples=60, derandomize=True, deadline=None)
 def test_blocks_are_all_that_the_likelihood_ignores(seed, rows):
     rng, y, counts, strata = follow_up(seed, rows)
-    sets = RiskSets(y, counts, strata)
+    sets = RiskSets(FollowUp(*y.T), counts, strata)
     codes = sets.linked_rows()
     information = sets.information(rng.normal(size=rows), np.ones(1), np.eye(rows))
     ignored = np.column_stack(
@@ -50,7 +51,11 @@ def by_definition(y, counts, strata, linear):
 @settings(max_examples=80, derandomize=True, deadline=None)
 def test_repeats_keep_efrons_likelihood(seed, most_repeats, spread):
     rng, y, counts, strata = follow_up(seed, 12, most_repeats)
-    sets, linear, one = RiskSets(y, counts, strata), rng.normal(0, spread, 12), np.ones(1)
+    sets, linear, one = (
+        RiskSets(FollowUp(*y.T), counts, strata),
+        rng.normal(0, spread, 12),
+        np.ones(1),
+    )
     found = *sets.evaluate(linear, one), sets.information(linear, one, np.eye(12))
     for ours, right in zip(found, by_definition(y, counts, strata, linear), strict=True):
         np.testing.assert_allclose(ours, right, rtol=1e-10, atol=1e-11 * counts.sum())
@@ -58,13 +63,15 @@ def test_repeats_keep_efrons_likelihood(seed, most_repeats, spread):
 
 def test_repeats_take_no_memory():
     # Among very many, a share q of events at one time has the cumulative hazard -log(1 - q).
-    sets = RiskSets(np.array([[0, 1, 1], [0, 1, 0.0]]), np.array([1e14, 3e14]), None)
+    sets = RiskSets(
+        FollowUp(np.zeros(2), np.ones(2), np.array([1.0, 0])), np.array([1e14, 3e14]), None
+    )
     np.testing.assert_allclose(np.exp(sets.log_hazards(np.zeros(2))), -np.log(0.75), rtol=1e-12)
 
 
 def test_blocks_may_lie_far_apart():
     rng, y, counts, strata = follow_up(0, 30)
-    sets, linear, one = RiskSets(y, counts, strata), rng.normal(size=30), np.ones(1)
+    sets, linear, one = RiskSets(FollowUp(*y.T), counts, strata), rng.normal(size=30), np.ones(1)
     moved = linear + 5000 * strata
     for near, far in zip(sets.evaluate(linear, one), sets.evaluate(moved, one), strict=True):
         np.testing.assert_allclose(near, far, atol=1e-8)

@@ -2,10 +2,10 @@
 
 import pytest
 from api.test_combinations import RESPONSES as COMBINATIONS
-from families.test_densities import LAWS
+from families.test_densities import DISTRIBUTIONS
 from helpers import read_json
 from sampler.test_general import LIKELIHOODS
-from selection.test_against_exact_tests import RESPONSES as STORIES
+from significance.test_against_exact_tests import RESPONSES as STORIES
 
 from groupshrink.families.registry import FAMILIES
 
@@ -15,7 +15,7 @@ TABLES = {
     "test_against_exact_tests.RESPONSES": STORIES,
     "families.json": [case["family"] for case in read_json("families.json")],
     # SciPy has no law for these two, which are tested by their definitions.
-    "test_densities.LAWS": [*LAWS, "cox", "ordinal"],
+    "test_densities.DISTRIBUTIONS": [*DISTRIBUTIONS, "cox", "ordinal"],
 }
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import expit
 
-from groupshrink.imputation.chained import IncompleteData, Variable, draw_donors
+from groupshrink.imputation.chained.donors import draw_donors
+from groupshrink.imputation.chained.records import IncompleteData, Variable
 
 
 def least_squares(design, y):

@@ -46,7 +46,7 @@ def study(rows=240, share=0.15, seed=0):
     return data, data.assign(**gaps)
 
 
-def completed_frames(complete, with_gaps, count=3):
+def completed_frames(complete, design_with_missing, count=3):
     """Fill the gaps in x with the truth and some noise, as another program might have."""
-    rng, lost = np.random.default_rng(1), with_gaps.x.isna()
+    rng, lost = np.random.default_rng(1), design_with_missing.x.isna()
     return [complete.assign(x=complete.x + lost * rng.normal(size=len(lost))) for _ in range(count)]

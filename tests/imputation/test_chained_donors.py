@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from imputation.chained_designs import clustered, completed, mixed, wide
 from threadpoolctl import threadpool_limits
 
-from groupshrink.imputation.chained import IncompleteData, Variable, draw_donors
+from groupshrink.imputation.chained.donors import draw_donors
+from groupshrink.imputation.chained.records import IncompleteData, Variable
 
 KINDS = ["number", "boolean", "nominal", "constant", "huge", "outlier", "copy", "cluster", "label"]
 

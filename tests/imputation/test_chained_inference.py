@@ -11,7 +11,7 @@ import statsmodels.api as sm
 from imputation import chained_designs as designs
 from scipy import stats
 
-from groupshrink.imputation.chained import IncompleteData, Variable
+from groupshrink.imputation.chained.records import IncompleteData, Variable
 
 MICE = json.loads((Path(__file__).parents[1] / "data" / "mice.json").read_text())
 

@@ -101,7 +101,7 @@ def test_rows_with_no_response_cluster_or_weight_are_dropped():
 
 def test_missing_information_asks_for_more_imputations():
     fit = pooled("y ~ x + arm", study(share=0.7)[1])
-    with pytest.warns(UserWarning, match=r"information on .*'x'.*imputations=\d+0"):
+    with pytest.warns(UserWarning, match=r"information is up to .*'x'.*imputations=\d+0"):
         fractions = fit.missing_information
     assert fractions.between(0.1, 1).all()
     assert not model("y ~ x", COMPLETE).fit(draws=200, seed=0).missing_information.any()
@@ -113,7 +113,7 @@ def test_the_report_and_the_plot_show_the_imputations(plain, tmp_path):
     plain.report(tmp_path / "page.html")
     text = " ".join((tmp_path / "page.html").read_text().split())
     assert "missing at random" in text and "chained equations" in text
-    with pytest.raises(ValueError, match="'arm', which has no gaps"):
+    with pytest.raises(ValueError, match="'arm', which has no missing values"):
         plain.plot_imputations("arm")
 
 
@@ -134,7 +134,7 @@ FRAMES = completed_frames(COMPLETE, DATA)
         ([FRAMES[0], FRAMES[1].iloc[1:]], {}, r"data\[1\].*differ in their rows"),
         ([FRAMES[0], FRAMES[1].drop(columns="z")], {}, "differ in their columns: 'z'"),
         ([FRAMES[0], FRAMES[1].astype({"x": str})], {}, r"'x' holds numbers in data\[0\]"),
-        ([FRAMES[0], DATA], {}, "'x' has different gaps"),
+        ([FRAMES[0], DATA], {}, "'x' has different missing values"),
         (FRAMES, {"imputations": 5}, "has 3 frames"),
         (DATA, {"imputations": 5}, "only for missing='impute'"),
         (DATA, {"missing": "impute", "imputations": 1}, "imputations"),
@@ -160,7 +160,7 @@ def test_a_warning_needs_more_than_one_imputation_to_support_it():
     spoiled = COMPLETE.assign(x=COMPLETE.x.mask(DATA.x.isna(), 40 * (COMPLETE.time - 0.3)))
     spoiled["x"] = spoiled.x.mask(COMPLETE.time < 0.1, -10.0)
     options = {"family": "cox", "unpenalized": ["x"]}
-    with pytest.warns(UserWarning, match="not proportional for x.*first imputation"):
+    with pytest.warns(UserWarning, match="not proportional for x.*first imputed"):
         frames = [spoiled, spoiled.assign(x=spoiled.x + 0.01 * DATA.x.isna())]
         model("Surv(time, event) ~ x", frames, **options).fit(draws=100, seed=0)
     model("Surv(time, event) ~ x", [spoiled, COMPLETE], **options).fit(draws=100, seed=0)

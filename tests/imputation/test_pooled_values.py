@@ -8,7 +8,7 @@ from helpers import Z, model, read_json
 from imputation.studies import completed_frames, study
 from scipy import stats
 
-from groupshrink.selection.testing.rubin import d1, d2
+from groupshrink.significance.rubin import d1, d2
 
 MICE = read_json("mice.json")
 

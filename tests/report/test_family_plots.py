@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from report.test_plots import assert_readable, visible_texts
 from scipy import stats
 
-from groupshrink.validation import residual_checks
+from groupshrink.diagnostics import residuals as residual_checks
 
 PANELS = {"dss": 2, "path": 1, "criteria": 1, "forest": 1, "residuals": 3, "random_effects": 1}
 

@@ -186,6 +186,7 @@ def test_latex_compiles(nasty_fit, birth_fit, tmp_path):
 def test_public_names():
     assert set(gs.__all__) == {
         "ConvergenceWarning", "GroupShrink", "GroupShrinkResults", "Selection",
+        "GroupShrinkWarning", "DataWarning", "AssumptionWarning", "InterpretationWarning",
         "datasets", "load", "__version__",
     }  # fmt: skip
     births = gs.datasets.load_birthwt()

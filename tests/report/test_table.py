@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import groupshrink as gs
-from groupshrink.inference.random_effects import sd_draws
+from groupshrink.estimates.random_effects import sd_draws
 from groupshrink.report.formats.summary_classes import estimate_cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::groupshrink.ConvergenceWarning")

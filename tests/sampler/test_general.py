@@ -7,9 +7,9 @@ from helpers import Z, mcse, model, read_json
 from prior_oracle import partial_likelihood, weighted_prior
 from scipy import special, stats
 
+from groupshrink.estimates.random_effects import sd_draws
 from groupshrink.fit import general
-from groupshrink.inference.random_effects import sd_draws
-from groupshrink.sampler.general import conditional, delayed, empty_levels, problem, sweep
+from groupshrink.sampler.general import conditional, delayed, empty_levels, plan, problem, sweep
 from groupshrink.sampler.general.sparse import joint, moves
 
 pytestmark = pytest.mark.filterwarnings("ignore:The data are separated")
@@ -209,7 +209,7 @@ def test_the_algebra_of_wide_designs_is_exact(case, monkeypatch):
 def as_if_tall(monkeypatch):
     """With so few rows the expansion is poor, so all rests on the correction."""
     monkeypatch.setattr(problem.Design, "is_tall", True)
-    monkeypatch.setattr(delayed, "_PERIODS", {0: 16})
+    monkeypatch.setattr(plan, "_PERIODS", {0: 16})
     monkeypatch.setattr(sweep.GeneralKernel, "most_chains", None)
 
 
@@ -235,14 +235,14 @@ def test_delayed_acceptance_is_exact(case, as_if_tall):
 
 
 def test_stretching_a_level_without_the_rows_is_caught(as_if_tall, monkeypatch):
-    stretch = empty_levels._stretch
+    rescale = empty_levels._rescale
 
     def blind(level, design, state, scales, now, evaluate, jump, gain):
         change = state.coefficients[:, level.column] * np.expm1(jump)
         there = evaluate(now[0] + np.outer(change, design.X[:, level.column] - level.elsewhere))
-        return stretch(level, design, state, scales, now, evaluate, jump, gain + now[1] - there[1])
+        return rescale(level, design, state, scales, now, evaluate, jump, gain + now[1] - there[1])
 
-    monkeypatch.setattr(empty_levels, "_stretch", blind)
+    monkeypatch.setattr(empty_levels, "_rescale", blind)
     assert worst_miss("binomial", "unpenalised empty level") > Z
 
 
@@ -293,7 +293,7 @@ def test_accepting_without_the_rows_is_caught(as_if_tall, monkeypatch):
     ids=" ".join,
 )
 def test_sparse_sweeps_are_exact(case, monkeypatch):
-    monkeypatch.setattr(sweep.GeneralKernel, "is_sparse", True)
+    monkeypatch.setattr(plan, "_is_sparse", lambda *_: True)
     monkeypatch.setattr(joint, "_MOST_STEPS", 8)
     monkeypatch.setattr(moves, "_SWAPS_UNGROUPED", 3)
     assert worst_miss(*case, draws=150) < Z

@@ -13,29 +13,30 @@ from oracle import exact_posterior, squared_scales
 from scipy import stats
 
 import groupshrink as gs
-from groupshrink.sampler.gaussian import marginal, sweep, twins
+from groupshrink.sampler.gaussian import collinear_pairs as pairs
+from groupshrink.sampler.gaussian import marginal, sweep
+from groupshrink.sampler.gaussian.interweaving import Interweaving
 from groupshrink.sampler.gaussian.likelihood import ReducedRegression
 from groupshrink.sampler.gaussian.plan import Plan
 from groupshrink.sampler.gaussian.scan import scan_local_scales
-from groupshrink.sampler.gaussian.stretch import Stretch
 from groupshrink.sampler.hierarchy import Layer, build_hierarchy
 from groupshrink.sampler.priors import PRIORS
 from groupshrink.sampler.scales import LayerState, Scales, chain_of_state, starting_state
 
 LEVEL = 2 * stats.norm.sf(Z)
-SCALE_LAWS = {"horseshoe": stats.halfcauchy, "lasso": stats.rayleigh(scale=0.5**0.5)}
+SCALE_DISTRIBUTIONS = {"horseshoe": stats.halfcauchy, "lasso": stats.rayleigh(scale=0.5**0.5)}
 
 
-def assert_follows(law, values):
-    """Each column of `values` is a sample from `law`."""
-    assert stats.ks_1samp(values, law.cdf, axis=0).pvalue.min() > LEVEL
+def assert_follows(distribution, values):
+    """Each column of `values` is a sample from `distribution`."""
+    assert stats.ks_1samp(values, distribution.cdf, axis=0).pvalue.min() > LEVEL
 
 
 def correlated(rng, rows, columns):
     return rng.normal(size=(rows, columns)) + rng.normal(size=(rows, 1))
 
 
-@pytest.mark.parametrize("prior", SCALE_LAWS)
+@pytest.mark.parametrize("prior", SCALE_DISTRIBUTIONS)
 def test_scans_keep_the_prior(prior, monkeypatch):
     monkeypatch.setattr("groupshrink.sampler.gaussian.scan._SHIFTED_COLUMNS", 2)
     rng, count = np.random.default_rng(0), 2500
@@ -56,7 +57,7 @@ def test_scans_keep_the_prior(prior, monkeypatch):
         ends[row] = layer.precision
         standard[row] = [*scaled * np.sqrt(others * layer.padded[layer.owner]), *misfit]
     assert np.mean(ends != starts) > 0.5
-    assert_follows(SCALE_LAWS[prior], ends**-0.5)
+    assert_follows(SCALE_DISTRIBUTIONS[prior], ends**-0.5)
     assert_follows(stats.norm, standard)
 
 
@@ -74,16 +75,16 @@ def test_stretches_keep_the_prior():
     b = rng.normal(size=(chains, 6)) * deviations()
     y = b @ X.T + rng.normal(size=(chains, 4))
     solution = np.column_stack([b, 1 - y, -np.ones(chains)])
-    stretch = Stretch(likelihood, layer, chains, rng)
+    interweave = Interweaving(likelihood, layer, chains, rng)
     for _ in range(5):
-        stretch(solution)
+        interweave(solution)
     assert np.mean(layer.padded != start) > 0.99
     assert_follows(stats.halfcauchy, layer.precision.reshape(chains, 3) ** -0.5)
     assert_follows(stats.norm, solution[:, :6] / deviations())
     assert_follows(stats.norm, y - solution[:, :6] @ X.T)
 
 
-@pytest.mark.parametrize("move", [twins.Redraw, twins.Swap])
+@pytest.mark.parametrize("move", [pairs.Redraw, pairs.Swap])
 def test_twin_proposals_keep_the_prior_when_there_are_no_data(move):
     rng, chains = np.random.default_rng(0), 5000
     groups = [np.array([0, 1, 2]), np.array([3, 4]), np.array([4, 5, 6])]
@@ -101,11 +102,11 @@ def test_twin_proposals_keep_the_prior_when_there_are_no_data(move):
     assert np.mean(scales.state != start) > 0.4
     for layer, prior in layers:
         assert layer.padded[-1] == 1
-        assert_follows(SCALE_LAWS[prior], layer.precision.reshape(chains, -1) ** -0.5)
+        assert_follows(SCALE_DISTRIBUTIONS[prior], layer.precision.reshape(chains, -1) ** -0.5)
 
 
 @pytest.mark.parametrize("dof", [3, 200, 10**6])
-def test_overrelaxed_sigma_keeps_its_law(dof):
+def test_overrelaxed_sigma_keeps_its_distribution(dof):
     rng, likelihood = np.random.default_rng(0), ReducedRegression.build(np.eye(2), np.ones(2), dof)
     start = np.sqrt(rng.chisquare(dof, 20_000))
     chi = likelihood.overrelaxed_chi(start, rng.normal(size=len(start)))
@@ -131,13 +132,13 @@ def test_marginals_agree_with_the_covariance(loud):
 
 @pytest.mark.parametrize("most_redrawn", [6, 1], ids=["redraw", "swap"])
 def test_a_narrow_sweep_with_every_move_agrees_with_the_oracle(most_redrawn, monkeypatch):
-    plan = Plan(wide=False, seconds=1e-5, stretch=True, overrelax_sigma=True)
+    plan = Plan(wide=False, seconds=1e-5, interweave=True)
     monkeypatch.setattr(Plan, "choose", lambda *_: plan)
-    monkeypatch.setattr(twins, "_MOST_REDRAWN", most_redrawn)
+    monkeypatch.setattr(pairs, "_MOST_REDRAWN", most_redrawn)
     rng, groups = np.random.default_rng(0), [[0, 1, 2], [3, 4]]
     X = rng.normal(size=(12, 2))[:, [0, 0, 1, 0, 1, 1]] + rng.normal(size=(12, 6)) / 6
     y = 1.5 * X[:, 0] + rng.normal(size=12)
-    assert len(np.unique(twins.find_twins(X - X.mean(axis=0)))) == 6
+    assert len(np.unique(pairs.find_collinear_pairs(X - X.mean(axis=0)))) == 6
     res = gs.GroupShrink(y, X, dict(zip("ab", groups, strict=True))).fit(1500, 100, 16, seed=0)
     draws = res.draws["params"]
     cuts = np.quantile(draws[0], 0.25, axis=0)

@@ -39,7 +39,7 @@ def chains(prior, count, local=True):
     scales, columns = Scales(hierarchy, 1, state.scales, rng), Columns(design, ones / 4)
     while count:
         for layer in *scales.local, *scales.grouped, scales.overall:
-            layer.precision[:] = layer.law.sample(rng, layer.precision.shape)
+            layer.precision[:] = layer.distribution.sample(rng, layer.precision.shape)
         b = rng.standard_normal(COLUMNS) / np.sqrt(scales.precision())
         if rng.standard_exponential() > SLAB * b @ b / 2:
             state.coefficients, y[:], count = b[None], rng.logistic(X @ b) > 0, count - 1

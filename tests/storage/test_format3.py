@@ -13,7 +13,7 @@ import groupshrink as gs
 SAVED = read_json("format3.json")
 
 
-@pytest.mark.filterwarnings("ignore:The gaps cost")
+@pytest.mark.filterwarnings("ignore:The fraction of missing")
 @pytest.mark.parametrize("name", SAVED)
 def test_it_gives_the_same(name):
     path = DATA / f"format3_{name}.gsfit"

@@ -18,7 +18,8 @@ from groupshrink.formula.functions.levels import (
     values_of,
 )
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing, quietly
+from groupshrink.support.messages import listing
+from groupshrink.support.notices import quietly
 
 _MOST_RUNS = 3
 

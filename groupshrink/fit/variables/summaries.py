@@ -32,7 +32,7 @@ class Profile:
     #: A value for each level; or its minimum, 10th, 50th and 90th percentiles, and maximum.
     values: list[Any]
     quartiles: Array | None = None  #: lower and upper
-    #: Observations and events, as (2, level). A number has one level. Format 1 kept neither field.
+    #: Observations and events, as (2, level). A number has one level.
     totals: Array | None = None
     exposures: Array | None = None  #: each level's person-time, in a model of rates or hazards
     #: For dates or durations, the one that zero stands for. Their values here are in days.
@@ -59,7 +59,7 @@ def repeated_quantiles(values: Array, repeats: Array, probabilities: Sequence[fl
 def person_time(family: Family, sample: Sample) -> Array | None:
     """Return each row's time at risk, or the exposure of its count; None if it has neither."""
     if family.response is Response.SURVIVAL:
-        start, stop = sample.y[:, 0], sample.y[:, 1]
+        start, stop, _ = sample.follow_up
         return stop - np.where(np.isinf(start), 0, start)
     if family.response is Response.COUNT and sample.offset.any():
         return np.exp(sample.offset)
@@ -68,9 +68,11 @@ def person_time(family: Family, sample: Sample) -> Array | None:
 
 def row_totals(family: Family, sample: Sample) -> Array:
     """Return each row's observations, events and any person-time, as (2 or 3, row)."""
-    totals = [np.ones(len(sample.y)), sample.y.reshape(len(sample.y), -1)[:, -1]]
-    if not family.response.has_events:
-        totals[1] = np.zeros(len(sample.y))
+    totals = [np.ones(len(sample.y)), np.zeros(len(sample.y))]
+    if family.is_partial:
+        totals[1] = sample.follow_up.event
+    elif family.response.has_events:
+        totals[1] = sample.y
     if (time := person_time(family, sample)) is not None:
         totals.append(time)
     return family.repeats(sample) * np.array(totals)
@@ -91,7 +93,7 @@ def factor_codes(factor: Factor, column: Column) -> Array:
 
 
 def _members(column: Column, codes: Array) -> list[Any]:
-    """Return a value that has each code. It is None only where gaps alone have that code."""
+    """Return a value that has each code. It is None where only missing values have it."""
     order = np.argsort(column.isna().to_numpy(), kind="stable")
     first = order[np.unique(codes[order], return_index=True)[1]]
     return [None if pd.isna(each) else plain_level(each) for each in column.iloc[first]]
@@ -132,7 +134,8 @@ def _profile(
             return _of_numbers(column.to_numpy(float), totals)
         levels = find_levels(Declared(column))
     codes = level_codes(column, levels)
-    # A gap in another variable's branch, as in ifelse(smoker, brand, 'none'), is no level.
+    # A missing value in another variable's branch, as in ifelse(smoker, brand, 'none'), is no
+    # level.
     if column.isna().any() and all(len(each.node.columns()) == 1 for each in expressions):
         codes, levels = np.where(column.isna(), len(levels), codes), [*levels, None]
     return _of_levels(levels, codes, totals)
@@ -149,8 +152,8 @@ def profile_variables(model: Model) -> dict[str, Profile]:
     for name in dict.fromkeys(names):
         column, readers = encoder.variable(sample, name), expressions.get(name, [])
         own = totals
-        if model.gaps and name in model.gaps.rows:
-            seen = np.delete(np.arange(len(column)), model.gaps.rows[name])
+        if model.missing and name in model.missing.rows:
+            seen = np.delete(np.arange(len(column)), model.missing.rows[name])
             column, own = take(column, seen), totals[:, seen]
         if profile := _profile(name, column, readers, factors.get(name), levels.get(name), own):
             found[name] = profile

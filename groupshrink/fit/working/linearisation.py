@@ -13,7 +13,7 @@ from groupshrink.fit.working.integration import MOST_DRAWS, integrate
 from groupshrink.fit.working.main_effects import averaging_slopes
 from groupshrink.fit.working.model import WorkingModel
 from groupshrink.fit.working.pseudo_data import dispersion_df, pseudo_data
-from groupshrink.support.messages import quietly
+from groupshrink.support.notices import quietly
 from groupshrink.support.resources import one_blas_thread
 
 

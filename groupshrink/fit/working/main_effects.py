@@ -6,7 +6,7 @@ from groupshrink.fit.margins import Margins, regress
 from groupshrink.fit.model import Model
 from groupshrink.formula.averaging import TermAverager
 from groupshrink.formula.encoder import FormulaEncoder
-from groupshrink.support.messages import quietly
+from groupshrink.support.notices import quietly
 
 
 @quietly()

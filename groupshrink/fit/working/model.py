@@ -42,7 +42,7 @@ class WorkingModel:
     #: root' root is the weighted Gram matrix of the centred columns. Its first rows, one for each
     #: unpenalised column, span those columns; the other rows are what they leave.
     root: Array
-    target: Array | None  #: the response, reduced as `root` is; format 1 did not keep it
+    target: Array | None  #: the response, reduced as `root` is; without it there are no tests
     total_squares: float  #: of the response, once the unpenalised columns are projected out
     column_scales: Array  #: the root mean square of each centred column
     #: Added to a margin's coefficients, these slopes times the coefficients of the terms above it
@@ -50,7 +50,6 @@ class WorkingModel:
     averaging: Margins | None = None
     integrated: Integrated | None = None
     dispersion_df: float = np.inf  #: how well alpha is known, as the denominator's df in an F test
-    outdated: bool = False  #: whether it is as 0.2 found it, in a file with no rows to renew it
 
     @property
     def with_target(self) -> Array:

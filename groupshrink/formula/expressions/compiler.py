@@ -27,7 +27,7 @@ from groupshrink.formula.functions.levels import DECLARATIONS
 from groupshrink.formula.syntax.hints import HINTS, undefined
 from groupshrink.formula.syntax.tokens import display, to_python
 from groupshrink.formula.syntax.tree import Node
-from groupshrink.support.messages import warn
+from groupshrink.support.notices import warn
 
 _CONTRASTS = ("Treatment", "Sum", "Helmert", "Diff", "Poly", "ContrastMatrix")
 _DEFAULTS = {
@@ -138,7 +138,7 @@ class Compiler:
         if (is_rs and type(key.value) is not int) or (
             values.kind == "column" and type(key.value) is int and key.value
         ):
-            warn(message)
+            warn("formula_syntax", message)
 
     def _name(self, name: str, syntax: ast.expr) -> Node:
         if name in self.table:

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from groupshrink.formula.expressions import legacy
 from groupshrink.formula.functions.catalogue import ARITHMETIC
 from groupshrink.formula.functions.summaries import SUMMARIES
 from groupshrink.formula.syntax.tree import Node
@@ -33,7 +32,7 @@ def is_summary(node: Node) -> bool:
     return not any(e.step in (*_WINDOWS, "List", "Tuple") or e.kind == "python" for e in subjects)
 
 
-def handles_gaps(node: Node) -> bool:
+def handles_missing(node: Node) -> bool:
     """Say whether a call may have a value in a row where an argument has none."""
     if node.kind != "call":
         return False
@@ -54,13 +53,13 @@ def handles_gaps(node: Node) -> bool:
 
 
 def required(node: Node) -> tuple[str, ...]:
-    """Return the variables whose gaps rule a row out, whatever its other values."""
-    if node.format1:
-        return legacy.required(node)
+    """Return the variables whose missing values rule a row out, whatever its other values."""
+    if (names := node.rules.required(node)) is not None:
+        return names
     if node.kind == "column":
         return (node.name,)
     children = [*node.args, *node.keywords.values()]
-    if handles_gaps(node):
+    if handles_missing(node):
         children = node.args[1:2] if node.step in BRANCHES else []
     return tuple(dict.fromkeys(name for each in children for name in required(each)))
 

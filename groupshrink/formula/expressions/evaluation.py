@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from groupshrink.design.frames import Column, as_numbers, clean, gaps, take
-from groupshrink.formula.expressions import dependence, legacy
+from groupshrink.design.frames import Column, any_missing, as_numbers, clean, take
+from groupshrink.formula.expressions import dependence
 from groupshrink.formula.expressions.input_types import as_typed, describe, read_column
 from groupshrink.formula.expressions.memory_budget import Budget, OverBudgetError
 from groupshrink.formula.expressions.missed_comparisons import warn_of_near_misses
@@ -28,7 +28,8 @@ from groupshrink.formula.functions.logic import whole
 from groupshrink.formula.functions.vectors import in_floats, is_text
 from groupshrink.formula.syntax.algebra import MOST_COLUMNS
 from groupshrink.formula.syntax.tree import Node
-from groupshrink.support.messages import listing, quietly, warn
+from groupshrink.support.messages import listing
+from groupshrink.support.notices import quietly, warn
 
 _FEW_ROWS = 100
 _TRIAL_ROWS = 4
@@ -97,9 +98,7 @@ def _evaluate(node: Node, rows: _Rows) -> Any:
         case "constant" | "user":
             return node.value
         case "function":
-            if node.format1 and node.name in legacy.FUNCTIONS:
-                return legacy.FUNCTIONS[node.name]
-            return FUNCTIONS[node.name]
+            return node.rules.functions.get(node.name) or FUNCTIONS[node.name]
         case "module":
             return importlib.import_module(node.name)
         case "column":
@@ -151,14 +150,8 @@ def _check_undeclared(values: list[Any]) -> None:
 
 def _recalled(node: Node, rows: _Rows) -> Any:
     """Return the training value of a summary of the rows, such as x.mean()."""
-    summary = (node.learned or {})["summary"]
-    if node.format1 and isinstance(summary, (pd.Timestamp, pd.Timedelta)):
-        # The file lost the unit, which decides the unit of any difference from this value.
-        columns = [_evaluate(each, rows) for each in node.walk() if each.kind == "column"]
-        for unit in (each.dt.unit for each in columns if each.dtype.kind in "mM"):
-            if summary.as_unit(unit) == summary:
-                return summary.as_unit(unit)
-    return summary
+    columns = (_evaluate(each, rows) for each in node.walk() if each.kind == "column")
+    return node.rules.recall((node.learned or {})["summary"], columns)
 
 
 def _call(node: Node, rows: _Rows) -> Any:
@@ -185,9 +178,10 @@ def _call(node: Node, rows: _Rows) -> Any:
     values = _prepared(node, operands, values, is_summary)
 
     run = partial(_apply, node, path, rows)
-    direct = step in OPERATORS.keys() - {"Subscript"} or step == "I" or node.format1
-    if direct or dependence.handles_gaps(node) or dependence.ties_rows(node):
-        if step in (".where", ".mask") and not node.format1 and isinstance(values[1], pd.Series):
+    skips = node.rules.skips_missing_values
+    direct = step in OPERATORS.keys() - {"Subscript"} or step == "I"
+    if direct or not skips or dependence.handles_missing(node) or dependence.ties_rows(node):
+        if step in (".where", ".mask") and skips and isinstance(values[1], pd.Series):
             result = run(values).mask(values[1].isna())
         else:
             result = run(values)
@@ -202,14 +196,14 @@ def _call(node: Node, rows: _Rows) -> Any:
 
 
 def _prepared(node: Node, operands: list[Node], values: list[Any], is_summary: bool) -> list[Any]:
-    """Give a call's values the precision that it needs, and drop the gaps for NumPy's summaries."""
+    """Give a call's values the precision it needs. NumPy's summaries get no missing values."""
     step = node.step
-    if (is_summary or step in ("Mult", "Div")) and not node.format1:
+    if (is_summary or step in ("Mult", "Div")) and node.rules.reads_decimals:
         values = list(map(finely, values))
     if step in _THRESHOLDS and any((e.learned or {}).get("kind") == "single" for e in operands):
         values = [as_typed(np.float32(e)) if type(e) is float else e for e in values]
     if is_summary and step.startswith("np.") and np.ndim(values[1]) == 1:
-        values[1] = take(values[1], ~gaps(values[1:2], len(values[1])))
+        values[1] = take(values[1], ~any_missing(values[1:2], len(values[1])))
     return values
 
 
@@ -237,7 +231,9 @@ def _apply(node: Node, path: list[str], rows: _Rows, values: list[Any]) -> Any:
         check_step(callee.name, subject, args, keywords, rows.size)
     if callee.kind == "function":
         kinds = kinds_to_float(callee.name)
-        args = [in_floats(e, kinds.replace("b", "") if node.format1 else kinds) for e in args]
+        if not node.rules.has_logical_values:
+            kinds = kinds.replace("b", "")
+        args = [in_floats(each, kinds) for each in args]
     result = function(*args, **keywords)
     if rows.learning and node.step in _CASTS:
         _warn_of_ticks(node, subject if path else args[0], result)
@@ -248,17 +244,19 @@ def _warn_of_ticks(node: Node, given: Any, result: Any) -> None:
     chosen = (node.args[0].args or node.args[1:])[0].step in (".astype", ".as_unit")
     if is_time(given) and getattr(result, "dtype", np.dtype(object)).kind in "fiu" and not chosen:
         warn(
+            "suspect_values",
             f"{node.step}() counts the times in {node.columns()[0]!r} in the unit that happens to "
-            "hold them, from seconds to nanoseconds. as.numeric() always counts days."
+            "hold them, from seconds to nanoseconds. as.numeric() always counts days.",
+            node.columns(),
         )
 
 
 def _where_known(
     run: Callable[[list[Any]], Any], operands: list[Node], values: list[Any], size: int
 ) -> Any:
-    """Run a step on the rows where its operands have values, and leave gaps in the others.
+    """Run a step on the rows where its operands have values, and leave the others missing.
 
-    Otherwise x.between(1, 2), or a function of the user's, could take a gap for a value.
+    Otherwise x.between(1, 2), or a function of the user's, could take a missing value for a value.
     """
     by_row = [
         isinstance(value, (pd.Series, np.ndarray))
@@ -266,7 +264,7 @@ def _where_known(
         and dependence.varies(node)
         for node, value in zip(operands, values, strict=True)
     ]
-    known = ~gaps((value for value, use in zip(values, by_row, strict=True) if use), size)
+    known = ~any_missing((value for value, use in zip(values, by_row, strict=True) if use), size)
     if known.all():
         return run(values)
     if not known.any():
@@ -289,7 +287,7 @@ def _check_defined(operands: list[Node], values: list[Any], rows: _Rows) -> None
         if node.kind != "call" or rows.optional or np.shape(value) != (rows.size,):
             continue
         if not any(e.step in (*dependence.BRANCHES, "cut", "pd.cut") for e in node.walk()):
-            given = gaps((rows.variables[name] for name in node.columns()), rows.size)
+            given = any_missing((rows.variables[name] for name in node.columns()), rows.size)
             if np.any(pd.isna(value) & ~given) and not dependence.uses_other_rows(node):
                 raise ValueError("it compares or sums up a value that is undefined in some rows")
 

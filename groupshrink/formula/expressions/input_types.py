@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from groupshrink.design.foreign_columns import FROM_POLARS, FROM_SAS, SAS_ZERO
 from groupshrink.design.frames import Column, plain_values
 from groupshrink.formula.functions.logic import whole
 from groupshrink.formula.syntax.tree import Node
@@ -43,26 +42,25 @@ def read_column(node: Node, column: Column, typed: bool) -> Column:
     kind = learned.get("kind")
     if learned:
         column = plain_values(column, node.name)
-    if node.format1 and column.attrs.get(FROM_SAS):
-        column = column.mask(column == 0, SAS_ZERO)  # as it was read when the file was written
+    column, rules = node.rules.read(column, learned), node.rules
     if column.dtype == object and infer_dtype(column) == "integer":
         column = column.astype(float)
     if kind in ("m", "M"):
         return _times(node, column)
-    if kind == "b" and not node.format1 and column.isna().all():
+    if kind == "b" and rules.has_logical_values and column.isna().all():
         return pd.Series(pd.NA, column.index, "boolean")
     if kind and column.dtype.kind in "mM" and kind != "O":
         raise ValueError(f"{node.name!r} must hold numbers, as in training, not dates")
     if kind in ("i", "u") and column.dtype.kind in "fiu":
-        column = as_typed(column) if column.dtype.kind == "f" and not node.format1 else column
+        column = as_typed(column) if column.dtype.kind == "f" and rules.reads_decimals else column
         return whole(column).copy() if column.dtype.kind == "f" else column.astype(np.int64)
     if column.dtype.kind in "fiu":
         if kind == "O" and column.isna().all():
             return column.astype(object)
-        if typed and not node.format1 and column.dtype.kind == "f":
+        if typed and rules.reads_decimals and column.dtype.kind == "f":
             return as_typed(column.astype(np.float32) if kind == "single" else column)
         return column.astype(float)
-    if column.dtype == object and not node.format1 and infer_dtype(column) == "boolean":
+    if column.dtype == object and rules.has_logical_values and infer_dtype(column) == "boolean":
         return column.astype("boolean")
     return column.copy()
 
@@ -79,15 +77,13 @@ def _with_levels(name: str, column: Column, known: pd.Categorical) -> Column:
 def _times(node: Node, column: Column) -> Column:
     """Put dates or durations into the unit and the time zone of the training rows."""
     learned = node.learned or {}
-    like = learned.get("times")  # which a format 1 file without its data does not have
+    like = learned.get("times")
     if like is not None and column.isna().all():
         return pd.Series(pd.NaT, column.index, like.dtype)
     if column.dtype.kind != learned["kind"]:
         what, how = ("dates", "datetime") if learned["kind"] == "M" else ("durations", "timedelta")
         raise ValueError(f"{node.name!r} must hold {what}, as in training; use pd.to_{how}")
     zone = getattr(like, "tz", None)
-    if node.format1 and zone is None and column.attrs.get(FROM_POLARS):
-        column = column.dt.tz_convert(None)  # as polars was read when the file was written
     if like is None:
         return column.copy()
     if (zone is None) != (getattr(column.dtype, "tz", None) is None):

@@ -8,7 +8,8 @@ import pandas as pd
 from groupshrink.formula.expressions.text_checks import MISSING_MARKS, spoilt_levels
 from groupshrink.formula.functions.spellings import as_meant
 from groupshrink.formula.syntax.tree import Node
-from groupshrink.support.messages import listing, warn
+from groupshrink.support.messages import listing
+from groupshrink.support.notices import warn
 
 _EQUALITIES = frozenset({"Eq", "NotEq", ".eq", ".ne", "np.equal", "np.not_equal"})
 _SEARCHES = frozenset({"In", "NotIn", ".isin", "np.isin", ".map", ".replace"})
@@ -48,14 +49,16 @@ def _check_constants(column: pd.Series, sought: list[Any], root: Node) -> None:
     spoilt = spoilt_levels(list(counts.index), counts.to_numpy(), "")
     if spoilt := [each for each in spoilt if each and others.get(each) not in (None, *meanings)]:
         warn(
+            "suspect_values",
             f"A comparison meets {listing(spoilt)}, which looks like a spoilt cell. If it is one, "
-            "correct it in the data."
+            "correct it in the data.",
         )
     marks = [each for each, meant in others.items() if meant in MISSING_MARKS]
     if 0 < len(marks) < len(others):  # a blank or a dash that is the only other value means no
         warn(
+            "missing_code",
             f"A comparison takes {listing(marks)} as a value like any other. If it marks a "
-            "missing value, read the file with na_values=."
+            "missing value, read the file with na_values=.",
         )
 
 
@@ -70,9 +73,10 @@ def _warn(pairs: list[tuple[Any, Any]]) -> None:
     if pairs:
         missed, sought = (dict.fromkeys(each) for each in zip(*pairs, strict=True))
         warn(
+            "similar_labels",
             f"A comparison takes {listing(missed)} as different from {listing(sought)}, though "
             "they differ only in case, spacing, type or rounding. If they are the same, merge "
-            "them in the data."
+            "them in the data.",
         )
 
 

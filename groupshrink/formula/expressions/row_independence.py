@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from groupshrink.design.frames import Column, gaps, is_numeric, take
+from groupshrink.design.frames import Column, any_missing, is_numeric, take
 from groupshrink.formula.expressions.dependence import is_arithmetic, uses_other_rows
 from groupshrink.formula.syntax.tree import Node
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import quietly
+from groupshrink.support.notices import quietly
 
 _JOINING = ("c", "List", "Tuple", "MatMult", "np.matmul", "np.vecdot", "np.matvec", "np.vecmat")
 
@@ -47,7 +47,7 @@ def _parts(node: Node, variables: Mapping[str, Column], count: int) -> Iterator[
     # A step that we do not know may change only a few rows, as clipping at quantiles does. So
     # every row is tried, in halves that differ as much as can be, and the odd rows alone.
     for column in list(variables.values())[:3]:
-        missing = gaps([column], count)
+        missing = any_missing([column], count)
         if missing.any():
             yield np.flatnonzero(missing)[:500]
         if column.ndim == 1 and count > 1:
@@ -59,7 +59,9 @@ def _parts(node: Node, variables: Mapping[str, Column], count: int) -> Iterator[
 def same_values(first: Column, second: Column) -> bool:
     """Say whether two columns agree, but for rounding."""
     if first.shape != second.shape:
-        return bool(gaps([first], len(first)).all() and gaps([second], len(second)).all())
+        return bool(
+            any_missing([first], len(first)).all() and any_missing([second], len(second)).all()
+        )
     if is_numeric(first) and is_numeric(second):
         size = np.abs(np.asarray(second, float)).max(
             initial=0, where=np.isfinite(np.asarray(second))

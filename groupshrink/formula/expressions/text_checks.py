@@ -11,7 +11,8 @@ from groupshrink.design.foreign_columns import DECLARED
 from groupshrink.design.frames import Column, least_numeric
 from groupshrink.formula.functions.spellings import as_meant
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing, warn, whole_listing
+from groupshrink.support.messages import listing, whole_listing
+from groupshrink.support.notices import warn
 
 _NUMBER = re.compile(
     r"[<>≤≥~$€£(]?\s*[-+−]?\s*[$€£]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[-)]?"
@@ -77,7 +78,7 @@ def _check_partly_labelled(levels: list[Any], name: str) -> None:
     if count >= 5 and count > len(labels) and not is_scale:
         raise ValueError(message)
     if not all(_BAND.fullmatch(str(each)) for each in labels):
-        warn(message)
+        warn("suspect_values", message, [name])
 
 
 def check_numbers_as_text(counts: pd.Series, name: str, may_be_factor: bool) -> None:
@@ -155,19 +156,29 @@ def warn_of_spelling(levels: list[Any], counts: Array, name: str) -> None:
         spellings[as_meant(level)].append(level)
     if alike := [each for same in spellings.values() if len(same) > 1 for each in same]:
         warn(
+            "similar_labels",
             f"{name} has levels that differ only in case, spacing, encoding or digits that do not "
             f"count, and are fitted apart: {whole_listing(alike)}. If they are the same, merge "
-            "them in the data."
+            "them in the data.",
+            [name],
         )
     elif padded := [each for each in levels if isinstance(each, str) and each != each.strip()]:
-        warn(f"{name} has levels with stray spaces: {whole_listing(padded)}. Use .str.strip().")
+        warn(
+            "similar_labels",
+            f"{name} has levels with stray spaces: {whole_listing(padded)}. Use .str.strip().",
+            [name],
+        )
     if spoilt := [each for each in spoilt_levels(levels, counts, name) if each not in alike]:
         warn(
+            "suspect_values",
             f"{name} has the level {whole_listing(spoilt)}, which looks like a spoilt cell, and is "
-            "fitted like any other. If it is one, correct it in the data."
+            "fitted like any other. If it is one, correct it in the data.",
+            [name],
         )
     if marks := [each for mark in sorted(MISSING_MARKS) for each in spellings.get(mark, [])]:
         warn(
+            "missing_code",
             f"{name} has the level {whole_listing(marks)}, which is fitted like any other. If it "
-            "marks a missing value, read the file with na_values=."
+            "marks a missing value, read the file with na_values=.",
+            [name],
         )

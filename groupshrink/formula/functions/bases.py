@@ -15,7 +15,8 @@ from scipy.linalg import khatri_rao
 from groupshrink.formula.functions.allocation_limits import check_pieces
 from groupshrink.formula.functions.smooths import apply_smooth, learn_smooth
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import check_count, warn
+from groupshrink.support.messages import check_count
+from groupshrink.support.notices import warn
 
 State = dict[str, Any]
 
@@ -100,8 +101,9 @@ def _knots(x: Array, df: Any, knots: Any, fixed: int, bounds: Any) -> tuple[Arra
     inside = (low < inner) & (inner < high)
     if not inside.all():
         warn(
+            "fewer_knots",
             f"A spline over {low:g} to {high:g} has knots on those bounds, where they add "
-            f"nothing, so it has {np.sum(~inside)} fewer columns. Lower df, or give knots=."
+            f"nothing, so it has {np.sum(~inside)} fewer columns. Lower df, or give knots=.",
         )
     return inner[inside], low, high
 
@@ -135,8 +137,9 @@ def _learn_bs(
 def _apply_bs(state: State, x: Array) -> Array:
     if np.any((x < state["low"]) | (x > state["high"])):
         warn(
+            "extrapolation",
             f"Some values lie outside {state['low']:g} to {state['high']:g}, the range of a bs() "
-            "spline. Its polynomial ends are extended there, which can be far off; ns() is safer."
+            "spline. Its polynomial ends are extended there, which can be far off; ns() is safer.",
         )
     return _basis(state)(x)
 

@@ -169,7 +169,7 @@ def find_levels(declared: Declared, observed: bool = True) -> list[Any]:
 
 
 def level_label(level: Any) -> str:
-    """Write a level for people. A gap turns a column of codes into floats, but 2.0 is still 2."""
+    """Write a level for people. A missing value turns codes into floats, but 2.0 is still 2."""
     return str(
         int(level)
         if isinstance(level, float) and level.is_integer() and abs(level) < 1e15

@@ -12,7 +12,7 @@ from scipy.interpolate import PPoly
 from scipy.linalg import solve_triangular
 
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import warn
+from groupshrink.support.notices import warn
 
 MOST_KNOTS = 200
 # In interquartile ranges: a tail that is drawn in, and one that may be a code for missing.
@@ -73,8 +73,9 @@ def _check_k(distinct: Array, k: Any) -> int:
         )
     if len(distinct) < k:
         warn(
+            "fewer_knots",
             f"The variable of a smooth, from {distinct[0]:g} to {distinct[-1]:g}, has only "
-            f"{len(distinct)} distinct values, so k is reduced from {k:g} to {len(distinct)}."
+            f"{len(distinct)} distinct values, so k is reduced from {k:g} to {len(distinct)}.",
         )
     return min(int(k), len(distinct))
 
@@ -101,14 +102,16 @@ def _warn_of_uneven_values(knots: Array, distinct: Array, tails: Array | None) -
     gaps = np.diff(knots)
     if len(knots) > 3 and gaps.mean() > _UNEVEN * np.quantile(gaps, 0.25):
         warn(
+            "crowded_smooth",
             f"{span}, but its values crowd into small parts of that range, where the curve may be "
-            "lost. Check their units and any codes for missing, or smooth their logarithm."
+            "lost. Check their units and any codes for missing, or smooth their logarithm.",
         )
     elif tails is not None and np.ptp(distinct) > _SUSPECT * tails[-1]:
         warn(
+            "crowded_smooth",
             f"{span}, though most values lie between {max(tails[:2]):g} and {min(tails[2:4]):g}. "
             "The curve follows those, but the straight line and its test rest on the few far "
-            "ones. Set any codes for missing to NaN, or smooth the logarithm."
+            "ones. Set any codes for missing to NaN, or smooth the logarithm.",
         )
 
 
@@ -151,8 +154,9 @@ def apply_smooth(state: dict[str, Any], x: Array) -> Array:
     ends = knots if tails is None else tails[:4]
     if np.any((x < ends[0]) | (x > ends[-1])):
         warn(
+            "extrapolation",
             f"Some values lie outside {ends[0]:g} to {ends[-1]:g}, the range that a smooth was "
-            "fitted to. It is extended there in a straight line, which the data cannot check."
+            "fitted to. It is extended there in a straight line, which the data cannot check.",
         )
     if tails is None:
         columns = _integrated(knots, state["curvature"], x)

@@ -1,4 +1,4 @@
-"""R's functions that sum a column up. They skip gaps, unless na.rm=FALSE forbids that."""
+"""R's functions that sum a column up. They skip missing values, unless na.rm=FALSE forbids that."""
 
 import builtins
 from collections.abc import Callable
@@ -21,7 +21,9 @@ def _known(values: Any, na_rm: Any) -> Any:
         raise ValueError("a factor cannot be summed up; convert the column in the data")
     series = values if isinstance(values, pd.Series) else pd.Series(np.ravel(values))
     if not na_rm and series.isna().any():
-        raise ValueError("it sums up a column with gaps, which has no value; write na.rm=TRUE")
+        raise ValueError(
+            "it sums up a column with missing values, which has no value; write na.rm=TRUE"
+        )
     series = series.dropna().infer_objects()
     if series.empty:
         raise ValueError("it sums up a column that has no values")

@@ -11,7 +11,7 @@ from patsy.parse_formula import parse_formula
 
 from groupshrink.formula.syntax.precedence import CLOSERS, OPENERS
 from groupshrink.formula.syntax.tokens import depths, display
-from groupshrink.support.messages import warn
+from groupshrink.support.notices import warn
 from groupshrink.support.resources import check_memory
 
 _OPERATORS = {"+", "-", "*", "/", ":", "**", "^", "%in%"}
@@ -137,8 +137,10 @@ class _Algebra(Evaluator):
             if len(terms) == 1:
                 name = terms[0].name()
                 warn(
+                    "formula_syntax",
                     f"In a formula, {name}^{power} means just {name}. For the power write "
-                    f"I({name}^{power}), or poly({name}, {power}) for a whole polynomial."
+                    f"I({name}^{power}), or poly({name}, {power}) for a whole polynomial.",
+                    [name],
                 )
         return super().eval(tree)
 
@@ -168,7 +170,11 @@ class _Algebra(Evaluator):
                 if adding:
                     terms.setdefault(term)
                 elif terms.pop(term, True) and node.type == "PYTHON_EXPR":
-                    warn(f"The formula removes {term.name()}, which is not among its terms.")
+                    warn(
+                        "formula_syntax",
+                        f"The formula removes {term.name()}, which is not among its terms.",
+                        [term.name()],
+                    )
         return IntermediateExpr(added, tree.origin if added else None, removed, terms)
 
 
@@ -191,7 +197,8 @@ def expand(
         ) from None
     if algebra.saw_intercept_removed and not (result.intercept or result.intercept_removed):
         warn(
+            "formula_syntax",
             "A - 1 or 0 inside brackets leaves the intercept in, as in statsmodels, though R "
-            "would take it out. To fit no intercept, end the formula with - 1."
+            "would take it out. To fit no intercept, end the formula with - 1.",
         )
     return [term.factors for term in result.terms], not result.intercept_removed

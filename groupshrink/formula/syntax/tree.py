@@ -1,8 +1,36 @@
 """An expression as a tree of plain values, which can be evaluated and saved without `eval`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
+
+
+class Rules:
+    """How an expression is evaluated. A saved fit keeps the rules that it was fitted under."""
+
+    #: Functions that take the place of the catalogue's.
+    functions: ClassVar[Mapping[str, Callable[..., Any]]] = {}
+    #: Whether a step is run only on the rows in which its operands have values.
+    skips_missing_values = True
+    #: Whether a number in single precision stands for the decimal that was typed.
+    reads_decimals = True
+    #: Whether booleans may be missing, and count as 0 and 1 in arithmetic.
+    has_logical_values = True
+
+    @staticmethod
+    def required(root: "Node") -> tuple[str, ...] | None:
+        """Name the variables whose missing values rule a row out, if the tree does not decide."""
+        return None
+
+    @staticmethod
+    def read(column: Any, learned: Mapping[str, Any]) -> Any:
+        """Return a column as the expression is to see it."""
+        return column
+
+    @staticmethod
+    def recall(summary: Any, columns: Iterable[Any]) -> Any:
+        """Return a training value, such as a mean, as it is to meet these columns."""
+        return summary
 
 
 @dataclass
@@ -26,7 +54,7 @@ class Node:
     keywords: dict[str, "Node"] = field(default_factory=dict)
     value: Any = None
     learned: dict[str, Any] | None = None
-    format1: bool = False  #: whether it keeps the meaning that it had in file format 1
+    rules: type[Rules] = Rules
 
     def walk(self) -> Iterator["Node"]:
         """Yield this node and all beneath it."""

@@ -9,16 +9,17 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from groupshrink.design.records import Sample
+from groupshrink.diagnostics import residuals as residual_checks
+from groupshrink.diagnostics.convergence import scalar_draws
 from groupshrink.families.responses import Response
-from groupshrink.fit.missing.parts import completed_fits
 from groupshrink.fit.records import Fit
+from groupshrink.imputation.parts import completed_fits
 from groupshrink.report.plots import style
 from groupshrink.report.plots.axes import admit_hidden, describe, guide, may_rescale
 from groupshrink.report.shown_columns import without_curves
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import suggestion
-from groupshrink.validation import residual_checks
-from groupshrink.validation.diagnostics import scalar_draws
+from groupshrink.survival.residuals import expected_events, least_proportional
 
 _MOST_ROWS, _REPLICATES = 5000, 50
 _DOTS: dict[str, Any] = {"s": 9, "color": style.BLUE, "alpha": 0.6, "linewidths": 0}
@@ -230,9 +231,9 @@ def _check_odds(found: residual_checks.Cuts | None, ax: Axes) -> None:
 def _check_expected(fit: Fit, sample: Sample, calibration: Axes, against: Axes) -> None:
     """Compare the events with those that a partial likelihood expects."""
     family, rng = fit.model.family, np.random.default_rng(0)
-    expected = residual_checks.expected_events(fit, sample)
+    expected = expected_events(fit, sample)
     linear = residual_checks.compared_predictor(fit, sample)
-    residuals, variances = sample.y[:, 2] - expected, expected
+    residuals, variances = sample.follow_up.event - expected, expected
     noun, title = "Events", "Martingale residuals"
     if family.response is Response.MATCHED:
         noun, title, variances = "Cases", "Residuals", expected * (1 - expected)
@@ -255,7 +256,7 @@ def _check_matched(fit: Fit, sample: Sample, axes: list[Axes]) -> None:
     assert blocks is not None
     sample = sample.take(np.flatnonzero(blocks >= 0))
     _check_expected(fit, sample, calibration, against)
-    chances, cases, lines = residual_checks.expected_events(fit, sample), sample.y[:, 2], []
+    chances, cases, lines = expected_events(fit, sample), sample.follow_up.event, []
     order = np.argsort(chances)
     for share, colour in ((1 - cases, style.BLUE), (cases, style.RED)):
         below = np.cumsum((share * sample.counts)[order]) / (share @ sample.counts)
@@ -269,7 +270,7 @@ def _check_matched(fit: Fit, sample: Sample, axes: list[Axes]) -> None:
 def _check_hazards(fit: Fit, sample: Sample, axes: list[Axes]) -> None:
     (calibration, against, drift), rng = axes, np.random.default_rng(0)
     _check_expected(fit, sample, calibration, against)
-    if (found := residual_checks.least_proportional(fit, sample)) is None:
+    if (found := least_proportional(fit, sample)) is None:
         describe(drift, "No column has Schoenfeld residuals")
         return
     some = rng.permutation(len(found.times))[:_MOST_ROWS]

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from groupshrink.design.records import INTERCEPT
+from groupshrink.estimates.frames import check_exponentiate, coefficient_frame, projection_frame
+from groupshrink.estimates.random_effects import level_index
 from groupshrink.fit.records import Fit
-from groupshrink.inference.frames import check_exponentiate, coefficient_frame, projection_frame
-from groupshrink.inference.random_effects import level_index
 from groupshrink.report.plots import style
 from groupshrink.report.plots.axes import RowAxis, admit_hidden, describe, guide, may_rescale
 from groupshrink.report.prose.remarks import rule_name
@@ -25,8 +25,8 @@ from groupshrink.report.shown_columns import (
 )
 from groupshrink.selection.sparse import Sparse
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import check_choice, tails
-from groupshrink.support.numerics import quantiles
+from groupshrink.support.messages import check_choice
+from groupshrink.support.numerics import quantiles, tails
 
 # A forest is whole up to the first length, if the axes have room, and else is cut to the second.
 _COEFFICIENTS = (160, 24)

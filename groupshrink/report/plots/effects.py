@@ -22,7 +22,9 @@ from groupshrink.report.plots import style
 from groupshrink.report.plots.axes import admit_hidden, describe, guide, may_rescale, ratio_ticks
 from groupshrink.selection.sparse import Sparse
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing, suggestion, tails, warn
+from groupshrink.support.messages import listing, suggestion
+from groupshrink.support.notices import warn
+from groupshrink.support.numerics import tails
 
 _MOST_PANELS = 12
 _MOST_POINTS = 2000
@@ -85,7 +87,10 @@ def _panels(
         reasons = [*skipped, *(each.remarks[0] for each in panels), "No term is included."]
         raise NothingToPlotError(f"There is no effect to plot. {reasons[0]}")
     if skipped:
-        warn(f"Some effects are not plotted. {listing(dict.fromkeys(skipped), 3, quote=False)}")
+        warn(
+            "not_plotted",
+            f"Some effects are not plotted. {listing(dict.fromkeys(skipped), 3, quote=False)}",
+        )
     return panels
 
 

@@ -19,8 +19,8 @@ from groupshrink.support.numerics import evenly_spaced
 
 _MOST_PANELS, _MOST_LEVELS, _FEW_VALUES, _MOST_CURVES, _MOST_POINTS = 12, 15, 6, 20, 500
 _NOTE = (
-    "Imputed values may differ from observed ones, if gaps depend on other variables. Look for "
-    "differences that those variables cannot explain."
+    "Imputed values may differ from observed ones, if missing values depend on other variables. "
+    "Look for differences that those variables cannot explain."
 )
 
 
@@ -61,30 +61,32 @@ def _draw_levels(ax: Axes, observed: Column, imputed: list[Column]) -> None:
 
 
 def _names(fit: Fit, variables: Any) -> list[str]:
-    assert fit.model.gaps is not None
-    rows = fit.model.gaps.rows
+    assert fit.model.missing is not None
+    rows = fit.model.missing.rows
     if variables is None:
         return sorted(rows, key=lambda name: -len(rows[name]))[:_MOST_PANELS]
     names = [variables] if isinstance(variables, str) else list(variables)
     for name in names or [""]:
         if name not in rows:
-            raise ValueError(f"variables has {name!r}, which has no gaps. {suggestion(name, rows)}")
+            raise ValueError(
+                f"variables has {name!r}, which has no missing values. {suggestion(name, rows)}"
+            )
     return names
 
 
 def plot_imputations(fit: Fit, variables: Any, ax: Any) -> Figure:
-    """Draw a panel for each variable with gaps."""
-    model, gaps = fit.model, fit.model.gaps
-    if gaps is None:
-        raise ValueError("Nothing was imputed. That needs gaps, and missing='impute'.")
+    """Draw a panel for each variable with missing values."""
+    model, missing = fit.model, fit.model.missing
+    if missing is None:
+        raise ValueError("Nothing was imputed. That needs missing values, and missing='impute'.")
     model.training("plot_imputations()")
     names = _names(fit, variables)
     columns = min(3, len(names))
     size = (0.8 + 3 * max(columns, 2), 1.2 + 2.2 * math.ceil(len(names) / columns))
     figure, axes = style.panels(ax, len(names), size, columns)
-    fillings = [gaps.filling(j) for j in range(min(gaps.count, _MOST_CURVES))]
+    imputations = [missing.imputation(j) for j in range(min(missing.count, _MOST_CURVES))]
     for panel, name in zip(axes, names, strict=True):
-        observed, imputed = model.observed(name).dropna(), [each[name] for each in fillings]
+        observed, imputed = model.observed(name).dropna(), [each[name] for each in imputations]
         has_axis = is_numeric(observed) or observed.dtype.kind in "mM"
         values = pd.concat([observed, *imputed]).nunique()
         if has_axis and name not in model.encoder.levels() and values > _FEW_VALUES:
@@ -99,10 +101,10 @@ def plot_imputations(fit: Fit, variables: Any, ax: Any) -> Figure:
         Line2D([], [], color=style.RED, linewidth=0.8, marker="."),
     ]
     style.legend_below(figure, axes[0], keys, ["observed", "each imputation"])
-    some = f" The {len(names)} variables with the most gaps are shown."
+    some = f" The {len(names)} variables with the most missing values are shown."
     style.caption(
         figure,
         axes[0],
-        _NOTE + some if len(gaps.rows) > _MOST_PANELS and variables is None else _NOTE,
+        _NOTE + some if len(missing.rows) > _MOST_PANELS and variables is None else _NOTE,
     )
     return figure

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from groupshrink.inference.frames import path_frame
+from groupshrink.estimates.frames import path_frame
 from groupshrink.report.plots import style
 from groupshrink.report.plots.axes import RowAxis, admit_hidden, describe, may_rescale
 from groupshrink.report.prose.remarks import rule_name

@@ -29,7 +29,7 @@ from groupshrink.report.plots.axes import (
     ratio_ticks,
 )
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import tails
+from groupshrink.support.numerics import tails
 
 _LETTER, _GAP = 5.2, 10  # in points: a letter of small text, and the space between columns
 _NOTES = {

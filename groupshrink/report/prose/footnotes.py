@@ -1,28 +1,20 @@
 """The footnotes of the table for a paper. The report's methods paragraphs say the rest."""
 
+from typing import NamedTuple
+
 from groupshrink.effects.measures import outcome_name
 from groupshrink.families.responses import Response
 from groupshrink.fit.model import GIVEN
 from groupshrink.fit.records import Fit
 from groupshrink.formula.encoder import FormulaEncoder
-from groupshrink.inference.missing_information import too_few_imputations
 from groupshrink.report.formats.markup import wrap
 from groupshrink.report.formats.summary_classes import NARROWEST
 from groupshrink.selection.sparse import Sparse
-from groupshrink.selection.testing.older_fits import why_doubtful, why_untestable
 from groupshrink.support.messages import counted
-from groupshrink.validation.diagnostics import check_convergence
+from groupshrink.support.notices import with_code
 
 _MOST_LINES = 6
-#: How the notes begin that only say how the data were read, and are no cause for doubt.
-_ROUTINE = (
-    "Dropped ",
-    "The event is ",
-    "The weights were ",
-    "The time ",
-    "These columns need no ",
-    "The variable of a smooth, from ",
-)
+_THE_REST = "The other footnotes are in the exports, such as as_html()."
 
 
 def strata_and_offsets(fit: Fit) -> tuple[str, str]:
@@ -37,26 +29,16 @@ def strata_and_offsets(fit: Fit) -> tuple[str, str]:
 
 def why_dropped(fit: Fit) -> str:
     """Name what the dropped rows had."""
-    if any(each.endswith("of weight zero.") for each in fit.model.notes) or fit.model.weighted:
+    if with_code(fit.model.warnings, "zero_weights") or fit.model.weighted:
         return "missing values or no weight"
     return "missing values"
-
-
-def cautions(fit: Fit) -> list[str]:
-    """Return the warnings, which must be settled before the table is published."""
-    doubts = [each for each in fit.model.notes if not each.startswith(_ROUTINE)]
-    found = [check_convergence(fit).problem, *fit.notes, why_doubtful(fit), *doubts]
-    found.append(too_few_imputations(fit))
-    if reason := why_untestable(fit):
-        found.append(f"There are no tests. {reason}")
-    return [each for each in dict.fromkeys(found) if each]
 
 
 def _counts(fit: Fit, columns: list[str]) -> list[str]:
     """Say what is counted, where a reader could mistake it."""
     layout, notes = fit.model.layout, []
-    if gaps := fit.model.gaps:
-        notes.append(f"N counts observed values; estimates pool {gaps.count} imputations of gaps.")
+    if missing := fit.model.missing:
+        notes.append(f"Pooled over {missing.count} imputed data sets; N counts observed values.")
     if grades := fit.model.family.outcomes:
         shown = grades if len(grades) < 6 else (grades[0], "...", grades[-1])
         notes.append(f"Odds of a higher grade: {' < '.join(map(str, shown))}.")
@@ -73,15 +55,22 @@ def _counts(fit: Fit, columns: list[str]) -> list[str]:
 def _model(fit: Fit, columns: list[str]) -> list[str]:
     model, (strata, offsets), notes = fit.model, strata_and_offsets(fit), []
     if model.subset:
-        notes.append("A subset of the rows." if model.subset == GIVEN else f"Rows: {model.subset}.")
+        notes.append(
+            "A subset of the rows was used." if model.subset == GIVEN else f"Rows: {model.subset}."
+        )
     if strata:
         word = "Matched on" if model.family.response is Response.MATCHED else "Stratified by"
         notes.append(f"{word} {strata}.")
     if offsets or model.offset_given:
         note = f"Offset: {offsets}" if offsets else "With an offset"
-        notes.append(f"{note}; person-time sums its exp." if "time" in columns else f"{note}.")
+        notes.append(
+            f"{note}; person-time is the sum of its exponential."
+            if "time" in columns
+            else f"{note}."
+        )
     if model.dropped:
         notes.append(f"Dropped {counted(model.dropped, 'row')} with {why_dropped(fit)}.")
+    notes += [each.message for each in with_code(model.warnings, "uninformative_sets")]
     return notes
 
 
@@ -100,22 +89,41 @@ def _selection(sparse: Sparse) -> str:
     return f"Selected: in the model chosen {rule}; others may have effects too."
 
 
-def footnotes(sparse: Sparse, projected: bool, marked: list[str], columns: list[str]) -> list[str]:
-    """Return at most six printed lines. The `marked` notes come first, and are never left out."""
+class Footnotes(NamedTuple):
+    """A table's footnotes, as paragraphs."""
+
+    whole: list[str]
+    printed: list[str]  #: about six lines, which say where any others are
+
+
+def footnotes(sparse: Sparse, projected: bool, marked: list[str], columns: list[str]) -> Footnotes:
+    """Return the `marked` notes and the others. Those that are needed most are always printed."""
     fit = sparse.fit
-    notes = ["CrI: credible interval.", *_counts(fit, columns)]
+    needed = ["CrI: credible interval.", *_counts(fit, columns)]
     wanted = [_estimates(fit, projected)] if "selected" in columns else []
     if wanted and projected and sparse.q is None and fit.posterior.penalized.any():
         wanted.append("Selection shrinks them again, but not their intervals.")
     if "p" in columns and fit.posterior.penalized.any():
-        wanted.append("Each p-value tests its term unshrunk.")
+        wanted.append("P-values are computed without the term's shrinkage prior.")
     wanted += _model(fit, columns)
     if "selected" in columns and fit.posterior.penalized.any():
         wanted.append(_selection(sparse))
+
+    whole = _paragraphs(marked, needed + wanted)
+    if _lines(whole) <= _MOST_LINES:
+        return Footnotes(whole, whole)
+    shown = list(needed)
     for note in wanted:
-        if len(wrap(" ".join([*marked, *notes, note]), NARROWEST)) <= _MOST_LINES:
-            notes.append(note)
-    apart = [" ".join(each) for each in (marked, notes) if each]
-    if sum(len(wrap(each, NARROWEST)) for each in apart) <= _MOST_LINES:
-        return apart
-    return [" ".join(apart)]
+        if _lines(_paragraphs(marked, [*shown, note, _THE_REST])) <= _MOST_LINES:
+            shown.append(note)
+    return Footnotes(whole, _paragraphs(marked, [*shown, _THE_REST]) if wanted else whole)
+
+
+def _lines(paragraphs: list[str]) -> int:
+    return sum(len(wrap(each, NARROWEST)) for each in paragraphs)
+
+
+def _paragraphs(marked: list[str], others: list[str]) -> list[str]:
+    """Keep the marked notes apart from the others, if there is room."""
+    apart = [" ".join(each) for each in (marked, others) if each]
+    return apart if _lines(apart) <= _MOST_LINES else [" ".join(apart)]

@@ -2,6 +2,7 @@
 
 from groupshrink.families.responses import Response
 from groupshrink.fit.records import Fit
+from groupshrink.fit.row_summaries import incomplete_row_count, missing_counts
 from groupshrink.support.messages import counted, listing
 
 ASSUMPTION = (
@@ -11,29 +12,37 @@ ASSUMPTION = (
 
 
 def what_was_imputed(fit: Fit, most: int) -> str:
-    """Count the gaps, naming the `most` variables with the most; nothing if there were none."""
-    if (gaps := fit.model.gaps) is None:
+    """Count the missing values, naming at most so many variables; nothing if there were none."""
+    if (missing := fit.model.missing) is None:
         return ""
-    counts = sorted(((len(rows), name) for name, rows in gaps.rows.items()), key=lambda e: -e[0])
+    counts = sorted(
+        ((count, name) for name, count in missing_counts(fit).items()), key=lambda e: -e[0]
+    )
     names = listing((f"{name} ({count:,})" for count, name in counts), most, quote=False)
-    rows = f"{len(gaps.incomplete_rows):,} of {counted(fit.posterior.rows or 0, 'row')}"
-    if gaps.are_given:
-        return f"{gaps.count} completed data sets were pooled. They differ in {rows}: in {names}."
-    return f"Gaps in {rows} were imputed {gaps.count} times by chained equations: in {names}."
+    rows = f"{incomplete_row_count(fit):,} of {counted(fit.posterior.rows or 0, 'row')}"
+    if missing.are_given:
+        return (
+            f"{missing.count} completed data sets were pooled. They differ in {rows}: in {names}."
+        )
+    return (
+        f"Missing values in {rows} were imputed {missing.count} times by chained equations: in "
+        f"{names}."
+    )
 
 
 def imputation_methods(fit: Fit) -> list[str]:
     """Return the sentences for the methods paragraphs."""
-    if (gaps := fit.model.gaps) is None:
+    if (missing := fit.model.missing) is None:
         return []
     sentences = [what_was_imputed(fit, 30)]
-    if not gaps.are_given:
+    if not missing.are_given:
         response = "the response"
         if fit.model.family.response is Response.SURVIVAL:
             response = "the event and the Nelson-Aalen hazard (White and Royston, 2009)"
         sentences.append(
-            "Each gap took an observed value, by predictive mean matching or, for an unordered "
-            f"factor, by a draw of its level, given the other predictors and {response}."
+            "Each missing value was replaced by an observed one, by predictive mean matching or, "
+            "for an unordered factor, by a draw of its level, given the other predictors and "
+            f"{response}."
         )
         if fit.model.layout.random or fit.model.layout.strata:
             sentences.append("Those equations allowed for the clusters or strata.")

@@ -5,21 +5,22 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from groupshrink.design.records import INTERCEPT
+from groupshrink.diagnostics.convergence import check_convergence
 from groupshrink.effects.smooth_verdicts import SHAPE_NOTE, smooth_shapes
+from groupshrink.estimates.random_effects import intraclass_correlations
 from groupshrink.families.responses import Response
 from groupshrink.fit.general import SLAB
 from groupshrink.fit.model import GIVEN
 from groupshrink.fit.records import Fit
-from groupshrink.inference.random_effects import intraclass_correlations
+from groupshrink.fit.row_summaries import event_count
 from groupshrink.report.prose.footnotes import strata_and_offsets, why_dropped
 from groupshrink.report.prose.imputation import imputation_methods
 from groupshrink.report.prose.sources import SOURCES
 from groupshrink.selection.criteria import HEURISTICS
 from groupshrink.selection.sparse import Sparse
-from groupshrink.selection.testing.older_fits import why_untestable
-from groupshrink.selection.testing.pvalues import uses_likelihood_ratio
+from groupshrink.significance.methods import LIKELIHOOD_RATIO, why_untestable
+from groupshrink.significance.pvalues import group_tests
 from groupshrink.support.messages import counted
-from groupshrink.validation.diagnostics import check_convergence
 
 _RULES = {
     "bic": "the Bayesian information criterion",
@@ -29,11 +30,6 @@ _RULES = {
     "varexp": "variance explained",
     "excerr": "excess error",
 }
-
-
-def _is_current(fit: Fit) -> bool:
-    """Say whether a fit was made by today's methods, and not loaded from an early release."""
-    return fit.release not in ("0.1", "0.2")
 
 
 def _data(fit: Fit) -> list[str]:
@@ -46,8 +42,8 @@ def _data(fit: Fit) -> list[str]:
                 posterior.nobs, "trial" if family.response is Response.PROPORTION else "observation"
             )
         )
-    if fit.events is not None:
-        counts.append(counted(fit.events, "event"))
+    if (events := event_count(fit)) is not None:
+        counts.append(counted(events, "event"))
     described = f"the model {model.formula}" if model.formula else model.layout.response
     size = counted(rows, "observation" if posterior.nobs == rows else "row")
     if counts:
@@ -61,7 +57,7 @@ def _data(fit: Fit) -> list[str]:
         family.description.format(**asdict(family)),
         *_structure(fit),
         *imputation_methods(fit),
-        *(each for each in model.notes if not each.startswith("The weights were ")),
+        *(each.message for each in model.warnings if each.code != "weights_meaning"),
     ]
 
 
@@ -77,10 +73,9 @@ def _row_options(fit: Fit) -> Iterator[str]:
         yield f"{weights} were taken as precisions."
     elif model.weighted:
         yield f"{weights} were taken as numbers of trials."
-    repeated = model.sample is not None and model.sample.frequencies is not None
     if model.freq_weights_name not in ("", GIVEN):
         yield f"Each row counted as often as its frequency weight, {model.freq_weights_name}."
-    elif model.freq_weights_name or repeated:
+    elif model.freq_weights_name:
         yield "Each row counted as often as its frequency weight."
 
 
@@ -108,13 +103,12 @@ def _terms(fit: Fit) -> list[str]:
             "groups: its straight line, and its curve. A penalised curve had the penalty on its "
             "squared second derivative, with a group scale and no local scales."
         )
-    # A fit from format 1 has interactions but no margins, and must not claim them.
     if fit.posterior.margins and any(len(term.variables) > 1 for term in layout.terms):
         sentences.append(
             "Before shrinkage, the columns of each interaction were replaced by their residuals "
             "on its lower-order terms; coefficients are reported for the original columns."
         )
-        if layout.random and _is_current(fit):
+        if layout.random and fit.procedure.generalised_margins:
             sentences.append(
                 "Those residuals were by generalised least squares, under a pilot estimate of the "
                 "random effects' covariance."
@@ -126,7 +120,7 @@ def _terms(fit: Fit) -> list[str]:
         )
         correlated = any(len(set(term.brackets)) < len(term.brackets) for term in layout.random)
         scale = "scale sigma" if fit.posterior.has_sigma else "scale 1"
-        if fit.posterior.has_sigma and _is_current(fit):
+        if fit.posterior.has_sigma and fit.procedure.mixture_of_scales:
             scale = "a scale of 1, 5 or 25 sigma with equal probability"
         if correlated:
             scale += ", and their correlations uniform priors"
@@ -198,7 +192,7 @@ def _rule(selection: Sparse) -> str:
     rule = f"{_RULES.get(selection.criterion, 'a criterion')} ({selection.criterion})"
     if selection.criterion in HEURISTICS:
         return (
-            f"{start} as the smallest model whose 90% interval of {rule} held the full "
+            f"{start} as the smallest model whose 90% interval of {rule} covered the full "
             "model's mean."
         )
     df = "posterior expected" if selection.df == "posterior" else "Yuan and Lin's"
@@ -208,10 +202,10 @@ def _rule(selection: Sparse) -> str:
 def _selection(selection: Sparse) -> list[str]:
     fit, sentences = selection.fit, []
     if selection.groups and not why_untestable(fit):
-        law = "a chi-squared"
-        if fit.posterior.has_sigma or fit.imputed or math.isfinite(fit.working.dispersion_df):
-            law = "an F"
-        test = f"{law} test"
+        reference = "a chi-squared"
+        if fit.posterior.has_sigma or fit.model.missing or math.isfinite(fit.working.dispersion_df):
+            reference = "an F"
+        test = f"{reference} test"
         if fit.posterior.penalized.any():
             test += (
                 " in which the other groups kept their prior, averaged over posterior draws of the "
@@ -237,12 +231,15 @@ def _selection(selection: Sparse) -> list[str]:
 
 def _working_model(fit: Fit) -> Iterator[str]:
     model = fit.model
-    where = "at the posterior mean" if fit.working.outdated else "averaged over the posterior draws"
+    where = "at the posterior mean"
+    if fit.procedure.averaged_working_model:
+        where = "averaged over the posterior draws"
     if model.layout.random:
         where += ", with the random effects integrated out"
     users = "Tests and selection" if fit.posterior.penalized.any() else "Tests"
     yield f"{users} used the linear model given by the Fisher information and the score, {where}."
-    if uses_likelihood_ratio(fit):
+    tests = group_tests(fit, fit.model.grouping.level_name(None))
+    if LIKELIHOOD_RATIO in tests.methods:
         yield "Small p-values were refined by a likelihood ratio."
 
 
@@ -276,17 +273,17 @@ def _table(fit: Fit) -> Iterator[str]:
         yield f"{text}."
     if fit.posterior.penalized.any():
         yield (
-            "Penalised effects are shrunk towards no effect, but each is tested unshrunk, so a "
-            "p-value may be small while the credible interval includes no effect. A term that is "
-            "not selected may still have an effect."
+            "Penalised effects are shrunk towards no effect, but p-values are computed without the "
+            "term's shrinkage prior, so one may be small while the credible interval includes no "
+            "effect. A term that is not selected may still have an effect."
         )
 
 
 def _computation(fit: Fit) -> list[str]:
     convergence, (chains, draws) = check_convergence(fit), fit.posterior.tau.shape
     ran, within = counted(chains, "chain"), ""
-    if fit.imputed:
-        ran = f"for each imputation {counted(chains // len(fit.imputed), 'chain')}"
+    if fit.model.missing:
+        ran = f"for each imputation {counted(chains // fit.imputations, 'chain')}"
         within = " Chains were compared within each imputation."
     sentences = [
         f"We ran {ran} of {draws:,} draws after {fit.warmup:,} of warm-up, "
@@ -294,7 +291,7 @@ def _computation(fit: Fit) -> list[str]:
         f"largest R-hat was {convergence.r_hat:.3f} and the smallest bulk effective sample size "
         f"{int(convergence.ess):,} (Vehtari et al., 2021).{within}"
     ]
-    if convergence.problem:
+    if convergence.problems:
         sentences.append("The chains had not converged.")
     estimates = "Estimates are posterior means with equal-tailed 95% credible intervals"
     if ratio := fit.model.family.ratio_name:

@@ -5,24 +5,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from groupshrink.diagnostics.convergence import check_convergence, scalar_draws, vanishing_noise
+from groupshrink.diagnostics.fit_warnings import fit_warnings
 from groupshrink.effects.measures import table_kind
 from groupshrink.effects.smooth_verdicts import SHAPE_NOTE, smooth_shapes
 from groupshrink.families.links import IDENTITY
 from groupshrink.families.parameters import Parameter
 from groupshrink.families.responses import Response
 from groupshrink.fit.records import Fit
-from groupshrink.inference.missing_information import too_few_imputations
 from groupshrink.report.formats.markup import INDENT
 from groupshrink.report.formats.summary_classes import Abridged, number, p_value
 from groupshrink.report.prose.imputation import ASSUMPTION, what_was_imputed
 from groupshrink.report.shown_columns import interacting
+from groupshrink.selection.correlated import Correlated, correlated_predictors, hidden_signal
 from groupshrink.selection.sparse import Sparse
-from groupshrink.selection.stand_ins import StandIn, hidden_signal, stand_ins
-from groupshrink.selection.testing.older_fits import why_doubtful, why_untestable
-from groupshrink.selection.testing.pvalues import group_tests
+from groupshrink.significance.methods import why_untestable
+from groupshrink.significance.pvalues import group_tests
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import counted, listing, shortened, tails, whole_listing
-from groupshrink.validation.diagnostics import check_convergence, scalar_draws, vanishing_noise
+from groupshrink.support.messages import counted, listing, shortened
+from groupshrink.support.numerics import tails
 
 _CLOSE_CALL = 1.0
 _LONGEST_FORMULA = 300
@@ -78,15 +79,15 @@ def verdict(selection: Sparse) -> list[str]:
         lines.append(_listed("Always kept, as unpenalised: ", kept, 12, "."))
     if selection.runner_up:
         lines.append(Abridged(*(_runner_up(selection, most) for most in (total, 4))))
-    if found := stand_ins(selection):
-        lines.append(Abridged(_stand_ins(found, len(found), 10), _stand_ins(found, 4, 3)))
+    if found := correlated_predictors(selection):
+        lines.append(Abridged(_correlated(found, len(found), 10), _correlated(found, 4, 3)))
     shapes = [f"{name}: {shape.words}" for name, shape in smooth_shapes(selection).items()]
     if shapes:
         lines += ["Shape of each smooth:", *(INDENT + each for each in shapes)]
     return lines
 
 
-def _stand_ins(found: dict[str, list[StandIn]], most_columns: int, most_each: int) -> str:
+def _correlated(found: dict[str, list[Correlated]], most_columns: int, most_each: int) -> str:
     parts = []
     for name, own in list(found.items())[:most_columns]:
         names = [f"{each.name} ({each.correlation:.2f})" for each in own]
@@ -94,8 +95,8 @@ def _stand_ins(found: dict[str, list[StandIn]], most_columns: int, most_each: in
     if len(found) > most_columns:
         parts.append(f"and others for {len(found) - most_columns} more")
     return (
-        f"Close stand-ins were left out, with these correlations: {'; '.join(parts)}. Each can "
-        "hide the other from its own test; anova(groups=...) tests them jointly."
+        f"Correlated predictors were left out, with these correlations: {'; '.join(parts)}. Each "
+        "can hide the other from its own test; anova(groups=...) tests them jointly."
     )
 
 
@@ -127,37 +128,16 @@ def selection_details(selection: Sparse) -> list[str]:
     return lines
 
 
-def fit_warnings(fit: Fit) -> list[str]:
-    """Return the reasons to distrust the fit."""
-    return [
-        each
-        for each in (
-            check_convergence(fit).problem,
-            *fit.notes,
-            why_doubtful(fit),
-            too_few_imputations(fit),
-        )
-        if each
-    ]
-
-
 def data_notes(fit: Fit) -> list[str]:
-    """Say how the data were read, with every warning that reading them gave."""
+    """Say how the data were read."""
     model, layout = fit.model, fit.model.layout
     notes = [model.family.describe_response(layout)]
     if layout.strata and model.family.response is not Response.MATCHED:
         notes.append(f"Each of the {len(layout.strata):,} strata has its own baseline hazard.")
-    if model.gaps:
+    if model.missing:
         whole, brief = (f"{what_was_imputed(fit, most)} {ASSUMPTION}" for most in (10**6, 6))
         notes.append(Abridged(whole, brief))
-    if layout.left_out:
-        notes.append(_listed("Constant, and so not fitted: ", layout.left_out, 6, "."))
-    repeated = f": {whole_listing(layout.left_out)}."
-    notes += [stored(each) for each in model.notes if not each.endswith(repeated)]
-    if model.weighted and not model.notes:  # format 1 kept no notes
-        notes.append(
-            "The weights were taken as precisions. Sigma is the noise of a row of weight 1."
-        )
+    notes += [stored(each.message) for each in fit_warnings(fit) if each.is_routine]
     return [each for each in notes if each]
 
 
@@ -256,6 +236,6 @@ def model_notes(fit: Fit, alpha: float) -> list[str]:
             f"The convergence check covers {others}{convergence.checked} "
             "coefficients: the largest, and the slowest to mix. diagnostics has them all."
         )
-    if not convergence.problem and (noise := vanishing_noise(fit)):
+    if not convergence.problems and (noise := vanishing_noise(fit)):
         notes.append(noise)
     return notes

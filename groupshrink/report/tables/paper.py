@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from groupshrink.design.records import Term
+from groupshrink.diagnostics.fit_warnings import cautions
 from groupshrink.effects.aliasing import undetermined
 from groupshrink.effects.labels import Labels
 from groupshrink.effects.smooth_verdicts import smooth_shapes
 from groupshrink.effects.table_rows import Entry, table_entries
 from groupshrink.effects.variables import Variable, absorbed
+from groupshrink.fit.row_summaries import missing_counts
 from groupshrink.report.formats.markup import INDENT
 from groupshrink.report.formats.summary_classes import (
     SafeSummary,
@@ -19,13 +21,13 @@ from groupshrink.report.formats.summary_classes import (
     estimate_cells,
     p_value,
 )
-from groupshrink.report.prose.footnotes import cautions, footnotes
+from groupshrink.report.prose.footnotes import Footnotes, footnotes
 from groupshrink.report.tables.variance_components import variance_tables
 from groupshrink.selection.sparse import Sparse
-from groupshrink.selection.testing.older_fits import why_untestable
-from groupshrink.selection.testing.pvalues import group_tests, joint_tests
+from groupshrink.significance.methods import why_untestable
+from groupshrink.significance.pvalues import group_tests, joint_tests
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import tails
+from groupshrink.support.numerics import tails
 
 Row = dict[str, str]
 _ABBREVIATIONS = {"reference": "ref.", "unpenalised": "unpen.", "Person-time": "PT"}
@@ -173,12 +175,12 @@ class _PaperRows:
         yield from self._parts(entry)
 
     def _missing(self, entry: Entry) -> Iterator[Row]:
-        gaps = self._fit.model.gaps
+        counts = missing_counts(self._fit)
         names = [entry.name] if entry.variable or not entry.terms else entry.terms[0].variables
         for name in names:
-            if gaps and name in gaps.rows:
+            if name in counts:
                 text = "missing" if name == entry.name else f"missing {self._label(name)}"
-                yield {"label": INDENT + text, "count": f"{len(gaps.rows[name]):,}"}
+                yield {"label": INDENT + text, "count": f"{counts[name]:,}"}
 
     def _coefficients(self, entry: Entry, label: str, verdict: Row) -> Iterator[Row]:
         (term,), names = entry.terms, self._fit.model.layout.labels
@@ -260,6 +262,17 @@ def _counts(variable: Variable, level: int) -> Row:
 class PaperTable(SafeSummary):
     """The table of `table`, which prints as text, and shows itself in a notebook."""
 
+    def __init__(self, tables: list[SummaryTable], notes: Footnotes) -> None:
+        super().__init__(tables, notes.whole)
+        self._footnotes = self.extra_txt, notes.printed
+
+    def as_text(self) -> str:
+        """Return plain text, with about six lines of footnotes. The exports have them all."""
+        whole, printed = self._footnotes
+        if self.extra_txt != whole:  # the user has written notes of their own
+            return super().as_text()
+        return SafeSummary(self.tables, printed).as_text()
+
     def as_latex(self) -> str:
         """Return LaTeX that needs no packages, and fits the text width of an article."""
         explained: dict[str, None] = {}
@@ -315,7 +328,7 @@ def paper_table(
     if projected:
         tables[0].title += ", selected model"
     problems = [f"{writer.marks[each]} {each}" for each in writer.problems]
-    if warnings := [*problems, *(f"WARNING: {each}" for each in cautions(fit))]:
+    if warnings := [*problems, *(f"WARNING: {each.message}" for each in cautions(fit))]:
         tables.append(SummaryTable([[each] for each in warnings]))
     marked = [
         f"{mark} {text}" for text, mark in writer.marks.items() if text not in writer.problems

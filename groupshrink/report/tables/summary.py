@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from groupshrink.families.responses import Response
-from groupshrink.fit.records import Fit
-from groupshrink.inference.frames import (
+from groupshrink.diagnostics.convergence import check_convergence
+from groupshrink.diagnostics.fit_warnings import cautions
+from groupshrink.estimates.frames import (
     as_ratios,
     check_exponentiate,
     coefficient_frame,
@@ -16,7 +16,10 @@ from groupshrink.inference.frames import (
     projection_frame,
     summarise_draws,
 )
-from groupshrink.inference.random_effects import correlation_draws, sd_draws
+from groupshrink.estimates.random_effects import correlation_draws, sd_draws
+from groupshrink.families.responses import Response
+from groupshrink.fit.records import Fit
+from groupshrink.fit.row_summaries import event_count
 from groupshrink.report.formats.markup import INDENT
 from groupshrink.report.formats.summary_classes import (
     Abridged,
@@ -29,9 +32,9 @@ from groupshrink.report.prose import remarks
 from groupshrink.report.shown_columns import column_labels, most_important, sections, without_curves
 from groupshrink.selection.criteria import CRITERIA, DEFAULT_FDR, FDR
 from groupshrink.selection.sparse import Sparse
-from groupshrink.selection.testing.older_fits import why_untestable
-from groupshrink.support.messages import counted, tails
-from groupshrink.validation.diagnostics import check_convergence
+from groupshrink.significance.methods import why_untestable
+from groupshrink.support.messages import counted
+from groupshrink.support.numerics import tails
 
 # In a terminal, a table is whole up to the first length, and beyond it is cut to the second.
 _GROUP_ROWS, _COEFFICIENT_ROWS = (25, 12), (50, 15)
@@ -66,14 +69,14 @@ def _header(fit: Fit, yname: str | None, title: str) -> SummaryTable:
     for name, draws in posterior.own.items():
         if draws.ndim == 2:
             right[name.capitalize()] = number(draws.mean())
-    if fit.events is not None:
-        right["No. Events"] = f"{fit.events:,}"
+    if (events := event_count(fit)) is not None:
+        right["No. Events"] = f"{events:,}"
     if not family.is_partial and posterior.nobs != rows:
         left["No. Trials" if family.response is Response.PROPORTION else "With repeats"] = (
             f"{posterior.nobs:,}"
         )
-    if model.gaps:
-        left["Imputations"] = f"{model.gaps.count:,}"
+    if model.missing:
+        left["Imputations"] = f"{model.missing.count:,}"
     if model.layout.strata:
         left["No. Sets" if family.response is Response.MATCHED else "No. Strata"] = (
             f"{len(model.layout.strata):,}"
@@ -84,7 +87,7 @@ def _header(fit: Fit, yname: str | None, title: str) -> SummaryTable:
         else f"{posterior.rsquared:.3f}",
         "Worst R-hat": f"{convergence.r_hat:.3f}",
         "Least effective draws": f"{int(convergence.ess):,}",
-        "Converged": "NO" if convergence.problem else "yes",
+        "Converged": "NO" if convergence.problems else "yes",
     }
     if shrunk:
         right["Global scale"] = f"{prior.global_scale:g}"
@@ -97,7 +100,7 @@ def _header(fit: Fit, yname: str | None, title: str) -> SummaryTable:
 
 def _opening(fit: Fit, verdict: list[str], yname: str | None, title: str) -> list[SummaryTable]:
     """Warnings go in a table, where add_extra_txt() cannot replace them."""
-    lines = [remarks.stored(f"WARNING: {each}") for each in remarks.fit_warnings(fit)]
+    lines = [remarks.stored(f"WARNING: {each.message}") for each in cautions(fit)]
     lines += remarks.data_notes(fit) + verdict
     return [_header(fit, yname, title), SummaryTable([[line] for line in lines])]
 
@@ -146,7 +149,7 @@ def _group_notes(selection: Sparse) -> list[str]:
     if selection.df != "posterior":
         notes[0] += " The columns of the criteria use posterior df."
     tests = f"{remarks.TEST_NOTE} fdr: selected by these at q={DEFAULT_FDR:g}."
-    return [*notes, why_untestable(fit) or tests]
+    return notes if why_untestable(fit) else [*notes, tests]
 
 
 def coefficient_table(
@@ -295,7 +298,7 @@ def selection_summary(
         projection_note(alpha, exponentiate),
         f"The header {whole} the fit with all groups in.",
     ]
-    if selection.selected:
-        notes.append(why_untestable(fit) or remarks.TEST_NOTE)
+    if selection.selected and not why_untestable(fit):
+        notes.append(remarks.TEST_NOTE)
     notes += remarks.coefficient_notes(selection, selection.used, exponentiate)
     return SafeSummary(tables, notes + remarks.model_notes(fit, alpha))

@@ -5,13 +5,13 @@ from itertools import combinations
 import numpy as np
 
 from groupshrink.effects.labels import Labels
-from groupshrink.fit.records import Fit
-from groupshrink.inference.random_effects import (
+from groupshrink.estimates.random_effects import (
     correlation_draws,
     intraclass_correlations,
     noise_variance,
     sd_draws,
 )
+from groupshrink.fit.records import Fit
 from groupshrink.report.formats.summary_classes import SummaryTable, estimate_cells
 from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import quantiles

@@ -45,7 +45,7 @@ class ReducedRegression:
         damping = (vectors / (strength * (1 + np.sqrt(1 - values / strength)))) @ vectors.T
         return cls(np.asfortranarray(root), target.copy(), dof, strength, damping)
 
-    def isolation_noise(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    def augmentation_noise(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         """Draw the noise of z, with covariance I - root' root / strength.
 
         This is orthogonal data augmentation (Ghosh and Clyde, 2011). Latent rows fill the design

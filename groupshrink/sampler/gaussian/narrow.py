@@ -56,17 +56,9 @@ class NarrowRegression:
     """A blocked Gibbs step for several chains: sigma with b integrated out, and then b."""
 
     def __init__(
-        self,
-        likelihood: ReducedRegression,
-        chains: int,
-        rng: np.random.Generator,
-        overrelax_sigma: bool,
+        self, likelihood: ReducedRegression, chains: int, rng: np.random.Generator
     ) -> None:
-        """With `overrelax_sigma`, the draw of sigma is overrelaxed as that of b is."""
         self._likelihood = likelihood
-        self._overrelax_sigma = overrelax_sigma
-        self._chi: Array | None = None
-        self._chi_normals = stream(rng.standard_normal, chains)
         rows = np.column_stack([likelihood.root, likelihood.target])
         gram = rows.T @ rows
         columns = len(gram) - 1
@@ -74,13 +66,13 @@ class NarrowRegression:
         self._current = _Factors(likelihood, rows, gram, chains)
         self._proposed = _Factors(likelihood, rows, gram, chains)
         self._powers = np.append(np.ones(columns), dof)
-        self._isolator = likelihood.strength * np.eye(columns + 1, columns) - gram[:, :-1]
-        self._isolator /= np.sqrt(likelihood.strength)
+        self._augmenter = likelihood.strength * np.eye(columns + 1, columns) - gram[:, :-1]
+        self._augmenter /= np.sqrt(likelihood.strength)
         self._strength = np.array(likelihood.strength)
         self._gain = np.array(likelihood.strength**0.5)
         self._normals = stream(rng.standard_normal, chains, columns)
-        self._isolated: Array | None = None
-        self._isolation = stream(partial(likelihood.isolation_noise, rng), chains, columns)
+        self._augmented: Array | None = None
+        self._augmentation = stream(partial(likelihood.augmentation_noise, rng), chains, columns)
 
         def right_sides(shape: tuple[int, ...]) -> Array:
             # Solving turns the first into (b / sigma, -1 / sigma), and the second into
@@ -98,18 +90,16 @@ class NarrowRegression:
         self.precision = precision
         self._current.compute(precision)
         self._white = next(self._normals)
-        if self._isolated is None:
+        if self._augmented is None:
             return
         # The scales moved with b integrated out, so b is drawn afresh given z. Its whitened
         # distance from the mean is independent of the scales and of sigma, so it outlasts them.
         total = self._strength + precision
         solution = self.solution
-        solution[:, :-1] = (self._gain * self._isolated + np.sqrt(total) * self._white) / total
+        solution[:, :-1] = (self._gain * self._augmented + np.sqrt(total) * self._white) / total
         for chain, lower in enumerate(self._current.lower):
             dtrmv(lower, solution[chain], 0, 1, 1, 1, 0, 1)
         self._white = solution[:, :-1]
-        if self._overrelax_sigma:
-            self._chi = -solution[:, -1]
 
     def propose(self, factor: Array) -> Array:
         """Return the gain in log marginal likelihood if the precisions were times `factor`."""
@@ -136,8 +126,6 @@ class NarrowRegression:
         central = sides[1]
         scaled = noisy[:, :-1]
         scaled += OVERRELAXATION * self._white
-        if self._chi is not None:
-            noisy[:, -1] = -self._likelihood.overrelaxed_chi(self._chi, next(self._chi_normals))
         for chain, lower in enumerate(self._current.lower):
             dtrsv(lower, noisy[chain], 1, 0, 1, 1, 0, 1)
             dtrsv(lower, central[chain], 1, 0, 1, 1, 0, 1)
@@ -145,7 +133,7 @@ class NarrowRegression:
         residual = self._current.pivots[:, -1:]
         return -1 / noisy[:, -1], scaled, central[:, :-1] * residual, residual[:, 0] ** 2
 
-    def isolate(self) -> Array:
-        """Draw the augmented data z given `solution`; see `ReducedRegression.isolation_noise`."""
-        self._isolated = self.solution.dot(self._isolator) + next(self._isolation)
-        return self._isolated
+    def augment(self) -> Array:
+        """Draw the augmented data z given `solution`, as `augmentation_noise` describes."""
+        self._augmented = self.solution.dot(self._augmenter) + next(self._augmentation)
+        return self._augmented

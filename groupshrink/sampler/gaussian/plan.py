@@ -13,8 +13,7 @@ class Plan(NamedTuple):
     tau_every: int = 1  #: sweeps between Metropolis steps for tau, with b and sigma integrated out
     exchange_every: int = 1  #: sweeps between two turns of the same scale exchange
     refreshes: int = 1  #: rounds of proposals from the prior in each sweep
-    stretch: bool = False  #: whether to redraw group scales with b / delta held fixed
-    overrelax_sigma: bool = False
+    interweave: bool = False  #: whether to redraw group scales with b / delta held fixed
 
     @classmethod
     def choose(cls, dof: int, columns: int) -> "Plan":
@@ -49,6 +48,5 @@ class Plan(NamedTuple):
             tau_every=tau_every,
             exchange_every=exchange_every,
             refreshes=1 if small else 2,
-            stretch=not (small or crowded),
-            overrelax_sigma=not (small or crowded) and columns > 0.2 * dof,
+            interweave=not (small or crowded),
         )

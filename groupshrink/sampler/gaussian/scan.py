@@ -33,12 +33,12 @@ def scan_local_scales(
     seldom offers a scale large enough to matter. So for the columns of most `promise`, half of
     them are shifted to where the data count. `promise` must not depend on the chain's state.
     """
-    law = layer.law
+    distribution = layer.distribution
     old = layer.precision
     covered = layer.covers.nonzero()[0]
     lengths = lengths[covered]
     precision = precision[covered]
-    new = law.sample(rng, old.shape)
+    new = distribution.sample(rng, old.shape)
     thresholds = np.zeros(len(old))
 
     shifted = np.argpartition(-promise[covered], min(_SHIFTED_COLUMNS, len(old) - 1))[
@@ -47,7 +47,9 @@ def scan_local_scales(
     shift = lengths[shifted] / _SHIFTED_SIGNAL * old[shifted] / precision[shifted]
     new[shifted] *= np.where(rng.random(len(shifted)) < 0.5, shift, 1)
     both = np.array([old[shifted], new[shifted]])
-    excess = np.logaddexp(0, law.log_density(both / shift) - law.log_density(both))
+    excess = np.logaddexp(
+        0, distribution.log_density(both / shift) - distribution.log_density(both)
+    )
     thresholds[shifted] = excess[1] - excess[0]
 
     proposed = precision * new / old

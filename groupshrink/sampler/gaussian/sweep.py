@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from groupshrink.sampler.gaussian.collinear_pairs import find_collinear_pairs, pair_proposals
+from groupshrink.sampler.gaussian.interweaving import Interweaving
 from groupshrink.sampler.gaussian.likelihood import ReducedRegression
 from groupshrink.sampler.gaussian.narrow import NarrowRegression
 from groupshrink.sampler.gaussian.plan import Plan
 from groupshrink.sampler.gaussian.scan import scan_local_scales
-from groupshrink.sampler.gaussian.stretch import Stretch
-from groupshrink.sampler.gaussian.twins import find_twins, twin_proposals
 from groupshrink.sampler.gaussian.wide import WideRegression
 from groupshrink.sampler.hierarchy import Hierarchy
 from groupshrink.sampler.kernel import SHARED_BATCH_SECONDS, Segment
@@ -32,10 +32,10 @@ class Batch:
     state: Array
     step: Array  #: for each chain, the next Metropolis step in log(1 / tau^2)
     rng: np.random.Generator
-    twins: Array | None = None  #: in a narrow fit
+    pairs: Array | None = None  #: in a narrow fit
     # The rest are for a wide fit, whose batches hold one chain.
     sigma: float = 1.0
-    isolated: Array | None = None
+    augmented: Array | None = None
     sparse: bool = False  #: whether warm-up found the draws cheap enough to make more of them
     promise: Array | float = 0.0  #: how much of the residuals each column could explain in warm-up
 
@@ -69,7 +69,9 @@ class _TauWalk:
         factor = np.exp(self._step * next(self._strides))
         overall = self._overall
         proposal = overall.precision * factor
-        prior = overall.law.log_density(proposal) - overall.law.log_density(overall.precision)
+        prior = overall.distribution.log_density(proposal) - overall.distribution.log_density(
+            overall.precision
+        )
         accepted = self._regression.propose(factor) + prior + next(self._thresholds) > 0
         self._regression.accept(accepted)
         np.putmask(overall.precision, accepted, proposal)
@@ -93,19 +95,19 @@ class _NarrowSweep:
         self._shape = (chains, columns)
         self._strength = np.array(likelihood.strength)
         self._scales = scales = Scales(hierarchy, chains, batch.state, rng)
-        self._regression = NarrowRegression(likelihood, chains, rng, plan.overrelax_sigma)
+        self._regression = NarrowRegression(likelihood, chains, rng)
         self._move_tau = _TauWalk(self._regression, scales, batch)
-        # With nearly as many groups as columns, a stretch would cost more than the draw of b.
-        self._stretches = [
-            Stretch(likelihood, layer, chains, rng)
+        # With nearly as many groups as columns, interweaving would cost more than the draw of b.
+        self._interweavings = [
+            Interweaving(likelihood, layer, chains, rng)
             for layer in scales.grouped
-            if plan.stretch
-            and isinstance(layer.law, HalfCauchy)
+            if plan.interweave
+            and isinstance(layer.distribution, HalfCauchy)
             and 3 * len(layer.precision) <= chains * columns
         ]
-        if batch.twins is None:
-            batch.twins = find_twins(likelihood.root)
-        self._proposals = twin_proposals(batch.twins, scales, chains, rng)
+        if batch.pairs is None:
+            batch.pairs = find_collinear_pairs(likelihood.root)
+        self._proposals = pair_proposals(batch.pairs, scales, chains, rng)
         self._chain = chain_of_state(hierarchy, chains)
         self._thresholds = stream(rng.standard_exponential, chains)
 
@@ -125,12 +127,12 @@ class _NarrowSweep:
         overall = scales.overall.precision.copy()
         draw = Draw(sigma, scaled.copy(), mean, squares, regression.precision, overall)
 
-        energy = _energy(draw.scaled, draw.precision)  # a stretch does not change it
-        if self._stretches:
-            self._stretches[sweep % len(self._stretches)](regression.solution)
+        energy = _energy(draw.scaled, draw.precision)  # interweaving does not change it
+        if self._interweavings:
+            self._interweavings[sweep % len(self._interweavings)](regression.solution)
         scales.gibbs(energy)
         scales.exchange(sweep, plan.exchange_every)
-        scales.refresh(regression.isolate().ravel(), self._strength, plan.refreshes)
+        scales.refresh(regression.augment().ravel(), self._strength, plan.refreshes)
         return draw
 
 
@@ -166,7 +168,7 @@ class _WideSweep:
         batch = self._batch
         scales = self._scales
         regression = self._regression
-        regression.condition(scales.precision(), batch.isolated, batch.sigma)
+        regression.condition(scales.precision(), batch.augmented, batch.sigma)
         scaled, misfit, squares = self._round(sweep, 0)
         if batch.sparse:
             regression.recondition(scales.precision(), scaled, misfit, batch.sigma)
@@ -177,8 +179,8 @@ class _WideSweep:
         support = self._lengths * scaled + pull
         mean = batch.sigma * support / (self._lengths + precision)  # given all the others
         draw = Draw(batch.sigma, scaled, mean, squares, precision, scales.overall.precision.copy())
-        batch.isolated = regression.isolate(scaled, pull)
-        scales.refresh(batch.isolated, self._strength, 1)
+        batch.augmented = regression.augment(scaled, pull)
+        scales.refresh(batch.augmented, self._strength, 1)
         if sweep < 0:
             batch.sparse = regression.split.sparse
             batch.promise = 0.99 * batch.promise + support**2 / self._lengths

@@ -1,7 +1,7 @@
 """The coefficient draw for designs with many more columns than rows.
 
 Most columns of such a design are shrunk so hard that the data barely touch them. These
-*quiet* ones are drawn given z (see `isolation_noise`), at no cost in matrix products.
+*quiet* ones are drawn given z (see `augmentation_noise`), at no cost in matrix products.
 Only the *loud* ones are integrated out, while each quiet b / (sigma sqrt(v)) is held fixed.
 The split depends on the scales alone, so it affects the speed and not the posterior.
 """
@@ -80,19 +80,19 @@ class WideRegression:
         self._rng = rng
         self._columns = likelihood.root.T
         self._gain = np.sqrt(likelihood.strength)
-        noise = partial(likelihood.isolation_noise, rng)
-        self._isolation = stream(noise, len(self._columns), least=_NOISE_BLOCK)
+        noise = partial(likelihood.augmentation_noise, rng)
+        self._augmentation = stream(noise, len(self._columns), least=_NOISE_BLOCK)
 
-    def condition(self, precision: Array, isolated: Array | None, sigma: float) -> None:
+    def condition(self, precision: Array, augmented: Array | None, sigma: float) -> None:
         """Take the prior precisions 1 / v, and draw the quiet coefficients given the last z."""
         strength = self._likelihood.strength
         rng = self._rng
-        self.split = _Split(strength / precision, rng, isolated is not None)
+        self.split = _Split(strength / precision, rng, augmented is not None)
         self._scaled = np.zeros(len(precision))
-        if isolated is not None:
+        if augmented is not None:
             total = strength + precision
             noise = np.sqrt(total) * rng.standard_normal(len(total))
-            self._scaled = (self._gain * isolated + noise) / total
+            self._scaled = (self._gain * augmented + noise) / total
             self._scaled[self.split.loud] = 0
         self._quiet_part = self._scaled @ self._columns
         self._integrate(precision, self._columns[self.split.loud], sigma)
@@ -145,6 +145,6 @@ class WideRegression:
         self._scaled *= marginal.shrink
         return sigma, self._scaled, noise + marginal.leave(white), squares
 
-    def isolate(self, scaled: Array, pull: Array) -> Array:
+    def augment(self, scaled: Array, pull: Array) -> Array:
         """Draw the augmented data z, given b / sigma and X'(y - X b) / sigma."""
-        return self._gain * scaled + pull / self._gain + next(self._isolation)
+        return self._gain * scaled + pull / self._gain + next(self._augmentation)

@@ -5,7 +5,6 @@ over the rows then accepts or refuses them all, by the change in the remainder (
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,44 +12,18 @@ import numpy as np
 from groupshrink.families.family import Pointwise
 from groupshrink.families.risksets import RiskSets
 from groupshrink.sampler.general.conditional import Conditional
-from groupshrink.sampler.general.expansion import Isolation, ReducedExpansion
+from groupshrink.sampler.general.expansion import OrthogonalAugmentation, ReducedExpansion
 from groupshrink.sampler.general.frailty import move_frailties
 from groupshrink.sampler.general.marginal_moves import jump_scales, random_walks, shrinkage
-from groupshrink.sampler.general.problem import Design, GroupingFactor
+from groupshrink.sampler.general.problem import GroupingFactor
 from groupshrink.sampler.general.state import State, adopt
 from groupshrink.sampler.general.updates import OtherLikelihood
 from groupshrink.sampler.scales import Scales
 from groupshrink.support.aliases import Array
 
 _NO_ROWS = np.empty(0)
-_TRIALS = 10
 _JUMPS = 2
 _CORRELATION = -0.6  # of successive draws. Overrelaxing makes up for the slowness of the scales
-#: With at least this chance of acceptance, only one sweep in so many is of the ordinary kind.
-_PERIODS = {0.9: 32, 0.75: 8, 0.4: 5}
-
-
-def is_due(state: State, sweep: int) -> bool:
-    """Say whether to make a delayed sweep. That is settled in warm-up.
-
-    Ordinary sweeps come first, to place the expansion. Later ones free a chain from any tail
-    that is longer than the expansion's.
-    """
-    if state.age < (50 if state.effects else 25):
-        return False
-    if len(state.chances) < _TRIALS:
-        return sweep < 0
-    chance = np.mean(state.chances)
-    return bool(sweep % next((n for least, n in _PERIODS.items() if chance >= least), 1))
-
-
-def separable_factor(design: Design, likelihood: OtherLikelihood) -> GroupingFactor | None:
-    """Return the one factor, if its clusters have one effect each and can be judged one by one."""
-    if [each.width for each in design.factors] != [1]:
-        return None
-    rows, (factor,) = likelihood.likelihood, design.factors
-    is_frailty = isinstance(rows, RiskSets) and rows.has_few_turns and np.all(factor.values == 1)
-    return factor if isinstance(rows, Pointwise) or is_frailty else None
 
 
 class Judged(NamedTuple):
@@ -69,12 +42,13 @@ class DelayedAcceptance:
     likelihood: OtherLikelihood
     expansion: ReducedExpansion
     scales: Scales | None
-    isolation: Isolation | None
+    augmentation: OrthogonalAugmentation | None
     owners: Array  #: the chain of each place in the scales' state
+    by_cluster: bool  #: as in the `Plan`
 
-    @cached_property
+    @property
     def _separable(self) -> GroupingFactor | None:
-        return separable_factor(self.expansion.part.design, self.likelihood)
+        return self.expansion.part.design.factors[0] if self.by_cluster else None
 
     def judge(self, linear: Array, dispersion: Array) -> Judged:
         """Make one pass over the rows."""
@@ -120,12 +94,12 @@ class DelayedAcceptance:
         return _mean_chance(gain)
 
     def _jump(self) -> None:
-        if not (self.scales and self.isolation):
+        if not (self.scales and self.augmentation):
             return
         state = self.state
         for _ in range(_JUMPS):
             gradient = self.expansion.gradient(state.values(0), _NO_ROWS)
-            change = jump_scales(state, self.scales, self.isolation, gradient, None)
+            change = jump_scales(state, self.scales, self.augmentation, gradient, None)
             state.coefficients = state.coefficients + change
 
     def _draw(self, adapting: bool) -> None:

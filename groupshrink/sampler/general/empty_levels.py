@@ -44,7 +44,7 @@ def find_empty_levels(design: Design, score: Array) -> list[EmptyLevel]:
     return found
 
 
-def stretch_levels(
+def rescale_levels(
     levels: list[EmptyLevel],
     design: Design,
     state: State,
@@ -55,11 +55,11 @@ def stretch_levels(
 ) -> None:
     """Move some of the levels' coefficients, and bring `now` up to date."""
     for number in state.rng.permutation(len(levels))[:_MOST_STEPS]:
-        move = partial(_stretch, levels[number], design, state, scales, now, evaluate)
+        move = partial(_rescale, levels[number], design, state, scales, now, evaluate)
         state.walk(levels[number], move, adapting)
 
 
-def _stretch(
+def _rescale(
     level: EmptyLevel,
     design: Design,
     state: State,
@@ -83,7 +83,10 @@ def _stretch(
         local = scales.local[0]
         before = local.precision[local.owner[places]]
         after = before * np.exp(-2 * jump)
-        accepted = gain + local.law.log_density(after) - local.law.log_density(before) > 0
+        accepted = (
+            gain + local.distribution.log_density(after) - local.distribution.log_density(before)
+            > 0
+        )
         local.precision[local.owner[places]] = np.where(accepted, after, before)
     else:
         accepted = gain + jump - scales.precision()[places] * growth > 0

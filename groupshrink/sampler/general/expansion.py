@@ -82,7 +82,7 @@ class ReducedExpansion(Expansion):
         return self.part.gather(score) - self._slope + self._times_information(values)
 
 
-class Isolation:
+class OrthogonalAugmentation:
     """Orthogonal data augmentation: rows that fill the shrunk columns up to an orthogonal design.
 
     Given them, and all else, each coefficient has a likelihood of its own (Ghosh and Clyde, 2011).

@@ -8,7 +8,7 @@ import numpy as np
 
 from groupshrink.sampler.general import covariance
 from groupshrink.sampler.general.conditional import Conditional
-from groupshrink.sampler.general.expansion import Isolation
+from groupshrink.sampler.general.expansion import OrthogonalAugmentation
 from groupshrink.sampler.general.state import State
 from groupshrink.sampler.scales import Scales
 from groupshrink.support.aliases import Array
@@ -41,7 +41,9 @@ def _move_tau(
 ) -> Array:
     overall, factor = scales.overall, np.exp(jump)
     moved = overall.precision * factor
-    gain += overall.law.log_density(moved) - overall.law.log_density(overall.precision)
+    gain += overall.distribution.log_density(moved) - overall.distribution.log_density(
+        overall.precision
+    )
     proposal = conditional.approximate(
         shrinkage(state, scales) * factor[:, None], state.covariance_root(part)
     )
@@ -72,13 +74,17 @@ def _move_covariance(
 
 
 def jump_scales(
-    state: State, scales: Scales, isolation: Isolation, gradient: Array, weights: Array | None
+    state: State,
+    scales: Scales,
+    augmentation: OrthogonalAugmentation,
+    gradient: Array,
+    weights: Array | None,
 ) -> Array:
     """Let the scales jump, reversibly under the expansion; return the coefficients' change.
 
     Given the imaginary rows the coefficients are independent, and each keeps its distance from
     its mean in standard deviations. `gradient` is the expansion's, and `weights` are as
-    `Isolation.draw` takes them.
+    `OrthogonalAugmentation.draw` takes them.
     """
     old, columns, sigma = (
         shrinkage(state, scales),
@@ -87,9 +93,9 @@ def jump_scales(
     )
     shrunk = np.s_[:, columns - old.shape[1] : columns]
     scaled = state.coefficients[shrunk] / sigma
-    isolated, strength = isolation.draw(scaled, gradient[shrunk] / sigma, weights, state.rng)
-    scales.refresh(isolated.ravel(), strength.ravel(), 3, state.rng.random() < 0.5)
+    augmented, strength = augmentation.draw(scaled, gradient[shrunk] / sigma, weights, state.rng)
+    scales.refresh(augmented.ravel(), strength.ravel(), 3, state.rng.random() < 0.5)
     old, new = strength + old, strength + shrinkage(state, scales)
-    pull, change = isolated * np.sqrt(strength), np.zeros(state.coefficients.shape)
+    pull, change = augmented * np.sqrt(strength), np.zeros(state.coefficients.shape)
     change[shrunk] = sigma * (pull / new + (scaled - pull / old) * np.sqrt(old / new) - scaled)
     return change

@@ -9,29 +9,23 @@ import numpy as np
 
 from groupshrink.sampler.general import covariance, delayed
 from groupshrink.sampler.general.empty_levels import (
-    EmptyLevel,
     Evaluated,
-    find_empty_levels,
-    stretch_levels,
+    rescale_levels,
 )
-from groupshrink.sampler.general.expansion import Isolation, ReducedExpansion
+from groupshrink.sampler.general.expansion import OrthogonalAugmentation, ReducedExpansion
 from groupshrink.sampler.general.marginal_moves import jump_scales, random_walks, shrinkage
-from groupshrink.sampler.general.nesting import find_nests, trade
+from groupshrink.sampler.general.nesting import trade
+from groupshrink.sampler.general.plan import Plan, SparsePlan
 from groupshrink.sampler.general.problem import Design
 from groupshrink.sampler.general.roots import Narrow
 from groupshrink.sampler.general.sparse.moves import SparseMoves
 from groupshrink.sampler.general.state import State
 from groupshrink.sampler.general.updates import NormalNoise, OtherLikelihood
 from groupshrink.sampler.hierarchy import Hierarchy
-from groupshrink.sampler.kernel import SHARED_BATCH_SECONDS, Segment
+from groupshrink.sampler.kernel import Segment
 from groupshrink.sampler.scales import Scales, chain_of_state, starting_state
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import one_blas_thread
-
-_FEWEST_SPARSE = 250  # columns
-# In a sparse fit, the sweeps from one factorisation of the whole design to the next.
-_WHOLE_EVERY_WIDE, _WHOLE_EVERY_NARROW = 16, 4
-_SCALES_EVERY = 4  # and from one Gibbs step for the scales to the next
 
 
 @dataclass(frozen=True)
@@ -46,48 +40,17 @@ class GeneralKernel:
     noise: NormalNoise | OtherLikelihood
     hierarchy: Hierarchy | None  #: None if nothing is shrunk
 
-    @property
-    def is_sparse(self) -> bool:
-        """Whether the sparse moves serve: under a link, for many columns and not many more rows."""
-        if not isinstance(self.noise, OtherLikelihood):
-            return False
-        rows, columns = self.design.X.shape
-        return columns - self.design.free >= max(_FEWEST_SPARSE, rows / 2)
-
-    @property
-    def is_tall(self) -> bool:
-        """Whether delayed acceptance may serve."""
-        return isinstance(self.noise, OtherLikelihood) and self.design.is_tall
-
     @cached_property
-    def empty_levels(self) -> list[EmptyLevel]:
-        """The levels that need steps of their own. With few rows the other moves are enough."""
-        if not self.is_tall:
-            return []
-        return find_empty_levels(self.design, self.noise.first_quadratic().score)
-
-    @property
-    def _is_mostly_passes(self) -> bool:
-        """Whether delayed sweeps are likely, and so the chains gain by sharing each pass."""
-        if not (isinstance(self.noise, OtherLikelihood) and self.is_tall):
-            return False
-        return not self.design.factors or bool(delayed.separable_factor(self.design, self.noise))
+    def plan(self) -> Plan:
+        return Plan.choose(self.design, self.noise, self.hierarchy)
 
     @property
     def most_chains(self) -> int | None:
-        if self._is_mostly_passes:
-            return 4
-        if self.is_sparse or self.seconds >= SHARED_BATCH_SECONDS:
-            return 1
-        return None
+        return self.plan.most_chains
 
     @property
     def seconds(self) -> float:
-        rows, columns = self.design.X.shape
-        size, parts = min(rows, columns), max(1, len(self.design.factors))
-        products = 5e-11 * size**2 * columns + 2e-6 * columns
-        passes = (5e-10 if self._is_mostly_passes else 2e-9) * rows * (columns + 30)
-        return parts * (1.5e-4 + products + passes)
+        return self.plan.seconds
 
     @one_blas_thread()
     @np.errstate(all="ignore")
@@ -145,9 +108,7 @@ class _Sweeper:
     def __init__(self, kernel: GeneralKernel, state: State) -> None:
         self._design, self._noise, self._state = kernel.design, kernel.noise, state
         self._hierarchy, self._chains = kernel.hierarchy, len(state.sigma)
-        self._nests, self._scales = find_nests(kernel.design.factors), None
-        self._is_sparse, self._is_tall = kernel.is_sparse, kernel.is_tall
-        self._owners, self._empty_levels = np.empty(0, dtype=int), kernel.empty_levels
+        self._plan, self._scales, self._owners = kernel.plan, None, np.empty(0, dtype=int)
         self.sums: dict[str, Array] = {}
         if kernel.hierarchy:
             self._scales = Scales(kernel.hierarchy, self._chains, state.scales, state.rng)
@@ -160,26 +121,29 @@ class _Sweeper:
         self._point = self._noise.evaluate(state, state.linear(self._design))
         #: Where delayed sweeps have brought the chains, while `_point` is out of date.
         self._judged: delayed.Judged | None = None
-        # A step for tau costs a factorisation, and pays where the columns could fit the noise.
-        rows, columns = self._design.X.shape
-        self._tau_every = max(1 if columns > 0.7 * rows else 4, len(self._expansions))
 
     def _prepare_moves(self) -> None:
         """Set up the moves that depend on the expansion."""
-        expansion, self._isolation = self._expansions[0], None
+        expansion, self._augmentation = self._expansions[0], None
         information, weights = expansion.information, expansion.quadratic.weights[0]
-        if self._is_sparse:
+        if plan := self._plan.sparse:
             assert isinstance(self._noise, OtherLikelihood)
             assert self._scales
-            self._sparse = SparseMoves(self._design, self._noise, self._state, self._scales)
-        elif self._scales:
+            self._sparse = SparseMoves(self._design, self._noise, self._state, self._scales, plan)
+        elif self._plan.jumps:
             gram = information.gram[0] if isinstance(information, Narrow) else None
-            self._isolation = Isolation(self._design, weights, gram)
-        if self._is_tall:
+            self._augmentation = OrthogonalAugmentation(self._design, weights, gram)
+        if self._plan.delayed:
             assert isinstance(self._noise, OtherLikelihood)
             assert isinstance(expansion, ReducedExpansion)
             self._delayed = delayed.DelayedAcceptance(
-                self._state, self._noise, expansion, self._scales, self._isolation, self._owners
+                self._state,
+                self._noise,
+                expansion,
+                self._scales,
+                self._augmentation,
+                self._owners,
+                self._plan.by_cluster,
             )
 
     def shrinkage(self) -> Array:
@@ -192,7 +156,7 @@ class _Sweeper:
         return self._hierarchy.global_scale / np.sqrt(self._scales.overall.precision)
 
     def sweep(self, sweep: int) -> None:
-        if self._is_tall and delayed.is_due(self._state, sweep):
+        if self._plan.delays(self._state, sweep):
             means = self._delayed_sweep(sweep)
         else:
             means = self._ordinary_sweep(sweep)
@@ -208,7 +172,7 @@ class _Sweeper:
             self._judged = self._delayed.judge(self._point.linear, state.dispersion)
         self._delayed.sweep(self._judged, sweep < 0)
         judge = partial(self._delayed.judge, dispersion=state.dispersion)
-        self._stretch_levels(self._judged, judge, sweep)
+        self._rescale_levels(self._judged, judge, sweep)
         self.update_scales(sweep)
         self._update_covariances()
         columns, values = self._design.X.shape[1], state.values(0)
@@ -222,13 +186,13 @@ class _Sweeper:
         state, design = self._state, self._design
         if self._judged or sweep % 32 == 0:  # so that rounding errors do not add up
             self._point, self._judged = self._noise.evaluate(state, state.linear(design)), None
-        if self._is_sparse:
-            means = self._sparse_moves(sweep)
+        if self._plan.sparse:
+            means = self._sparse_moves(sweep, self._plan.sparse)
         else:
             means = self._draw_parts(sweep)
             self.update_scales(sweep)
             self._jump()
-            self._stretch_levels(self._point, partial(self._noise.evaluate, state), sweep)
+            self._rescale_levels(self._point, partial(self._noise.evaluate, state), sweep)
         self._update_covariances()
         if quadratic := self._noise.update(state, self._point, sweep):
             state.quadratic, state.chances = quadratic, []
@@ -238,14 +202,13 @@ class _Sweeper:
                 self._prepare_moves()
         return means
 
-    def _sparse_moves(self, sweep: int) -> dict[str, Array]:
-        period = _WHOLE_EVERY_WIDE if self._design.is_wide else _WHOLE_EVERY_NARROW
-        if self._design.factors or sweep % period == 0:
+    def _sparse_moves(self, sweep: int, plan: SparsePlan) -> dict[str, Array]:
+        if self._design.factors or sweep % plan.whole_every == 0:
             means = self._draw_parts(sweep)
         else:
             means = {"coefficients": self._sparse.means(self._point), "sigma2": self._state.sigma}
-        if sweep % _SCALES_EVERY == 0:
-            self.update_scales(sweep // _SCALES_EVERY)
+        if sweep % plan.scales_every == 0:
+            self.update_scales(sweep // plan.scales_every)
         self._sparse.move(self._point, sweep < 0)
         return means
 
@@ -256,7 +219,7 @@ class _Sweeper:
             conditional = self._noise.condition(
                 state, part, expansion, self._point, self.shrinkage()
             )
-            with_tau = part == sweep % self._tau_every
+            with_tau = part == sweep % self._plan.tau_every
             for name, move in random_walks(state, self._scales, conditional, part, with_tau):
                 state.walk(name, move, adapting)
             self._point, mean, means["sigma2"] = self._noise.draw(
@@ -270,30 +233,30 @@ class _Sweeper:
         if self._scales:
             scaled = self._state.coefficients[:, self._design.free :] / self._state.sigma[:, None]
             self._scales.gibbs((scaled**2 * self.shrinkage() / 2).ravel())
-            self._scales.exchange(sweep, 4 if scaled.shape[1] <= 30 or self._is_sparse else 1)
+            self._scales.exchange(sweep, self._plan.exchange_every)
 
     def _jump(self) -> None:
         """Let the scales jump as they would under the expansion, and correct for the rest."""
-        if not (self._scales and self._isolation):
+        if not (self._scales and self._augmentation):
             return
         state, expansion, before = self._state, self._expansions[0], self._state.scales.copy()
         gradient = expansion.gradient(state.values(0), self._point.linear)
         weights = state.quadratic.weights if self._noise.reweights else None
-        change = jump_scales(state, self._scales, self._isolation, gradient, weights)
+        change = jump_scales(state, self._scales, self._augmentation, gradient, weights)
         accepted = self._noise.shift(state, expansion, self._point, change)
         np.putmask(state.scales, ~accepted[self._owners], before)
 
-    def _stretch_levels(
+    def _rescale_levels(
         self, now: Evaluated, evaluate: Callable[[Array], Evaluated], sweep: int
     ) -> None:
-        if levels := self._empty_levels:
-            stretch_levels(
+        if levels := self._plan.empty_levels:
+            rescale_levels(
                 levels, self._design, self._state, self._scales, now, evaluate, sweep < 0
             )
 
     def _update_covariances(self) -> None:
         state, factors = self._state, self._design.factors
-        for nest in self._nests:
+        for nest in self._plan.nests:
             trade(nest, factors, state.effects, state.covariance_roots, state.sigma, state.rng)
         for number, factor in enumerate(factors):
             effects = state.effects[number] / state.sigma[:, None, None]

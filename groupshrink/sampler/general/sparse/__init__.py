@@ -1,1 +1,1 @@
-"""Moves for a wide design under a link, in which few coefficients are large at any time."""
+"""Moves for a wide generalised linear or Cox model, in which few coefficients are large."""

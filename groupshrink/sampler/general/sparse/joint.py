@@ -28,7 +28,10 @@ class JointMove:
     def __init__(self, design: Design, columns: Columns, scales: Scales, length: float) -> None:
         """`length` is that of an average trajectory."""
         self._free, self._count, self._length = design.free, design.X.shape[1], length
-        self._laws, self._members = scales.laws(), scales.membership().astype(np.float32)
+        self._distributions, self._members = (
+            scales.distributions(),
+            scales.membership().astype(np.float32),
+        )
         self._totals = self._members.T.tocsr()
         self._slab = design.precision(np.zeros((1, self._count - design.free)))[0]
         information = _OWN_INFORMATION * columns.whole_information + self._slab
@@ -38,8 +41,8 @@ class JointMove:
 
         sizes = self._totals.sum(axis=1)
         masses = _MASS_PER_COLUMN * (sizes - 1.0)
-        for law, place in self._laws:
-            masses[place] += _MASS_PER_INFORMATION * law.information
+        for distribution, place in self._distributions:
+            masses[place] += _MASS_PER_INFORMATION * distribution.information
         masses[scales.places[-1]] = _TAU_MASS
         masses[sizes == 0] = np.inf  # the spares must stay at 1
         self._speeds = np.append(np.ones(self._count), masses**-0.5)
@@ -83,7 +86,8 @@ class JointMove:
         total = np.log(shares).sum() - shares @ z[self._free :] ** 2
         total -= self._slab @ (z * self._units(position)) ** 2
         return total / 2 + sum(
-            law.log_density(precisions[place]).sum() for law, place in self._laws
+            distribution.log_density(precisions[place]).sum()
+            for distribution, place in self._distributions
         )
 
     def _leapfrog(
@@ -115,6 +119,6 @@ class JointMove:
         pull = z[free:] * shares
         on_logs = self._totals @ (0.5 * (rest * (1 - z[free:] * pull) - on_z[free:] * pull))
         on_z[free:] -= stiffness * pull
-        for law, place in self._laws:
-            on_logs[place] += law.slope(logs[place])
+        for distribution, place in self._distributions:
+            on_logs[place] += distribution.slope(logs[place])
         return np.concatenate([on_z, on_logs])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from groupshrink.sampler.general.plan import SparsePlan
 from groupshrink.sampler.general.problem import Design
 from groupshrink.sampler.general.sparse.chain import Chain, Columns
 from groupshrink.sampler.general.sparse.joint import JointMove
@@ -11,24 +12,22 @@ from groupshrink.sampler.general.updates import OtherLikelihood
 from groupshrink.sampler.scales import Scales
 from groupshrink.support.aliases import Array
 
-# Groups gain more from long trajectories, and single columns from swaps.
-_LENGTH_GROUPED, _SWAPS_GROUPED = 11.0, 6
-_LENGTH_UNGROUPED, _SWAPS_UNGROUPED = 7.0, 14
-
 
 class SparseMoves:
     """Moves a batch of one chain in place, under the weights of its present expansion."""
 
     def __init__(
-        self, design: Design, likelihood: OtherLikelihood, state: State, scales: Scales
+        self,
+        design: Design,
+        likelihood: OtherLikelihood,
+        state: State,
+        scales: Scales,
+        plan: SparsePlan,
     ) -> None:
         self._design, self._likelihood = design, likelihood
         self._state, self._scales = state, scales
         self._columns = Columns(design, state.quadratic.weights[0])
-        length, self._swaps = _LENGTH_UNGROUPED, _SWAPS_UNGROUPED
-        if scales.grouped:
-            length, self._swaps = _LENGTH_GROUPED, _SWAPS_GROUPED
-        self._joint = JointMove(design, self._columns, scales, length)
+        self._joint, self._swaps = JointMove(design, self._columns, scales, plan.length), plan.swaps
 
     def move(self, point: Point, adapting: bool) -> None:
         """Move the coefficients with their scales, and let large ones change columns."""
@@ -36,7 +35,7 @@ class SparseMoves:
             self._design, self._columns, self._likelihood, self._state, self._scales, point
         )
         self._joint(chain, adapting)
-        if self._scales.local and len(self._scales.local[0].precision) > 1:
+        if self._swaps and self._scales.local and len(self._scales.local[0].precision) > 1:
             swap_columns(chain, self._swaps)
 
     def means(self, point: Point) -> Array:

@@ -1,6 +1,6 @@
 """Metropolis-Hastings swaps, in which a large coefficient passes to another column.
 
-Among thousands of correlated columns, one can stand in for another. To change places by other
+Among thousands of correlated columns, one can take the place of another. To change places by other
 moves, both must be in the model for a while, which the prior seldom allows. The new column is
 proposed by its fit to the score, with the locally balanced weights of Zanella (2020).
 """
@@ -47,7 +47,7 @@ def _swap(chain: Chain, others: Array, old: int) -> int:
     places = local.owner[[old, new]]
     before = local.precision[places]
     after = before[::-1] * others[[new, old]] / others[[old, new]]
-    gain = np.sum(local.law.log_density(after) - local.law.log_density(before))
+    gain = np.sum(local.distribution.log_density(after) - local.distribution.log_density(before))
     gain += np.log(backward[opposite, old] / backward.sum(dtype=float))
     gain -= np.log(forward[opposite, new] / forward.sum(dtype=float))
     if not chain.accept(proposed, gain + rng.standard_exponential()):
@@ -61,7 +61,9 @@ def _prior_appeal(chain: Chain, needed: Array) -> Array | float:
     local = chain.scales.local[0]
     if not chain.scales.grouped and local.covers.all():
         return 0.0
-    return np.where(local.covers, local.law.log_density(needed) / 2, -np.inf).astype(np.float32)
+    return np.where(local.covers, local.distribution.log_density(needed) / 2, -np.inf).astype(
+        np.float32
+    )
 
 
 def _weights(chain: Chain, score: Array, column: int, value: float, appeal: Array | float) -> Array:

@@ -1,0 +1,1 @@
+"""Checks of a fit: convergence, assumptions and residuals, and the list of its warnings."""

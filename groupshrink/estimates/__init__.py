@@ -1,0 +1,1 @@
+"""Tables of the coefficients, the groups and the random effects."""

@@ -1,0 +1,194 @@
+"""The tables of coefficients, groups and candidates, as DataFrames."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from groupshrink.families.links import IDENTITY
+from groupshrink.fit.column_sets import read_column_sets
+from groupshrink.fit.records import Fit, remembered
+from groupshrink.selection.criteria import CRITERIA, FDR, INFORMATION
+from groupshrink.selection.degrees import posterior_df
+from groupshrink.selection.projection import variance_shares
+from groupshrink.selection.sparse import Sparse, select
+from groupshrink.significance.methods import why_untestable
+from groupshrink.significance.pvalues import (
+    check_testable,
+    group_tests,
+    joint_tests,
+    ratio_warnings,
+)
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import listing
+from groupshrink.support.notices import announce, warn
+from groupshrink.support.numerics import deviations, quantiles, tails
+
+
+@remembered
+def standard_deviations(fit: Fit) -> Array:
+    """Return each coefficient's posterior standard deviation."""
+    return deviations(fit.posterior.flat)
+
+
+def tail_probabilities(draws: Array) -> Array:
+    """Return twice the probability of each column's less likely sign, which is never zero."""
+    above = np.count_nonzero(draws > 0, axis=0)
+    rarer = np.minimum(above, len(draws) - above)
+    return np.minimum(2 * (rarer + 1) / (len(draws) + 1), 1)
+
+
+def check_exponentiate(fit: Fit, exponentiate: Any) -> None:
+    """Refuse to exponentiate coefficients that are not the logs of ratios."""
+    family = fit.model.family
+    if exponentiate not in (True, False):
+        raise ValueError(f"exponentiate must be True or False, not {exponentiate!r}.")
+    if exponentiate and family.link is IDENTITY:
+        raise ValueError(
+            "exponentiate=True gives odds, rate or hazard ratios, but the coefficients of "
+            f"family={family.name!r} are differences in the response. Leave it out. If the "
+            "response is a natural log, np.exp(params) gives ratios of geometric means."
+        )
+
+
+@np.errstate(over="ignore")
+def as_ratios(frame: pd.DataFrame) -> pd.DataFrame:
+    """Exponentiate a table of coefficients. `sd` goes, since a ratio's interval is skewed."""
+    return frame[["label"]].join(np.exp(frame[["mean", "lower", "upper", "sparse"]]))
+
+
+def coefficient_frame(sparse: Sparse, alpha: float) -> pd.DataFrame:
+    """Tabulate the full posterior, beside a selection's estimate."""
+    fit, layout = sparse.fit, sparse.fit.model.layout
+    lower, upper = quantiles(fit.posterior.flat, tails(alpha))
+    table = {"label": layout.labels, "mean": fit.posterior.mean, "sd": standard_deviations(fit)}
+    table |= {"lower": lower, "upper": upper, "sparse": sparse.params + 0.0}
+    return pd.DataFrame(table, layout.names, copy=True)
+
+
+def over_projection(sparse: Sparse, statistic: Callable[[Array], Array]) -> Array:
+    """Apply a statistic to the projected draws of each coefficient; zero if it is left out."""
+    linear = sparse.projection
+    slopes = statistic(linear.slope_draws)
+    result = np.zeros((*slopes.shape[:-1], len(sparse.params)))
+    result[..., linear.columns] = slopes
+    if sparse.fit.posterior.intercept:
+        intercept = linear.intercept_draws - linear.slope_draws @ linear.center
+        result[..., :1] = statistic(intercept[:, None])
+    return result
+
+
+def projection_frame(sparse: Sparse, alpha: float) -> pd.DataFrame:
+    """Tabulate the selected coefficients."""
+    layout, bounds = sparse.fit.model.layout, tails(alpha)
+    lower, upper = over_projection(sparse, lambda draws: quantiles(draws, bounds))
+    table = {
+        "label": layout.labels,
+        "mean": over_projection(sparse, lambda draws: draws.mean(axis=0)),
+        "sd": over_projection(sparse, deviations),
+        "lower": lower,
+        "upper": upper,
+        "sparse": sparse.params + 0.0,
+    }
+    return pd.DataFrame(table, layout.names)[sparse.used]
+
+
+def group_frame(fit: Fit, alpha: float, level: str | None) -> pd.DataFrame:
+    """Tabulate how much each group matters, and which criteria select it."""
+    default = select(fit, level=level)
+    groups = default.groups
+    index = pd.Index([each.name for each in default.groups], name="group")
+    penalized = np.array([each.penalized for each in groups], dtype=bool)
+    sizes = np.array([len(each.columns) for each in groups], dtype=int)
+    df = sizes.astype(float)
+    df[penalized] = default.path.group_df
+    shares = variance_shares(fit, [each.columns for each in groups], tails(alpha))
+    chosen = {name: index.isin(select(fit, name, level=level).selected) for name in CRITERIA}
+    table: dict[str, Any] = {
+        "size": sizes,
+        "df": df,
+        **dict(zip(("share", "share_lower", "share_upper"), shares, strict=True)),
+    }
+    table |= {"selected": index.isin(default.selected), **chosen, "unpenalized": ~penalized}
+    if why_untestable(fit):
+        return pd.DataFrame(table, index).assign(pvalue=np.nan, qvalue=np.nan)
+    check_testable(fit)
+    tests = group_tests(fit, default.level)
+    table |= {"pvalue": tests.pvalues, "qvalue": tests.qvalues}
+    return pd.DataFrame(
+        {**table, FDR: index.isin(select(fit, FDR, level=level).selected)}, index, copy=True
+    )
+
+
+def anova_frame(fit: Fit, level: str | None, groups: Any) -> pd.DataFrame:
+    """Tabulate the test of each group of a level, or of each of some new groups."""
+    check_testable(fit)
+    if groups is None:
+        level = fit.model.grouping.level_name(level)
+        names = [each.name for each in fit.model.grouping.groups(level, fit.model.layout)]
+        tests = group_tests(fit, level)
+    elif level is not None:
+        raise ValueError("Pass level= or groups=, not both: groups= names its own groups.")
+    else:
+        sets = read_column_sets(fit.model, groups)
+        names, tests = list(sets), joint_tests(fit, list(sets.values()))
+    announce(*ratio_warnings(names, tests))
+    columns = {"df": tests.df, "pvalue": tests.pvalues, "qvalue": tests.qvalues}
+    columns["method"] = np.array(tests.methods, dtype=object)
+    table = pd.DataFrame(columns, pd.Index(names, name="group"), copy=True)
+    if len(untested := table.index[table["pvalue"].isna() & (table["df"] > 0)]):
+        warn(
+            "untestable_group",
+            f"{listing(untested)} has as many columns as there are rows to spare, so it cannot be "
+            "tested, and 'fdr' cannot select it. Test smaller groups, or use another criterion.",
+            untested,
+        )
+    return table
+
+
+def summarise_draws(draws: Array, mean: Array, alpha: float, labels: Any) -> pd.DataFrame:
+    """Tabulate quantities from their means and their draws, given as (draw, quantity)."""
+    lower, upper = quantiles(draws, tails(alpha))
+    table = {"mean": mean, "sd": deviations(draws), "lower": lower, "upper": upper}
+    return pd.DataFrame({**table, "prob_positive": np.mean(draws > 0, axis=0)}, labels)
+
+
+@remembered
+def model_df(fit: Fit) -> float:
+    """Return the posterior mean of the trace of the hat matrix, less the intercept."""
+    posterior, free = fit.posterior, fit.posterior.free_count
+    columns = fit.working.marginal_root[free:, posterior.penalized]
+    shrunk = posterior_df(columns, posterior.variances) if columns.size else 0.0
+    return shrunk + free - int(posterior.intercept)
+
+
+def used_df(fit: Fit) -> float:
+    """Return all the degrees of freedom that the fit uses, with those of any random effects."""
+    total = model_df(fit) + int(fit.posterior.intercept)
+    for each in fit.posterior.linear.thinned(1000).random:
+        # Each effect counts by how much of its prior variance the data remove.
+        scatter = (each.effects - each.effects.mean(axis=0)).reshape(-1, each.mean.shape[1])
+        left = np.linalg.solve(
+            each.covariances.mean(axis=0), scatter.T @ scatter / len(each.effects)
+        )
+        total += max(0, each.mean.size - np.trace(left))
+    return float(total)
+
+
+def path_frame(sparse: Sparse) -> pd.DataFrame:
+    """Tabulate every candidate of a selection's path."""
+    path = sparse.path
+    changes = np.diff((path.d != 0).astype(np.int8), axis=0, prepend=0)
+    table = {
+        "qvalue" if sparse.criterion == FDR else "kappa": path.kappa,
+        "groups": path.counts,
+        "enters": [", ".join(sparse.candidates[row > 0]) for row in changes],
+        "leaves": [", ".join(sparse.candidates[row < 0]) for row in changes],
+        "df": path.df(sparse.df),
+        **{name: path.scores(name, sparse.df) for name in INFORMATION},
+    }
+    for name, band in path.bands.items():
+        table |= {name: band.mean, f"{name}_lower": band.lower, f"{name}_upper": band.upper}
+    table["chosen"] = np.arange(len(changes)) == sparse.step
+    return pd.DataFrame(table, copy=True).rename_axis("step")

@@ -1,1 +1,0 @@
-"""Multiple imputation: completing the rows, fitting each completed set, and pooling."""

@@ -1,0 +1,1 @@
+"""Imputation by chained equations, on arrays."""

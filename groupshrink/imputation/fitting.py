@@ -1,0 +1,137 @@
+"""Fits each completed data set, here or on workers, and pools the fits."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from joblib import delayed
+
+from groupshrink.design.frames import Column
+from groupshrink.design.records import is_constant
+from groupshrink.fit.estimation import prior_margins, sample_posterior
+from groupshrink.fit.margins import Margins
+from groupshrink.fit.memory import check_size
+from groupshrink.fit.model import Model
+from groupshrink.fit.posterior import Posterior
+from groupshrink.fit.records import Fit
+from groupshrink.fit.residual_columns import residual_columns, within_blocks
+from groupshrink.fit.standardising import standardise
+from groupshrink.fit.working.linearisation import exact_working_model, working_model
+from groupshrink.fit.working.model import WorkingModel
+from groupshrink.imputation.completing import completed
+from groupshrink.imputation.imputing import impute, stacked
+from groupshrink.imputation.pooling import pool_posteriors, pool_working_models, recentred
+from groupshrink.sampler.chains import Run
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import listing
+from groupshrink.support.notices import quietly
+from groupshrink.support.resources import one_blas_thread, progress_bar, workers
+
+_CHAINS, _FEWEST_DRAWS, _SHORTEST_WARMUP = 2, 100, 150
+_COVARIANCE_DRAWS = 12
+
+
+class _Shared(NamedTuple):
+    """What all the completed data sets have in common, so that they have one prior."""
+
+    margins: Margins | None
+    scale: Array  #: as `Standardised` has it
+    center: Array  #: as `Posterior` has it
+
+
+class _Part(NamedTuple):
+    imputation: dict[str, Column]
+    posterior: Posterior
+    working: WorkingModel
+
+
+def _share_of(run: Run, count: int) -> Run:
+    """Divide the draws among the imputations. Each has chains of its own to compare."""
+    chains = min(run.chains, _CHAINS)
+    draws = max(math.ceil(run.draws * run.chains / (count * chains)), min(run.draws, _FEWEST_DRAWS))
+    warmup = max(run.warmup // 2, min(run.warmup, _SHORTEST_WARMUP))
+    return Run(draws, warmup, chains, n_jobs=1, progress=False)
+
+
+def _imputation(model: Model, number: int, seed: int) -> dict[str, Column]:
+    assert model.missing is not None
+    if model.missing.values:  # from completed frames, or drawn for a fold
+        return model.missing.imputation(number)
+    return impute(model, np.random.default_rng([seed, number]))
+
+
+def _checked(model: Model) -> Model:
+    """Refuse a completed data set in which a column has nothing to say."""
+    X, names = model.training("fit").X, np.array(model.layout.names, dtype=object)
+    undefined = ~np.isfinite(X).all(axis=0)
+    if undefined.any():
+        raise ValueError(
+            f"Imputed values leave {listing(names[undefined])} undefined in some rows. Compute "
+            "that term as a column of the data, so that it is imputed itself."
+        )
+    empty = ~X.any(axis=0)
+    if model.is_centred:
+        empty = is_constant(X) | (
+            np.ptp(within_blocks(model, X), axis=0) < 1e-9 * np.ptp(X, axis=0)
+        )
+        empty[: int(model.layout.intercept)] = False
+    if empty.any():
+        raise ValueError(
+            f"In an imputation, {listing(names[empty])} does not vary among the rows compared, so "
+            "it cannot be estimated. Merge rare levels, or take that term out."
+        )
+    return model
+
+
+@one_blas_thread()
+@quietly()
+def _fit_part(model: Model, shared: _Shared, run: Run, number: int, seed: int) -> _Part:
+    imputation = _imputation(model, number, seed)
+    whole = _checked(completed(model, imputation))
+    own_seed = int(np.random.SeedSequence([seed, number, 1]).generate_state(1)[0])
+    found, design = sample_posterior(whole, shared.margins, run, own_seed, shared.scale)
+    posterior = recentred(found, shared.center)
+    if not whole.is_normal:
+        return _Part(imputation, posterior, working_model(whole, posterior, _COVARIANCE_DRAWS))
+    working = exact_working_model(whole, found, design)
+    posterior = replace(posterior, rsquared=working.rsquared(found))
+    if found.intercept:
+        change = found.on_residuals.center - posterior.on_residuals.center
+        working = replace(working, root=working.root + np.outer(working.root[:, 0], change))
+    return _Part(imputation, posterior, working)
+
+
+def _shared(first: Model) -> _Shared:
+    margins = prior_margins(first)
+    design = standardise(first, residual_columns(first, margins))
+    center = design.center[np.argsort(design.order)]
+    return _Shared(margins, design.scale, margins.original_columns(center) if margins else center)
+
+
+@one_blas_thread()
+def fit_imputed(model: Model, run: Run, seed: int) -> Fit:
+    """Impute the missing values, fit each completed data set, and pool the fits."""
+    assert model.missing is not None
+    missing, count = model.missing, model.missing.count
+    own = _share_of(run, count)
+    check_size(model, own._replace(chains=own.chains * count))
+    first = _checked(completed(model, _imputation(model, 0, seed)))
+    shared, (rows, columns) = _shared(first), model.training("fit").X.shape
+    seconds = own.seconds(rows, columns) * (1 if model.is_normal else 4 + rows / 1000)
+    seconds += 2e-6 * rows * len(missing.rows)
+    parts: list[_Part] = []
+    with (
+        workers(run.n_jobs, count, count * seconds) as parallel,
+        progress_bar(run.progress, count, "Imputing and sampling", " imputations") as bar,
+    ):
+        for part in parallel(delayed(_fit_part)(model, shared, own, j, seed) for j in range(count)):
+            parts.append(part)
+            bar.update()
+    missing = replace(missing, values=stacked([each.imputation for each in parts]))
+    posterior = pool_posteriors([each.posterior for each in parts])
+    workings = [each.working for each in parts]
+    working = pool_working_models(workings, posterior.penalized)
+    return Fit(
+        replace(first, missing=missing), posterior, own.warmup, seed, working, imputed=workings
+    )

@@ -1,1 +1,0 @@
-"""What is read straight off a fit: predictions, frames of estimates, and warnings."""

@@ -1,0 +1,1 @@
+"""Predictions for new rows, from the posterior or from a selection."""

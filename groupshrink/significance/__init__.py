@@ -1,0 +1,1 @@
+"""The test of a group: its hypothesis, its method and its p-value."""

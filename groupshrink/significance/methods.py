@@ -1,0 +1,35 @@
+"""Chooses how the groups of a fit are tested. The names are those that `anova` prints."""
+
+from groupshrink.fit.records import Fit
+from groupshrink.support.notices import with_code
+
+F_TEST = "F test"
+WALD = "Wald test"
+LIKELIHOOD_RATIO = "likelihood ratio"
+POOLED = "Wald test, pooled over imputations"
+#: Stands in for the pooled test, where the imputations were left out with the rows.
+APPROXIMATELY_POOLED = "Wald test, adjusted for missing information"
+#: What a single test becomes when no maximum of its likelihood is found.
+FAILED_RATIO = "Wald test, as the likelihood ratio failed"
+NOT_TESTED = "not tested"
+
+
+def choose_method(fit: Fit, with_rows: bool = True) -> str:
+    """Return the method for a fit, or for that fit without its rows.
+
+    A likelihood ratio is costly, so under that method large p-values are still a Wald test's.
+    """
+    if fit.working.target is None:
+        return NOT_TESTED
+    if fit.model.missing:
+        return POOLED if with_rows else APPROXIMATELY_POOLED
+    if fit.posterior.has_sigma:
+        return F_TEST
+    if fit.model.family.thresholds and fit.posterior.random:
+        return WALD  # thresholds cannot be profiled out of a smoothed likelihood
+    return LIKELIHOOD_RATIO if with_rows else WALD
+
+
+def why_untestable(fit: Fit) -> str:
+    """Say why a fit has no tests; nothing if it has them."""
+    return " ".join(each.message for each in with_code(fit.warnings, "no_tests"))

@@ -1,0 +1,105 @@
+"""The classes of warning, and the code of every warning.
+
+A code is public, and is written to saved fits, so it never changes.
+"""
+
+
+class GroupShrinkWarning(UserWarning):
+    """The base class of every warning that groupshrink gives."""
+
+
+class DataWarning(GroupShrinkWarning):
+    """The data or the formula may not have been read as you meant them."""
+
+
+class AssumptionWarning(GroupShrinkWarning):
+    """The data do not suit the model, so its intervals or p-values may be wrong."""
+
+
+class InterpretationWarning(GroupShrinkWarning):
+    """A result is right, but is easy to misread."""
+
+
+class ConvergenceWarning(GroupShrinkWarning):
+    """The chains disagree or are too short, so the estimates are not yet reliable."""
+
+
+#: These say how the data were read, and are no cause for doubt. They are recorded, but not raised.
+ROUTINE = (
+    "dropped_rows",
+    "event_coding",
+    "merged_labels",
+    "redundant_columns",
+    "time_unit",
+    "uninformative_sets",
+    "weights_meaning",
+    "zero_weights",
+)
+
+_CODES = {
+    DataWarning: (
+        *ROUTINE,
+        "absorbed_columns",
+        "aliased_columns",
+        "collinear_columns",
+        "constant_columns",
+        "crowded_smooth",
+        "failed_folds",
+        "fewer_knots",
+        "formula_syntax",
+        "ignored_argument",
+        "imputed_response",
+        "many_dropped_rows",
+        "missing_code",
+        "no_noise",
+        "offset_scale",
+        "partial_group",
+        "response_in_predictors",
+        "rounded_response",
+        "row_dependent_term",
+        "similar_labels",
+        "suspect_values",
+        "undefined_rows",
+        "unseen_levels",
+        "unused_grades",
+    ),
+    AssumptionWarning: (
+        "crowded_test",
+        "few_events",
+        "ignored_matching",
+        "imputation_understates",
+        "inflexible_smooth",
+        "influential_rows",
+        "long_tail",
+        "many_unpenalized",
+        "nonproportional_hazards",
+        "nonproportional_odds",
+        "old_fit",
+        "outdated_prior",
+        "outdated_tests",
+        "overdispersion",
+        "recurrent_events",
+        "separation",
+        "small_risk_sets",
+        "wrong_family",
+    ),
+    InterpretationWarning: (
+        "approximate_without_rows",
+        "assumed_no_effect",
+        "empty_selection",
+        "extrapolation",
+        "fixed_and_random",
+        "indirect_shrinkage",
+        "interval_level",
+        "late_entry",
+        "logged_response",
+        "no_tests",
+        "not_identified",
+        "not_plotted",
+        "sampled_clusters",
+        "unknown_people",
+        "untestable_group",
+    ),
+    ConvergenceWarning: ("few_imputations", "likelihood_ratio_failed", "not_converged"),
+}
+CATEGORIES = {code: category for category, codes in _CODES.items() for code in codes}

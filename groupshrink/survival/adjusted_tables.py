@@ -1,0 +1,201 @@
+"""The tables of adjusted survival, and of its differences, ratios and restricted means."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from groupshrink.effects.aliasing import undetermined
+from groupshrink.effects.comparisons import QUARTILES, Comparison
+from groupshrink.effects.contrasts import assumed_alike, read_comparison, summarise_changes
+from groupshrink.effects.grids import Grid, row_label
+from groupshrink.effects.means import chosen_values, is_modelled
+from groupshrink.effects.variables import NoEffectError, Variable
+from groupshrink.estimates.frames import summarise_draws
+from groupshrink.families.follow_up import first_rows
+from groupshrink.fit.predictor import LinearDraws
+from groupshrink.fit.records import Fit
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import check_choice
+from groupshrink.support.notices import warn
+from groupshrink.survival.adjusted import check_support, origin, survival_draws
+from groupshrink.survival.arguments import check_family, read_times
+from groupshrink.survival.cohort import read_cohort, strata_variables
+
+_TITLES = {
+    "difference": "difference in survival",
+    "ratio": "ratio of survival, not of risks or hazards",
+    "restricted_mean": "difference in restricted mean survival time",
+}
+
+
+def check_has_values(variable: Variable, values: Any) -> None:
+    """Refuse to guess the values of a variable that strata() reads through an expression."""
+    if values is None and variable.profile is None and variable.in_strata:
+        raise NoEffectError(
+            f"strata() holds an expression of {variable.name!r}. Pass values=, with a value of "
+            f"{variable.name!r} for each stratum that you want."
+        )
+
+
+def curve_values(fit: Fit, grid: Grid, values: Any) -> Comparison:
+    """Read `values=` as `means` does, and warn where the curves are in part arbitrary."""
+    check_has_values(grid.variable, values)
+    if caution := undetermined(fit, grid.variable):
+        warn("not_identified", caution, [grid.variable.name])
+    return chosen_values(fit, grid.variable, values)
+
+
+def is_for_population(fit: Fit, grid: Grid, population: bool | None) -> bool:
+    """Read `population=` as `means` does."""
+    if population is None:
+        return not any(grid.divides_by(term.name) for term in fit.model.layout.random)
+    return population
+
+
+def describe_cohort(fit: Fit, grid: Grid, population: bool) -> str:
+    """Say over whom the curves are averaged, and from when."""
+    sample, people = fit.model.training("Adjusted survival"), grid.rows("Adjusted survival")
+    text = "averaged over the rows"
+    if not first_rows(sample.follow_up, sample.counts)[0].all():
+        text = f"averaged over the {people.repeats.sum():,.0f} first rows, with their values held"
+    elif not people.repeats.all():
+        text = f"averaged over the {people.repeats.sum():,.0f} rows whose subgroup was observed"
+    if origin(sample):
+        text = f"from time {origin(sample):g}, {text}"
+    if clusters := " and ".join(term.name for term in fit.model.layout.random):
+        if population:
+            return f"{text}, over all possible levels of {clusters}"
+        return f"{text}, in these levels of {clusters} only"
+    return text
+
+
+def is_left_out(variable: Variable, linear: LinearDraws) -> bool:
+    """Say whether a selection has left a variable no way to change survival."""
+    if variable.in_strata:
+        return False
+    return bool(variable.terms) and not variable.within(linear.columns).terms
+
+
+def subject_of(variable: Variable, chosen: Comparison) -> str:
+    """Name what the chosen values are of."""
+    return variable.subject if set(chosen.labels) <= set(variable.labels) else variable.name
+
+
+def _labels(
+    linear: LinearDraws, grid: Grid, chosen: Comparison, subjects: list[str], times: list[str]
+) -> list[str]:
+    remarks = [chosen.source.replace(QUARTILES, "quartiles")] if chosen.source else []
+    if is_left_out(grid.variable, linear):
+        remarks.append("not selected")
+    cells = [", ".join(filter(None, [cell, time])) for cell in grid.cells for time in times]
+    return [row_label(subject, cell, remarks) for subject in subjects for cell in cells]
+
+
+def with_estimate(draws: Array, linear: LinearDraws) -> Array:
+    """Put the posterior mean in the first row, unless that holds a sparse estimate."""
+    if not linear.plug_in:
+        draws[0] = draws[1:].mean(axis=0)
+    return draws
+
+
+def survival_frame(
+    fit: Fit,
+    linear: LinearDraws,
+    name: str,
+    values: Any,
+    by: Any,
+    at: Any,
+    alpha: float,
+    population: bool | None,
+    times: Any,
+) -> pd.DataFrame:
+    """Tabulate adjusted survival at a variable's values."""
+    check_family(fit, "times=")
+    times, grid = read_times(times), read_cohort(fit, name, by, at, population)
+    chosen, population = curve_values(fit, grid, values), is_for_population(fit, grid, population)
+    check_support(fit, grid, chosen.values, times)
+    draws = survival_draws(fit, linear, grid, chosen.values, times, population)
+
+    draws = with_estimate(draws.reshape(len(draws), -1), linear)
+    subjects = [f"{subject_of(grid.variable, chosen)} = {each}" for each in chosen.labels]
+    labels = _labels(linear, grid, chosen, subjects, [f"time = {each:.10g}" for each in times])
+    title = f"adjusted survival, {describe_cohort(fit, grid, population)}"
+    outside = [each for each in grid.by_names if each not in strata_variables(fit)]
+    if absent := [each for each in outside if not is_modelled(fit, linear, each, population)]:
+        title += f"; the model has no effect of {' or '.join(absent)}"
+    return summarise_draws(draws[1:], draws[0], alpha, labels).rename_axis(title)
+
+
+def _check_effect(fit: Fit, kind: str, pairs: bool, times: Any) -> Array:
+    """Check the arguments of an effect on survival, and return the times."""
+    check_family(fit, "kind='restricted_mean'" if times is None else "times=")
+    check_choice("kind", kind, _TITLES)
+    if pairs not in (True, False):
+        raise ValueError(f"pairs must be True or False, not {pairs!r}.")
+    if times is None:
+        raise ValueError("kind='restricted_mean' needs times=, up to which survival is counted.")
+    times = read_times(times)
+    if kind == "restricted_mean":
+        start = origin(fit.model.training("A restricted mean"))
+        if times.min() <= start:
+            raise ValueError(
+                f"A restricted mean needs times after follow-up begins at {start:g}, not "
+                f"{times.min():g}."
+            )
+    return times
+
+
+def _check_slopes(grid: Grid) -> None:
+    """Warn that the default is for the clusters in the data, if that makes much difference."""
+    variable = grid.variable
+    if not all(map(grid.divides_by, variable.slopes)):
+        warn(
+            "sampled_clusters",
+            f"The effect of {variable.name} varies with {' and '.join(variable.slopes)}, and this "
+            "interval is for the clusters of these data alone. Pass population=True for clusters "
+            "at large, which a paper usually wants, or population=False to keep this one.",
+            [variable.name],
+        )
+
+
+def survival_effect_frame(
+    fit: Fit,
+    linear: LinearDraws,
+    name: str,
+    values: Any,
+    by: Any,
+    kind: str,
+    alpha: float,
+    population: bool | None,
+    at: Any,
+    pairs: bool,
+    times: Any,
+) -> pd.DataFrame:
+    """Tabulate a variable's effects on survival, or on its restricted mean."""
+    times, grid = _check_effect(fit, kind, pairs, times), read_cohort(fit, name, by, at, population)
+    check_has_values(grid.variable, values)
+    chosen, is_area = read_comparison(fit, grid.variable, values, pairs), kind == "restricted_mean"
+    if population is None:
+        _check_slopes(grid)
+    count = len(chosen.values)
+    grid.check_size(linear, len(times) * (count * count // 2 if pairs else count))
+    check_support(fit, grid, chosen.values, times)
+    draws = survival_draws(fit, linear, grid, chosen.values, times, bool(population), is_area)
+
+    if kind == "ratio":
+        draws = np.log(np.maximum(draws, np.finfo(float).tiny))
+    draws = with_estimate(draws.reshape(len(draws), count, -1), linear)
+    compared = list(combinations(range(count), 2)) if pairs else [(0, j) for j in range(1, count)]
+    first, second = np.transpose(compared)
+    frame = summarise_changes(draws[:, second] - draws[:, first], kind == "ratio", alpha, pairs)
+    title = f"{_TITLES[kind]}, {describe_cohort(fit, grid, bool(population))}"
+    if pairs:
+        title += "; simultaneous intervals for all pairs, at each time and in each cell"
+    if not grid.variable.in_strata:
+        title += assumed_alike(fit, grid.variable.within(linear.columns), grid)
+    subject, texts = subject_of(grid.variable, chosen), chosen.labels
+    subjects = [f"{subject}: {texts[b]} vs {texts[a]}" for a, b in compared]
+    when = [f"{'up to time' if is_area else 'time ='} {each:.10g}" for each in times]
+    return frame.set_axis(_labels(linear, grid, chosen, subjects, when)).rename_axis(title)
