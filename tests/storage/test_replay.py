@@ -1,0 +1,100 @@
+"""Every call that a release answered on its saved fits is still answered, and alike."""
+
+import json
+import tarfile
+import zipfile
+from collections import Counter
+from functools import cache
+
+import numpy as np
+import pytest
+from helpers import DATA
+from storage.recording import CALLS, CONCLUSIONS, FIGURES, numbers
+
+import groupshrink as gs
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+VERSIONS = sorted(int(path.name[6:-7]) for path in DATA.glob("saved/format*.tar.xz"))
+WITHOUT_ROWS = ".without_rows"
+
+
+@cache
+def members(version):
+    with tarfile.open(DATA / "saved" / f"format{version}.tar.xz") as archive:
+        return {each.name: archive.extractfile(each).read() for each in archive}
+
+
+@cache
+def recorded(version):
+    return json.loads(members(version)["answers.json"])
+
+
+def opened(version, name, folder):
+    path = folder / f"{name}.gsfit"
+    path.write_bytes(members(version)[path.name])
+    with zipfile.ZipFile(path) as file:
+        assert json.loads(file.read("manifest.json"))["version"] == version
+    return gs.load(path)
+
+
+def why_corrected(version, name, call):
+    """Give the reason why an answer may differ from the recorded one, if there is one."""
+    if version == 2 and call in CONCLUSIONS and name != "gaussian" and WITHOUT_ROWS not in name:
+        return "The working model of 0.2 was wrong, and is found afresh from the rows."
+    return ""
+
+
+def is_alike(found, expected, call):
+    if isinstance(expected, dict):  # a table may have gained numbers, but has lost none
+        return not Counter(expected["printed"]) - Counter(found["printed"])
+    # Likelihood ratios come from an optimiser, whose last steps depend on the processor.
+    tolerance = 2e-3 if call in CONCLUSIONS else 2e-6
+    return len(found) == len(expected) and np.allclose(found, expected, tolerance, 1e-9, True)
+
+
+def answers_to(res, calls):
+    return {call: numbers(CALLS[call](res)) for call in calls}
+
+
+def differences(found, expected):
+    return [call for call in found if not is_alike(found[call], expected[call], call)]
+
+
+def replay(res, version, name):
+    expected = recorded(version)[name]
+    answers = answers_to(res, expected)
+    changed = differences(answers, expected)
+    assert not [call for call in changed if not why_corrected(version, name, call)]
+    return answers
+
+
+STUDIES = [(v, name) for v in VERSIONS for name in recorded(v) if WITHOUT_ROWS not in name]
+
+
+@pytest.mark.parametrize(("version", "name"), STUDIES)
+def test_a_fit_with_rows_answers_and_can_be_saved_again_without_them(version, name, tmp_path):
+    res = opened(version, name, tmp_path)
+    answers = replay(res, version, name)
+    res.save(tmp_path / "again.gsfit", remove_data=True)
+    again = gs.load(tmp_path / "again.gsfit")
+    calls = recorded(version)[name + WITHOUT_ROWS].keys() - FIGURES.keys()
+    # Without the rows, these may lack an average over the rows, or a new likelihood ratio.
+    assert set(differences(answers_to(again, calls), answers)) <= {"table", "anova groups"}
+
+
+@pytest.mark.parametrize(("version", "name"), STUDIES)
+def test_a_fit_without_rows_answers_and_can_be_saved_again(version, name, tmp_path):
+    name += WITHOUT_ROWS
+    res = opened(version, name, tmp_path)
+    answers = replay(res, version, name)
+    res.save(tmp_path / "again.gsfit", remove_data=True)
+    again = gs.load(tmp_path / "again.gsfit")
+    changed = differences(answers_to(again, answers.keys() - FIGURES.keys()), answers)
+    # Format 3 kept each imputation's cross-products, which could give a row away.
+    assert changed in ([], ["anova groups"] * ("imputed" in name))
+    assert again.warnings.equals(res.warnings)
+
+
+def test_every_release_recorded_all_its_families():
+    assert [len(recorded(version)) for version in (1, 2, 3)] == [4, 26, 74]
