@@ -17,11 +17,14 @@ except ImportError as error:
         "groupshrink.sklearn needs scikit-learn 1.6 or later: pip install 'groupshrink[sklearn]'."
     ) from error
 
+from scipy import sparse
+
 from groupshrink.api.model import GroupShrink
+from groupshrink.design.arrays import dense
 from groupshrink.sampler.gaussian.likelihood import NoNoiseError
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing
-from groupshrink.support.notices import warn
+from groupshrink.support.notices import only_recording, warn
 
 __all__ = ["GroupShrinkClassifier", "GroupShrinkRegressor"]
 
@@ -49,6 +52,10 @@ _DETAILS = """
     results_ : GroupShrinkResults
         The whole fit, with its intervals, tests and plots.
     """
+
+
+def _dense(X: Any) -> Any:
+    return dense(X) if sparse.issparse(X) else X
 
 
 class _Estimator(BaseEstimator):
@@ -79,21 +86,29 @@ class _Estimator(BaseEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
     def _fit(self, X: Array, y: Array, family: str) -> tuple[float, Array]:
         """Return the intercept and the coefficients."""
         columns, seed = self._named(X), self.random_state
         if not isinstance(seed, numbers.Integral):
             seed = check_random_state(seed).randint(2**31)
-        self.results_ = GroupShrink(
-            y,
-            columns,
-            self.groups,
-            family=family,
-            prior=self.prior,
-            local_prior=self.local_prior,
-            global_scale=self.global_scale,
-            unpenalized=self.unpenalized,
-        ).fit(self.draws, self.warmup, self.chains, int(seed), self.n_jobs)
+        # In a fold of a pipeline constant columns are usual, and get a coefficient of zero.
+        with only_recording("constant_columns"):
+            model = GroupShrink(
+                y,
+                columns,
+                self.groups,
+                family=family,
+                prior=self.prior,
+                local_prior=self.local_prior,
+                global_scale=self.global_scale,
+                unpenalized=self.unpenalized,
+            )
+        self.results_ = model.fit(self.draws, self.warmup, self.chains, int(seed), self.n_jobs)
         self._estimate = self.results_.select(self.criterion) if self.criterion else self.results_
         params = self._estimate.params
         return params.iloc[0], params.iloc[1:].reindex(columns.columns, fill_value=0).to_numpy()
@@ -104,7 +119,7 @@ class _Estimator(BaseEstimator):
 
     def _mean(self, X: Any) -> Array:
         check_is_fitted(self)
-        X = validate_data(self, X, reset=False, dtype=float)
+        X = validate_data(self, _dense(X), reset=False, dtype=float)
         return self._estimate.predict(self._named(X)).to_numpy(copy=True)
 
 
@@ -113,7 +128,7 @@ class GroupShrinkRegressor(RegressorMixin, _Estimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Draw from the posterior, given a matrix of numbers and a response."""
-        X, y = validate_data(self, X, y, dtype=float, y_numeric=True, ensure_min_samples=4)
+        X, y = validate_data(self, _dense(X), y, dtype=float, y_numeric=True, ensure_min_samples=4)
         try:
             self.intercept_, self.coef_ = self._fit(X, y, "gaussian")
         except NoNoiseError:  # a pipeline still wants the coefficients, which are then exact
@@ -142,7 +157,7 @@ class GroupShrinkClassifier(ClassifierMixin, _Estimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Draw from the posterior, given a matrix of numbers and each row's class."""
-        X, y = validate_data(self, X, y, dtype=float, ensure_min_samples=2)
+        X, y = validate_data(self, _dense(X), y, dtype=float, ensure_min_samples=2)
         check_classification_targets(y)
         classes, codes = np.unique(y, return_inverse=True)
         if len(classes) != 2:

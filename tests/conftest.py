@@ -10,6 +10,11 @@ settings.register_profile("quick", max_examples=40, derandomize=True, deadline=N
 settings.load_profile("quick")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--whole", action="store_true", help="rewrite every study, not only a few")
+    parser.addoption("--rewrite", help="the rewritings to apply, with commas between them")
+
+
 @pytest.fixture
 def births():
     return gs.datasets.load_birthwt()

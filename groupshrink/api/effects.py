@@ -43,7 +43,8 @@ class Effects:
     ) -> pd.DataFrame:
         """Set a variable in every training row, predict, and compare the averages.
 
-        Frequency weights and trials count in the average; precisions do not. Each row keeps its
+        Frequency weights and trials count in the average; precisions do not. A person whose
+        follow-up is split counts once. Each row keeps its
         other variables, its offset and its cluster.
 
         Parameters
@@ -104,6 +105,7 @@ class Effects:
         *,
         population: bool | None = None,
         times: Any = None,
+        kind: str | None = None,
     ) -> pd.DataFrame:
         """Set a variable in every training row, predict, and average: adjusted means or risks.
 
@@ -124,6 +126,9 @@ class Effects:
             gives narrower intervals. Left out, it is True unless `by` names the clusters.
         times : float or array_like, optional
             A Cox model needs these, and gives the adjusted chance of no event by each.
+        kind : {"survival", "restricted_mean"}, optional
+            With `times`, ``"restricted_mean"`` gives the restricted mean survival time (RMST):
+            the mean time free of the event, up to each time.
 
         Returns
         -------
@@ -131,8 +136,8 @@ class Effects:
             The columns of `effect`, with a row for each value in each subgroup or setting.
         """
         request = (variable, values, by, at, alpha, population)
-        if times is not None:
-            return LabelledFrame(survival_frame(self._fit, self._linear, *request, times))
+        if times is not None or kind is not None:
+            return LabelledFrame(survival_frame(self._fit, self._linear, *request, times, kind))
         return LabelledFrame(means_frame(self._fit, self._linear, *request))
 
     def plot_survival(

@@ -28,7 +28,7 @@ from groupshrink.imputation.imputing import warn_of_understated_terms
 from groupshrink.storage.fits import read_fit
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import counted
-from groupshrink.support.notices import announce, collecting
+from groupshrink.support.notices import announce, collecting, quietly
 from groupshrink.support.numerics import read_only
 from groupshrink.validation.crossvalidation import CrossValidation, cross_validate
 
@@ -80,6 +80,9 @@ class GroupShrink:
         dropped even then.
     imputations : int, optional
         How many times to impute. The default is 20.
+    id : array_like, optional
+        For a Cox model whose follow-up is split, whose row each is. People are then counted,
+        averaged over, imputed and cross-validated whole. It does not change the likelihood.
 
     Examples
     --------
@@ -112,10 +115,11 @@ class GroupShrink:
         subset: Any = None,
         missing: str = "drop",
         imputations: int | None = None,
+        id: Any = None,
     ) -> None:
         settings = Prior.read(prior, local_prior, global_scale)
         finder = read_missing(None, missing, imputations)[1]
-        options = RowOptions(weights, freq_weights, offset, subset, missing, finder)
+        options = RowOptions(weights, freq_weights, offset, subset, missing, finder, id)
         with collecting() as found:
             chosen = read_family(family, student_df, "")
             design = design_from_arrays(endog, exog, options)
@@ -142,6 +146,7 @@ class GroupShrink:
         subset: Any = None,
         missing: str = "drop",
         imputations: int | None = None,
+        id: Any = None,
         eval_env: Any = 0,
     ) -> "GroupShrink":
         """Build a model from an R-style formula. Every term is a group.
@@ -165,7 +170,7 @@ class GroupShrink:
             ``strata(set)``, ``"binomial"`` is conditional logistic regression of matched sets.
         student_df, prior, local_prior, global_scale, unpenalized, missing, imputations
             As for `GroupShrink`.
-        weights, freq_weights, offset : str or array_like, optional
+        weights, freq_weights, offset, id : str or array_like, optional
             As for `GroupShrink`, or the name of a column.
         subset : str or array_like, optional
             As for `GroupShrink`, or a condition such as ``"age > 18"``.
@@ -180,9 +185,11 @@ class GroupShrink:
         settings = Prior.read(prior, local_prior, global_scale)
         names = callers_names(eval_env, depth=1)
         data, finder = read_missing(data, missing, imputations)
-        options = RowOptions(weights, freq_weights, offset, subset, missing, finder)
+        options = RowOptions(weights, freq_weights, offset, subset, missing, finder, id)
         with collecting() as found:
-            design = design_from_formula(formula, data, names, options)
+            with quietly():
+                has_intercept = read_family(family, student_df, "").has_intercept
+            design = design_from_formula(formula, data, names, options, has_intercept)
             chosen = read_family(family, student_df, design[0].layout.outcome.form)
             record = assemble(design, options, chosen, settings, groups, unpenalized)
             warn_of_understated_terms(record)
@@ -307,8 +314,8 @@ class GroupShrink:
         ----------
         folds : int, str or array_like
             The number of random folds; or a label for each row, such as its clinic, or the name
-            of a column of them. Labels in a Series are matched to the rows by index. Matched sets
-            stay whole.
+            of a column of them. Labels in a Series are matched to the rows by index. Matched sets,
+            and the people of ``id=``, stay whole.
         repeats : int
             How many times to deal the rows into random folds.
         df, level

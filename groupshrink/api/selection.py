@@ -19,7 +19,7 @@ from groupshrink.fit.records import Fit
 from groupshrink.prediction.expected import predict
 from groupshrink.prediction.intervals import Prediction
 from groupshrink.prediction.rows import read_rows, read_weights
-from groupshrink.selection.sparse import Sparse, refine
+from groupshrink.selection.sparse import Sparse, refine, warn_of_hidden_clusters
 from groupshrink.support.messages import listing
 from groupshrink.support.numerics import deviations, quantiles, tails
 from groupshrink.survival.curve_intervals import (
@@ -189,6 +189,7 @@ class Selection(Effects):
         self, exog: Any = None, *, offset: Any = None, which: str = "mean", population: bool = False
     ) -> pd.Series:
         """Predict from the selected variables alone. See `GroupShrinkResults.predict`."""
+        warn_of_hidden_clusters(self._sparse, population)
         sparse = self._sparse
         return predict(sparse.fit, sparse.point, exog, offset, which, population, sparse.used)
 
@@ -196,6 +197,7 @@ class Selection(Effects):
         self, exog: Any, times: Any, *, offset: Any = None, population: bool = False
     ) -> pd.DataFrame:
         """Predict from the sparse estimate. See `GroupShrinkResults.predict_survival`."""
+        warn_of_hidden_clusters(self._sparse, population)
         sparse = self._sparse
         return predict_survival(
             sparse.fit, sparse.point, exog, times, offset, population, sparse.used
@@ -213,6 +215,7 @@ class Selection(Effects):
         given: Any = None,
     ) -> Prediction | SurvivalPrediction:
         """Predict with intervals from the projection. See `GroupShrinkResults.get_prediction`."""
+        warn_of_hidden_clusters(self._sparse, population)
         check_curve_options(times, given, weights, which)
         if times is not None:
             linear, used = self._sparse.projection, self._sparse.used

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from groupshrink.design.frames import Column, Table, any_missing, as_numbers, subset_mask, take
 from groupshrink.design.records import (
@@ -21,11 +22,13 @@ from groupshrink.design.records import (
     check_finite,
     is_constant,
     read_frequencies,
+    read_ids,
     usable_rows,
+    with_ids,
 )
 from groupshrink.design.responses import response_numbers, stated_order
 from groupshrink.support.aliases import Array
-from groupshrink.support.resources import blocks
+from groupshrink.support.resources import blocks, check_memory
 
 
 def _is_named(exog: Any) -> bool:
@@ -41,12 +44,21 @@ def _numbers(table: Table, name: str) -> Array:
         raise ValueError(f"{error} For factors, use GroupShrink.from_formula.") from None
 
 
+def dense(matrix: Any) -> Array:
+    """Write out a sparse matrix, if there is room. Centring its columns would fill it anyway."""
+    size = " by ".join(f"{each:,}" for each in matrix.shape)
+    check_memory(16.0 * np.prod(matrix.shape), f"A sparse matrix of {size}", "Use fewer columns.")
+    return np.asarray(matrix.toarray())
+
+
 def _matrix(exog: Any) -> Array:
     """Read unnamed predictors as a matrix, without a copy if they are one."""
     if isinstance(exog, np.ma.MaskedArray):
         exog = np.ma.filled(exog.astype(float), np.nan)
+    if sparse.issparse(exog):
+        exog = dense(exog)
     try:
-        matrix = np.asarray(exog.toarray() if hasattr(exog, "toarray") else exog)
+        matrix = np.asarray(exog)
         if matrix.ndim in (1, 2) and matrix.dtype.kind in "fiubO":
             return matrix.astype(float, copy=False)
     except (TypeError, ValueError):
@@ -196,27 +208,34 @@ def design_from_arrays(
     endog: Any, exog: Any, options: RowOptions
 ) -> tuple[ArrayEncoder, Sample, int]:
     """Return the encoder, the sample, and the number of rows dropped."""
-    weights, freq_weights, offset, subset, missing, finder = options
+    weights, freq_weights, offset, subset, missing, finder, person = options
     if isinstance(endog, str):
         raise TypeError("endog must be the response's values. For a formula, use from_formula.")
-    if any(isinstance(each, str) for each in (weights, freq_weights, offset, subset)):
-        raise TypeError("Without a formula, weights, offset and subset must be values, not text.")
+    if any(isinstance(each, str) for each in (weights, freq_weights, offset, subset, person)):
+        raise TypeError(
+            "Without a formula, weights, offset, subset and id must be values, not text."
+        )
     if isinstance(exog, pd.Series):
         exog = exog.to_frame("x1" if exog.name is None else exog.name)
     named = _is_named(exog)
     table, columns = _named_columns(exog) if named else _unnamed_columns(exog, endog)
     response = _response_name(endog)
     y = table.aligned(endog, "endog")
-    frequencies = read_frequencies(table, freq_weights)
+    frequencies, ids = read_frequencies(table, freq_weights), read_ids(table, person)
     weight = np.ones(len(table)) if weights is None else table.numbers(weights, "weights")
     shift = np.zeros(len(table)) if offset is None else table.numbers(offset, "offset")
     chosen = subset_mask(table, subset)
     if finder:
-        usable = chosen & ~any_missing([y, shift, weight], len(table)) & (weight != 0)
+        usable = chosen & ~any_missing([y, shift, weight, ids], len(table)) & (weight != 0)
         series = {name: pd.Series(each, copy=False) for name, each in columns.items()}
         columns |= {name: each.to_numpy() for name, each in finder.fill(series, usable).items()}
     rows = usable_rows(
-        {**columns, "endog": y, "offset=": shift}, weight, frequencies, chosen, missing, table.index
+        {**columns, "endog": y, "offset=": shift, "id=": ids},
+        weight,
+        frequencies,
+        chosen,
+        missing,
+        table.index,
     )
 
     index = table.index[rows]
@@ -238,5 +257,6 @@ def design_from_arrays(
     X = _compacted(X, kept)
     counts = None if frequencies is None else frequencies[rows]
     sample = Sample(y, X, weight[rows], shift, shift, index, {}, rows, counts)
+    sample = with_ids(sample, ids, options)
     layout = replace(layout, outcome=Outcome("", parts, levels, order))
     return ArrayEncoder(layout, names, named), sample, int(chosen.sum()) - len(rows)

@@ -81,7 +81,7 @@ class Grouping:
     def moved(self, old: Layout, new: Layout) -> "Grouping":
         """Return the same grouping for a design that may have lost some columns."""
         place = {name: j for j, name in enumerate(new.names)}
-        target = np.array([place.get(name, -1) for name in old.names])
+        target = np.array([place.get(name, -1) for name in old.names], dtype=int)
         penalized = np.ones(len(new.names), dtype=bool)
         penalized[target[~self.penalized & (target >= 0)]] = False
         levels = {}
@@ -173,6 +173,29 @@ class _Members:
                 listed += self._spell_out(each)
         return listed
 
+    def by_name(self, members: Any) -> list[Any]:
+        """Name the columns at any positions, and warn if such a number is a group's label too."""
+        named = []
+        for each in members if is_list_like(members) else [members]:
+            is_number = isinstance(each, numbers.Integral) and not isinstance(each, bool)
+            if is_number and str(each) in self.earlier and self.positions:
+                if 0 <= each < len(self.positions):
+                    name = self._named_by_position(int(each), "unpenalized")
+                    if not np.array_equal(self._known[name], self.earlier[str(each)]):
+                        warn(
+                            "ambiguous_member",
+                            f"unpenalized has {each}, which is both a position and a group's "
+                            f"label. It was read as the position of the column {name!r}. Write "
+                            f"'{each}', in quotes, for the group, or the column's name for the "
+                            "column.",
+                            [name],
+                        )
+                    each = name
+                else:
+                    each = str(each)
+            named.append(each)
+        return named
+
     def columns(self, members: Any, where: str) -> Array:
         found = [self._one(each, where) for each in self._listed(members)]
         return np.unique(np.concatenate([_NONE, *found]))
@@ -208,6 +231,8 @@ def _from_labels(labels: Any, layout: Layout, positions: list[str] | None) -> di
         if unknown := [name for name in labels.index if str(name) not in positions]:
             raise ValueError(f"groups labels {listing(unknown)}, which is not a column.")
         positions = list(map(str, labels.index))
+    if getattr(labels, "shape", ())[1:] == (1,):  # one column of labels
+        labels = np.asarray(labels).ravel()
     labels = list(labels)
     if len(labels) == len(positions) - 1:  # no label for the column from add_constant
         positions = [name for name in positions if name.lower() not in ("const", "intercept")]
@@ -258,9 +283,12 @@ def _read_level(level: Any, named: Mapping[Any, Any], members: _Members) -> dict
     }
     if len(found) < len(named) or not found:
         raise ValueError(f"The level {level!r} needs groups, each with a name of its own.")
-    if empty := [name for name, columns in found.items() if not len(columns)]:
+    # A group of constant columns goes with them, as it may be constant in one fold alone.
+    kept = {name: columns for name, columns in found.items() if len(columns)}
+    empty = [name for name, each in named.items() if is_list_like(each) and not len(each)]
+    if empty or not kept:
         raise ValueError(
-            f"The group {listing(empty)} is empty, or holds only constant columns. "
+            f"The group {listing(empty or found)} is empty, or holds only constant columns. "
             "Give it members, or remove it."
         )
     members.warn_of_relatives(named.values(), found.values())
@@ -279,7 +307,7 @@ def read_grouping(
     levels: dict[str, dict[str, Array]] = {}
     for level, named in _by_level(groups, layout, positions).items():
         found = _read_level(level, named, members)
-        levels[str(level)] = found
+        levels[str(level)] = {name: each for name, each in found.items() if len(each)}
         members.earlier |= found
 
     penalized = ~_intercept_mask(layout)
@@ -287,10 +315,9 @@ def read_grouping(
         # A group's name is allowed here, but does not hide a term of the same name.
         taken = {term.name for term in layout.terms}
         members.earlier = {
-            name: each
-            for name, each in members.earlier.items()
-            if name not in taken and not name.isdigit()
+            name: each for name, each in members.earlier.items() if name not in taken
         }
+        unpenalized = members.by_name(unpenalized)
         free = members.columns(unpenalized, "unpenalized")
         members.warn_of_relatives([unpenalized], [free], curves=False)
         penalized[free] = False

@@ -89,6 +89,25 @@ class Clusters:
         return Clusters(self.codes[rows], self.values[rows])
 
 
+@dataclass(frozen=True)
+class People:
+    """Whose follow-up each row is, where some people have several rows."""
+
+    alike: Array  #: a code that rows share if they are alike in everything but their period
+    ids: Array | None = None  #: a code for each person, if `id=` named them
+
+    def take(self, rows: Array) -> "People":
+        return People(self.alike[rows], None if self.ids is None else self.ids[rows])
+
+    def within(self, groups: Array) -> "People":
+        """Take a person's rows in each of some groups, numbered from -1, as another person's."""
+
+        def divided(codes: Array) -> Array:
+            return pd.factorize(codes * (groups.max() + 2) + groups + 1)[0]
+
+        return People(divided(self.alike), None if self.ids is None else divided(self.ids))
+
+
 class FollowUp(NamedTuple):
     """A survival response. A row that is at risk from the first starts at minus infinity."""
 
@@ -124,7 +143,7 @@ class Sample:
 
     y: Array
     X: Array
-    weights: Array
+    weights: Array  #: precisions, numbers of trials, or each row's share of its person's follow-up
     offset: Array  #: the sum of all offsets
     extra_offset: Array  #: the part that came through `offset=` as numbers
     index: pd.Index
@@ -133,11 +152,17 @@ class Sample:
     frequencies: Array | None = None  #: how many observations each row stands for
     clusters: list[Clusters] = field(default_factory=list)
     strata: Array | None = None
+    people: People | None = None
 
     @property
     def counts(self) -> Array:
         """The frequencies, or ones."""
         return np.ones(len(self.y)) if self.frequencies is None else self.frequencies
+
+    @property
+    def ids(self) -> Array | None:
+        """Each row's person, if `id=` named them."""
+        return self.people.ids if self.people else None
 
     @property
     def follow_up(self) -> FollowUp:
@@ -155,6 +180,7 @@ class Sample:
             self.y[rows], X, self.weights[rows], offset, self.extra_offset[rows], self.index[rows],
             self.variables, self.rows[rows],
             None if self.frequencies is None else self.frequencies[rows], list(clusters), strata,
+            self.people and self.people.take(rows),
         )  # fmt: skip
 
 
@@ -166,9 +192,8 @@ class RowOptions(NamedTuple):
     offset: Any = None
     subset: Any = None
     missing: str = "drop"
-    finder: MissingValueFinder | None = (
-        None  #: if missing values in the predictors are to be imputed
-    )
+    finder: MissingValueFinder | None = None  #: if the predictors are to be imputed
+    id: Any = None
 
 
 class Rows(NamedTuple):
@@ -233,6 +258,25 @@ def read_frequencies(table: Table, freq_weights: Any) -> Array | None:
             "supported; for precisions, use weights=."
         )
     return counts
+
+
+def read_ids(table: Table, given: Any) -> Array:
+    """Read `id=` as a number for each row's person, with NaN where it is missing."""
+    if given is None:
+        return np.zeros(len(table))
+    column = table.column(given) if isinstance(given, str) else table.aligned(given, "id")
+    if column.ndim != 1:
+        raise ValueError("id must be one column, which names the person of each row.")
+    codes = pd.factorize(column)[0]
+    return np.where(codes < 0, np.nan, codes)
+
+
+def with_ids(sample: Sample, ids: Array, options: RowOptions) -> Sample:
+    """Give a sample its people, from the `ids` of all the rows of the data."""
+    if options.id is None:
+        return sample
+    codes = np.unique(ids[sample.rows], return_inverse=True)[1]
+    return replace(sample, people=People(codes, codes))
 
 
 def usable_rows(

@@ -1,5 +1,6 @@
 """Reads a response as numbers, whatever family it will have."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -38,3 +39,15 @@ def stated_order(column: Column) -> list[Any] | None:
     if not is_numeric(column) and pd.api.types.infer_dtype(column) == "boolean":
         return [False, True]
     return None
+
+
+def numeric_order(levels: list[Any]) -> list[Any] | None:
+    """Return text levels in the order of their numbers, if they were sorted as text instead."""
+    if not all(isinstance(each, str) for each in levels) or levels != sorted(levels):
+        return None
+    found = [re.fullmatch(r"(\D*?)(-?\d+(?:\.\d+)?)(.*)", each) for each in levels]
+    matches = [each for each in found if each]
+    if len(matches) < len(levels) or len({each[1].strip("<>=+ ([") for each in matches}) > 1:
+        return None
+    ordered = [each[0] for each in sorted(matches, key=lambda each: float(each[2]))]
+    return None if ordered == levels else ordered

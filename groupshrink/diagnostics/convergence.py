@@ -102,7 +102,10 @@ def diagnostic_frame(fit: Fit, columns: Array) -> pd.DataFrame:
     """Tabulate the diagnostics of some coefficients, and of the other parameters."""
     posterior, names = fit.posterior, fit.model.layout.names
     draws = {names[j]: posterior.params[:, :, j] for j in columns} | scalar_draws(fit)
-    return pd.DataFrame([diagnose(e, fit.imputations) for e in draws.values()], list(draws))
+    rows = [diagnose(each, fit.imputations) for each in draws.values()]
+    return pd.DataFrame(
+        rows, list(draws), ["r_hat", "ess_bulk", "ess_tail", "mcse_mean", "mcse_sd"]
+    )
 
 
 def watched_columns(posterior: Posterior) -> Array:
@@ -161,6 +164,8 @@ def check_convergence(fit: Fit) -> Convergence:
     posterior, names = fit.posterior, fit.model.layout.names
     columns = watched_columns(posterior)
     draws = {names[j]: posterior.params[:, :, j] for j in columns} | scalar_draws(fit)
+    if not draws:  # a Cox model of strata alone, whose baseline hazards are drawn independently
+        return Convergence(1.0, float(posterior.tau.size), [], 0)
     r_hats, sizes = {}, {}
     for name, each in draws.items():
         r_hats[name], sizes[name] = _r_hat_and_bulk(each, fit.imputations)

@@ -221,7 +221,8 @@ def effect_frame(
     measure, grid = choose_measure(fit, kind), read_grid(fit, name, by, at, population)
     variable, comparison = grid.variable, read_comparison(fit, grid.variable, values, pairs)
     count = len(comparison.values)
-    grid.check_size(linear, count * count // 2 if pairs else count)
+    grades = max(1, len(fit.model.family.outcomes)) if measure.on_response else 1
+    grid.check_size(linear, grades * (count * count // 2 if pairs else count))
     compared = list(combinations(range(count), 2)) if pairs else [(0, j) for j in range(1, count)]
     changes = effect_draws(fit, linear, grid, comparison.values, measure, bool(population))
     changes, (first, second) = np.insert(changes, 0, 0, axis=1), np.transpose(compared)

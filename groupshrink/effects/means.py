@@ -114,7 +114,7 @@ def means_frame(
     _check_has_mean(fit)
     grid = read_grid(fit, name, by, at, population)
     variable, chosen = grid.variable, chosen_values(fit, grid.variable, values)
-    grid.check_size(linear, len(chosen.values))
+    grid.check_size(linear, len(chosen.values) * max(1, len(fit.model.family.outcomes)))
     if population is None:
         population = not any(grid.divides_by(term.name) for term in fit.model.layout.random)
     draws = _mean_draws(fit, linear, grid, chosen.values, population)

@@ -10,11 +10,12 @@ from groupshrink.effects.grids import Grid, read_grid
 from groupshrink.effects.measures import Measure, choose_measure, table_kind
 from groupshrink.effects.subgroups import Subgroups, by_columns, column_name
 from groupshrink.effects.variables import Variable, row_positions
+from groupshrink.families.links import LOG
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.fit.variables.summaries import row_totals
+from groupshrink.significance.heterogeneity import interaction_test
 from groupshrink.significance.methods import why_untestable
-from groupshrink.significance.pvalues import joint_tests
 from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import quantiles
 
@@ -25,6 +26,7 @@ class Interaction(NamedTuple):
     #: "fixed", "shrunk", "not selected", "random", or "" if it does not.
     status: str = ""
     pvalue: float | None = None
+    has_main_effect: bool = False  #: whether the test could not be kept to the interaction
 
 
 class Division(NamedTuple):
@@ -47,6 +49,7 @@ class SubgroupAnalysis(NamedTuple):
     measure: Measure
     description: str
     divisions: list[Division]
+    tested_scale: str  #: what the tests compare, if that is not the plotted measure
 
 
 def _interaction(fit: Fit, linear: LinearDraws, grid: Grid) -> Interaction:
@@ -61,16 +64,21 @@ def _interaction(fit: Fit, linear: LinearDraws, grid: Grid) -> Interaction:
         status = "not selected"
     if why_untestable(fit):
         return Interaction(status)
-    return Interaction(status, float(joint_tests(fit, [columns]).pvalues[0]))
+    names = [term.name for term in terms]
+    numbers = [j for j, term in enumerate(fit.model.layout.terms) if term.name in names]
+    tests, has_main_effect = interaction_test(fit, numbers, variable.name, name)
+    return Interaction(status, float(tests.pvalues[0]), has_main_effect)
 
 
 def _totals(fit: Fit, variable: Variable, comparison: Comparison, rows: Subgroups) -> Array:
-    totals = row_totals(fit.model.family, fit.model.training("Counting subgroups"))[:2]
-    chosen = [np.ones(len(rows.codes), dtype=bool)]
+    levels, wanted = np.zeros(len(rows.codes), dtype=int), [0]
     if set(comparison.labels) <= set(variable.labels):
         levels = row_positions(fit, variable)
-        chosen = [levels == variable.labels.index(each) for each in comparison.labels]
-    count, totals = len(rows.labels), np.where(rows.repeats > 0, totals, 0)
+        wanted = [variable.labels.index(each) for each in comparison.labels]
+    count = len(rows.labels)
+    totals = row_totals(fit.model, (levels + 1) * count + rows.codes)[:2]
+    totals = np.where(rows.repeats > 0, totals, 0)
+    chosen = [levels == each for each in wanted]
     return np.array([[np.bincount(rows.codes[b], a[b], count) for b in chosen] for a in totals])
 
 
@@ -115,4 +123,7 @@ def analyse_subgroups(
     description = describe_measure(fit, variable.within(linear.columns), measure, held.setting)
     if held.label:
         description += f"; at {held.label}"
-    return SubgroupAnalysis(variable, comparison, measure, description, divisions)
+    family, tested_scale = fit.model.family, ""
+    if measure.on_response and not (measure.is_ratio and family.link is LOG):
+        tested_scale = family.ratio_name or "difference"
+    return SubgroupAnalysis(variable, comparison, measure, description, divisions, tested_scale)

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from groupshrink.design.frames import Column, is_numeric
 from groupshrink.effects.variables import describe, number_labels, row_positions, variable_factors
+from groupshrink.fit.people import observations_within
 from groupshrink.fit.records import Fit
 from groupshrink.fit.variables.days import day_label, origin_of, to_days
 from groupshrink.fit.variables.summaries import repeated_quantiles
@@ -38,8 +39,7 @@ class Subgroups:
 def partition(fit: Fit, labels: list[str], codes: Array) -> Subgroups:
     """Gather the rows by their codes, leaving out the labels that no row has."""
     present, codes = np.unique(codes, return_inverse=True)
-    repeats = fit.model.family.repeats(fit.model.training("An average"))
-    return Subgroups([labels[j] for j in present], codes, repeats)
+    return Subgroups([labels[j] for j in present], codes, observations_within(fit.model, codes))
 
 
 def everyone(fit: Fit) -> Subgroups | None:

@@ -7,11 +7,13 @@ import numpy as np
 
 from groupshrink.design.records import Term
 from groupshrink.effects.averages import combine, fixed_changes, mean_design
-from groupshrink.effects.comparisons import Comparison, default_comparison
+from groupshrink.effects.comparisons import Comparison, all_levels, default_comparison
 from groupshrink.effects.subgroups import Subgroups, everyone
 from groupshrink.effects.variables import Variable, absorbed, describe, terms_by_variable
+from groupshrink.fit.absorption import TIME
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
+from groupshrink.fit.row_summaries import absorbed_variables
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import quantiles
@@ -33,6 +35,8 @@ class Entry:
     problem: str = ""  #: why there are no estimates
     #: The coefficient of each hinge or threshold, which the comparison may miss or blur.
     breaks: dict[str, Array] = field(default_factory=dict)
+    #: Where the effect changes over time, the estimates in each period, by its label.
+    periods: dict[str, Array] = field(default_factory=dict)
 
 
 def _expressions(fit: Fit) -> dict[str, str]:
@@ -78,6 +82,24 @@ def _coefficients(linear: LinearDraws, term: Term, bounds: list[float]) -> Array
     return _summarise(combine(linear, term.columns, np.eye(len(term.columns))), bounds)
 
 
+def _by_period(
+    fit: Fit, linear: LinearDraws, entry: Entry, rows: Subgroups | None, bounds: list[float]
+) -> dict[str, Array]:
+    """Make a variable's comparison in each period, if its effect changes with one."""
+    assert entry.variable is not None
+    assert entry.comparison is not None
+    variable, values, found = entry.variable, entry.comparison.values, {}
+    for name in variable.within(linear.columns).partners:
+        if absorbed_variables(fit).get(name) != TIME:
+            continue
+        period = describe(fit, name, held=True)
+        times = all_levels(period) if period.labels else default_comparison(fit, period, True)
+        for time, label in zip(times.values, times.labels, strict=True):
+            draws = fixed_changes(fit, linear, variable, values, rows, {name: time})[:, :, 0]
+            found[f"{name}={label}"] = _summarise(draws, bounds)
+    return found
+
+
 def _variable_entry(
     fit: Fit,
     linear: LinearDraws,
@@ -104,6 +126,7 @@ def _variable_entry(
             return Entry(own[0].name, own, estimates=breaks[own[0].name])
         comparison = default_comparison(fit, variable, any_range=True)
         entry = replace(entry, comparison=comparison, breaks=breaks)
+        entry = replace(entry, periods=_by_period(fit, linear, entry, rows, bounds))
         draws = fixed_changes(fit, linear, variable, comparison.values, rows)[:, :, 0]
     except ValueError as error:
         return replace(entry, problem=str(error))

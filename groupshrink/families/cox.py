@@ -95,6 +95,9 @@ class Cox(Family):
     def events(self, sample: Sample) -> int:
         return self.size(sample)
 
+    def repeats(self, sample: Sample) -> Array:
+        return sample.counts * sample.weights
+
     def size(self, sample: Sample) -> int:
         return round(float(sample.counts @ sample.follow_up.event))
 
@@ -130,10 +133,15 @@ class Cox(Family):
     def rsquared(self, sample: Sample, linear: Array, ancillary: Array) -> Array:
         """Only differences between rows that are compared count as signal."""
         codes = self.absorbed_blocks(sample)
-        linear, counts, codes = linear[:, codes >= 0], sample.counts[codes >= 0], codes[codes >= 0]
+        compared = codes >= 0
+        linear, counts, codes = linear[:, compared], self.repeats(sample)[compared], codes[compared]
         sizes = np.bincount(codes, counts)
         means = np.array([np.bincount(codes, each * counts) for each in linear]) / sizes
-        signal = (linear - means[:, codes]) ** 2 @ counts / max(np.sum(sizes - 1), 1)
+        signal = (
+            (linear - means[:, codes]) ** 2
+            @ counts
+            / max(np.sum(np.maximum(sizes - 1, sizes / 2)), 1)
+        )
         return signal / (signal + self.latent_variance)
 
     def losses(self, sample: Sample, mean: Array, ancillary: Array) -> tuple[Array, Array]:
@@ -162,7 +170,7 @@ class Cox(Family):
         self, sample: Sample, layout: Layout, linear: Array, residual_df: float
     ) -> list[Notice]:
         advice = self._nonproportional(sample, layout, linear)
-        if not layout.random and has_recurrences(sample.follow_up, sample.counts):
+        if not layout.random and has_recurrences(sample.follow_up, sample.counts, sample.people):
             advice.append(
                 Notice(
                     "recurrent_events",

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from groupshrink.design.records import Layout, Outcome, Sample
+from groupshrink.design.responses import numeric_order
 from groupshrink.families.cumulative import Grades, ProfiledGrades, as_regression, bounds, log_gap
 from groupshrink.families.family import Family, Regression, refuse_rows
 from groupshrink.families.links import LOGIT
@@ -71,6 +72,16 @@ class Ordinal(Family):
                 "the grades from the lowest to the highest, as in ordered(x, levels=c('mild', "
                 "'severe')), or with pd.Categorical(x, categories=[...], ordered=True)."
             )
+        elif ordered := numeric_order(outcome.levels):
+            warn(
+                "text_order",
+                f"The grades of {name} are sorted as text: {listing(outcome.levels, 12)}. They "
+                f"were fitted in the order of their numbers: {listing(ordered, 12)}. For another "
+                "order, number the grades yourself.",
+                [name],
+            )
+            y = np.array([ordered.index(each) for each in outcome.levels])[y.astype(int)]
+            outcome = replace(outcome, levels=ordered)
         present, y = np.unique(y, return_inverse=True)
         grades: list[Any] = [int(each) for each in present]
         if outcome.levels is not None:

@@ -12,6 +12,7 @@ from groupshrink.design.records import Sample
 from groupshrink.families.responses import Response
 from groupshrink.fit.margins import DEPENDENT
 from groupshrink.fit.model import Model
+from groupshrink.fit.period_strata import find_period_strata
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Factor
 from groupshrink.sampler.reduction import reduce_rows
@@ -129,8 +130,9 @@ def find_absorbed(model: Model) -> dict[str, str]:
     blocks = model.family.absorbed_blocks(sample)
     assert blocks is not None
     leading, strata = leaders(blocks), np.zeros(len(blocks), dtype=int)
+    periods = find_period_strata(model)
     if sample.strata is not None:
-        strata = sample.strata
+        strata = periods.merged[sample.strata]
     stratum_leading = leaders(np.where(blocks < 0, -1, strata))
 
     def kind(values: Column) -> str:
@@ -140,7 +142,7 @@ def find_absorbed(model: Model) -> dict[str, str]:
 
     terms = zip(formula.terms, model.layout.terms, strict=True)
     fitted = {place for own, term in terms if len(term.columns) for place in own}
-    kinds: dict[str, set[str]] = {}
+    kinds = {name: {TIME} for name in periods.variables}
     for place in sorted(formula.predictors):
         factor, of_factor = formula.factors[place], ""
         if factor.levels or (factor.node.kind != "column" and factor.predicts):

@@ -11,6 +11,7 @@ from groupshrink.design.groups import read_grouping
 from groupshrink.design.missing import MissingValueFinder
 from groupshrink.design.records import INTERCEPT, Encoder, Layout, RowOptions, Sample, is_constant
 from groupshrink.families.family import Family
+from groupshrink.families.responses import Response
 from groupshrink.fit.absorption import (
     absorbed_columns,
     check_random_intercepts,
@@ -18,7 +19,9 @@ from groupshrink.fit.absorption import (
     report_absorbed,
 )
 from groupshrink.fit.margins import within_margins
+from groupshrink.fit.missing_codes import warn_of_missing_codes
 from groupshrink.fit.model import GIVEN, Model
+from groupshrink.fit.people import with_people
 from groupshrink.fit.settings import Prior
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.functions.levels import values_of
@@ -66,8 +69,10 @@ def assemble(
     )  # fmt: skip
     if options.finder:
         model = _with_missing_values(model, options.finder)
+    model = with_people(model)
+    warn_of_missing_codes(model)
     model = keeping(model, estimable(model))
-    if not model.layout.names:
+    if not model.layout.names and (layout.terms or model.family.response is not Response.SURVIVAL):
         if len(layout.names) > layout.intercept and family.is_partial:
             names = listing(layout.names[int(layout.intercept) :])
             raise ValueError(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from groupshrink.design.frames import Column
 from groupshrink.support.aliases import Array
 
 
@@ -25,6 +26,21 @@ class Baseline:
     times: Array
     log_hazards: Array
     ends: Array  #: of each stratum's follow-up
+
+
+@dataclass(frozen=True)
+class BaselineShift:
+    """How the baseline hazard of one sparse model differs from the full model's."""
+
+    slopes: Array
+    shifts: Array  #: of the log hazard, in each run of event times
+
+
+class Periods(NamedTuple):
+    """The periods into which follow-up was split."""
+
+    settings: list[dict[str, Column]]  #: the one value that each variable has in each period
+    of_moments: Array | None  #: the period of each time with an event
 
 
 #: The design's columns that are tested together, in order.
@@ -58,7 +74,7 @@ class KnownTests:
 
 @dataclass(frozen=True)
 class Kept:
-    """Summaries of the rows. Each but the last two is named after the function that finds it."""
+    """Summaries of the rows. Those that a function finds are named after it."""
 
     event_count: int | None = None
     absorbed_variables: dict[str, str] = field(default_factory=dict)
@@ -66,5 +82,11 @@ class Kept:
     terms_with_empty_cells: list[str] = field(default_factory=list)
     missing_counts: dict[str, int] = field(default_factory=dict)
     incomplete_row_count: int = 0
+    people_count: int | None = None
+    merged_strata: Array | None = None
+    periods: Periods | None = None
     baseline: Baseline | None = None
+    baseline_shifts: list[BaselineShift] = field(default_factory=list)
+    #: Whether some clusters' own means were left out, so that their effects ignore a selection.
+    hides_clusters: bool = False
     refits: list[Refit] = field(default_factory=list)  #: of each criterion's selection

@@ -41,7 +41,7 @@ class Posterior:
     @property
     def flat(self) -> Array:
         """The draws as (draw, column)."""
-        return self.params.reshape(-1, len(self.mean))
+        return self.params.reshape(self.tau.size, len(self.mean))
 
     @property
     def free_count(self) -> int:

@@ -33,7 +33,7 @@ def within_blocks(model: Model, columns: Array) -> Array:
     codes = _several_blocks(model)
     if codes is None:
         return columns
-    return _centred_in_blocks(columns, codes, model.training("fit").counts)
+    return _centred_in_blocks(columns, codes, model.family.repeats(model.training("fit")))
 
 
 def _product_columns(model: Model) -> Array:
@@ -57,9 +57,9 @@ def residual_columns(model: Model, margins: Margins | None) -> Array:
     sample, products = model.training("fit"), _product_columns(model)
     X = margins.residual_columns(sample.X) if margins else sample.X
     if len(products) and (codes := _several_blocks(model)) is not None:
-        X = X.copy()
-        means = np.average(X[:, products], axis=0, weights=sample.counts)
-        X[:, products] = _centred_in_blocks(X[:, products], codes, sample.counts) + means
+        X, repeats = X.copy(), model.family.repeats(sample)
+        means = np.average(X[:, products], axis=0, weights=repeats)
+        X[:, products] = _centred_in_blocks(X[:, products], codes, repeats) + means
     return X
 
 

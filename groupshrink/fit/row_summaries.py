@@ -1,5 +1,9 @@
 """Summaries of the rows that tables need, and that a fit saved without its rows still has."""
 
+import numpy as np
+
+from groupshrink.families.follow_up import first_rows
+from groupshrink.families.responses import Response
 from groupshrink.fit.absorption import find_absorbed
 from groupshrink.fit.records import Fit, kept_without_rows
 
@@ -22,11 +26,26 @@ def absorbed_variables(fit: Fit) -> dict[str, str]:
 @kept_without_rows
 def missing_counts(fit: Fit) -> dict[str, int]:
     """Return how many values were imputed, in each variable that had any."""
-    missing = fit.model.missing
-    return {name: len(rows) for name, rows in missing.rows.items()} if missing else {}
+    counts, sample = {}, fit.model.training("Counting missing values")
+    for name, rows in fit.model.missing.rows.items() if fit.model.missing else ():
+        counts[name] = len(rows)
+        if sample.ids is not None:  # a person's value is missing once
+            counts[name] = len(np.unique(sample.ids[rows]))
+    return counts
 
 
 @kept_without_rows
 def incomplete_row_count(fit: Fit) -> int:
     """Return how many rows had any value imputed."""
     return len(fit.model.missing.incomplete_rows) if fit.model.missing else 0
+
+
+@kept_without_rows
+def people_count(fit: Fit) -> int | None:
+    """Return the number of people in a Cox model; None if the rows do not tell it."""
+    sample = fit.model.training("Counting people")
+    if fit.model.family.response is not Response.SURVIVAL:
+        return None
+    count = round(fit.model.family.repeats(sample).sum())
+    first, in_doubt = first_rows(sample.follow_up, sample.counts, sample.people)
+    return None if in_doubt or round(first.sum()) != count else count

@@ -39,7 +39,7 @@ def standardise(model: Model, X: Array, given: Array | None = None) -> Standardi
     penalized, weights = model.grouping.penalized, sample.weights * sample.counts
     order = np.argsort(penalized, kind="stable")
     free, count = int(np.sum(~penalized)), round(family.repeats(sample).sum())
-    _check_rows(model, count, free)
+    _check_rows(model, max(count, len(X)), free)
     y = sample.y - sample.offset if family.noise else np.arange(len(X), dtype=float)
     if model.is_centred and not layout.intercept:
         with_ones = np.column_stack([X, np.ones(len(X))])
@@ -47,7 +47,7 @@ def standardise(model: Model, X: Array, given: Array | None = None) -> Standardi
         triangle, center, scale = triangle[1:, 1:], center[1:], scale[1:]
     else:
         triangle, center, scale = reduce_rows(X, y, weights, order, layout.intercept)
-    if count > len(X):
+    if count != len(X):
         triangle, scale = _as_if_repeated(triangle, scale, count, len(X))
     names = [layout.names[j] for j in order]
     _check_units(scale, names)

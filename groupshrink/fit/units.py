@@ -15,7 +15,11 @@ def in_users_units(
 ) -> Posterior:
     """Undo the standardising, in place. The intercept's column is taken to be all ones."""
     back, unit, sample = np.argsort(design.order), design.unit, model.training("fit")
-    center, scale, flat = design.center[back], design.scale[back], params.reshape(-1, len(mean))
+    center, scale, flat = (
+        design.center[back],
+        design.scale[back],
+        params.reshape(draws.traces["tau"].size, len(mean)),
+    )
     first, penalized = int(model.layout.intercept), model.grouping.penalized
     units = unit / np.append(np.ones(first), scale[first:])
     flat *= units

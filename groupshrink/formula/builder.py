@@ -14,7 +14,9 @@ from groupshrink.design.records import (
     Sample,
     check_finite,
     read_frequencies,
+    read_ids,
     usable_rows,
+    with_ids,
 )
 from groupshrink.design.variables import Variables
 from groupshrink.formula.encoder import FormulaEncoder
@@ -136,21 +138,27 @@ def design_from_formula(
     data: Any,
     names: Mapping[str, Any],
     options: RowOptions,
+    has_intercept: bool = True,
 ) -> tuple[FormulaEncoder, Sample, int]:
-    """Return the encoder, the sample, and the number of rows dropped."""
+    """Return the encoder, the sample, and the number of rows dropped.
+
+    Where the family never `has_intercept`, what takes its place cannot be removed by the formula.
+    """
     if not isinstance(text, str):
         raise TypeError(f"formula must be text such as 'y ~ x + z', not a {type(text).__name__}.")
-    weights, freq_weights, offset, subset, missing, finder = options
+    weights, freq_weights, offset, subset, missing, finder, person = options
     table = Table(data)
     compiler = Compiler(table, names)
-    reserved = [freq_weights] if isinstance(freq_weights, str) else []
-    formula = read_formula(text, compiler, offset if isinstance(offset, str) else None, reserved)
+    reserved = [each for each in (freq_weights, person) if isinstance(each, str)]
+    formula = read_formula(
+        text, compiler, offset if isinstance(offset, str) else None, reserved, has_intercept
+    )
     variables = {
         name: compiler.variable(name)
         for name in dict.fromkeys(name for each in formula.factors for name in each.node.columns())
     }
     weight = np.ones(len(table)) if weights is None else table.numbers(weights, "weights")
-    frequencies = read_frequencies(table, freq_weights)
+    frequencies, ids = read_frequencies(table, freq_weights), read_ids(table, person)
     given = offset is not None and not isinstance(offset, str)
     shift = table.numbers(offset, "offset") if given else np.zeros(len(table))
     chosen = _condition(subset, compiler) if isinstance(subset, str) else subset_mask(table, subset)
@@ -160,11 +168,16 @@ def design_from_formula(
     unusable = {}
     if finder:
         others = _other_columns(options, compiler)
-        usable = chosen & ~any_missing([shift, weight], len(table)) & (weight != 0)
+        usable = chosen & ~any_missing([shift, weight, ids], len(table)) & (weight != 0)
         unusable = _fill(finder, formula, variables, others, usable)
     required = _needed(formula.factors, variables, chosen) | unusable
     rows = usable_rows(
-        {**required, "offset=": shift}, weight, frequencies, chosen, missing, table.index
+        {**required, "offset=": shift, "id=": ids},
+        weight,
+        frequencies,
+        chosen,
+        missing,
+        table.index,
     )
     index = table.index[rows]
     check_finite(shift[rows], "offset", index)
@@ -172,7 +185,7 @@ def design_from_formula(
     parts, sample = learn(
         formula, variables, rows, index, weight[rows], counts, shift[rows], missing
     )
-    encoder = FormulaEncoder(*parts)
+    encoder, sample = FormulaEncoder(*parts), with_ids(sample, ids, options)
     warn_of_leaks(encoder.formula, sample)
     kept = Variables(variables, sample.X, sample.rows, _in_design(encoder))
     return encoder, replace(sample, variables=kept), int(chosen.sum()) - len(sample.y)

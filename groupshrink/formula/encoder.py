@@ -244,7 +244,8 @@ class FormulaEncoder:
             sample.extra_offset[train], "drop",
         )  # fmt: skip
         # The response keeps its scale and meaning, so that errors are comparable between folds.
-        training = replace(training, y=sample.y[np.searchsorted(sample.rows, training.rows)])
+        used = sample.take(np.searchsorted(sample.rows, training.rows))
+        training = replace(training, y=used.y, people=used.people)
         encoder = FormulaEncoder(
             replace(layout, outcome=self.layout.outcome), formula, products, kept
         )

@@ -26,6 +26,7 @@ from groupshrink.design.responses import response_numbers, stated_order
 from groupshrink.formula import coding
 from groupshrink.formula.cluster_labels import Numbering, find_labels, read_labels
 from groupshrink.formula.clusters import describe_random, encode_random
+from groupshrink.formula.expressions.input_types import as_typed
 from groupshrink.formula.expressions.text_checks import check_numbers_as_text
 from groupshrink.formula.factors import Factor
 from groupshrink.formula.functions.dates import count_time
@@ -151,12 +152,16 @@ def _evaluate_factors(
     formula: Formula, variables: Mapping[str, Column], rows: Array
 ) -> dict[int, Any]:
     """Evaluate the factors by place, except for plain numeric predictors."""
-    special = {*formula.responses, *formula.offsets, *formula.labels}
-    return {
-        place: factor.compute(_inputs(factor, variables, rows), len(rows), learning=True)
-        for place, factor in enumerate(formula.factors)
-        if place in special or factor.levels or not _is_plain(factor, variables)
-    }
+    special, results = {*formula.responses, *formula.offsets, *formula.labels}, {}
+    for place, factor in enumerate(formula.factors):
+        if place not in special and not factor.levels and _is_plain(factor, variables):
+            continue
+        inputs = _inputs(factor, variables, rows)
+        if formula.form == "Surv" and place in formula.responses and factor.node.kind != "column":
+            # A sum of times in single precision must have the ties that it has in decimals.
+            inputs = {n: as_typed(e) if e.dtype == np.float32 else e for n, e in inputs.items()}
+        results[place] = factor.compute(inputs, len(rows), learning=True)
+    return results
 
 
 def _check_text_columns(formula: Formula, variables: Mapping[str, Column]) -> None:

@@ -209,7 +209,11 @@ def _warn_of_unnamed(used: list[_Handle]) -> None:
 
 
 def read_formula(
-    text: str, compiler: Compiler, offset_column: str | None, reserved: Collection[str] = ()
+    text: str,
+    compiler: Compiler,
+    offset_column: str | None,
+    reserved: Collection[str] = (),
+    has_intercept: bool = True,
 ) -> Formula:
     """Read a formula, adding the column named by `offset=`. The dot skips `reserved` columns."""
     left, right = split_sides(tokenize(text))
@@ -231,7 +235,7 @@ def read_formula(
     used = list(dict.fromkeys([*responses, *offsets, *predictors, *labels, *strata]))
     if "." in right:
         _warn_of_unnamed(used)
-    if intercept:
+    if intercept or not has_intercept:
         for handle in used:
             _centre_smooths(handle.factor.node)
     place = {handle: number for number, handle in enumerate(used)}
@@ -245,7 +249,8 @@ def read_formula(
         place[responses[0]],
         list(places(offsets)),
         list(map(places, terms)),
-        intercept or form == "Surv" or bool(strata),  # a baseline stands in for one
+        # A baseline hazard or thresholds take the place of an intercept, and cannot be removed.
+        intercept or form == "Surv" or bool(strata) or not has_intercept,
         form,
         display(left) if form else "",
         list(places(responses[1:])),

@@ -134,10 +134,13 @@ def incomplete_data(model: Model, training: Array) -> IncompleteData:
                     variables.append(Variable(column.to_numpy(float)))
         elif len(term.variables) > 1 or term.variables[0] not in factors:
             variables += [Variable(sample.X[:, j]) for j in term.columns]
-    known = [each for each in (sample.offset, np.log(sample.weights)) if np.ptp(each) > 0]
+    known = [sample.offset] if sample.people else [sample.offset, np.log(sample.weights)]
+    known = [each for each in known if np.ptp(each) > 0]
     clusters = [each.codes for each in sample.clusters]
     if sample.strata is not None:
         clusters.append(sample.strata)
+    if sample.ids is not None:
+        clusters.append(sample.ids)
     auxiliary = np.reshape(known, (len(known), len(sample.y))).T
     return IncompleteData(variables, _outcome(model, training), auxiliary, clusters)
 

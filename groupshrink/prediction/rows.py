@@ -10,6 +10,7 @@ import pandas as pd
 from groupshrink.design.frames import Column, Table, take
 from groupshrink.design.records import Block, Clusters, Rows, Sample, check_finite
 from groupshrink.fit.model import Model
+from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import blocks
 
@@ -78,22 +79,25 @@ def rows_holding(
     population: bool,
     columns: Array | None,
     held: Mapping[str, Column],
+    strata: bool = True,
 ) -> Rows:
-    """Return rows with their strata, in all of which some variables have the one value given."""
-    sample = model.training("Setting a variable")
+    """Return rows in all of which some variables of a formula have the one value given."""
+    assert isinstance(model.encoder, FormulaEncoder)
     if exog is None:
+        sample = model.training("Predicting without new data")
         index, offset = sample.index, sample.extra_offset if model.offset_given else offset
         given = {name: model.encoder.variable(sample, name) for name in sample.variables}
     else:
         table = Table(exog, "The new data")
         index = table.index
-        given = {name: table.column(name) for name in sample.variables if name in table}
+        names = {name for each in model.encoder.formula.factors for name in each.node.columns()}
+        given = {name: table.column(name) for name in names if name in table}
     given |= {name: take(value, np.zeros(len(index), int)) for name, value in held.items()}
     given = {
         name: each.set_axis(index) if isinstance(each, pd.Series) else each
         for name, each in given.items()
     }
-    return read_rows(model, given, offset, population, columns, strata=True)
+    return read_rows(model, given, offset, population, columns, strata)
 
 
 def read_weights(model: Model, exog: Any, weights: Any, index: pd.Index) -> Array | None:

@@ -174,6 +174,8 @@ def _diagnostics(fit: Fit) -> list[str]:
     if fit.model.has_rows:
         residuals = _figure(plot_residuals(fit, None), "Residuals should show no pattern.")
     heads = ["", "R-hat", "bulk ESS", "tail ESS", "Monte Carlo error"]
+    if not rows:
+        return [residuals]
     return [
         SummaryTable([heads, *rows], True, some).as_html(),
         _figure(plot_trace(fit, None, None), "The chains should overlap."),

@@ -22,6 +22,7 @@ from groupshrink.selection.refit import full_refit, refit, refitted_effects
 from groupshrink.significance.pvalues import check_testable, group_tests
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import check_choice, check_count, listing
+from groupshrink.support.notices import warn
 
 
 @dataclass(frozen=True)
@@ -219,3 +220,14 @@ def refine(sparse: Sparse, criterion: str | None, size: int | None) -> Sparse:
         )
     path = GarrottePath(fit, [each.columns for each in groups if each.penalized], True)
     return _on_path(fit, groups, path, criterion, sparse.df, "coef", size)
+
+
+def warn_of_hidden_clusters(sparse: Sparse, population: bool) -> None:
+    """Warn if a known cluster's effect cannot make up for what the selection dropped."""
+    if sparse.fit.kept and sparse.fit.kept.hides_clusters and not population:
+        warn(
+            "approximate_without_rows",
+            "This fit was saved without its data, and so without each cluster's own values. A "
+            "known cluster keeps the effect that it had in the full model, so the selection "
+            "predicts its rows only approximately. population=True is exact.",
+        )

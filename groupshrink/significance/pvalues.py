@@ -8,7 +8,7 @@ import numpy as np
 from groupshrink.fit.kept import ColumnSet, GroupTest
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.significance.averaging import SMALL_PVALUE, averaged_tests
-from groupshrink.significance.hypotheses import hypotheses
+from groupshrink.significance.hypotheses import Hypothesis, hypotheses
 from groupshrink.significance.methods import (
     APPROXIMATELY_POOLED,
     FAILED_RATIO,
@@ -101,10 +101,15 @@ def compute_tests(fit: Fit, groups: Sequence[Array], method: str) -> list[GroupT
     if method == NOT_TESTED:
         return [GroupTest(len(each), np.nan, method) for each in groups]
     nulls = hypotheses(fit, groups)
-    if method == POOLED:
-        return pooled_tests(fit, nulls)
     if method == APPROXIMATELY_POOLED:
         return averaged_tests(fit, nulls, method, _largest_fractions(fit, groups))
+    return hypothesis_tests(fit, nulls, method)
+
+
+def hypothesis_tests(fit: Fit, nulls: Sequence[Hypothesis], method: str) -> list[GroupTest]:
+    """Test any hypotheses by one method."""
+    if method == POOLED:
+        return pooled_tests(fit, nulls)
     return averaged_tests(fit, nulls, method)
 
 

@@ -5,17 +5,19 @@ import pandas as pd
 
 from groupshrink.design.arrays import ArrayEncoder
 from groupshrink.design.records import Layout, Sample
-from groupshrink.fit.kept import ColumnSet, Kept
+from groupshrink.fit.kept import Baseline, ColumnSet, Kept
 from groupshrink.fit.records import Fit
 from groupshrink.fit.working.model import WorkingModel
 from groupshrink.formula.clusters import by_grouping
 from groupshrink.formula.coding import width
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Factor
+from groupshrink.formula.functions.levels import level_codes
 from groupshrink.significance.methods import why_untestable
 from groupshrink.storage.expressions import check_expression
 from groupshrink.storage.fields import is_finite_number, require
 from groupshrink.support.aliases import Array
+from groupshrink.survival.baseline import event_bins
 
 # No table has more rows, and a count beyond it would overflow later arithmetic.
 _MOST_ROWS = 10**15
@@ -70,7 +72,7 @@ def check_fit(fit: Fit, version: int) -> None:
 
 def _check_layout(layout: Layout) -> None:
     count = len(layout.names)
-    require(0 < count == len(set(layout.names)) == len(layout.labels), "its names do not match")
+    require(count == len(set(layout.names)) == len(layout.labels), "its names do not match")
     columns = [j for term in layout.terms for j in term.columns.tolist()]
     require(
         columns == list(range(int(layout.intercept), count)), "its terms do not cover its columns"
@@ -117,12 +119,29 @@ def _check_family(fit: Fit) -> None:
         cuts = len(family.thresholds.labels) if family.thresholds else None
         found = None if each.thresholds is None else len(each.thresholds)
         require(found == cuts, "a refit does not match the thresholds")
-    if (baseline := kept.baseline) is not None:
+    if kept.baseline is not None:
+        _check_baseline(fit, kept, kept.baseline)
+
+
+def _check_baseline(fit: Fit, kept: Kept, baseline: Baseline) -> None:
+    problem, strata = "its baseline hazard does not match its strata", len(baseline.ends)
+    require(
+        0 < len(baseline.strata) == len(baseline.times) == len(baseline.log_hazards)
+        and strata == max(1, len(fit.model.layout.strata))
+        and _within(baseline.strata, strata),
+        problem,
+    )
+    if (merged := kept.merged_strata) is not None:
+        require(len(merged) == strata and _within(merged, strata), problem)
+    if (periods := kept.periods) is not None:
+        codes = np.asarray(periods.of_moments)
         require(
-            len(baseline.strata) == len(baseline.times) == len(baseline.log_hazards)
-            and len(baseline.ends) == max(1, len(fit.model.layout.strata)),
-            "its baseline hazard does not match its strata",
+            len(codes) == len(baseline.times) and _within(codes, len(periods.settings)), problem
         )
+        require(all(len(e) == 1 for each in periods.settings for e in each.values()), problem)
+    for each in kept.baseline_shifts:
+        sizes = len(fit.posterior.mean), event_bins(baseline).max() + 1
+        require((len(each.slopes), len(each.shifts)) == sizes, problem)
 
 
 def _within(places: Array, count: int) -> bool:
@@ -158,6 +177,10 @@ def _check_missing_values(fit: Fit, has_imputations: bool) -> None:
             values = missing.values.get(name, pd.Series())
             require(len(values) == missing.count * len(rows) and not values.hasnans, problem)
             require(name in sample.variables or name in (t.name for t in layout.terms), problem)
+            if name in (levels := fit.model.encoder.levels()):
+                require(
+                    np.all(level_codes(values, levels[name]) >= 0), "it imputes an unknown level"
+                )
 
 
 def check_test_columns(fit: Fit, sets: tuple[ColumnSet, ...]) -> None:
@@ -206,15 +229,17 @@ def _check_sample(fit: Fit, sample: Sample) -> None:
     layout, rows = fit.model.layout, fit.posterior.rows or fit.posterior.nobs
     by_row = [sample.weights, sample.offset, sample.extra_offset, sample.index, sample.frequencies]
     by_row += [sample.strata, *sample.variables.values(), *(each.codes for each in sample.clusters)]
+    people = [sample.people.alike, sample.ids] if sample.people else []
     require(
         sample.X.shape == (rows, len(layout.names))
         and len(sample.y) == rows
         and fit.model.family.is_possible(sample.y)
-        and all(each is None or len(each) == rows for each in by_row)
+        and all(each is None or len(each) == rows for each in by_row + people)
         and np.array_equal(sample.rows, np.arange(rows))
         and len(sample.clusters) == len(layout.random)
         and (sample.strata is None) == (not layout.strata)
         and (sample.strata is None or _within(sample.strata, len(layout.strata)))
+        and all(each is None or _within(each, rows) for each in people)
         and np.all(sample.counts >= 1)
         and fit.model.family.size(sample) == fit.posterior.nobs,
         "its training rows differ in size, or do not suit its family",

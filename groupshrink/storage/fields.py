@@ -137,7 +137,7 @@ def floats(*dimensions: int) -> Check:
 
 def any_floats(*dimensions: int) -> Check:
     """An array that may hold NaN or infinities too."""
-    return lambda value: array("f", *dimensions)(value) and value.dtype.itemsize >= 4
+    return lambda value: array("f", *dimensions)(value) and value.dtype.itemsize in (4, 8)
 
 
 def is_finite_number(value: Any) -> bool:

@@ -12,8 +12,10 @@ from groupshrink.effects.aliasing import shortened_factors
 from groupshrink.fit.absorption import absorbed_columns
 from groupshrink.fit.kept import Kept, Refit
 from groupshrink.fit.model import GIVEN
+from groupshrink.fit.people import with_people
 from groupshrink.fit.records import Fit
 from groupshrink.fit.working.linearisation import working_model
+from groupshrink.fit.working.main_effects import averaging_slopes
 from groupshrink.storage.old_expressions import upgrade
 from groupshrink.storage.old_tests import (
     EstimableTests,
@@ -28,12 +30,15 @@ from groupshrink.storage.old_warnings import (
     UNTESTABLE_WITHOUT_ROWS,
     has_few_distant_clusters,
 )
+from groupshrink.support.notices import quietly
 
 
 def migrate(fit: Fit, version: int) -> Fit:
     """Return the fit as every other module takes it."""
     if version == 1:
         fit = _from_format_1(fit)
+    if version < 4 and fit.model.has_rows:
+        fit = _with_people(fit)
     if version == 2 and fit.release == "0.2":
         fit = _with_sound_working_model(fit)
     if version < 4:
@@ -54,6 +59,16 @@ def _from_format_1(fit: Fit) -> Fit:
     encoder, sample = upgrade(fit.model.encoder, fit.model.sample)
     warnings = [PRECISION_WEIGHTS] if fit.model.weighted else []
     return replace(fit, model=replace(fit.model, encoder=encoder, sample=sample, warnings=warnings))
+
+
+@quietly()
+def _with_people(fit: Fit) -> Fit:
+    """Average over people, where earlier releases averaged over the rows of split follow-up."""
+    model = with_people(fit.model)
+    if model is fit.model:
+        return fit
+    averaging = averaging_slopes(model, fit.posterior.margins)
+    return replace(fit, model=model, working=replace(fit.working, averaging=averaging))
 
 
 def _with_sound_working_model(fit: Fit) -> Fit:

@@ -13,9 +13,18 @@ import pandas as pd
 from groupshrink.design.arrays import ArrayEncoder
 from groupshrink.design.groups import Grouping
 from groupshrink.design.missing import MissingValues
-from groupshrink.design.records import Clusters, Layout, Outcome, RandomTerm, Sample, Term
+from groupshrink.design.records import Clusters, Layout, Outcome, People, RandomTerm, Sample, Term
 from groupshrink.families.registry import FAMILIES, read_family
-from groupshrink.fit.kept import Baseline, ColumnSet, GroupTest, Kept, KnownTests, Refit
+from groupshrink.fit.kept import (
+    Baseline,
+    BaselineShift,
+    ColumnSet,
+    GroupTest,
+    Kept,
+    KnownTests,
+    Periods,
+    Refit,
+)
 from groupshrink.fit.margins import Margins
 from groupshrink.fit.model import Model
 from groupshrink.fit.posterior import Posterior
@@ -207,11 +216,21 @@ SCHEMA = {
             "terms_with_empty_cells": list_of(TEXT),
             "missing_counts": dict_of(TEXT, is_count),
             "incomplete_row_count": is_count,
+            "people_count": optional(is_count),
+            "merged_strata": optional(INTEGERS),
+            "periods": optional(instance(Periods)),
             "baseline": optional(instance(Baseline)),
+            "baseline_shifts": list_of(instance(BaselineShift)),
+            "hides_clusters": FLAG,
             "refits": list_of(instance(Refit)),
         },
         since=4,
     ),
+    "Periods": Record(
+        Periods, {"settings": list_of(dict_of(TEXT, COLUMN)), "of_moments": INTEGERS}, since=4
+    ),
+    "BaselineShift": Record(BaselineShift, {"slopes": floats(1), "shifts": floats(1)}, since=4),
+    "People": Record(People, {"alike": INTEGERS, "ids": optional(INTEGERS)}, since=4),
     "Tests": Record(
         _Batch,
         {
@@ -379,6 +398,7 @@ SCHEMA = {
             "frequencies": _added(optional(floats(1))),
             "clusters": _added(list_of(instance(Clusters)), []),
             "strata": _added(optional(INTEGERS)),
+            "people": _added_in_4(optional(instance(People))),
         },
     ),
     "Clusters": Record(Clusters, {"codes": INTEGERS, "values": floats(2)}, since=2),

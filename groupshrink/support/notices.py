@@ -4,9 +4,10 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import Any
 
 from groupshrink.support.messages import shortened
 from groupshrink.support.warning_codes import CATEGORIES, ROUTINE
@@ -34,38 +35,39 @@ class Notice:
 
 _quiet = ContextVar("quiet", default=False)
 _collected: ContextVar[list[Notice] | None] = ContextVar("collected", default=None)
+_unraised: ContextVar[tuple[str, ...]] = ContextVar("unraised", default=ROUTINE)
 _term = ContextVar("term", default="")
+
+
+@contextmanager
+def _setting(variable: ContextVar[Any], value: Any) -> Iterator[Any]:
+    token = variable.set(value)
+    try:
+        yield value
+    finally:
+        variable.reset(token)
 
 
 @contextmanager
 def quietly() -> Iterator[None]:
     """Hold back the package's own warnings, in this thread alone."""
-    token = _quiet.set(True)
-    try:
+    with _setting(_quiet, True):
         yield
-    finally:
-        _quiet.reset(token)
 
 
-@contextmanager
-def collecting() -> Iterator[list[Notice]]:
+def only_recording(*codes: str) -> AbstractContextManager[Any]:
+    """Record the warnings that have these codes, but do not raise them."""
+    return _setting(_unraised, (*_unraised.get(), *codes))
+
+
+def collecting() -> AbstractContextManager[list[Notice]]:
     """Collect the package's warnings as they are given, so that they can stay with a fit."""
-    notices: list[Notice] = []
-    token = _collected.set(notices)
-    try:
-        yield notices
-    finally:
-        _collected.reset(token)
+    return _setting(_collected, [])
 
 
-@contextmanager
-def concerning(term: str) -> Iterator[None]:
+def concerning(term: str) -> AbstractContextManager[Any]:
     """Name a term in the warnings of code that sees only its numbers."""
-    token = _term.set(term)
-    try:
-        yield
-    finally:
-        _term.reset(token)
+    return _setting(_term, term)
 
 
 def warn(code: str, message: str, terms: Iterable[object] = ()) -> None:
@@ -87,7 +89,7 @@ def announce(*notices: Notice) -> None:
     for notice in notices:
         if collected is not None and notice not in collected:
             collected.append(notice)
-        if not notice.is_routine:
+        if notice.code not in _unraised.get():
             warnings.warn(shortened(notice.message), notice.category, stacklevel=_users_level())
 
 

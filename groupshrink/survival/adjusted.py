@@ -1,6 +1,6 @@
 """Adjusted survival: set a variable in everyone, and average their curves within each draw."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from groupshrink.effects.averages import RowFunction, Setting, average
 from groupshrink.effects.grids import Grid
 from groupshrink.effects.subgroups import Subgroups
 from groupshrink.effects.variables import as_column, terms_by_variable
+from groupshrink.fit.kept import Periods
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.imputation.parts import over_imputations
@@ -23,7 +24,6 @@ from groupshrink.survival.cautions import (
     check_follow_up,
     check_free_columns,
 )
-from groupshrink.survival.cohort import strata_variables
 from groupshrink.survival.hazards import (
     Hazards,
     draw_hazards,
@@ -33,16 +33,9 @@ from groupshrink.survival.hazards import (
     thin_for_curves,
     unseen_sds,
 )
-from groupshrink.survival.periods import find_periods, period_variables
+from groupshrink.survival.periods import find_periods, strata_variables
 
 _BY_EVENTS, _BY_TIME = 60, 20  # the stretches into which a restricted mean's span is cut
-
-
-class _Periods(NamedTuple):
-    """The values of the period variables in each period, and the period of each moment."""
-
-    settings: list[dict[str, Any]]
-    of_moments: Array | None
 
 
 def origin(sample: Sample) -> float:
@@ -58,21 +51,21 @@ def _columns(setting: Setting) -> dict[str, Any]:
 def strata_when_set(fit: Fit, setting: Setting) -> Array:
     """Return each training row's stratum, once some variables are set."""
     if strata_variables(fit).keys().isdisjoint(setting):
-        return strata_of(fit.model.training("Adjusted survival").block())
+        return strata_of(fit, fit.model.training("Adjusted survival").block())
     no_columns = np.zeros(len(fit.model.layout.names), dtype=bool)
     with quietly():
         rows = rows_holding(fit.model, None, None, True, no_columns, _columns(setting))
-        return np.concatenate([strata_of(block) for block in rows.blocks()])
+        return np.concatenate([strata_of(fit, block) for block in rows.blocks()])
 
 
 def _in_period(fit: Fit, setting: Setting, period: dict[str, Any]) -> tuple[Array, Block]:
     """Return the columns that read a period's variables, and all rows' design of those alone."""
     marked = np.zeros(len(fit.model.layout.names), dtype=bool)
     for name in period:
-        for term in terms_by_variable(fit)[name]:
+        for term in terms_by_variable(fit).get(name, []):
             marked[term.columns] = True
     with quietly():
-        rows = rows_holding(fit.model, None, None, True, marked, _columns(setting) | period)
+        rows = rows_holding(fit.model, None, None, True, marked, _columns(setting) | period, False)
         parts = [block._replace(X=block.X[:, marked]) for block in rows.blocks()]
     clusters = [
         Clusters(each.codes, np.vstack([part.clusters[j].values for part in parts]))
@@ -92,7 +85,7 @@ def _moved(block: Block, marked: Array, period: Block) -> Block:
 
 
 def _row_survival(
-    fit: Fit, linear: LinearDraws, hazards: Hazards, setting: Setting, periods: _Periods
+    fit: Fit, linear: LinearDraws, hazards: Hazards, setting: Setting, periods: Periods
 ) -> RowFunction:
     """Return the function that gives each training row's survival at every reading."""
     strata, readings = strata_when_set(fit, setting), np.arange(hazards.readings)[None]
@@ -139,12 +132,12 @@ def check_support(
     for marks, setting in zip(seen, settings, strict=True):
         marks[strata_when_set(fit, setting)[people.repeats > 0]] = True
     anywhere = np.asarray(seen.any(axis=0))
-    check_entry(sample, anywhere, -np.inf, times.max())
+    check_entry(fit, anywhere, -np.inf, times.max())
     check_free_columns(fit)
     if whole:
         return
     check_follow_up(fit, ends, anywhere, times.max())
-    strata = strata_of(sample.block())
+    strata = strata_of(fit, sample.block())
     sparsest = np.argmin(
         seen @ np.bincount(strata, sample.counts * sample.follow_up.event, len(ends))
     )
@@ -165,7 +158,7 @@ def _mean_survival(
     people: Subgroups,
     population: bool,
     stretches: tuple[Array, Array],
-    periods: _Periods,
+    periods: Periods,
 ) -> Array:
     """Return mean survival in each stretch, as (point and draws, setting, subgroup, stretch)."""
     hazards, curves = draw_hazards(fit, linear, *stretches, periods.of_moments), []
@@ -196,9 +189,7 @@ def survival_draws(
     if restricted_mean:
         edges = _edges(sample, times)
         lows, highs = edges[:-1], edges[1:]
-    periods = _Periods([], None)
-    if timed := period_variables(fit):
-        periods = _Periods(*find_periods(fit, timed))
+    periods = find_periods(fit)
     rows = len(sample.y) * max(1, len(periods.settings))
     linear = thin_for_curves(fit, linear, rows, len(highs))
     count = len(settings) * len(people.labels) * len(highs)

@@ -21,7 +21,8 @@ from groupshrink.support.messages import check_choice
 from groupshrink.support.notices import warn
 from groupshrink.survival.adjusted import check_support, origin, survival_draws
 from groupshrink.survival.arguments import check_family, read_times
-from groupshrink.survival.cohort import read_cohort, strata_variables
+from groupshrink.survival.cohort import read_cohort
+from groupshrink.survival.periods import strata_variables
 
 _TITLES = {
     "difference": "difference in survival",
@@ -58,8 +59,8 @@ def describe_cohort(fit: Fit, grid: Grid, population: bool) -> str:
     """Say over whom the curves are averaged, and from when."""
     sample, people = fit.model.training("Adjusted survival"), grid.rows("Adjusted survival")
     text = "averaged over the rows"
-    if not first_rows(sample.follow_up, sample.counts)[0].all():
-        text = f"averaged over the {people.repeats.sum():,.0f} first rows, with their values held"
+    if not first_rows(sample.follow_up, sample.counts, sample.people)[0].all():
+        text = f"averaged over {people.repeats.sum():,.0f} people, with their first values held"
     elif not people.repeats.all():
         text = f"averaged over the {people.repeats.sum():,.0f} rows whose subgroup was observed"
     if origin(sample):
@@ -100,6 +101,26 @@ def with_estimate(draws: Array, linear: LinearDraws) -> Array:
     return draws
 
 
+def _read_horizons(fit: Fit, kind: str | None, times: Any) -> Array:
+    """Check the times at which, or up to which, survival is asked for."""
+    check_family(fit, f"kind={kind!r}" if times is None else "times=")
+    if times is None:
+        raise ValueError(f"kind={kind!r} needs times=, at or up to which survival is counted.")
+    times = read_times(times)
+    if kind == "restricted_mean":
+        start = origin(fit.model.training("A restricted mean"))
+        if times.min() <= start:
+            raise ValueError(
+                f"A restricted mean needs times after follow-up begins at {start:g}, not "
+                f"{times.min():g}."
+            )
+    return times
+
+
+def _time_labels(times: Array, is_area: bool) -> list[str]:
+    return [f"{'up to time' if is_area else 'time ='} {each:.10g}" for each in times]
+
+
 def survival_frame(
     fit: Fit,
     linear: LinearDraws,
@@ -110,41 +131,24 @@ def survival_frame(
     alpha: float,
     population: bool | None,
     times: Any,
+    kind: str | None,
 ) -> pd.DataFrame:
-    """Tabulate adjusted survival at a variable's values."""
-    check_family(fit, "times=")
-    times, grid = read_times(times), read_cohort(fit, name, by, at, population)
+    """Tabulate adjusted survival, or its restricted mean, at a variable's values."""
+    check_choice("kind", kind or "survival", ("survival", "restricted_mean"))
+    is_area = kind == "restricted_mean"
+    times, grid = _read_horizons(fit, kind, times), read_cohort(fit, name, by, at, population)
     chosen, population = curve_values(fit, grid, values), is_for_population(fit, grid, population)
     check_support(fit, grid, chosen.values, times)
-    draws = survival_draws(fit, linear, grid, chosen.values, times, population)
-
+    draws = survival_draws(fit, linear, grid, chosen.values, times, population, is_area)
     draws = with_estimate(draws.reshape(len(draws), -1), linear)
     subjects = [f"{subject_of(grid.variable, chosen)} = {each}" for each in chosen.labels]
-    labels = _labels(linear, grid, chosen, subjects, [f"time = {each:.10g}" for each in times])
-    title = f"adjusted survival, {describe_cohort(fit, grid, population)}"
+    labels = _labels(linear, grid, chosen, subjects, _time_labels(times, is_area))
+    measure = "restricted mean survival time" if is_area else "survival"
+    title = f"adjusted {measure}, {describe_cohort(fit, grid, population)}"
     outside = [each for each in grid.by_names if each not in strata_variables(fit)]
     if absent := [each for each in outside if not is_modelled(fit, linear, each, population)]:
         title += f"; the model has no effect of {' or '.join(absent)}"
     return summarise_draws(draws[1:], draws[0], alpha, labels).rename_axis(title)
-
-
-def _check_effect(fit: Fit, kind: str, pairs: bool, times: Any) -> Array:
-    """Check the arguments of an effect on survival, and return the times."""
-    check_family(fit, "kind='restricted_mean'" if times is None else "times=")
-    check_choice("kind", kind, _TITLES)
-    if pairs not in (True, False):
-        raise ValueError(f"pairs must be True or False, not {pairs!r}.")
-    if times is None:
-        raise ValueError("kind='restricted_mean' needs times=, up to which survival is counted.")
-    times = read_times(times)
-    if kind == "restricted_mean":
-        start = origin(fit.model.training("A restricted mean"))
-        if times.min() <= start:
-            raise ValueError(
-                f"A restricted mean needs times after follow-up begins at {start:g}, not "
-                f"{times.min():g}."
-            )
-    return times
 
 
 def _check_slopes(grid: Grid) -> None:
@@ -174,7 +178,11 @@ def survival_effect_frame(
     times: Any,
 ) -> pd.DataFrame:
     """Tabulate a variable's effects on survival, or on its restricted mean."""
-    times, grid = _check_effect(fit, kind, pairs, times), read_cohort(fit, name, by, at, population)
+    times = _read_horizons(fit, kind, times)
+    check_choice("kind", kind, _TITLES)
+    if pairs not in (True, False):
+        raise ValueError(f"pairs must be True or False, not {pairs!r}.")
+    grid = read_cohort(fit, name, by, at, population)
     check_has_values(grid.variable, values)
     chosen, is_area = read_comparison(fit, grid.variable, values, pairs), kind == "restricted_mean"
     if population is None:
@@ -197,5 +205,5 @@ def survival_effect_frame(
         title += assumed_alike(fit, grid.variable.within(linear.columns), grid)
     subject, texts = subject_of(grid.variable, chosen), chosen.labels
     subjects = [f"{subject}: {texts[b]} vs {texts[a]}" for a, b in compared]
-    when = [f"{'up to time' if is_area else 'time ='} {each:.10g}" for each in times]
+    when = _time_labels(times, is_area)
     return frame.set_axis(_labels(linear, grid, chosen, subjects, when)).rename_axis(title)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from groupshrink.design.records import Sample
-from groupshrink.families.risksets import RiskSets
 from groupshrink.fit.records import Fit
 from groupshrink.support.aliases import Array
 from groupshrink.support.notices import warn
+from groupshrink.survival.baseline import risk_sets, strata_of
 
 _FEW_EVENTS = 10
 # A risk set is thin if it is so small, and a later one so much larger.
@@ -32,11 +32,12 @@ def check_events(sample: Sample, rows: Array, times: Array, start: float = -np.i
         )
 
 
-def check_entry(sample: Sample, seen: Array, first: float, last: float) -> None:
+def check_entry(fit: Fit, seen: Array, first: float, last: float) -> None:
     """Warn of events in the strata `seen` that came before most people had entered."""
+    sample = fit.model.training("Checking late entry")
     if np.all(sample.follow_up.start == sample.follow_up.start[0]):
         return
-    sets = RiskSets(sample.follow_up, sample.counts, sample.strata)
+    sets = risk_sets(fit)
     sizes = sets.sizes()
     strata = np.split(sizes, np.flatnonzero(np.diff(sets.strata)) + 1)
     to_come = np.concatenate([np.maximum.accumulate(each[::-1])[::-1] for each in strata])
@@ -78,22 +79,21 @@ def check_follow_up(
     fit: Fit, ends: Array, seen: Array, last: float, first: float = -np.inf
 ) -> None:
     """Warn of curves from `first` to `last` that go beyond the follow-up of the strata `seen`."""
-    sample, end = fit.model.sample, ends[seen].min(initial=np.inf)
+    end = ends[seen].min(initial=np.inf)
     if last > end:
         warn(
             "extrapolation",
             f"Follow-up ended at {end:g}, so the data say nothing of survival at {last:g}. "
             "The curve is held at its last value there, which overstates survival.",
         )
-    if sample is None or sample.strata is None:
+    if not (fit.model.has_rows and fit.model.layout.strata):
         return
-    starts = np.full(len(seen), np.inf)
-    np.minimum.at(starts, sample.strata, sample.follow_up.start)
+    sample, starts = fit.model.training("Checking late entry"), np.full(len(seen), np.inf)
+    np.minimum.at(starts, strata_of(fit, sample.block()), sample.follow_up.start)
     start = starts[seen].max(initial=-np.inf)
-    if start >= ends.min() and start > first:
+    if start >= ends[np.isfinite(ends)].min() and start > first:
         warn(
             "late_entry",
             f"A stratum's follow-up began only at {start:g}, so its curve is for those who had no "
-            "event until then. If the strata are periods, write x * period in place of "
-            "x:strata(period), which gives the same hazard ratios, and curves from the start.",
+            "event until then.",
         )

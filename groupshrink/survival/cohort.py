@@ -12,28 +12,27 @@ from groupshrink.effects.subgroups import Subgroups, by_columns, read_subgroups
 from groupshrink.effects.variables import NoEffectError, Variable, describe, terms_by_variable
 from groupshrink.families.follow_up import first_rows
 from groupshrink.fit.absorption import TIME
-from groupshrink.fit.records import Fit, remembered
+from groupshrink.fit.records import Fit
 from groupshrink.fit.row_summaries import absorbed_variables
 from groupshrink.fit.variables.summaries import Profile
-from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.functions.levels import level_label
 from groupshrink.support.messages import listing
 from groupshrink.support.notices import warn
-from groupshrink.survival.periods import absorbed_in_terms, period_variables
+from groupshrink.survival.periods import absorbed_in_terms, period_variables, strata_variables
 
 
 def _people(fit: Fit, rows: Subgroups) -> Subgroups:
     """Give no weight to the rows that continue someone's follow-up."""
     sample = fit.model.training("Adjusted survival")
-    first, in_doubt = first_rows(sample.follow_up, sample.counts)
+    first, in_doubt = first_rows(sample.follow_up, sample.counts, sample.people)
     if in_doubt:
         warn(
             "unknown_people",
             "Some rows enter late, and many start just as another is censored, so people's first "
             "rows cannot be told from their later ones. Each row counts as a person in the "
-            "average. If people have several, use get_prediction(times=) on rows of your own.",
+            "average. If people have several, name them with id=.",
         )
-    repeats = np.where(first, rows.repeats, 0)
+    repeats = np.where(rows.repeats > 0, first, 0)
     totals = np.bincount(rows.codes, repeats)
     if empty := [label for label, total in zip(rows.labels, totals, strict=True) if not total]:
         raise NoEffectError(
@@ -41,17 +40,6 @@ def _people(fit: Fit, rows: Subgroups) -> Subgroups:
             "curve. Give by= a variable that is known at the start."
         )
     return replace(rows, repeats=repeats)
-
-
-@remembered
-def strata_variables(fit: Fit) -> dict[str, int | None]:
-    """Return each variable in strata(), with its place in the strata's labels if it is bare."""
-    encoder, found = fit.model.encoder, dict[str, int | None]()
-    if isinstance(encoder, FormulaEncoder):
-        for number, place in enumerate(encoder.formula.strata):
-            node = encoder.formula.factors[place].node
-            found |= dict.fromkeys(node.columns(), number if node.kind == "column" else None)
-    return found
 
 
 def _stratifier(fit: Fit, name: str) -> Variable:

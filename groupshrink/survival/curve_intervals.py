@@ -83,18 +83,19 @@ def _check_support(fit: Fit, linear: LinearDraws, rows: Rows, times: Array, give
     sample, ends = fit.model.training("A survival curve's interval"), follow_up_ends(fit)
     seen = np.zeros(len(ends), dtype=bool)
     for block in rows.blocks():
-        seen[strata_of(block)[_is_complete(linear, block)]] = True
+        seen[strata_of(fit, block)[_is_complete(linear, block)]] = True
     if not seen.any():
         return
     check_follow_up(fit, ends, seen, times.max(), given.min())
-    strata = strata_of(sample.block())
+    strata = strata_of(fit, sample.block())
     events = np.bincount(strata, sample.counts * sample.follow_up.event, len(ends))
     sparsest = np.where(seen, events, np.inf).argmin()
     check_events(sample, strata == sparsest, times, given.max())
-    check_entry(sample, seen, given.min(), times.max())
+    check_entry(fit, seen, given.min(), times.max())
 
 
 def _curves(
+    fit: Fit,
     linear: LinearDraws,
     hazards: Hazards,
     versions: list[Block],
@@ -104,7 +105,7 @@ def _curves(
 ) -> tuple[Array, Array]:
     """Return the mean and the draws of some rows' survival, from each row's reading `given`."""
     predictors = [predictor_draws(linear, each) for each in versions]
-    strata, sds = strata_of(versions[0]), unseen_sds(linear, versions)
+    strata, sds = strata_of(fit, versions[0]), unseen_sds(linear, versions)
     total = hazards.cumulative(predictors, strata, readings[None])
     endured: Array | float = 0.0
     if given is not None:
@@ -121,6 +122,7 @@ def _curves(
 
 
 def _parts(
+    fit: Fit,
     linear: LinearDraws,
     hazards: Hazards,
     versions: list[Rows],
@@ -136,7 +138,7 @@ def _parts(
             some = [each.take(complete[part]) for each in whole]
             own = None if given is None else given[rows]
             for times in blocks(len(readings), count):
-                found = _curves(linear, hazards, some, readings[times], own, population)
+                found = _curves(fit, linear, hazards, some, readings[times], own, population)
                 yield CurvePart(rows, times, *found)
 
 
@@ -174,7 +176,7 @@ def curve_draws(
     linear = thin_for_curves(fit, linear, len(labels) * len(versions), len(distinct))
     hazards = draw_hazards(fit, linear, distinct, distinct, periods)
     own = None if given is None else readings[len(times) :]
-    parts = partial(_parts, linear, hazards, versions, readings[: len(times)], own, population)
+    parts = partial(_parts, fit, linear, hazards, versions, readings[: len(times)], own, population)
     return CurveDraws(labels, times, parts)
 
 

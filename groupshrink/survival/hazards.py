@@ -19,7 +19,7 @@ from groupshrink.imputation.parts import completed_parts
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import blocks, check_memory
 from groupshrink.support.rounding import snap_times
-from groupshrink.survival.baseline import follow_up_ends, log_hazards
+from groupshrink.survival.baseline import follow_up_ends, log_hazards, risk_sets
 from groupshrink.survival.cautions import check_same_variance
 
 MOST_DRAWS, _LEAST_DRAWS = 4000, 500
@@ -123,8 +123,7 @@ def draw_hazards(
     A reading is the mean of the cumulative hazard from a low time to a high one, which may be the
     same. `periods` has the period of each moment, if there are any.
     """
-    sample = fit.model.training("A survival curve's interval")
-    sets = RiskSets(sample.follow_up, sample.counts, sample.strata)
+    sets = risk_sets(fit)
     strata, count = max(1, len(fit.model.layout.strata)), 1 + len(linear.slope_draws)
     on_track = sets.strata if periods is None else periods * strata + sets.strata
     keys, adding = _increments(sets.times, on_track, lows, highs)

@@ -6,16 +6,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from groupshrink.design.frames import Column, Table, take
+from groupshrink.design.frames import Table, take
 from groupshrink.design.records import Rows
-from groupshrink.families.risksets import RiskSets
 from groupshrink.fit.absorption import TIME, leaders
-from groupshrink.fit.records import Fit
+from groupshrink.fit.kept import Periods
+from groupshrink.fit.records import Fit, kept_without_rows, remembered
 from groupshrink.fit.row_summaries import absorbed_variables
+from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.prediction.rows import read_rows, rows_holding
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing
 from groupshrink.support.notices import warn
+from groupshrink.survival.baseline import risk_sets
+
+
+@remembered
+def strata_variables(fit: Fit) -> dict[str, int | None]:
+    """Return each variable in strata(), with its place in the strata's labels if it is bare."""
+    encoder, found = fit.model.encoder, dict[str, int | None]()
+    if isinstance(encoder, FormulaEncoder):
+        for number, place in enumerate(encoder.formula.strata):
+            node = encoder.formula.factors[place].node
+            found |= dict.fromkeys(node.columns(), number if node.kind == "column" else None)
+    return found
 
 
 def absorbed_in_terms(fit: Fit) -> dict[str, str]:
@@ -26,30 +39,40 @@ def absorbed_in_terms(fit: Fit) -> dict[str, str]:
 
 
 def period_variables(fit: Fit) -> list[str]:
-    """Name the variables of the terms that only mark periods of follow-up."""
-    return [name for name, kind in absorbed_in_terms(fit).items() if kind == TIME]
+    """Name the variables of the terms and the strata that only mark periods of follow-up."""
+    used = {*absorbed_in_terms(fit), *strata_variables(fit)}
+    return [name for name, kind in absorbed_variables(fit).items() if kind == TIME and name in used]
 
 
-def find_periods(fit: Fit, names: list[str]) -> tuple[list[dict[str, Column]], Array]:
-    """Return the values that these variables take over time, and which hold at each event."""
-    model = fit.model
-    sample = model.training(f"A survival curve that follows {listing(names)} through time")
-    sets = RiskSets(sample.follow_up, sample.counts, sample.strata)
+@kept_without_rows
+def periods(fit: Fit) -> Periods | None:
+    """Return the values that the `period_variables` take over time; None if there are none."""
+    if not (names := period_variables(fit)):
+        return None
+    sample, sets = fit.model.training("Finding periods"), risk_sets(fit)
     rows = np.empty(len(sets.times), dtype=int)
     rows[sets.moment_of] = leaders(sets.linked_rows())[sets.failed]
-    values = {name: take(model.encoder.variable(sample, name), rows) for name in names}
+    values = {name: take(fit.model.encoder.variable(sample, name), rows) for name in names}
     frame = pd.concat([pd.DataFrame(each) for each in values.values()], axis=1, ignore_index=True)
     codes = frame.groupby(list(frame), observed=True, dropna=False).ngroup().to_numpy()
     _, first, codes = np.unique(codes, return_index=True, return_inverse=True)
-    return [
-        {name: take(each, np.array([row])) for name, each in values.items()} for row in first
-    ], codes
+    settings = [{name: take(e, np.array([row])) for name, e in values.items()} for row in first]
+    return Periods(settings, codes)
+
+
+def find_periods(fit: Fit) -> Periods:
+    """Return the periods through which a curve passes, which may be none."""
+    if (found := periods(fit)) is None and (names := period_variables(fit)):
+        fit.model.training(f"A survival curve that follows {listing(names)} through time")
+    return found or Periods([], None)
 
 
 def _check_strata(fit: Fit, exog: Any, rows: Rows, absorbed: list[str]) -> None:
     """Warn of rows that give a stratum a value whose effect only another's baseline holds."""
-    encoder, sample = fit.model.encoder, fit.model.sample
-    if exog is None or not absorbed or sample is None or sample.strata is None:
+    if exog is None or not absorbed or not fit.model.has_rows:
+        return
+    encoder, sample = fit.model.encoder, fit.model.training("Checking strata")
+    if sample.strata is None:
         return
     table = Table(exog, "The new data")
     strata = [
@@ -86,7 +109,7 @@ def rows_by_period(
         rows = read_rows(model, exog, offset, population, columns, strata=True)
         _check_strata(fit, exog, rows, list(absorbed_in_terms(fit)))
         return [rows], None
-    periods, codes = find_periods(fit, timed)
+    settings, codes = find_periods(fit)
     if exog is not None and (given := [name for name in timed if name in Table(exog)]):
         warn(
             "ignored_argument",
@@ -95,4 +118,4 @@ def rows_by_period(
             "ratios. Leave such columns out to avoid this warning.",
             given,
         )
-    return (rows_holding(model, exog, offset, population, columns, e) for e in periods), codes
+    return (rows_holding(model, exog, offset, population, columns, e) for e in settings), codes

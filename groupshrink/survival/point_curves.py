@@ -71,7 +71,7 @@ def _curves(
             check_memory(8 * len(rows.labels) * len(times), what, "Ask for fewer rows or times.")
             result, variances = np.zeros((len(rows.labels), len(times))), np.zeros(len(rows.labels))
         for block in rows.blocks():
-            strata = strata_of(block)
+            strata = strata_of(fit, block)
             means = linear.mean(block)
             seen[strata[~np.isnan(means)]] = True
             _add_hazards(result[block.rows], means, strata, baseline, moments, exact)

@@ -70,6 +70,8 @@ def _deal(model: Model, folds: Any, repeats: int, rng: np.random.Generator) -> l
     units, noun = np.arange(len(sample.y)), "rows"
     if model.family.response is Response.MATCHED:
         units, noun = np.unique(np.asarray(sample.strata), return_inverse=True)[1], "matched sets"
+    elif sample.ids is not None:
+        units, noun = sample.ids, "people"
     count = units.max() + 1
     if np.ndim(folds) == 0 and not isinstance(folds, str):
         if check_count("folds", folds, 2) > count:
@@ -82,7 +84,7 @@ def _deal(model: Model, folds: Any, repeats: int, rng: np.random.Generator) -> l
     if codes.min() < 0 or codes.max() < 1 or repeats > 1:
         raise ValueError("Labels in folds need two values or more, none missing, and repeats=1.")
     if np.unique([units, codes], axis=1).shape[1] > count:
-        raise ValueError("Labels in folds must keep each matched set whole.")
+        raise ValueError(f"Labels in folds must keep each of the {noun} whole.")
     return [codes]
 
 
@@ -92,7 +94,7 @@ def _unrepeated(model: Model) -> Model:
     Dealt whole, the rows of a table of counts would give each fold outcomes of its own.
     """
     sample = model.training("Cross-validation")
-    if sample.frequencies is None:
+    if sample.frequencies is None or sample.ids is not None:
         return model
     counts = sample.frequencies.astype(np.int64)
     pieces = np.minimum(counts, max(10, _MOST_PIECES // len(counts)))
@@ -134,22 +136,23 @@ def _report(folds: list[Fold]) -> None:
 
 
 def _errors(
-    model: Model, deals: list[Array], predictions: Array, ancillary: Array
+    model: Model, deals: list[Array], predictions: Array, ancillary: Array, is_random: bool
 ) -> dict[str, Array]:
     """Score predictions, given as (repeat, row, method), by the family's measures."""
     sample, family = model.training("Cross-validation"), model.family
     losses, counts = np.zeros((2, *predictions.shape[1:3]))
     ranked = np.zeros((2, predictions.shape[2], 2))
     for deal, predicted, own in zip(deals, predictions, ancillary, strict=True):
-        members = [deal == fold for fold in np.unique(deal)] if family.ranking_name else []
+        members = (
+            [deal == fold for fold in np.unique(deal)] if family.ranking_name and is_random else []
+        )
         folds = [(each, sample.take(each)) for each in members]
         for j, mean in enumerate(predicted.swapaxes(0, 1)):
             loss, count = family.losses(sample, mean, own)
             losses[:, j] += loss * count
             counts[:, j] += count
-            ranked[0, j] += np.sum(
-                [family.ranked_pairs(part, mean[each]) for each, part in folds], axis=0
-            )
+            for each, part in folds:
+                ranked[0, j] += family.ranked_pairs(part, mean[each])
             if not ranked[0, j, 1]:
                 ranked[1, j] += family.ranked_pairs(sample, mean)
     mean = losses.sum(axis=0) / counts.sum(axis=0)
@@ -157,7 +160,8 @@ def _errors(
     error = np.sqrt(squares / counts.sum(axis=0) / max(1, counts[:, 0].sum() / len(deals) - 1))
     errors = {family.loss_name: mean, "se": error, "ratio": mean / mean[0]}
     if family.ranking_name:
-        # Pairs within a fold, if there are any: across folds, the intercepts bias the order.
+        # Random folds are alike, so pairs within them avoid the bias that their intercepts bring.
+        # Given folds, such as patients, differ, and telling them apart is part of the task.
         ordered, pairs = (ranked[0] if ranked[0, 0, 1] else ranked[1]).T
         errors[family.ranking_name] = ordered / np.where(pairs > 0, pairs, np.nan)
     return errors
@@ -185,7 +189,7 @@ def cross_validate(
     names = pd.Index([group.name for group in groups], name="group")
     chosen = [[names.isin(each) for each in fold.selected] for fold in done if fold.selected]
     frequency = pd.DataFrame(np.mean(chosen, axis=0).T, names, _METHODS[1:])
-    errors = pd.DataFrame(_errors(model, deals, predictions, ancillary), _METHODS)
+    errors = pd.DataFrame(_errors(model, deals, predictions, ancillary, not given), _METHODS)
     errors.insert(3, "groups", [len(names), *frequency.sum()])
     scheme = f"{len(done) // len(deals)} {'given' if given else 'random'} folds"
     if repeats > 1:

@@ -12,6 +12,8 @@ from groupshrink.families.links import IDENTITY
 from groupshrink.fit.assembly import estimable, keeping
 from groupshrink.fit.estimation import fit_complete
 from groupshrink.fit.model import Model
+from groupshrink.fit.predictor import LinearDraws
+from groupshrink.fit.records import Fit
 from groupshrink.imputation.completing import completed, filled_sample
 from groupshrink.imputation.fitting import fit_imputed
 from groupshrink.imputation.imputing import impute, stacked
@@ -101,6 +103,25 @@ def _for_all_grades(probabilities: Array, fold: Model, whole: Model) -> Array:
     return result / result.sum(axis=-1, keepdims=True)
 
 
+def _block_means(fit: Fit, linear: LinearDraws, whole: Model, test: Array) -> Array:
+    """Return the mean linear predictor of the training rows in each test row's stratum and period.
+
+    An interaction with those moves all their rows by an amount that depends on the variables'
+    origins. It differs from fold to fold, and the folds' rows meet in the risk sets.
+    """
+    sample, training = whole.training("Folds"), fit.model.training("Folds")
+    blocks = np.asarray(whole.family.absorbed_blocks(sample)) + 1
+    own, weights = (
+        blocks[np.searchsorted(sample.rows, training.rows)],
+        training.weights * training.counts,
+    )
+    values = linear.mean(training.block()) - training.offset
+    sums, totals = (
+        np.bincount(own, each, blocks.max() + 1) for each in (weights * values, weights)
+    )
+    return (sums / np.where(totals > 0, totals, 1))[blocks[test]]
+
+
 def _without_predictors(model: Model, test: Array, problem: str) -> Fold:
     """Predict the training rows' mean. Leaving the fold out would flatter the errors."""
     sample, family = model.training("Folds"), model.family
@@ -144,6 +165,8 @@ def run_fold(model: Model, test: Array, df: str, level: str, run: Run, seed: int
     versions = list(_versions(refit, model, test, held_out))
     predictors = [Expectation(refit.family, each, plug_in) for each in linears]
     means = np.stack([np.mean(list(map(each, versions)), axis=0) for each in predictors], axis=1)
+    if model.family.is_partial and any(len(term.variables) > 1 for term in refit.layout.terms):
+        means /= np.exp(np.column_stack([_block_means(fit, e, model, test) for e in linears]))
     if refit.family.outcomes != model.family.outcomes:
         means = _for_all_grades(means, refit, model)
     return Fold(

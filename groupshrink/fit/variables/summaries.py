@@ -1,7 +1,8 @@
 """What is kept of each variable, so that its effect can be shown."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from groupshrink.design.records import Encoder, Sample
 from groupshrink.families.family import Family
 from groupshrink.families.responses import Response
 from groupshrink.fit.model import Model
+from groupshrink.fit.people import observations_within
 from groupshrink.fit.variables.bands import (
     band_labels,
     expression_values,
@@ -48,6 +50,7 @@ def repeated_quantiles(values: Array, repeats: Array, probabilities: Sequence[fl
     """
     order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
     ordered, ends = values[order], np.cumsum(repeats[order])
+    ends = ends.round(6)  # the shares of one person may not add up to exactly 1
     position = np.asarray(probabilities) * max(ends[-1] - 1, 0)
     if np.all(ordered == np.round(ordered)):
         position = np.round(position)
@@ -66,16 +69,20 @@ def person_time(family: Family, sample: Sample) -> Array | None:
     return None
 
 
-def row_totals(family: Family, sample: Sample) -> Array:
-    """Return each row's observations, events and any person-time, as (2 or 3, row)."""
-    totals = [np.ones(len(sample.y)), np.zeros(len(sample.y))]
+def row_totals(model: Model, codes: Array) -> Array:
+    """Return each row's observations, events and any person-time, as (2 or 3, row).
+
+    Among the rows of one code, each person counts once.
+    """
+    family, sample = model.family, model.training("Counting")
+    totals = [observations_within(model, codes), np.zeros(len(sample.y))]
     if family.is_partial:
-        totals[1] = sample.follow_up.event
+        totals[1] = sample.counts * sample.follow_up.event
     elif family.response.has_events:
-        totals[1] = sample.y
+        totals[1] = family.repeats(sample) * sample.y
     if (time := person_time(family, sample)) is not None:
-        totals.append(time)
-    return family.repeats(sample) * np.array(totals)
+        totals.append(sample.counts * time)
+    return np.array(totals)
 
 
 def sole_factors(encoder: Encoder) -> dict[str, Factor]:
@@ -93,20 +100,39 @@ def factor_codes(factor: Factor, column: Column) -> Array:
 
 
 def _members(column: Column, codes: Array) -> list[Any]:
-    """Return a value that has each code. It is None where only missing values have it."""
-    order = np.argsort(column.isna().to_numpy(), kind="stable")
+    """Return the least value that has each code. It is None where only missing values have it."""
+    ranks = level_codes(column, find_levels(Declared(column)))
+    order = np.argsort(np.where(ranks < 0, len(ranks), ranks), kind="stable")
     first = order[np.unique(codes[order], return_index=True)[1]]
     return [None if pd.isna(each) else plain_level(each) for each in column.iloc[first]]
 
 
-def _of_levels(levels: list[Any], codes: Array, totals: Array) -> Profile:
-    sums = np.array([np.bincount(codes + 1, each, len(levels) + 1)[1:] for each in totals])
+#: Takes a code for each row that has a variable, and returns those rows' `row_totals`.
+_Totals = Callable[[Array], Array]
+
+
+def _totals_of_rows(model: Model, rows: Array, codes: Array) -> Array:
+    every = np.full(len(model.training("Counting").y), -1)
+    every[rows] = codes
+    return row_totals(model, every)[:, rows]
+
+
+def _is_binary(column: Column) -> bool:
+    """Say whether numbers take just two values, as two arms coded 1 and 2 do, or only 0 or 1."""
+    values = column.dropna().to_numpy()
+    low, high = values.min(), values.max()
+    return bool(np.isin(values, (low, high) if low < high else (0, 1)).all())
+
+
+def _of_levels(levels: list[Any], codes: Array, totals: _Totals) -> Profile:
+    sums = np.array([np.bincount(codes + 1, each, len(levels) + 1)[1:] for each in totals(codes)])
     return Profile(True, levels, totals=sums[:2], exposures=sums[2] if len(sums) > 2 else None)
 
 
-def _of_numbers(numbers: Array, totals: Array) -> Profile:
-    points = repeated_quantiles(numbers, totals[0], [0, 0.1, 0.5, 0.9, 1, 0.25, 0.75])
-    whole = _of_levels([0], np.zeros(len(numbers), dtype=int), totals)
+def _of_numbers(numbers: Array, totals: _Totals) -> Profile:
+    everyone = np.zeros(len(numbers), dtype=int)
+    points = repeated_quantiles(numbers, totals(everyone)[0], [0, 0.1, 0.5, 0.9, 1, 0.25, 0.75])
+    whole = _of_levels([0], everyone, totals)
     return replace(whole, discrete=False, values=points[:5].tolist(), quartiles=points[5:])
 
 
@@ -116,7 +142,7 @@ def _profile(
     expressions: list[Factor],
     factor: Factor | None,
     levels: list[Any] | None,
-    totals: Array,
+    totals: _Totals,
 ) -> Profile | None:
     if column.ndim > 1 or column.isna().all():
         return None
@@ -130,7 +156,7 @@ def _profile(
             return replace(profile, bands=band_labels(column, bands))
         if (times := as_times(name, column, expressions)) is not None:
             return replace(_of_numbers(to_days(times), totals), origin=origin_of(times))
-        if is_numeric(column) and not column.dropna().isin((0, 1)).all():
+        if is_numeric(column) and not _is_binary(column):
             return _of_numbers(column.to_numpy(float), totals)
         levels = find_levels(Declared(column))
     codes = level_codes(column, levels)
@@ -143,18 +169,19 @@ def _profile(
 
 def profile_variables(model: Model) -> dict[str, Profile]:
     """Describe, as it was observed, each predictor that has levels or one axis."""
-    encoder, sample, family = model.encoder, model.training("Profiling"), model.family
-    totals, factors, levels = row_totals(family, sample), sole_factors(encoder), encoder.levels()
+    encoder, sample = model.encoder, model.training("Profiling")
+    factors, levels = sole_factors(encoder), encoder.levels()
     expressions = expressions_by_variable(encoder)
     names = [name for term in encoder.layout.terms if len(term.columns) for name in term.variables]
     names += encoder.slope_variables()
     found = {}
     for name in dict.fromkeys(names):
         column, readers = encoder.variable(sample, name), expressions.get(name, [])
-        own = totals
+        seen = np.arange(len(column))
         if model.missing and name in model.missing.rows:
-            seen = np.delete(np.arange(len(column)), model.missing.rows[name])
-            column, own = take(column, seen), totals[:, seen]
+            seen = np.delete(seen, model.missing.rows[name])
+            column = take(column, seen)
+        own = partial(_totals_of_rows, model, seen)
         if profile := _profile(name, column, readers, factors.get(name), levels.get(name), own):
             found[name] = profile
     return found

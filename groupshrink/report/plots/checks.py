@@ -30,6 +30,8 @@ def plot_trace(fit: Fit, params: Any, ax: Any) -> Figure:
     posterior, names = fit.posterior, fit.model.layout.names
     scalars = scalar_draws(fit)
     draws = dict(zip(names, np.moveaxis(posterior.params, 2, 0), strict=True)) | scalars
+    if not len(fit.posterior.mean) and not fit.posterior.random:
+        raise ValueError("The model has no parameters, so there are no chains to plot.")
     if params is None:
         by_size = np.argsort(-np.abs(posterior.mean) * posterior.column_sds)
         params = [*scalars, *(names[j] for j in without_curves(fit.model.layout, by_size)[:4])]

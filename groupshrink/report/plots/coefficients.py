@@ -50,7 +50,7 @@ def _forest_columns(selection: Sparse, projected: bool, ax: Any) -> tuple[Array,
     every = (selection.projection if projected else selection.fit.posterior.linear).columns
     every = without_curves(selection.fit.model.layout, every)
     if not len(every):
-        raise ValueError("The model has only an intercept, so there are no coefficients to plot.")
+        raise ValueError("The model has no predictors, so there are no coefficients to plot.")
     most, few = _COEFFICIENTS
     if isinstance(ax, Axes):
         most = min(most, int(ax.bbox.height / ax.figure.dpi / style.LINE))

@@ -15,8 +15,10 @@ from groupshrink.effects.subgroup_analysis import (
     SubgroupAnalysis,
     analyse_subgroups,
 )
+from groupshrink.families.responses import Response
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
+from groupshrink.fit.row_summaries import people_count
 from groupshrink.report.formats.markup import INDENT
 from groupshrink.report.formats.summary_classes import estimate_cells, p_value
 from groupshrink.report.plots import style
@@ -28,6 +30,7 @@ from groupshrink.report.plots.axes import (
     may_rescale,
     ratio_ticks,
 )
+from groupshrink.report.prose.footnotes import counting_note
 from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import tails
 
@@ -55,6 +58,8 @@ def _test(interaction: Interaction) -> str:
     if interaction.status == "random":
         return "random slope; no test"
     text = "no test" if interaction.pvalue is None else p_value(interaction.pvalue)
+    if interaction.has_main_effect:
+        text += ", with main effect"
     return f"{text}, not selected" if interaction.status == "not selected" else text
 
 
@@ -102,7 +107,8 @@ def _all_lines(
         if analysis.divisions[0].totals.shape[1] > 1:
             counts = [f"{style.short(each, 14)}\n{unit}" for each in (other, reference)]
         title = f"{label(variable.name, default=variable.subject)}: {other} vs {reference}"
-        heads = [*counts, f"Estimate\n({interval})", "Interaction\np-value"]
+        scale = f", for {analysis.tested_scale}s" if analysis.tested_scale else ""
+        heads = [*counts, f"Estimate\n({interval})", f"Interaction\np-value{scale}"]
         lines += [_Line("", [""] * len(heads)), _Line(title, heads, is_heading=True)]
         lines += _lines(analysis, place, events, label)
     return lines
@@ -184,5 +190,12 @@ def plot_subgroups(
         notes.append(
             f"Each p-value is for all the levels of {label(analysis.variable.name)} together."
         )
+    if analysis.tested_scale and found - {"", "random"}:
+        notes.append(
+            f"The p-values are on the model's scale: they test whether the {analysis.tested_scale} "
+            "differs between subgroups, and not whether the plotted estimate does."
+        )
+    if fit.model.family.response is Response.SURVIVAL and people_count(fit) is None:
+        notes.append(counting_note(fit))
     style.caption(figure, axes, " ".join(notes))
     return figure

@@ -6,6 +6,7 @@ from groupshrink.effects.measures import outcome_name
 from groupshrink.families.responses import Response
 from groupshrink.fit.model import GIVEN
 from groupshrink.fit.records import Fit
+from groupshrink.fit.row_summaries import people_count
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.report.formats.markup import wrap
 from groupshrink.report.formats.summary_classes import NARROWEST
@@ -34,9 +35,22 @@ def why_dropped(fit: Fit) -> str:
     return "missing values"
 
 
+def counting_note(fit: Fit) -> str:
+    """Say what N counts, where a reader could take it for something else."""
+    layout = fit.model.layout
+    if len(layout.outcome.parts) == 3 and people_count(fit) is None:
+        return "N counts periods of follow-up, not people; id= would name those."
+    if len(layout.outcome.parts) == 3 and people_count(fit) != fit.posterior.rows:
+        return "N counts people, each at every level that they had."
+    if layout.random:
+        names = " or ".join(term.name for term in layout.random)
+        return f"N counts observations, not levels of {names}."
+    return ""
+
+
 def _counts(fit: Fit, columns: list[str]) -> list[str]:
     """Say what is counted, where a reader could mistake it."""
-    layout, notes = fit.model.layout, []
+    notes = []
     if missing := fit.model.missing:
         notes.append(f"Pooled over {missing.count} imputed data sets; N counts observed values.")
     if grades := fit.model.family.outcomes:
@@ -44,11 +58,8 @@ def _counts(fit: Fit, columns: list[str]) -> list[str]:
         notes.append(f"Odds of a higher grade: {' < '.join(map(str, shown))}.")
     elif fit.model.family.gives_odds_ratios:
         notes.append(f"Event: {outcome_name(fit)}.")
-    if "count" in columns and len(layout.outcome.parts) == 3:
-        notes.append("N counts periods of follow-up, not people.")
-    elif "count" in columns and layout.random:
-        names = " or ".join(term.name for term in layout.random)
-        notes.append(f"N counts observations, not levels of {names}.")
+    if "count" in columns and (note := counting_note(fit)):
+        notes.append(note)
     return notes
 
 

@@ -12,7 +12,7 @@ from groupshrink.families.responses import Response
 from groupshrink.fit.general import SLAB
 from groupshrink.fit.model import GIVEN
 from groupshrink.fit.records import Fit
-from groupshrink.fit.row_summaries import event_count
+from groupshrink.fit.row_summaries import event_count, people_count
 from groupshrink.report.prose.footnotes import strata_and_offsets, why_dropped
 from groupshrink.report.prose.imputation import imputation_methods
 from groupshrink.report.prose.sources import SOURCES
@@ -42,6 +42,8 @@ def _data(fit: Fit) -> list[str]:
                 posterior.nobs, "trial" if family.response is Response.PROPORTION else "observation"
             )
         )
+    if (people := people_count(fit)) not in (None, rows):
+        counts.append(f"{people:,} people")
     if (events := event_count(fit)) is not None:
         counts.append(counted(events, "event"))
     described = f"the model {model.formula}" if model.formula else model.layout.response
@@ -264,6 +266,8 @@ def _table(fit: Fit) -> Iterator[str]:
     if any(len(term.variables) > 1 for term in terms):
         mean = f"geometric mean of the rows' own {ratio}s" if ratio else "average over the rows"
         yield f"The effect of a variable with interactions is the {mean}."
+        if people_count(fit) not in (None, fit.posterior.rows):
+            yield "In it each person counts once, divided among their rows by the time at risk."
     if any(term.columns != [INTERCEPT] for term in model.layout.random):
         yield "An effect that varies between clusters is for the centre of their population."
     if intraclass_correlations(fit):

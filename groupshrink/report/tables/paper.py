@@ -114,7 +114,9 @@ class _PaperRows:
             return ""
         if entry.comparison and entry.comparison.source:
             notes.append(f"{entry.comparison.source.capitalize()}.")
-        if variable.within(self._columns).partners:
+        if entry.periods:
+            notes.append("Averaged over each person's follow-up; report each period's own ratio.")
+        elif variable.within(self._columns).partners:
             notes.append("Averaged over its interactions.")
         if problem := undetermined(self._fit, variable):
             marks.append(self._flag(problem))
@@ -129,10 +131,19 @@ class _PaperRows:
     def _levels(self, entry: Entry, variable: Variable) -> Iterator[Row]:
         for level, text in enumerate(variable.labels):
             cells = {"estimate": "reference"}
+            place = level - 1 if level > variable.reference else level
             if level != variable.reference:
-                cells = self._estimate(entry, level - 1 if level > variable.reference else level)
+                cells = self._estimate(entry, place)
             label = self._label(f"{variable.name}={text}", default=text)
             yield {"label": INDENT + label, **_counts(variable, level), **cells}
+            if level != variable.reference:
+                yield from self._periods(entry, place, 2 * INDENT)
+
+    def _periods(self, entry: Entry, place: int, indent: str) -> Iterator[Row]:
+        for key, estimates in entry.periods.items():
+            name, _, level = key.partition("=")
+            label = f"{self._label(name)}: {self._label(key, default=level)}"
+            yield {"label": indent + label, **self._cells(estimates[place])}
 
     def _parts(self, entry: Entry) -> Iterator[Row]:
         """Give the shape of a smooth, and a row to each of a variable's other several terms."""
@@ -171,6 +182,7 @@ class _PaperRows:
                 label += ", {1} vs {0}".format(*entry.comparison.labels)
             cells = _counts(variable, 0) | self._estimate(entry, 0)
             yield {"label": label + marks, **cells, **verdict}
+            yield from self._periods(entry, 0, INDENT)
         yield from self._missing(entry)
         yield from self._parts(entry)
 

@@ -19,7 +19,7 @@ from groupshrink.estimates.frames import (
 from groupshrink.estimates.random_effects import correlation_draws, sd_draws
 from groupshrink.families.responses import Response
 from groupshrink.fit.records import Fit
-from groupshrink.fit.row_summaries import event_count
+from groupshrink.fit.row_summaries import event_count, people_count
 from groupshrink.report.formats.markup import INDENT
 from groupshrink.report.formats.summary_classes import (
     Abridged,
@@ -75,6 +75,8 @@ def _header(fit: Fit, yname: str | None, title: str) -> SummaryTable:
         left["No. Trials" if family.response is Response.PROPORTION else "With repeats"] = (
             f"{posterior.nobs:,}"
         )
+    if people_count(fit) not in (None, rows):
+        left["No. People"] = f"{people_count(fit):,}"
     if model.missing:
         left["Imputations"] = f"{model.missing.count:,}"
     if model.layout.strata:
