@@ -1,11 +1,11 @@
-"""What each special move gains, on the problem that it is for. About 15 minutes.
+"""What each special move gains, on the problem that it is for. About 25 minutes.
 
     python benchmarks/moves.py [name of a move ...]
 
 Each problem is fitted with and without the move, on one core. The gain is the ratio of the worst
 effective sample size a second, over the 100 largest coefficients, sigma^2 and any random
 effects' standard deviations: the
-geometric mean of three data sets, and their range. A move that gains nothing is taken out.
+geometric mean of five data sets, and their range. A move that gains nothing is taken out.
 """
 
 import sys
@@ -46,7 +46,7 @@ def spectra(rng):
 
 
 def wide(rng):
-    X, y, labels = problems.wide(100, 1000, rng.integers(2**32))
+    X, y, labels = problems.wide(200, 2000, rng.integers(2**32))
     return gs.GroupShrink(y, X, labels)
 
 
@@ -73,7 +73,7 @@ def nested(rng):
 
 
 def registry(rng, response, family, clinics=0, empty=False):
-    X, predictor, site = problems.registry(rng, 12_000, clinics)
+    X, predictor, site = problems.registry(rng, 30_000 if clinics else 12_000, clinics)
     data = pd.DataFrame(X[:, :9]).add_prefix("x").assign(site=site, y=events(rng, predictor))
     waiting = rng.exponential(np.exp(-predictor))
     data["time"], data["event"] = np.minimum(waiting, 1), 1 * (waiting < 1)
@@ -129,7 +129,7 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or MOVES:
         build, disabled = MOVES[name]
         gains = []
-        for seed in range(3):
+        for seed in range(5):
             model = build(np.random.default_rng(seed))
             with disabled:
                 slower = rate(model)

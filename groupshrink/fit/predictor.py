@@ -26,6 +26,15 @@ class RandomDraws:
     def covariances(self) -> Array:
         return self.roots @ self.roots.swapaxes(1, 2)
 
+    @cached_property
+    def typical_covariance(self) -> Array:
+        """The covariance's mean shape at its median size, whatever the slopes' origins."""
+        covariances = self.covariances
+        sds = np.sqrt(covariances.mean(axis=0).diagonal())
+        scaled = covariances / np.outer(sds, sds)
+        sizes = np.trace(np.linalg.pinv(scaled.mean(axis=0)) @ scaled, axis1=1, axis2=2)
+        return np.mean(covariances / sizes[:, None, None], axis=0) * np.median(sizes)
+
     def is_unseen(self, clusters: Clusters) -> Array:
         return clusters.codes >= len(self.mean)
 
@@ -97,10 +106,7 @@ class LinearDraws:
                     np.where(unseen[:, None], clusters.values, 0),
                 )
                 if typical:
-                    sizes = np.trace(covariances / covariances.mean(axis=0).diagonal(), 0, 1, 2)
-                    covariances = np.mean(covariances / sizes[:, None, None], axis=0) * np.median(
-                        sizes
-                    )
+                    covariances = each.typical_covariance
                 products = (values[:, :, None] * values[:, None]).reshape(len(values), -1)
                 variance = covariances.reshape(*covariances.shape[:-2], -1) @ products.T
                 total = np.maximum(variance, 0) + (0 if total is None else total)

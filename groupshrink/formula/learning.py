@@ -26,6 +26,7 @@ from groupshrink.design.responses import response_numbers, stated_order
 from groupshrink.formula import coding
 from groupshrink.formula.cluster_labels import Numbering, find_labels, read_labels
 from groupshrink.formula.clusters import describe_random, encode_random
+from groupshrink.formula.expressions.dependence import is_summary
 from groupshrink.formula.expressions.input_types import as_typed
 from groupshrink.formula.expressions.text_checks import check_numbers_as_text
 from groupshrink.formula.factors import Factor
@@ -38,6 +39,9 @@ from groupshrink.support.messages import counted, listing, plain
 from groupshrink.support.notices import warn
 
 Learned = tuple[Layout, Formula, list[list[coding.Product]], list[Array]]
+
+
+_MOST_REPEATS = 200_000  # beyond these, the frequencies are scaled down to learn from
 
 
 def _rows_with_values(
@@ -164,6 +168,18 @@ def _evaluate_factors(
     return results
 
 
+def _learn_from_repeats(
+    formula: Formula, variables: Mapping[str, Column], rows: Array, frequencies: Array
+) -> None:
+    """Learn knots, means and the like from the rows, each as often as it was observed."""
+    scale = min(1, max(_MOST_REPEATS, 10 * len(rows)) / frequencies.sum())
+    repeated = np.repeat(rows, np.ceil(scale * frequencies).astype(int))
+    for factor in formula.factors:
+        if any(each.kind == "transform" or is_summary(each) for each in factor.node.walk()):
+            inputs = {name: take(variables[name], repeated) for name in factor.node.columns()}
+            factor.compute(inputs, len(repeated), learning=True)
+
+
 def _check_text_columns(formula: Formula, variables: Mapping[str, Column]) -> None:
     """Refuse numbers held as text, in any row: the spoilt cell may be in a dropped one."""
     labels = formula.labels
@@ -287,6 +303,8 @@ def learn(
     missing: str,
 ) -> tuple[Learned, Sample]:
     """Learn from `rows` of the variables. The arrays after it have a value for each such row."""
+    if frequencies is not None:
+        _learn_from_repeats(formula, variables, rows, frequencies)
     results = _evaluate_factors(formula, variables, rows)
     _check_text_columns(formula, variables)
     alive = _rows_with_values(formula, results, index, missing)

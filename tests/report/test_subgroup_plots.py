@@ -1,9 +1,14 @@
+import re
+
 import numpy as np
 import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
 from effects.test_effects import TRIAL, reloaded
 from helpers import model, quick
 from matplotlib.figure import Figure
 
+import groupshrink as gs
 from groupshrink.report.formats.summary_classes import p_value
 
 pytestmark = pytest.mark.filterwarnings("ignore::groupshrink.ConvergenceWarning")
@@ -57,3 +62,28 @@ def test_counts_labels_and_refusals(tmp_path):
             res.plot_subgroups("arm", by)
     with pytest.raises(ValueError, match="remove_data=True"):
         reloaded(res, tmp_path).plot_subgroups("arm", "stage")
+
+
+def _pvalues_and_words(figure):
+    texts = [each.get_text() for each in figure.findobj(lambda each: hasattr(each, "get_text"))]
+    pvalues = [float(each) for each in texts if re.fullmatch(r"[01]\.\d{3}", each)]
+    return pvalues, " ".join(" ".join(texts).split())
+
+
+@pytest.mark.parametrize("terms", ["g * smoke", "g / smoke", "smoke / g", "g:smoke"])
+def test_the_pvalue_is_the_f_test_of_the_interaction_however_it_is_written(births, terms):
+    births = births.assign(g=births.race, smoke=births.smoke.astype("category"))
+    expected = sm.stats.anova_lm(smf.ols("bwt ~ g * smoke", births).fit()).iloc[2]["PR(>F)"]
+    res = gs.GroupShrink.from_formula(f"bwt ~ {terms}", births, unpenalized=[terms]).fit(
+        100, seed=0
+    )
+    assert _pvalues_and_words(res.plot_subgroups("smoke", "g"))[0] == [round(expected, 3)]
+
+
+def test_a_pvalue_on_another_scale_than_the_estimates_says_so(births):
+    res = gs.GroupShrink.from_formula("low ~ smoke * race", births, family="binomial").fit(
+        100, seed=0
+    )
+    assert "for odds ratios" not in _pvalues_and_words(res.plot_subgroups("smoke", "race"))[1]
+    words = _pvalues_and_words(res.plot_subgroups("smoke", "race", kind="difference"))[1]
+    assert "p-value, for odds ratios" in words

@@ -80,6 +80,7 @@ def _shared(study):
     """The calls that a fit and a selection both have."""
     new, times, labels, by = study.new, _times(study), _labels(study), _by(study)
     survival = {"times": times} if study.family == "cox" else {}
+    weights = {"weights": new.years} if study.feature == "weights" else {}
     calls = {
         name: lambda res, name=name: getattr(res, name)
         for name in ("params", "bse", "tvalues", "nobs")
@@ -93,7 +94,9 @@ def _shared(study):
         "table": lambda res: res.table(labels),
         "predict": lambda res: res.predict(new),
         "predict linear": lambda res: res.predict(new, which="linear"),
-        "get_prediction": lambda res: res.get_prediction(new, **survival).summary_frame(),
+        "get_prediction": lambda res: res.get_prediction(
+            new, **survival, **weights
+        ).summary_frame(),
         "predict_survival": lambda res: res.predict_survival(new, times).to_numpy(),
         "effect arm": lambda res: res.effect("arm"),
         "effect z": lambda res: res.effect("z", population=True),
@@ -186,7 +189,7 @@ def _of_summary(summary):
         for label, *cells in rows[1:]:
             heading = heading if label.startswith(" ") else label
             whole = label if label == heading or kind == "coefficients " else heading + label
-            name = _plain(re.sub(r"\[\w\]|=|\(unpenalised\)", "", whole))
+            name = _plain(re.sub(r"\[\w\]|=|\(unpenalised\)", " ", whole)).replace(" :", ":")
             for head, cell in zip(rows[0][1:], cells, strict=True):
                 head = {"Person-time": "time", "Difference": "estimate"}.get(head, _plain(head))
                 head = re.sub(r"% CrI", "interval", re.sub(r"[A-Z].* ratio.*", "estimate", head))
@@ -204,7 +207,7 @@ def _of_figure(figure):
         points = [line.get_xydata() for line in axes.lines]
         for each in axes.collections:
             if isinstance(each, LineCollection):
-                points += each.get_segments()
+                points += [segment for segment in each.get_segments() if len(segment)]
         if points and len(joined := np.vstack(points).astype(float)):
             for axis, values in zip("xy", joined.T, strict=True):
                 if axis == "x" or not axes.yaxis_inverted():  # else it only counts lines of text

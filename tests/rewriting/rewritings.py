@@ -18,13 +18,15 @@ import groupshrink as gs
 REWRITINGS = {}
 
 _ROW_COUNTS = {
-    r"nobs|No\. Observations|With repeats|No\. Trials|Rows dropped|loo rows": "Rows are counted."
+    r"nobs|No\. Observations|With repeats|No\. (Trials|People)|Rows dropped|loo rows": "Rows are counted."
 }
 #: The readings that are coefficients, and not effects.
 _COEFFICIENTS = (
-    r"(params|bse|tvalues|pvalues|conf_int|cov_params|draws|summary_frame|summary coefficients"
+    r"(params|bse|tvalues|pvalues|conf_int|cov_params|draws|summary_frame|summary (coefficients|thresholds)"
     r"|plot_forest|to_arviz|contrast|exog|refine)\b"
 )
+_AS_COX_ZPH = {"proportional_hazards .*:": "As in cox.zph, these depend on origins."}
+_KNOTS = {"^(?!table arm . N)": "As in R, knots are at the quantiles of the rows."}
 _NO_PRIOR = ("penalized",)
 
 
@@ -66,6 +68,8 @@ def trials(study):
         r"^plot_residuals": "Residuals are those of the rows.",
         r"^rsquared|R-squared": "The noise of a share of several trials is less than that of one.",
     }
+    if study.feature in ("spline", "smooth"):
+        exceptions |= _KNOTS
     response = "cbind(case, n - case)"
     return study.changed(_ROW_COUNTS | exceptions, data=data.reset_index(), response=response)
 
@@ -80,7 +84,9 @@ def _split_anywhere(study, **options):
     exceptions = dict(_ROW_COUNTS)
     exceptions[r"^plot_residuals"] = "Residuals are those of the rows."
     if study.feature in ("spline", "smooth"):
-        exceptions[r"\bz\b|^(?!effect arm|table arm)"] = "As in R, knots are quantiles of the rows."
+        exceptions |= _KNOTS
+    if study.feature == "late entry" and not options:
+        exceptions["unknown_people"] = "It warns that a late row may be a new person's."
     response = "Surv(start, time, event)"
     return study.changed(exceptions, options, data=split(data, cuts), response=response)
 
@@ -101,10 +107,11 @@ def _recoded(study, arms, convert=lambda column: column):
 
     exceptions = {}
     if arms == (1, 2):
-        exceptions[
-            _COEFFICIENTS + ".*(Intercept|threshold)|^(predict linear|contrast|to_arviz)"
-        ] = "arm = 0 is new."
+        exceptions[_COEFFICIENTS + ".*Intercept|thresholds|^(predict linear|contrast|to_arviz)"] = (
+            "arm = 0 is new."
+        )
         if "arm *" in study.terms:
+            exceptions |= _AS_COX_ZPH
             exceptions[_COEFFICIENTS] = "Its partner's coefficient is that at arm = 0."
     return _in_both(study, change, arms=arms, exceptions=exceptions)
 
@@ -137,13 +144,13 @@ def other_units(study):
 
     exceptions = {
         _COEFFICIENTS: "A coefficient is per unit, and an intercept is at the origin.",
-        r"^(selection )?table z, per unit|^table .*time$": "So are a slope and person-time.",
-        r"^plot_effects .*x$|^plot_survival .*(x$|text)|^plot_residuals": "Axes are in the units.",
+        r"table z, per unit|table .*time$|^report": "So are a slope and person-time.",
+        r"plot_effects .*x$|plot_survival .*(x$|text)|plot_residuals": "Axes are in the units.",
         r"^predict linear": "With thresholds, it is measured from the origin.",
     }
     if study.feature == "slopes":
         exceptions["random|site|^plot_trace"] = "So are a random slope and intercept."
-    return _in_both(study, change, day=365.0 * study.day, exceptions=exceptions)
+    return _in_both(study, change, day=365.0 * study.day, exceptions=exceptions | _AS_COX_ZPH)
 
 
 @rewriting
@@ -170,7 +177,7 @@ def nested(study):
     exceptions = {
         _COEFFICIENTS: "Each level has its own coefficient of arm.",
         r"^(anova|group_|summary groups|missing_inf|proportional_h|cross_validate frequency)"
-        r"|^table (arm|Inter).*p-value|groups$|^plot_effects": "There are other terms.",
+        r"|^table (arm|Inter).*p-value|groups$|^plot_(effects|residuals)": "There are other terms.",
     }
     return study.changed(exceptions, terms=study.terms.replace("arm * g", "g / arm"))
 
@@ -241,10 +248,12 @@ def saved_and_loaded(study):
 def saved_without_rows(study):
     exceptions = {
         "^refused": "What needs the rows is refused.",
-        "^plot_effects": "The plot does not know where the data lie.",
+        "^select (params|summary|predict|get_prediction|tvalues|conf_int)": "As it warns, the intercept "
+        "of a selection that no criterion makes is approximate.",
+        "plot_effects": "The plot does not know where the data lie.",
     }
     if "arm *" in study.terms:
-        exceptions[r"^(selection )?table.*(estimate|interval)"] = "An average needs the rows."
+        exceptions[r"table.*(estimate|interval)"] = "An average needs the rows."
     return study.changed(exceptions, after=lambda res: _reopened(res, True))
 
 
