@@ -36,7 +36,7 @@ def suspected_codes(values: Array) -> list[float]:
 
 
 def _is_code(values: Array) -> Array:
-    return np.isin(values.astype(np.float32), _CODES.astype(np.float32))
+    return np.isin(values.clip(-1e30, 1e30).astype(np.float32), _CODES.astype(np.float32))
 
 
 def _measurements(model: Model) -> Iterator[tuple[str, Array]]:

@@ -101,7 +101,7 @@ def test_nothing_rests_on_an_absorbed_period(tmp_path):
     slopes = res.effect("base", [140, 141], by="period")["mean"]
     np.testing.assert_allclose(slopes, res.params.cumsum())
     curves = [e for e in res.plot_effects("base:period").axes[0].lines if len(e.get_xdata()) > 2]
-    at_median = [np.interp(data.base.median(), *each.get_data()) for each in curves]
+    at_median = [np.interp(TRIAL.base.median(), *each.get_data()) for each in curves]
     np.testing.assert_allclose(at_median, [1, 1], atol=1e-3)
 
 

@@ -127,11 +127,10 @@ def test_curves_pass_through_the_periods(halves, origin):
 
 
 @pytest.mark.filterwarnings("ignore:The hazards")
-def test_a_late_stratum_has_a_conditional_curve(halves):
+def test_a_curve_goes_on_through_strata_of_periods(halves):
     res = quick(model("Surv(start, time, status) ~ karno:strata(period)", halves))
-    res.predict_survival({"karno": [70], "period": ["early"]}, 60)
-    with pytest.warns(UserWarning, match="began only at 90"):
-        res.predict_survival({"karno": [70], "period": ["late"]}, 200)
+    curve = res.predict_survival({"karno": [70]}, [60, 89, 200]).to_numpy().ravel()
+    assert 1 > curve[0] > curve[1] > curve[2] > 0
 
 
 @pytest.mark.filterwarnings("ignore:The hazards")

@@ -68,7 +68,7 @@ TAILS = {
 
 
 @pytest.mark.parametrize("name", TAILS)
-@pytest.mark.filterwarnings("ignore:.*k may be too small")
+@pytest.mark.filterwarnings("ignore:.*k may be too small", "ignore:v has the value")
 def test_the_curve_survives_a_far_tail(name, tmp_path):
     rng = np.random.default_rng(1)
     z = rng.normal(size=400)

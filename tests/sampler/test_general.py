@@ -10,7 +10,7 @@ from scipy import special, stats
 from groupshrink.estimates.random_effects import sd_draws
 from groupshrink.fit import general
 from groupshrink.sampler.general import conditional, delayed, empty_levels, plan, problem, sweep
-from groupshrink.sampler.general.sparse import joint, moves
+from groupshrink.sampler.general.sparse import joint
 
 pytestmark = pytest.mark.filterwarnings("ignore:The data are separated")
 
@@ -295,7 +295,6 @@ def test_accepting_without_the_rows_is_caught(as_if_tall, monkeypatch):
 def test_sparse_sweeps_are_exact(case, monkeypatch):
     monkeypatch.setattr(plan, "_is_sparse", lambda *_: True)
     monkeypatch.setattr(joint, "_MOST_STEPS", 8)
-    monkeypatch.setattr(moves, "_SWAPS_UNGROUPED", 3)
     assert worst_miss(*case, draws=150) < Z
 
 

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import groupshrink as gs
+from groupshrink.diagnostics.convergence import check_convergence
 from groupshrink.sampler.gig import generalised_inverse_gaussian, inverse_gaussian
 from groupshrink.sampler.hierarchy import build_hierarchy, pack
 from groupshrink.sampler.reduction import reduce_rows
@@ -158,7 +159,4 @@ def test_nearly_collinear_columns_mix_or_warn(seed):
     y = X[:, [20, 50, 75]] @ [2, -3, 2] + 0.05 * rng.normal(size=150)
     with pytest.warns(gs.ConvergenceWarning, match="nearly identical predictors"):
         res = gs.GroupShrink(y, X, np.arange(100) // 10).fit(draws=300, warmup=200, seed=0)
-    assert (
-        gs.validation.diagnostics.check_convergence(res._fit).ess
-        < 2 * res.diagnostics["ess_bulk"].min()
-    )
+    assert check_convergence(res._fit).ess < 2 * res.diagnostics["ess_bulk"].min()

@@ -79,8 +79,9 @@ def test_a_fit_with_rows_answers_and_can_be_saved_again_without_them(version, na
     res.save(tmp_path / "again.gsfit", remove_data=True)
     again = gs.load(tmp_path / "again.gsfit")
     calls = recorded(version)[name + WITHOUT_ROWS].keys() - FIGURES.keys()
-    # Without the rows, these may lack an average over the rows, or a new likelihood ratio.
-    assert set(differences(answers_to(again, calls), answers)) <= {"table", "anova groups"}
+    # Without the rows, these may lack an average over the rows, a likelihood ratio or a refit.
+    approximate = {"table", "anova groups", "select refine"}
+    assert set(differences(answers_to(again, calls), answers)) <= approximate
 
 
 @pytest.mark.parametrize(("version", "name"), STUDIES)

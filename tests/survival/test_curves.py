@@ -124,7 +124,7 @@ def test_curves_pass_through_the_periods():
     people = pd.concat([LUNG[["age"]].assign(female=value) for value in (0, 1)])
     each = res.get_prediction(people, times=TIMES).predicted_mean.to_numpy()
     assert means["mean"].to_numpy() == pytest.approx(each.reshape(2, -1, 3).mean(axis=1).ravel())
-    assert f"{len(LUNG)} first rows" in means.index.name
+    assert f"{len(LUNG)} people" in means.index.name
     for arguments in ({"by": "period"}, {"at": {"period": "late"}}):
         with pytest.raises(ValueError, match="marks periods"):
             res.means("female", times=TIMES, **arguments)
@@ -219,7 +219,9 @@ def test_survival_is_averaged_over_the_survivors_clusters(sd, hazard, endured):
     ],
 )
 def test_first_rows(spans, first, in_doubt):
-    found = first_rows(FollowUp(*np.transpose(spans), np.zeros(len(spans))), np.ones(len(spans)))
+    found = first_rows(
+        FollowUp(*np.transpose(spans), np.zeros(len(spans))), np.ones(len(spans)), None
+    )
     assert (list(found[0]), found[1]) == (first, in_doubt)
 
 

@@ -72,7 +72,8 @@ def test_a_changing_exposure_counts_a_person_at_each_level():
     counts = [row[1] for row in named.table().tables[0].data[2:]]
     assert counts == ["300", str(data.exposed.sum())]
     assert re.search(r"No. People: +300", str(named.summary()))
-    guessed = " ".join(str(quick(model(SPLIT + "exposed", data)).table()).split())
+    with pytest.warns(gs.InterpretationWarning, match="id="):
+        guessed = " ".join(str(quick(model(SPLIT + "exposed", data)).table()).split())
     assert "N counts periods of follow-up, not people" in guessed
 
 
@@ -94,7 +95,7 @@ def test_id_is_checked():
     with pytest.raises(ValueError, match=r"id= is for a Cox model.*\(1 \| person\)"):
         model("time ~ arm", PEOPLE, id="person")
     data = PEOPLE.assign(person=PEOPLE.person.mask(PEOPLE.index == 0))
-    built = model(SPLIT + ". - start", data, id="person")
+    built = model(SPLIT + ".", data, id="person")
     assert (built.exog_names, len(built.endog)) == (["arm"], 299)
     rows = in_periods()
     arrays = gs.GroupShrink(

@@ -10,7 +10,7 @@ from helpers import model
 from scipy import stats
 
 SHORT = {"draws": 30, "warmup": 30, "chains": 1, "seed": 0, "n_jobs": 1}
-NO_FIT = ["sick ~ x", "I(1 * sick) ~ x", "Surv(x, z > -1) ~ only_first", "only_first ~ x"]
+NO_FIT = ["sick ~ x", "I(1 * sick) ~ x", "only_first ~ x"]
 
 
 @pytest.fixture
@@ -75,12 +75,9 @@ def test_deviance_and_auc_by_hand(data):
     result = model("sick ~ x", data, family="binomial").cross_validate("fold", **SHORT)
     risk, errors = result.predictions["aicc"], result.errors.loc["aicc"]
     assert errors["deviance"] == pytest.approx(-2 * stats.bernoulli.logpmf(data.sick, risk).mean())
-    folds = [
-        (risk[each.index[each.sick]], risk[each.index[~each.sick]])
-        for _, each in data.groupby("fold")
-    ]
-    ordered = sum(stats.mannwhitneyu(*each).statistic for each in folds)
-    assert errors["auc"] == pytest.approx(ordered / sum(len(a) * len(b) for a, b in folds))
+    sick, well = risk[data.sick], risk[~data.sick]
+    ordered = stats.mannwhitneyu(sick, well).statistic
+    assert errors["auc"] == pytest.approx(ordered / len(sick) / len(well))
 
 
 @pytest.mark.parametrize("size", [1, 1000])

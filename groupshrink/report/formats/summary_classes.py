@@ -220,5 +220,5 @@ class SafeSummary(Summary):
         return "\n\n".join(latex.to_latex(grid, True) for grid in self._grids())
 
     def as_csv(self) -> str:
-        """Return CSV. A label that a sdsheet would run as a formula gets a leading '."""
+        """Return CSV. A label that a spreadsheet would run as a formula gets a leading '."""
         return "\n".join(map(markup.to_csv, self._grids()))
