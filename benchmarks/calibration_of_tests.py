@@ -1,8 +1,8 @@
-"""Error rates of anova() and select("fdr"), and of intervals under clustering. About 30 minutes.
+"""Error rates of anova(), of the rules of select(), and of intervals under clustering.
 
 python benchmarks/calibration_of_tests.py [--sets 200] [design or "intervals" ...]
 
-Each figure is a mean over data sets, with its standard error.
+Each figure is a mean over data sets. The whole run takes about 30 minutes on two cores.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from measures import cells
 from scipy import stats
 
 COLUMNS = ["size at 0.05", "size at 0.01", "false discoveries", "power", "power of F"]
-COLUMNS += ["wrong: fdr", "wrong: mmlu", "wrong: aicc"]
+RULES = ["combined", "fdr", "mmlu", "aicc"]
 
 
 def least_squares_power(results, active):
@@ -32,22 +32,46 @@ def least_squares_power(results, active):
     return np.mean(stats.f.sf(ratio, sizes[active], left) < 0.05)
 
 
+def squared_error(model, params, linear):
+    """The error of the linear predictor, which some families know only up to a constant."""
+    return np.var(model.exog @ params.to_numpy() - np.asarray(linear))
+
+
 def rates(name, seed):
+    """Return the figures of the tests, each rule's wrong groups, and the squared errors."""
     warnings.simplefilter("ignore", UserWarning)
     rng = np.random.default_rng([seed, *name.encode()])
-    model, truth = designs.DESIGNS[name](rng)
+    model, truth, linear = designs.DESIGNS[name](rng)
     results = model.fit(draws=150, warmup=150, seed=rng, n_jobs=1)
     pvalues = results.anova()["pvalue"]
     active = pvalues.index.isin(truth)
-    chosen = [set(results.select(each).selected_groups) for each in ("fdr", "mmlu", "aicc")]
-    return [
+    selections = {each: results.select(each) for each in RULES}
+    found = set(selections["fdr"].selected_groups)
+    tests = [
         np.mean(pvalues[~active] < 0.05),
         np.mean(pvalues[~active] < 0.01),
-        len(chosen[0] - truth) / max(1, len(chosen[0])),
+        len(found - truth) / max(1, len(found)),
         np.mean(pvalues[active] < 0.05) if truth else np.nan,
         least_squares_power(results, active),
-        *(len(each ^ truth) for each in chosen),
     ]
+    wrong = [len(set(each.selected_groups) ^ truth) for each in selections.values()]
+    errors = [squared_error(model, e.params, linear) for e in (*selections.values(), results)]
+    return tests, wrong, errors
+
+
+def print_tables(found):
+    print(f"| design | {' | '.join(COLUMNS)} |\n|---{'|---' * len(COLUMNS)}|")
+    for name, (tests, _, _) in found.items():
+        print(f"| {name} | {cells(tests, [3, 3, 3, 2, 2])} |")
+    heads = [f"{kind}: {rule}" for kind in ("wrong", "error") for rule in RULES]
+    print(f"\n| design | {' | '.join(heads)} |\n|---{'|---' * len(heads)}|")
+    means = {}
+    for name, (_, wrong, errors) in found.items():
+        errors = np.mean(errors, axis=0)
+        means[name] = [*np.mean(wrong, axis=0), *errors[:-1] / errors[-1]]
+    means["mean of all"] = np.mean(list(means.values()), axis=0)
+    for name, values in means.items():
+        print(f"| {name} | {' | '.join(f'{each:.2f}' for each in values)} |", flush=True)
 
 
 def t_test_rejects(model, clusters):
@@ -62,7 +86,7 @@ def misses(family, clusters, seed):
     found = []
     for unpenalized in [], ["arm"]:
         rng = np.random.default_rng([seed, clusters])
-        model, _ = designs.clustered(rng, clusters, family, unpenalized=unpenalized)
+        model, *_ = designs.clustered(rng, clusters, family, unpenalized=unpenalized)
         results = model.fit(draws=250, warmup=100, seed=rng, n_jobs=1)
         found += [
             results.conf_int().loc["arm"].prod() > 0,
@@ -78,11 +102,13 @@ def main():
     parser.add_argument("names", nargs="*", default=[*designs.DESIGNS, "intervals"])
     options = parser.parse_args()
     seeds = range(options.sets)
-    print(f"| design | {' | '.join(COLUMNS)} |\n|---{'|---' * len(COLUMNS)}|")
+    found = {}
     for name in options.names:
         if name != "intervals":
             rows = Parallel(options.jobs)(delayed(rates)(name, seed) for seed in seeds)
-            print(f"| {name} | {cells(rows, [3, 3, 3, 2, 2, 2, 2, 2])} |", flush=True)
+            found[name] = list(zip(*rows, strict=True))
+    if found:
+        print_tables(found)
     if "intervals" in options.names:
         print("\n| family | clusters | interval | test | unpenalised: interval | test | t test |")
         print("|---" * 7 + "|")

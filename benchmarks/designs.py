@@ -1,6 +1,7 @@
 """Simulated studies in which it is known which groups matter.
 
-Each is a function of a generator, and returns a model and the names of its active groups.
+Each is a function of a generator, and returns a model, the names of its active groups, and the
+fixed part of its true linear predictor.
 """
 
 from functools import partial
@@ -46,7 +47,7 @@ def grouped(
         X, labels = columns(rng, X, labels)
     linear, truth = signal(rng, X, labels, active, strength)
     y = response(rng, X, level + linear) if response else respond(rng, family, level + linear)
-    return gs.GroupShrink(y, X, [f"g{each}" for each in labels], family=family), truth
+    return gs.GroupShrink(y, X, [f"g{each}" for each in labels], family=family), truth, linear
 
 
 def births(rng, X, labels):
@@ -76,15 +77,17 @@ def overdispersed(rng, X, linear):
 def interactions(rng):
     data = pd.DataFrame(rng.normal(50, 10, (200, 5)), columns=list("abcde"))
     z = (data - 50) / 10
-    data["y"] = rng.normal(0.4 * z.a + 0.3 * z.b + 0.2 * z.c + 0.25 * z.a * z.b)
-    return gs.GroupShrink.from_formula("y ~ .^2", data), {"a", "b", "c", "a:b"}
+    linear = 0.4 * z.a + 0.3 * z.b + 0.2 * z.c + 0.25 * z.a * z.b
+    data["y"] = rng.normal(linear)
+    return gs.GroupShrink.from_formula("y ~ .^2", data), {"a", "b", "c", "a:b"}, linear
 
 
 def smooths(rng):
     data = pd.DataFrame(rng.uniform(-1, 1, (200, 5)), columns=list("abcde"))
-    data["y"] = rng.normal(data.a / 2 + data.b / 2 + np.cos(3 * data.b) / 2)
+    linear = data.a / 2 + data.b / 2 + np.cos(3 * data.b) / 2
+    data["y"] = rng.normal(linear)
     formula = "y ~ " + " + ".join(f"s({each})" for each in "abcde")
-    return gs.GroupShrink.from_formula(formula, data), {"a", "b", "s(b)"}
+    return gs.GroupShrink.from_formula(formula, data), {"a", "b", "s(b)"}, linear
 
 
 def clustered(rng, clusters=16, family="gaussian", **options):
@@ -96,7 +99,8 @@ def clustered(rng, clusters=16, family="gaussian", **options):
     linear = noise * (0.2 * data.a + rng.normal(size=clusters)[site])
     data["y"] = respond(rng, family, linear.to_numpy())
     formula = "y ~ arm + u + a + b + c + d + (1 | site)"
-    return gs.GroupShrink.from_formula(formula, data, family=family, **options), {"a"}
+    model = gs.GroupShrink.from_formula(formula, data, family=family, **options)
+    return model, {"a"}, noise * 0.2 * data.a
 
 
 def visits(rng, counts=(5, 5), patients=100, sd=4, family="binomial"):
@@ -107,7 +111,7 @@ def visits(rng, counts=(5, 5), patients=100, sd=4, family="binomial"):
     linear = -2 + 0.6 * data.a + sd * rng.normal(size=patients)[patient]
     data["y"] = respond(rng, family, linear.to_numpy())
     formula = "y ~ arm + u + a + b + c + (1 | patient)"
-    return gs.GroupShrink.from_formula(formula, data, family=family), {"a"}
+    return gs.GroupShrink.from_formula(formula, data, family=family), {"a"}, 0.6 * data.a
 
 
 def fanning(rng):
@@ -118,7 +122,7 @@ def fanning(rng):
     start, slope = rng.normal(0, [0.5, 1], (40, 2))[patient].T
     data["y"] = rng.normal(start + (1 + data.arm + slope) * week)
     model = gs.GroupShrink.from_formula("y ~ (arm + sex) * week + (week | patient)", data)
-    return model, {"arm", "week", "arm:week"}
+    return model, {"arm", "week", "arm:week"}, (1 + data.arm) * week
 
 
 def six_clusters(rng):
@@ -126,7 +130,15 @@ def six_clusters(rng):
     site = np.repeat(np.arange(6), 5)
     data = pd.DataFrame({"site": site, "arm": site % 2, "a": rng.normal(size=30)})
     data["y"] = rng.normal(0.7 * data.a + 3 * rng.normal(size=6)[site])
-    return gs.GroupShrink.from_formula("y ~ arm + a + (1 | site)", data), {"a"}
+    return gs.GroupShrink.from_formula("y ~ arm + a + (1 | site)", data), {"a"}, 0.7 * data.a
+
+
+def many_levels(rng):
+    """A factor of 30 levels, with four rows each, beside eight numbers."""
+    data, site = pd.DataFrame(rng.normal(size=(120, 8))).add_prefix("x"), np.arange(120) % 30
+    linear = data.x0 + 0.3 * data.x1 + 0.8 * rng.normal(size=30)[site]
+    data = data.assign(site=[f"s{each}" for each in site], y=rng.normal(linear))
+    return gs.GroupShrink.from_formula("y ~ .", data), {"x0", "x1", "site"}, linear
 
 
 def design(**settings):
@@ -145,6 +157,7 @@ DESIGNS = {
     "p = 4n": design(rows=60, groups=60, strength=0.8),
     "p = 10n": design(rows=50, groups=100, size=5, active=2, strength=1.2),
     "p = 2n, no effects": design(rows=80, groups=40, active=0),
+    "a factor of 30 levels": many_levels,
     "interactions": interactions,
     "smooths": smooths,
     "clusters": clustered,

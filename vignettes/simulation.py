@@ -23,6 +23,7 @@ RULES = {
     **{name: (name, "posterior") for name in ("varexp", "excerr")},
     **{name: (name, "yuan-lin") for name in CRITERIA},
     **{f"{name}*": (name, "posterior") for name in CRITERIA},
+    "combined": ("combined", "posterior"),  # ours, so the paper has no figures for it
 }
 
 # %% [markdown]
@@ -77,8 +78,8 @@ def study(example, sigma2, published, published_totals):
     for j, name in enumerate([*names, "correct"]):
         rows[name, "ours"] = [np.nan, *mean[j]]
         rows[name, "se"] = [np.nan, *error[j]]
-        rows[name, "paper"] = [*published, published_totals][j]
-    rows["correct", "gap"] = np.subtract(rows["correct", "ours"], published_totals)
+        rows[name, "paper"] = [*[*published, published_totals][j], np.nan]
+    rows["correct", "gap"] = np.subtract(rows["correct", "ours"], rows["correct", "paper"])
     table = pd.DataFrame(rows, index=["BSGS", *RULES]).T
     print(table.to_string(float_format="{:.1f}".format, na_rep=""))
     print(f"\n{converged.sum()} of {DATA_SETS} fits passed the convergence check.")

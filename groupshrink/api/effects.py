@@ -88,7 +88,8 @@ class Effects:
             ``mean``, ``sd``, ``lower``, ``upper`` and ``prob_positive``. The index says what is
             compared, and its name gives the measure. For a ratio, ``mean`` is the geometric
             mean of the draws, and ``prob_positive`` the probability of exceeding 1. For a
-            selection, ``mean`` is the effect of the sparse estimate.
+            selection, ``mean`` is that of the projection on its columns. The index's name says if
+            the effect is shrunk.
         """
         request = (variable, values, by, kind, alpha, population, at, pairs)
         if times is not None or kind == "restricted_mean":

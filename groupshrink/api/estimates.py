@@ -132,7 +132,10 @@ class Estimates:
         texts = [contrasts] if isinstance(contrasts, str) else contrasts
         named = isinstance(texts, list) and [type(each) for each in texts] == [str] * len(weights)
         labels = texts if named else [f"c{j}" for j in range(len(weights))]
-        return summarise_draws(draws, weights @ self._posterior.mean - constants, alpha, labels)
+        frame = summarise_draws(draws, weights @ self._posterior.mean - constants, alpha, labels)
+        if weights[:, self._posterior.penalized].any():
+            return frame.rename_axis("shrunk (see unpenalized=)")
+        return frame
 
     @property
     def random_sd(self) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from groupshrink.estimates.frames import (
     group_frame,
 )
 from groupshrink.selection.correlated import hidden_signal
+from groupshrink.selection.disagreement import warn_of_evidence_left_out
 from groupshrink.selection.sparse import select
 from groupshrink.storage.fits import write_fit
 from groupshrink.support.messages import counted
@@ -57,10 +58,13 @@ class GroupShrinkResults(Estimates, Effects):
 
         Parameters
         ----------
-        criterion : {"mmlu", "bic", "aic", "aicc", "varexp", "excerr", "fdr"}, optional
-            An information criterion; the rule of variance explained or of excess error; or
-            control of the false discovery rate by the tests of `anova`. The default is
-            ``"mmlu"`` for the Gaussian family, and ``"aicc"`` for the others.
+        criterion : {"combined", "fdr", "mmlu", "bic", "aic", "aicc", "varexp", "excerr"}, optional
+            ``"combined"`` is recommended: it keeps the groups that the tests of `anova` find,
+            and adds any that prediction still needs. ``"fdr"`` keeps only the former, and so
+            controls the false discovery rate. The others are four information criteria, and the
+            rules of variance explained and of excess error. The default is ``"mmlu"`` for the
+            Gaussian family and ``"aicc"`` for the others, with a warning if it leaves out a group
+            whose q-value is at most 0.01.
         df : {"posterior", "yuan-lin"}
             How the information criteria count degrees of freedom.
         level : str, optional
@@ -70,7 +74,7 @@ class GroupShrinkResults(Estimates, Effects):
         size : int, optional
             Ask for this many penalised groups, instead of using a criterion.
         q : float, optional
-            The false discovery rate for ``"fdr"``. The default is 0.1.
+            The false discovery rate for ``"combined"`` and ``"fdr"``. The default is 0.1.
 
         Returns
         -------
@@ -79,6 +83,8 @@ class GroupShrinkResults(Estimates, Effects):
         sparse = select(self._fit, criterion, df, level, size, q)
         if doubt := hidden_signal(sparse):
             warn("empty_selection", doubt)
+        if criterion is None and size is None:
+            warn_of_evidence_left_out(sparse)
         return Selection(sparse, self.model)
 
     @property
@@ -107,7 +113,8 @@ class GroupShrinkResults(Estimates, Effects):
         pandas.DataFrame
             For each group: ``df``, the rank of its columns; ``pvalue``; ``qvalue``, the
             p-value adjusted by Benjamini and Hochberg's method over the level's groups; and
-            ``method``, the name of the test.
+            ``method``, the name of the test. Penalised groups that are copies of each other are
+            tested together, with a warning.
         """
         return anova_frame(self._fit, level, groups)
 
@@ -203,15 +210,15 @@ class GroupShrinkResults(Estimates, Effects):
 
     def plot_dss(self, ax: Any = None) -> "Figure":
         """Plot the fit along the selection path. See `Selection.plot_dss`."""
-        return self.select().plot_dss(ax)
+        return Selection(select(self._fit), self.model).plot_dss(ax)
 
     def plot_path(self, ax: "Axes | None" = None) -> "Figure":
         """Plot how the groups enter the model. See `Selection.plot_path`."""
-        return self.select().plot_path(ax)
+        return Selection(select(self._fit), self.model).plot_path(ax)
 
     def plot_criteria(self, ax: "Axes | None" = None) -> "Figure":
         """Plot the information criteria along the path. See `Selection.plot_criteria`."""
-        return self.select().plot_criteria(ax)
+        return Selection(select(self._fit), self.model).plot_criteria(ax)
 
     def plot_forest(
         self,

@@ -40,10 +40,10 @@ if TYPE_CHECKING:
 class Selection(Effects):
     """A sparse model, as returned by `GroupShrinkResults.select`.
 
-    Its point estimates are the posterior means, each group's shrunk by one factor; under
-    ``"fdr"``, they are projected onto the selected columns. Its
-    intervals come from projecting each posterior draw onto the selected columns, so they are
-    centred on the projection's mean, not on `params`.
+    Its intervals come from projecting each posterior draw onto the selected columns. Its table,
+    effects and plots show the projection of the posterior mean, to which those intervals belong.
+    Under ``"combined"``, ``"fdr"`` and ``size=``, so do `params` and `predict`. Under the other
+    criteria, these two shrink each group further, and may lie outside the intervals.
 
     Attributes
     ----------
@@ -98,7 +98,7 @@ class Selection(Effects):
     def path(self) -> pd.DataFrame:
         """Every candidate, from the empty model to the posterior mean.
 
-        The columns are ``kappa`` (the penalty; for ``"fdr"``, ``qvalue``),
+        The columns are ``kappa`` (the penalty; for ``"combined"`` and ``"fdr"``, ``qvalue``),
         ``groups`` (how many penalised ones), the
         groups that ``enters`` and ``leaves`` at that step, ``df``, each information criterion
         (NaN where it does not apply), ``varexp`` and ``excerr`` with 90% intervals, and
@@ -218,14 +218,14 @@ class Selection(Effects):
         warn_of_hidden_clusters(self._sparse, population)
         check_curve_options(times, given, weights, which)
         if times is not None:
-            linear, used = self._sparse.projection, self._sparse.used
+            linear, used = self._sparse.predictor, self._sparse.used
             return SurvivalPrediction(
                 curve_draws(self._fit, linear, exog, times, given, offset, population, used)
             )
         model = self._model
         rows = read_rows(model, exog, offset, population, self._sparse.used)
         weights = read_weights(model, exog, weights, rows.labels)
-        return Prediction(model.family, self._sparse.projection, rows, weights, which, population)
+        return Prediction(model.family, self._sparse.predictor, rows, weights, which, population)
 
     def summary(
         self,
@@ -288,7 +288,7 @@ class Selection(Effects):
     def plot_criteria(self, ax: "Axes | None" = None) -> "Figure":
         """Plot the four information criteria along the path, each from its own minimum.
 
-        A selection by ``"fdr"`` shows its q-values and their threshold instead.
+        A selection by ``"combined"`` or ``"fdr"`` shows its q-values and their threshold instead.
 
         Parameters
         ----------

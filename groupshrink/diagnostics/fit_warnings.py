@@ -5,7 +5,7 @@ import pandas as pd
 from groupshrink.diagnostics.convergence import check_convergence
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.significance.missing_information import too_few_imputations
-from groupshrink.significance.pvalues import failed_ratios
+from groupshrink.significance.pvalues import copy_warnings, failed_ratios
 from groupshrink.support.notices import Notice
 
 
@@ -18,6 +18,7 @@ def fit_warnings(fit: Fit) -> list[Notice]:
         *fit.warnings,
         *too_few_imputations(fit),
         *failed_ratios(fit, level),
+        *copy_warnings(fit, level),
         *fit.model.warnings,
     ]
     return list(dict.fromkeys(found))

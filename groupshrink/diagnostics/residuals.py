@@ -10,6 +10,7 @@ from groupshrink.design.records import Sample
 from groupshrink.families.cumulative import Grades
 from groupshrink.families.proportional_odds import departures
 from groupshrink.fit.records import Fit
+from groupshrink.fit.variables.summaries import repeated_quantiles
 from groupshrink.support.aliases import Array
 
 _MOST_BINS, _MOST_BARS, _MOST_COLUMNS = 10, 40, 50
@@ -89,7 +90,10 @@ def count_frequencies(fit: Fit, sample: Sample) -> tuple[Array, Array, Array]:
     The first bin also holds all smaller counts, and the last all larger ones.
     """
     family, linear = fit.model.family, fit.posterior.linear.mean(sample.block())
-    lowest, highest = sample.y.min(), np.ceil(np.quantile(sample.y, 0.99))
+    lowest, highest = (
+        sample.y.min(),
+        np.ceil(repeated_quantiles(sample.y, sample.counts, [0.99])[0]),
+    )
     width = max(1, np.ceil((highest - lowest) / _MOST_BARS))
     # The least count stands alone, so that an excess of zeros shows.
     starts = np.append(lowest, np.arange(lowest + 1, max(highest, lowest + 1) + 1, width))

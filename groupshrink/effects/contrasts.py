@@ -24,6 +24,7 @@ from groupshrink.effects.comparisons import (
 )
 from groupshrink.effects.grids import Grid, average_values, read_grid, row_label, with_outcomes
 from groupshrink.effects.measures import Measure, choose_measure
+from groupshrink.effects.shrinkage import shrinkage_remark
 from groupshrink.effects.variables import NoEffectError, Variable, terms_by_variable
 from groupshrink.estimates.frames import summarise_draws
 from groupshrink.families.links import IDENTITY, LOG
@@ -255,4 +256,6 @@ def effect_frame(
     subject = variable.subject if set(texts) <= set(variable.labels) else variable.name
     subjects = [f"{subject}: {texts[b]} vs {texts[a]}" for a, b in compared]
     labels = [row_label(each, cell, remarks) for each in subjects for cell in cells]
-    return frame.set_axis(labels).rename_axis(title + assumed_alike(fit, selected, grid))
+    title += shrinkage_remark(fit, linear, variable, grid.is_divided)
+    title += assumed_alike(fit, selected, grid)
+    return frame.set_axis(labels).rename_axis(title)

@@ -34,6 +34,11 @@ class Grid:
         groups = self.subgroups.labels if self.subgroups else [""]
         return [", ".join(filter(None, [a.label, b])) for a in self.held for b in groups]
 
+    @property
+    def is_divided(self) -> bool:
+        """Whether there are subgroups, or other variables are held."""
+        return bool(self.by or self.held[0].setting)
+
     def divides_by(self, grouping: str) -> bool:
         """Say whether each subgroup lies in one cluster of a grouping factor."""
         return set(grouping.split(":")) <= set(self.by_names)

@@ -16,6 +16,7 @@ from groupshrink.effects.comparisons import (
 )
 from groupshrink.effects.grids import Grid, average_values, read_grid, row_label, with_outcomes
 from groupshrink.effects.measures import outcome_name
+from groupshrink.effects.shrinkage import shrinkage_remark
 from groupshrink.effects.variables import (
     NoEffectError,
     Variable,
@@ -132,6 +133,7 @@ def means_frame(
     draws = draws.reshape(len(draws), -1)
     frame = summarise_draws(draws[1:], draws[0], alpha, labels)
     title = _title(fit, are_rates, population)
+    title += shrinkage_remark(fit, linear, variable, grid.is_divided)
     # Such subgroups differ only in their other variables, whatever their own responses were.
     if absent := [each for each in grid.by_names if not is_modelled(fit, linear, each, population)]:
         title += f"; the model has no effect of {' or '.join(absent)}"

@@ -9,13 +9,14 @@ import pandas as pd
 from groupshrink.families.links import IDENTITY
 from groupshrink.fit.column_sets import read_column_sets
 from groupshrink.fit.records import Fit, remembered
-from groupshrink.selection.criteria import CRITERIA, FDR, INFORMATION
+from groupshrink.selection.criteria import COMBINED, CRITERIA, FDR, INFORMATION
 from groupshrink.selection.degrees import posterior_df
 from groupshrink.selection.projection import variance_shares
 from groupshrink.selection.sparse import Sparse, select
 from groupshrink.significance.methods import why_untestable
 from groupshrink.significance.pvalues import (
     check_testable,
+    copy_warnings,
     group_tests,
     joint_tests,
     ratio_warnings,
@@ -116,9 +117,8 @@ def group_frame(fit: Fit, alpha: float, level: str | None) -> pd.DataFrame:
     check_testable(fit)
     tests = group_tests(fit, default.level)
     table |= {"pvalue": tests.pvalues, "qvalue": tests.qvalues}
-    return pd.DataFrame(
-        {**table, FDR: index.isin(select(fit, FDR, level=level).selected)}, index, copy=True
-    )
+    table |= {name: index.isin(select(fit, name, level=level).selected) for name in (FDR, COMBINED)}
+    return pd.DataFrame(table, index, copy=True)
 
 
 def anova_frame(fit: Fit, level: str | None, groups: Any) -> pd.DataFrame:
@@ -128,6 +128,7 @@ def anova_frame(fit: Fit, level: str | None, groups: Any) -> pd.DataFrame:
         level = fit.model.grouping.level_name(level)
         names = [each.name for each in fit.model.grouping.groups(level, fit.model.layout)]
         tests = group_tests(fit, level)
+        announce(*copy_warnings(fit, level))
     elif level is not None:
         raise ValueError("Pass level= or groups=, not both: groups= names its own groups.")
     else:
@@ -181,7 +182,7 @@ def path_frame(sparse: Sparse) -> pd.DataFrame:
     path = sparse.path
     changes = np.diff((path.d != 0).astype(np.int8), axis=0, prepend=0)
     table = {
-        "qvalue" if sparse.criterion == FDR else "kappa": path.kappa,
+        "kappa" if sparse.q is None else "qvalue": path.kappa,
         "groups": path.counts,
         "enters": [", ".join(sparse.candidates[row > 0]) for row in changes],
         "leaves": [", ".join(sparse.candidates[row < 0]) for row in changes],

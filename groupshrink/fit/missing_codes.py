@@ -35,8 +35,8 @@ def suspected_codes(values: Array) -> list[float]:
     return found
 
 
-def _is_code(values: Array) -> Array:
-    return np.isin(values.clip(-1e30, 1e30).astype(np.float32), _CODES.astype(np.float32))
+def _is_code(values: Array, codes: Array = _CODES) -> Array:
+    return np.isin(values.clip(-1e30, 1e30).astype(np.float32), codes.astype(np.float32))
 
 
 def _measurements(model: Model) -> Iterator[tuple[str, Array]]:
@@ -66,7 +66,7 @@ def warn_of_missing_codes(model: Model) -> None:
     """Warn of each variable that seems to have such a code."""
     for name, values in _measurements(model):
         if codes := suspected_codes(values):
-            is_code = np.isin(values.astype(np.float32), np.array(codes, np.float32))
+            is_code = _is_code(values, np.array(codes))
             others = values[~is_code]
             shown = ", ".join(f"{each:g}" for each in codes)
             warn(

@@ -12,12 +12,14 @@ from groupshrink.diagnostics.convergence import diagnostic_frame, watched_column
 from groupshrink.diagnostics.fit_warnings import cautions
 from groupshrink.estimates.frames import projection_frame
 from groupshrink.fit.records import Fit
+from groupshrink.report.formats.markup import INDENT
 from groupshrink.report.formats.summary_classes import SafeSummary, SummaryTable, number
 from groupshrink.report.plots.checks import plot_residuals, plot_trace
 from groupshrink.report.plots.coefficients import plot_forest, plot_random_effects
 from groupshrink.report.plots.effects import NothingToPlotError, plot_effects
 from groupshrink.report.plots.imputations import plot_imputations
 from groupshrink.report.plots.selection import plot_criteria, plot_dss, plot_path
+from groupshrink.report.prose.findings import findings
 from groupshrink.report.prose.methods import methods
 from groupshrink.report.prose.remarks import coefficient_notes
 from groupshrink.report.shown_columns import without_curves
@@ -49,6 +51,8 @@ th, td { padding: .15em .6em }
 figure { margin: 1.5em 0; break-inside: avoid }
 figcaption { color: #555; font-size: 14px }
 img { max-width: 100% }
+.finding { font-weight: bold; margin-bottom: .3em }
+.detail { margin: .3em 0 .3em 1.5em }
 .warning { background: #fdece3; border-left: 4px solid #D55E00; padding: .6em 1em }
 """
 
@@ -67,6 +71,11 @@ def _paragraph(text: str) -> str:
     return f"<p>{html.escape(text)}</p>"
 
 
+def _finding(line: str) -> str:
+    kind = "detail" if line.startswith(INDENT) else "finding"
+    return f'<p class="{kind}">{html.escape(line.strip())}</p>'
+
+
 def _warning(notice: Notice) -> str:
     return f'<p class="warning">{html.escape(notice.message)}</p>'
 
@@ -79,17 +88,18 @@ def _selection(chosen: Sparse) -> list[str]:
     parts = []
     if chosen.formula:
         parts.append(_paragraph(f"Formula: {chosen.formula}"))
-    notes = [projection_note(_ALPHA, as_ratios), *coefficient_notes(chosen, chosen.used, as_ratios)]
+    notes = [
+        projection_note(chosen, _ALPHA, as_ratios),
+        *coefficient_notes(chosen, chosen.used, as_ratios),
+    ]
     if tables:
         parts.append(SafeSummary(tables, notes).as_html())
     parts.append(
         _figure(plot_dss(chosen, None), "Fit of each sparse model, as groups enter from the top.")
     )
     if chosen.q is not None:
-        return [
-            *parts,
-            _figure(plot_criteria(chosen, None), "Groups left of the line are selected."),
-        ]
+        caption = "Groups left of the line are selected by their tests."
+        return [*parts, _figure(plot_criteria(chosen, None), caption)]
     return [
         *parts,
         _figure(
@@ -154,7 +164,7 @@ def _validation(validation: CrossValidation) -> list[str]:
         _paragraph(
             f"{loss}: the mean loss, so lower is better. se: its standard error over rows. ratio: "
             f"{loss} over that of the posterior mean. groups: the mean number in the model. Each "
-            f"criterion selected afresh in every fold; fdr at q={DEFAULT_FDR:g}."
+            f"criterion selected afresh in every fold; fdr and combined at q={DEFAULT_FDR:g}."
         ),
         SummaryTable(
             [["group", *frequency.columns], *shares], True, "Share of folds that select each group"
@@ -204,7 +214,8 @@ def write_page(
         )
     as_ratios = bool(fit.model.family.ratio_name)
     sections = {
-        "Summary": [results_summary(chosen, _ALPHA, None, None, False, as_ratios).as_html()],
+        "Findings": list(map(_finding, findings(chosen))),
+        "Summary": [results_summary(chosen, _ALPHA, None, None, False, as_ratios, False).as_html()],
         "Effects": [paper_table(chosen, False).as_html(), *_effects(chosen)],
         "Missing data": _missing_data(fit),
         "Selection": _selection(chosen),

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from groupshrink.selection.criteria import FDR
 from groupshrink.selection.sparse import Sparse, select
 from groupshrink.support.messages import listing
 
@@ -53,7 +54,7 @@ def correlated_predictors(selection: Sparse) -> dict[str, list[Correlated]]:
 def hidden_signal(selection: Sparse) -> str:
     """Say so if the tests found nothing, and correlated predictors could explain that."""
     fit = selection.fit
-    if selection.q is None or selection.path.d[selection.step].any():
+    if selection.criterion != FDR or selection.path.d[selection.step].any():
         return ""
     usual = select(fit, level=selection.level)
     names = usual.candidates[usual.path.d[usual.step] != 0]
@@ -63,6 +64,7 @@ def hidden_signal(selection: Sparse) -> str:
     return (
         "'fdr' selects nothing, but that does not show that there is no signal. Each group is "
         "tested beside all the others, so correlated predictors can hide each other. "
-        f"{usual.criterion} keeps {listing(names)}. Test related terms jointly, with "
-        "anova(groups=...), and judge prediction with cross_validate()."
+        f"{usual.criterion} keeps {listing(names)}. select('combined') adds what prediction "
+        "needs. Test related terms jointly, with anova(groups=...), and judge prediction with "
+        "cross_validate()."
     )

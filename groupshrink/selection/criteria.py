@@ -63,9 +63,12 @@ INFORMATION: dict[str, Callable[[Candidates], Array]] = {
     "mmlu": _mmlu,
 }
 HEURISTICS = ("varexp", "excerr")
-#: The rules that choose from the garrotte's path. "fdr" has a path of its own.
+#: The rules that choose from the garrotte's path.
 CRITERIA = (*INFORMATION, *HEURISTICS)
-FDR, DEFAULT_FDR = "fdr", 0.1
+#: The rules that start from the tests. Each has a path of its own.
+FDR, COMBINED = "fdr", "combined"
+RULES = (*CRITERIA, FDR, COMBINED)
+DEFAULT_FDR = 0.1
 
 
 class Band(NamedTuple):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from groupshrink.fit.records import Fit
 from groupshrink.selection.criteria import (
@@ -33,6 +34,7 @@ class Path:
         self.posterior = posterior = fit.posterior.on_residuals
         self.groups, self._total_squares = groups, fit.working.total_squares
         self.sizes = np.array([len(group) for group in groups], dtype=int)
+        self._holds = membership(groups, len(posterior.mean))
         self._root = fit.working.marginal_root[posterior.free_count :]
         # Unpenalised columns use up rows. The paper's criteria do not count the intercept.
         self._rows = max(2, posterior.nobs - posterior.free_count + int(posterior.intercept))
@@ -41,9 +43,32 @@ class Path:
     def counts(self) -> Array:
         return np.count_nonzero(self.d, axis=1)
 
+    def used(self, step: int) -> Array:
+        """Mark a candidate's penalised columns."""
+        return self._holds.T @ (self.d[step] != 0) > 0
+
+    def projected(self, step: int) -> Array:
+        """Return the posterior mean's projection on a candidate's penalised columns."""
+        used, mean = self.used(step), self.posterior.mean
+        missing = self._root @ np.where(used, 0, mean)
+        result = np.where(used, mean, 0)
+        result[used] += pseudo_inverse(self._root[:, used]) @ missing
+        return result
+
     def coefficients(self, step: int) -> Array:
         """Return a candidate's penalised coefficients, on the residual columns."""
-        raise NotImplementedError
+        return self.projected(step)
+
+    def _contributions(self) -> tuple[csr_array, Array, Array]:
+        """Divide the posterior mean among the groups.
+
+        Returns each group's coefficients, its fitted values, and those of the columns in no group.
+        """
+        mean, parts = self.posterior.mean, self._holds.copy()
+        # A column that several groups hold is split equally between them.
+        holders = np.bincount(parts.indices, minlength=len(mean))
+        parts.data = mean[parts.indices] / holders[parts.indices]
+        return parts, (parts @ self._root.T).T, self._root @ np.where(holders == 0, mean, 0)
 
     @cached_property
     def group_df(self) -> Array:
@@ -61,11 +86,14 @@ class Path:
 
     def scores(self, criterion: str, estimator: str) -> Array:
         """Return an information criterion for each candidate."""
-        misfit, posterior = np.sum(self.lost_fit**2, axis=1), self.posterior
+        return self._score(criterion, np.sum(self.lost_fit**2, axis=1), self.df(estimator))
+
+    def _score(self, criterion: str, misfit: Array, df: Array) -> Array:
+        posterior = self.posterior
         return INFORMATION[criterion](
             Candidates(
                 misfit,
-                self.df(estimator),
+                df,
                 self._rows,
                 posterior.sigma2_mean,
                 self._total_squares,
@@ -114,54 +142,10 @@ class GarrottePath(Path):
 
     def __init__(self, fit: Fit, groups: Sequence[Array], signed: bool = False) -> None:
         super().__init__(fit, groups)
-        mean = self.posterior.mean
-        # A column that several groups hold is split equally between them.
-        self._parts = membership(groups, len(mean))
-        holders = np.bincount(self._parts.indices, minlength=len(mean))
-        self._parts.data = mean[self._parts.indices] / holders[self._parts.indices]
-        Z = (self._parts @ self._root.T).T
-        remainder = self._root @ np.where(holders == 0, mean, 0)
+        self._parts, Z, remainder = self._contributions()
         self.kappa, d = garrotte_path(Z, self.sizes, remainder, signed)
         self.d = with_margins(d, groups, fit.posterior)
         self.lost_fit = (1 - self.d) @ Z.T + remainder
 
     def coefficients(self, step: int) -> Array:
         return self._parts.T @ self.d[step]
-
-
-class RankedPath(Path):
-    """The groups in order of their q-values, with the posterior mean projected on them."""
-
-    def __init__(self, fit: Fit, groups: Sequence[Array], qvalues: Array, q: float) -> None:
-        """The path goes a little way beyond the last step whose q-value is at most `q`."""
-        super().__init__(fit, groups)
-        levels = np.unique(qvalues[~np.isnan(qvalues)])
-        self.step = int(np.sum(levels <= q))
-        self.kappa = np.append(-1.0, levels[: self.step + 30])
-        self.d = with_margins((qvalues <= self.kappa[:, None]).astype(float), groups, fit.posterior)
-        self.kappa[0], self._holds = 0, membership(groups, len(fit.posterior.mean))
-
-    def _used(self, step: int) -> Array:
-        return self._holds.T @ self.d[step] > 0
-
-    def coefficients(self, step: int) -> Array:
-        used, mean = self._used(step), self.posterior.mean
-        missing = self._root @ np.where(used, 0, mean)
-        result = np.where(used, mean, 0)
-        result[used] += pseudo_inverse(self._root[:, used]) @ missing
-        return result
-
-    @cached_property
-    def lost_fit(self) -> Array:  # type: ignore[override]
-        gap, result = self._root @ self.posterior.mean, []
-        basis, done = np.empty((len(gap), 0)), np.zeros(len(self.posterior.mean), dtype=bool)
-        for step in range(len(self.d)):
-            used = self._used(step)
-            new = self._root[:, used & ~done] / np.linalg.norm(self._root[:, used & ~done], axis=0)
-            for _ in range(2):  # the second pass removes the first one's rounding error
-                new -= basis @ (basis.T @ new)
-            axes, sizes, _ = np.linalg.svd(new, full_matrices=False)
-            axes, done = axes[:, sizes > 1e-10], used
-            basis, gap = np.hstack([basis, axes]), gap - axes @ (gap @ axes)
-            result.append(gap)
-        return np.array(result)

@@ -20,6 +20,16 @@ from groupshrink.support.aliases import Array
 from groupshrink.support.notices import warn
 
 
+def _kept_refit(fit: Fit, params: Array) -> Refit | None:
+    sparse, kept = params[fit.posterior.penalized], fit.kept.refits if fit.kept else []
+    return next((each for each in kept if np.allclose(each.sparse, sparse, 1e-6, 0)), None)
+
+
+def can_refit(fit: Fit, params: Array) -> bool:
+    """Say whether a fit has what it takes to refit some coefficients: its rows, or the result."""
+    return fit.kept is None or _kept_refit(fit, params) is not None
+
+
 def refit(fit: Fit, params: Array) -> Refit:
     """Return how refitting changes some coefficients, given as by `about_center`."""
     free = ~fit.posterior.penalized
@@ -28,14 +38,13 @@ def refit(fit: Fit, params: Array) -> Refit:
         return unchanged
     if fit.kept is None:
         return _mean_over_imputations(fit, params) if fit.imputed else _from_rows(fit, params)
-    for each in fit.kept.refits:
-        if np.allclose(each.sparse, params[~free], rtol=1e-6, atol=0):
-            return each
+    if found := _kept_refit(fit, params):
+        return found
     warn(
         "approximate_without_rows",
         "This fit was saved without its data, so the intercept and unpenalised terms of this "
-        "selection could be refitted only approximately, and its mean may be off. The selections "
-        "that each criterion makes by default are exact.",
+        "selection could be refitted only approximately, and its mean may be off. Saving keeps "
+        "the exact refit of each criterion's default selection.",
     )
     return unchanged
 

@@ -14,15 +14,18 @@ from groupshrink.fit.kept import Refit
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.formula.encoder import FormulaEncoder
-from groupshrink.selection.criteria import CRITERIA, DEFAULT_FDR, FDR, INFORMATION
+from groupshrink.selection.criteria import COMBINED, CRITERIA, DEFAULT_FDR, FDR, INFORMATION, RULES
 from groupshrink.selection.degrees import ESTIMATORS
-from groupshrink.selection.dss import GarrottePath, Path, RankedPath
+from groupshrink.selection.dss import GarrottePath, Path
 from groupshrink.selection.projection import complete, project
-from groupshrink.selection.refit import full_refit, refit, refitted_effects
+from groupshrink.selection.refit import can_refit, full_refit, refit, refitted_effects
+from groupshrink.selection.tested_paths import CombinedPath, RankedPath
 from groupshrink.significance.pvalues import check_testable, group_tests
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import check_choice, check_count, listing
 from groupshrink.support.notices import warn
+
+_TESTED_PATHS = {FDR: RankedPath, COMBINED: CombinedPath}
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,9 @@ class Sparse:
     df: str
     level: str
     step: int
-    q: float | None = None  #: the false discovery rate, if that chose it
+    q: float | None = None  #: the false discovery rate, if the tests had a say
+    #: Whether the estimate is the posterior mean's projection. The garrotte's is shrunk further.
+    is_projected: bool = False
 
     @cached_property
     def candidates(self) -> Array:
@@ -55,19 +60,28 @@ class Sparse:
     @cached_property
     def used(self) -> Array:
         """For each column, whether it is in the model."""
-        used = ~self.fit.posterior.penalized
-        for number in np.flatnonzero(self.path.d[self.step]).tolist():
-            used[self.path.groups[number]] = True
-        return used
+        return ~self.fit.posterior.penalized | self.path.used(self.step)
+
+    @cached_property
+    def projected(self) -> "Sparse":
+        """The same groups, with the estimate that the intervals belong to."""
+        return self if self.is_projected else replace(self, is_projected=True)
 
     @cached_property
     def completed(self) -> Array:
         """The estimate in the working linear model, on residual columns about their centre."""
-        return complete(self.fit, self.path.coefficients(self.step))
+        estimate = self.path.projected if self.is_projected else self.path.coefficients
+        return complete(self.fit, estimate(self.step))
 
     @cached_property
     def refit(self) -> Refit:
         """What refitting on the response's scale adds to that."""
+        if (
+            self.is_projected
+            and self.criterion in CRITERIA
+            and not can_refit(self.fit, self.completed)
+        ):
+            return replace(self, is_projected=False).refit  # the nearest that the file has
         return refit(self.fit, self.completed)
 
     def _refitted(self, ancillary: Array) -> Array:
@@ -100,7 +114,9 @@ class Sparse:
 
     @cached_property
     def projection(self) -> LinearDraws:
-        """The point estimate, with the posterior draws projected on the selected columns."""
+        """The posterior mean and the draws, projected on the selected columns."""
+        if not self.is_projected:
+            return self.projected.projection
         posterior, used, point = self.fit.posterior, self.used, self.point
         draws, ancillary, random = project(self.fit, used)
         # Refitting moves even the full model's intercept, as an estimate is no average of draws.
@@ -119,6 +135,20 @@ class Sparse:
             slope_draws=draws[:, first:],
             ancillary=self._refitted(ancillary),
             random=[replace(a, mean=b.mean) for a, b in zip(random, point.random, strict=True)],
+        )
+
+    @cached_property
+    def predictor(self) -> LinearDraws:
+        """The projected draws, with the point estimate that predictions use."""
+        point, draws = self.point, self.projection
+        return replace(
+            draws,
+            intercept=point.intercept,
+            slopes=point.slopes[self.used[point.columns]],
+            ancillary=point.ancillary if self.fit.model.family.thresholds else draws.ancillary,
+            random=[
+                replace(a, mean=b.mean) for a, b in zip(draws.random, point.random, strict=True)
+            ],
         )
 
     @cached_property
@@ -164,25 +194,26 @@ def _on_path(
             f"No model on the path has size={size}. The nearest sizes are "
             f"{listing(sorted(nearest))}."
         )
-    return Sparse(fit, groups, path, None, df, level, step)
+    return Sparse(fit, groups, path, None, df, level, step, is_projected=True)
 
 
 def _by_tests(
-    fit: Fit, groups: list[Group], qvalues: Array, df: str, level: str, q: float
+    fit: Fit, groups: list[Group], qvalues: Array, criterion: str, df: str, level: str, q: float
 ) -> Sparse:
     check_testable(fit)
     penalized = np.array([each.penalized for each in groups], dtype=bool)
     columns = [each.columns for each in groups if each.penalized]
-    path = RankedPath(fit, columns, qvalues[penalized], q)
-    return Sparse(fit, groups, path, FDR, df, level, path.step, q)
+    path = _TESTED_PATHS[criterion](fit, columns, qvalues[penalized], q)
+    return Sparse(fit, groups, path, criterion, df, level, path.step, q, is_projected=True)
 
 
 def _check(criterion: str, df: str, q: Any) -> float:
-    check_choice("criterion", criterion, (*CRITERIA, FDR))
+    check_choice("criterion", criterion, RULES)
     check_choice("df", df, ESTIMATORS)
-    if q is not None and criterion != FDR:
+    if q is not None and criterion not in _TESTED_PATHS:
         raise ValueError(
-            "q is the false discovery rate of criterion='fdr'. Write select('fdr', q=...)."
+            "q is the false discovery rate of the criteria 'combined' and 'fdr'. Write "
+            "select('fdr', q=...)."
         )
     if q is not None and not (isinstance(q, numbers.Real) and 0 < float(q) < 1):
         raise ValueError(f"q must lie between 0 and 1, as 0.1 does, not {q!r}.")
@@ -200,9 +231,9 @@ def select(
     """Choose among the groups of a level."""
     criterion = fit.model.family.default_criterion if criterion is None else criterion
     level, rate = fit.model.grouping.level_name(level), _check(criterion, df, q)
-    if criterion == FDR and size is None:
+    if criterion in _TESTED_PATHS and size is None:
         groups = fit.model.grouping.groups(level, fit.model.layout)
-        return _by_tests(fit, groups, group_tests(fit, level).qvalues, df, level, rate)
+        return _by_tests(fit, groups, group_tests(fit, level).qvalues, criterion, df, level, rate)
     return _on_path(fit, *_level_path(fit, level), criterion, df, level, size)
 
 
@@ -212,12 +243,11 @@ def refine(sparse: Sparse, criterion: str | None, size: int | None) -> Sparse:
     inside = np.array([sparse.used[each.columns[0]] for each in every], dtype=bool)
     groups = list(compress(every, inside))
     criterion = criterion or sparse.criterion or fit.model.family.default_criterion
-    rate = _check(criterion, sparse.df, sparse.q if criterion == FDR else None)
-    if criterion == FDR and size is None:
+    rate = _check(criterion, sparse.df, sparse.q if criterion in _TESTED_PATHS else None)
+    if criterion in _TESTED_PATHS and size is None:
         # The q-values count the coefficients left out too, since the same data left them out.
-        return _by_tests(
-            fit, groups, group_tests(fit, "coef").qvalues[inside], sparse.df, "coef", rate
-        )
+        qvalues = group_tests(fit, "coef").qvalues[inside]
+        return _by_tests(fit, groups, qvalues, criterion, sparse.df, "coef", rate)
     path = GarrottePath(fit, [each.columns for each in groups if each.penalized], True)
     return _on_path(fit, groups, path, criterion, sparse.df, "coef", size)
 

@@ -1,6 +1,7 @@
 """The tests of the groups of a level, or of any sets of columns."""
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from groupshrink.fit.kept import ColumnSet, GroupTest
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.significance.averaging import SMALL_PVALUE, averaged_tests
+from groupshrink.significance.copies import copies
 from groupshrink.significance.hypotheses import Hypothesis, hypotheses
 from groupshrink.significance.methods import (
     APPROXIMATELY_POOLED,
@@ -20,7 +22,7 @@ from groupshrink.significance.methods import (
 )
 from groupshrink.significance.rubin import pooled_tests
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import whole_listing
+from groupshrink.support.messages import listing, whole_listing
 from groupshrink.support.notices import Notice, announce, warn, with_code
 from groupshrink.support.resources import one_blas_thread
 
@@ -35,12 +37,16 @@ class Tests(NamedTuple):
     missing_information: Array
 
     @classmethod
-    def gather(cls, tests: Sequence[GroupTest]) -> "Tests":
+    def gather(cls, tests: Sequence[GroupTest], sets: Sequence[Hashable] = ()) -> "Tests":
+        """Tests of equal `sets` count as one in the q-values."""
         pvalues = np.array([each.pvalue for each in tests], dtype=float)
+        firsts: dict[Hashable, int] = {}
+        places = [firsts.setdefault(each, j) for j, each in enumerate(sets or range(len(tests)))]
+        distinct, which = np.unique(np.array(places, dtype=int), return_inverse=True)
         return cls(
             np.array([each.df for each in tests], dtype=int),
             pvalues,
-            benjamini_hochberg(pvalues),
+            benjamini_hochberg(pvalues[distinct])[which],
             [NOT_TESTED if np.isnan(each.pvalue) else each.method for each in tests],
             np.array([each.missing_information for each in tests], dtype=float),
         )
@@ -64,16 +70,80 @@ def level_sets(fit: Fit, level: str) -> tuple[ColumnSet, ...]:
     return column_sets(each.columns for each in fit.model.grouping.groups(level, fit.model.layout))
 
 
+def tested_sets(fit: Fit, level: str) -> tuple[ColumnSet, ...]:
+    """Return the columns of each group of a level, with those of its copies."""
+    sets = list(level_sets(fit, level))
+    for members in copies(fit, level):
+        (together,) = column_sets([np.concatenate([sets[j] for j in members])])
+        for j in members:
+            sets[j] = together
+    return tuple(sets)
+
+
+def _with_copies(fit: Fit, groups: Iterable[Array]) -> tuple[ColumnSet, ...]:
+    level = "term" if fit.model.formula else fit.model.grouping.level_name(None)
+    places = [j for members in copies(fit, level) for j in members]
+    if not places:
+        return column_sets(groups)
+    own, together = level_sets(fit, level), tested_sets(fit, level)
+    return column_sets(
+        np.concatenate([each, *(together[j] for j in places if np.isin(own[j], each).all())])
+        for each in groups
+    )
+
+
+def copy_names(fit: Fit, level: str) -> list[tuple[str, ...]]:
+    """Name the groups of each set that is tested together."""
+    groups = fit.model.grouping.groups(level, fit.model.layout)
+    return [tuple(groups[j].name for j in members) for members in copies(fit, level)]
+
+
+def copy_warnings(fit: Fit, level: str) -> list[Notice]:
+    """Say which groups of a level are tested together."""
+    sets = copy_names(fit, level)
+    if not sets or choose_method(fit) == NOT_TESTED:
+        return []
+    message = (
+        "These groups are copies of each other, or exact combinations, so they are tested together "
+        f"and share one p-value: {listing(map(whole_listing, sets), 12, False, '; ')}. The data "
+        "cannot say which of them has the effect. Leave one out, or make them one group."
+    )
+    return [Notice("tested_together", message, tuple(name for each in sets for name in each))]
+
+
 @remembered
 def group_tests(fit: Fit, level: str) -> Tests:
     """Test each group of a level."""
-    return Tests.gather(set_tests(fit, level_sets(fit, level)))
+    sets = tested_sets(fit, level)
+    return Tests.gather(set_tests(fit, sets), sets)
+
+
+def variable_sets(fit: Fit) -> dict[frozenset[str], ColumnSet]:
+    """Return the columns of the terms that read the same variables, where there are several."""
+    alike = defaultdict(list)
+    for term in fit.model.layout.terms:
+        if len(term.columns):
+            alike[frozenset(term.variables)].append(term.columns)
+    several = {names: np.concatenate(each) for names, each in alike.items() if len(each) > 1}
+    return dict(zip(several, _with_copies(fit, several.values()), strict=True))
+
+
+@remembered
+def variable_pvalues(fit: Fit) -> dict[frozenset[str], float]:
+    """Test all the terms that read the same variables as one, such as a smooth's line and curve."""
+    terms = [term for term in fit.model.layout.terms if len(term.columns)]
+    pairs = zip(terms, group_tests(fit, "term").pvalues.tolist(), strict=True)
+    pvalues = {frozenset(term.variables): pvalue for term, pvalue in pairs}
+    if sets := variable_sets(fit):
+        tests = joint_tests(fit, [np.array(each) for each in sets.values()])
+        pvalues.update(zip(sets, tests.pvalues.tolist(), strict=True))
+    return pvalues
 
 
 def joint_tests(fit: Fit, groups: Sequence[Array]) -> Tests:
     """Test each of some sets of columns as a whole."""
-    sets = column_sets(groups)
-    tests = Tests.gather(set_tests(fit, sets))
+    sets = _with_copies(fit, groups)
+    tests = Tests.gather(set_tests(fit, sets), sets)
     if choose_method(fit, fit.model.has_rows) != choose_method(fit):
         is_new = [each is None for each in fit.known_tests.find(sets)]
         if np.any(tests.pvalues[is_new] < SMALL_PVALUE):
@@ -117,7 +187,7 @@ def _largest_fractions(fit: Fit, groups: Sequence[Array]) -> Array:
     """Give each group the largest fraction of missing information of its columns' terms."""
     by_column = np.zeros(len(fit.posterior.mean))
     for batch, tests in fit.known_tests.batches.items():
-        if batch == level_sets(fit, "term"):
+        if batch == tested_sets(fit, "term"):
             for columns, test in zip(batch, tests, strict=True):
                 by_column[list(columns)] = np.nan_to_num(test.missing_information)
     return np.array([by_column[each].max() for each in groups])

@@ -3,7 +3,6 @@
 docs/saving.md lists all that is kept, and a test holds the file to that list.
 """
 
-from collections import defaultdict
 from dataclasses import replace
 from itertools import product
 
@@ -22,11 +21,15 @@ from groupshrink.fit.row_summaries import (
     people_count,
 )
 from groupshrink.fit.working.model import WorkingModel
-from groupshrink.selection.criteria import CRITERIA, FDR
+from groupshrink.selection.criteria import RULES
 from groupshrink.selection.refit import full_refit
 from groupshrink.selection.sparse import select
 from groupshrink.significance.methods import choose_method
-from groupshrink.significance.pvalues import column_sets, level_sets, set_tests
+from groupshrink.significance.pvalues import (
+    set_tests,
+    tested_sets,
+    variable_sets,
+)
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing
 from groupshrink.support.notices import quietly, warn
@@ -62,9 +65,10 @@ def _summaries(fit: Fit) -> Kept:
     if not fit.model.family.noise:
         refits.append(full_refit(fit))
         with quietly():
-            for criterion, level in product((*CRITERIA, FDR), _levels(fit)):
+            for criterion, level in product(RULES, _levels(fit)):
                 selections.append(select(fit, criterion, level=level))
-        refits += [each.refit for each in selections]
+        every = [e for each in selections for e in (each.refit, each.projected.refit)]
+        refits += {each.sparse.tobytes(): each for each in every}.values()
     if fit.model.family.response is Response.SURVIVAL:
         baseline = find_baseline(fit, fit.posterior.linear)
         distinct = {each.point.slopes.tobytes(): each.point for each in selections}
@@ -92,12 +96,8 @@ def _tests(fit: Fit) -> KnownTests:
     is_plain = type(fit.known_tests) is KnownTests
     if is_plain and (fit.kept or choose_method(fit) == choose_method(fit, with_rows=False)):
         return fit.known_tests
-    alike = defaultdict(list)
-    for term in fit.model.layout.terms:
-        if len(term.columns):
-            alike[frozenset(term.variables)].append(term.columns)
-    batches = [level_sets(fit, level) for level in _levels(fit)]
-    batches.append(column_sets(np.concatenate(each) for each in alike.values() if len(each) > 1))
+    batches = [tested_sets(fit, level) for level in _levels(fit)]
+    batches.append(tuple(variable_sets(fit).values()))
     return KnownTests({each: set_tests(fit, each) for each in batches if each})
 
 

@@ -16,12 +16,12 @@ def plain(value: Any) -> Any:
     return value.item() if isinstance(value, numbers.Number) and hasattr(value, "item") else value
 
 
-def listing(items: Iterable[Any], most: int = 6, quote: bool = True) -> str:
+def listing(items: Iterable[Any], most: int = 6, quote: bool = True, between: str = ", ") -> str:
     """Name the first few items, and count the rest."""
     items = list(items)
     shown = [repr(plain(item)) if quote else str(item) for item in items[:most]]
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(shown) + rest
+    return between.join(shown) + rest
 
 
 def whole_listing(items: Iterable[Any]) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from groupshrink.design.records import Sample
 from groupshrink.effects.comparisons import Comparison
 from groupshrink.effects.grids import Grid
+from groupshrink.effects.shrinkage import shrinkage_remark
 from groupshrink.effects.variables import Variable, row_positions
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
@@ -93,6 +94,7 @@ def adjusted_curves(
     description = describe_cohort(fit, grid, population)
     if is_left_out(grid.variable, linear):
         description += f"; {grid.variable.name} was not selected, so its curves are assumed alike"
+    description += shrinkage_remark(fit, linear, grid.variable, grid.is_divided)
     return AdjustedCurves(grid, chosen, times, estimates, ends, description)
 
 

@@ -11,6 +11,7 @@ from groupshrink.effects.comparisons import QUARTILES, Comparison
 from groupshrink.effects.contrasts import assumed_alike, read_comparison, summarise_changes
 from groupshrink.effects.grids import Grid, row_label
 from groupshrink.effects.means import chosen_values, is_modelled
+from groupshrink.effects.shrinkage import shrinkage_remark
 from groupshrink.effects.variables import NoEffectError, Variable
 from groupshrink.estimates.frames import summarise_draws
 from groupshrink.families.follow_up import first_rows
@@ -145,6 +146,7 @@ def survival_frame(
     labels = _labels(linear, grid, chosen, subjects, _time_labels(times, is_area))
     measure = "restricted mean survival time" if is_area else "survival"
     title = f"adjusted {measure}, {describe_cohort(fit, grid, population)}"
+    title += shrinkage_remark(fit, linear, grid.variable, grid.is_divided)
     outside = [each for each in grid.by_names if each not in strata_variables(fit)]
     if absent := [each for each in outside if not is_modelled(fit, linear, each, population)]:
         title += f"; the model has no effect of {' or '.join(absent)}"
@@ -201,6 +203,7 @@ def survival_effect_frame(
     title = f"{_TITLES[kind]}, {describe_cohort(fit, grid, bool(population))}"
     if pairs:
         title += "; simultaneous intervals for all pairs, at each time and in each cell"
+    title += shrinkage_remark(fit, linear, grid.variable, grid.is_divided)
     if not grid.variable.in_strata:
         title += assumed_alike(fit, grid.variable.within(linear.columns), grid)
     subject, texts = subject_of(grid.variable, chosen), chosen.labels

@@ -12,7 +12,7 @@ from groupshrink.fit.model import Model
 from groupshrink.formula.cluster_labels import Numbering, find_labels
 from groupshrink.imputation.completing import design_with_missing
 from groupshrink.sampler.chains import Run
-from groupshrink.selection.criteria import CRITERIA, FDR
+from groupshrink.selection.criteria import RULES
 from groupshrink.selection.degrees import ESTIMATORS
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import check_choice, check_count, counted
@@ -20,7 +20,7 @@ from groupshrink.support.notices import Notice, collecting, warn
 from groupshrink.support.resources import check_memory, progress_bar, workers
 from groupshrink.validation.folds import Fold, run_fold
 
-_METHODS = ["posterior mean", *CRITERIA, FDR]
+_METHODS = ["posterior mean", *RULES]
 _MOST_PIECES = 20_000
 
 

@@ -19,7 +19,7 @@ from groupshrink.imputation.fitting import fit_imputed
 from groupshrink.imputation.imputing import impute, stacked
 from groupshrink.prediction.expected import Expectation
 from groupshrink.sampler.chains import Run
-from groupshrink.selection.criteria import CRITERIA, FDR
+from groupshrink.selection.criteria import RULES
 from groupshrink.selection.sparse import select
 from groupshrink.support.aliases import Array
 from groupshrink.support.notices import quietly
@@ -129,13 +129,13 @@ def _without_predictors(model: Model, test: Array, problem: str) -> Fold:
     weights = (sample.weights * sample.counts)[~test]
     if family.outcomes:
         totals = np.bincount(y.astype(int), weights, len(family.outcomes)) + 0.5
-        return Fold(problem, np.tile(totals / totals.sum(), (test.sum(), len(CRITERIA) + 2, 1)))
+        return Fold(problem, np.tile(totals / totals.sum(), (test.sum(), len(RULES) + 1, 1)))
     if family.link is IDENTITY:
         intercept = np.average(y - offset, weights=weights)
     elif family.has_intercept:  # half an event keeps it finite
         mean = (weights @ y + 0.5) / (weights.sum() + 1)
         intercept = family.link(mean) - np.log(np.average(np.exp(offset), weights=weights))
-    mean = np.tile(family.link.inverse(intercept + sample.offset[test])[:, None], len(CRITERIA) + 2)
+    mean = np.tile(family.link.inverse(intercept + sample.offset[test])[:, None], len(RULES) + 1)
     return Fold(problem, mean, float(sample.y.std()) if family.noise else 1.0)
 
 
@@ -158,7 +158,7 @@ def run_fold(model: Model, test: Array, df: str, level: str, run: Run, seed: int
         fit = fitting(refit, run._replace(n_jobs=1, progress=False), seed)
     except ValueError as error:
         return _without_predictors(model, test, str(error))
-    selections = [select(fit, criterion, df, level) for criterion in (*CRITERIA, FDR)]
+    selections = [select(fit, criterion, df, level) for criterion in RULES]
     linears = [fit.posterior.linear, *(each.point for each in selections)]
     # Averaged over draws, one uncertain row's hazard can swamp every risk set that holds it.
     plug_in = model.family.is_partial

@@ -1,5 +1,7 @@
 """Each family works with each kind of term, and with all that follows a fit."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -58,7 +60,10 @@ def res(request):
 
 
 def test_selections_find_the_effect_and_keep_the_mean(res):
-    for selection in res.select(), res.select("fdr"), res.select(size=1), res.select().refine():
+    with warnings.catch_warnings(action="ignore", category=gs.InterpretationWarning):
+        usual = res.select()
+    others = res.select("fdr"), res.select("combined"), res.select(size=1), usual.refine()
+    for selection in usual, *others:
         assert "x" in selection.selected_groups
         assert selection.conf_int().loc["x", 0] > 0
         assert (selection.params["noise"] != 0) == ("noise" in selection.selected_groups)

@@ -153,7 +153,7 @@ def test_quantiles_count_repeats(pairs):
     sparse=st.booleans(),
 )
 def test_any_values_and_subgroups_match_predictions(trial_fit, values, by, sparse):
-    res = trial_fit.select() if sparse else trial_fit
+    res = trial_fit.select("combined") if sparse else trial_fit
     expected = [
         predicted_difference(res, TRIAL, "base", values[0], each).groupby(TRIAL[by]).mean()
         for each in values[1:]

@@ -94,7 +94,7 @@ def test_differences_are_not_exponentiated(fitted, method):
 def test_each_group_has_its_test(fitted, family):
     res = fitted(family)
     rows, selected = by_label(res.summary().tables[2]), words(res.select("aic").summary())
-    assert rows["group"][-2:] == ["fdr", "p-value"]
+    assert rows["group"][-3:] == ["fdr", "combined", "p-value"]
     for name, p in res.anova()["pvalue"].items():
         assert rows[name][-1] == ("<0.001" if p < 0.001 else f"{p:.3f}")
         assert (f"{name} ({rows[name][-1]})" in selected) == (
@@ -105,8 +105,7 @@ def test_each_group_has_its_test(fitted, family):
 def test_smooths_random_effects_and_unpenalised_terms(fitted):
     res = fitted("gaussian")
     summary = res.summary()
-    assert "x: straight" in words(res.select(size=1).summary())
-    assert "x: no effect found" in words(res.select(size=0).summary())
+    assert re.search(r"x: (straight|curved) \(p < 0.001\)", words(summary))
     assert "basis" not in summary.as_csv()
     assert "x (straight part)" in by_label(summary.tables[3])
     assert "x" in by_label(res.select(size=1).summary().tables[2])
@@ -145,10 +144,8 @@ def test_only_the_terminal_is_cut_short(many_groups_fit):
         assert len(set(re.findall(r"gene \d+", text))) == 200
         assert len(set(re.findall(r"x\d+", text))) == 2000
     assert str(pickle.loads(pickle.dumps(summary))) == str(summary)
-    path = many_groups_fit.select().path
-    large = many_groups_fit.select(size=path["groups"].max()).summary()
-    assert re.search(r"and \d+ more", words(large))
-    assert not re.search(r"and \d+ more", large.as_csv())
+    assert re.search(r"No clear evidence[^.]*and \d+ more", words(summary))
+    assert not re.search(r"and \d+ more", summary.as_csv())
 
 
 @pytest.mark.parametrize("form", ["as_text", *EXPORTS])

@@ -150,7 +150,7 @@ def test_csv_keeps_labels_as_text(nasty_fit, birth_fit):
         assert not cell.startswith(("=", "+", "@"))
         assert not cell.startswith("-") or float(cell) < 0
     rows = list(csv.reader(io.StringIO(birth_fit.summary().tables[2].as_csv())))
-    assert {len(row) for row in rows} == {14}
+    assert {len(row) for row in rows} == {15}
 
 
 def test_latex_escapes_labels(nasty_fit):

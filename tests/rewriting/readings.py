@@ -153,6 +153,7 @@ def calls(study):
         "plot_path": lambda sel: len(sel.plot_path().axes),
         "plot_criteria": lambda sel: len(sel.plot_criteria().axes),
     }
+    found["select combined"] = lambda res: res.select("combined", q=1e-4).predict(study.new)
     # A clear choice, so that chance does not decide which groups are in.
     return found | {
         f"select {name}": lambda res, call=call: call(res.select(size=1))

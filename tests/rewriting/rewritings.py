@@ -18,12 +18,12 @@ import groupshrink as gs
 REWRITINGS = {}
 
 _ROW_COUNTS = {
-    r"nobs|No\. Observations|With repeats|No\. (Trials|People)|Rows dropped|loo rows": "Rows are counted."
+    r"nobs|No\. (Observations|Trials|People)|With repeats|Rows dropped|loo rows": "Rows count."
 }
 #: The readings that are coefficients, and not effects.
 _COEFFICIENTS = (
-    r"(params|bse|tvalues|pvalues|conf_int|cov_params|draws|summary_frame|summary (coefficients|thresholds)"
-    r"|plot_forest|to_arviz|contrast|exog|refine)\b"
+    r"(params|bse|tvalues|pvalues|conf_int|cov_params|draws|summary_frame"
+    r"|summary (coefficients|thresholds)|plot_forest|to_arviz|contrast|exog|refine)\b"
 )
 _AS_COX_ZPH = {"proportional_hazards .*:": "As in cox.zph, these depend on origins."}
 _KNOTS = {"^(?!table arm . N)": "As in R, knots are at the quantiles of the rows."}
@@ -248,8 +248,8 @@ def saved_and_loaded(study):
 def saved_without_rows(study):
     exceptions = {
         "^refused": "What needs the rows is refused.",
-        "^select (params|summary|predict|get_prediction|tvalues|conf_int)": "As it warns, the intercept "
-        "of a selection that no criterion makes is approximate.",
+        "^select (params|summary|predict|get_prediction|tvalues|pvalues|conf_int|refine"
+        "|combined)": "As it warns, a selection that no criterion makes by default is approximate.",
         "plot_effects": "The plot does not know where the data lie.",
     }
     if "arm *" in study.terms:

@@ -11,7 +11,7 @@ import groupshrink as gs
 def pairs(effect):
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.normal(size=(150, 3)), columns=["a", "b", "c"])
-    data["twin"] = -data.a + 0.02 * rng.normal(size=150)
+    data["twin"] = -data.a + 0.06 * rng.normal(size=150)
     return data.assign(y=rng.normal(effect * data.a))
 
 

@@ -2,6 +2,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from helpers import FIVE_GROUPS, PUBLISHED, model, quick
@@ -34,7 +35,10 @@ def test_path_table_against_the_formulas_on_raw_rows(birth_fit, df):
     for step, row in res.select(df=df).path.iterrows():
         selection = res.select(size=row["groups"])
         assert selection.step == step
-        b, chosen = selection.params, table.loc[selection.selected_groups]
+        # size= gives the projection, and the path scores the garrotte's own estimate.
+        garrotte = replace(selection._sparse, is_projected=False)
+        b = pd.Series(garrotte.params, res.params.index)
+        chosen = table.loc[selection.selected_groups]
         d = np.array(
             [(b / res.params)[b.index.str.startswith(name)].iloc[0] for name in chosen.index]
         )

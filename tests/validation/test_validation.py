@@ -74,7 +74,7 @@ def test_cross_validation_counts_selections(frame, interface):
     assert result.frequency.loc["x"].eq(1).all()
     assert result.frequency.loc["z", "bic"] < 0.5
     assert result.errors.index.tolist() == ["posterior mean", *result.frequency.columns]
-    assert result.predictions.shape == (120, 8)
+    assert result.predictions.shape == (120, 9)
     assert "Share of folds" in repr(result)
 
 

@@ -9,12 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from groupshrink.design.records import INTERCEPT
+from groupshrink.effects.shrinkage import SHRUNK_NOTE
 from groupshrink.estimates.frames import check_exponentiate, coefficient_frame, projection_frame
 from groupshrink.estimates.random_effects import level_index
 from groupshrink.fit.records import Fit
 from groupshrink.report.plots import style
 from groupshrink.report.plots.axes import RowAxis, admit_hidden, describe, guide, may_rescale
-from groupshrink.report.prose.remarks import rule_name
+from groupshrink.report.prose.findings import rule_name
 from groupshrink.report.shown_columns import (
     column_labels,
     indicator_columns,
@@ -63,6 +64,8 @@ def _forest_notes(selection: Sparse, shown: Array, total: int, projected: bool) 
     notes = ["Projected on the selected model."] if projected else []
     if len(shown) < total:
         notes.append(f"{len(shown)} of {total:,} coefficients: selected and largest first.")
+    if selection.fit.posterior.penalized[shown].any():
+        notes.append(SHRUNK_NOTE)
     if interacting(model, present):
         notes.append("Main effects hold where the other variable is zero or at its reference.")
     if any(term.curve and present[term.columns].any() for term in model.layout.terms):

@@ -15,6 +15,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, NullFormatter
 from groupshrink.effects.curves import Panel, compute_panel
 from groupshrink.effects.labels import Labels
 from groupshrink.effects.measures import outcome_name
+from groupshrink.effects.shrinkage import SHRUNK_NOTE
 from groupshrink.effects.variables import terms_by_variable
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
@@ -334,6 +335,12 @@ def plot_effects(
         _draw(each, panel, bool(ratio), inches, own)
         describe(each, y=measure)
     _share_scale(axes, bool(ratio), own)
+    drawn = [
+        term for term in fit.model.layout.terms if any({*term.variables} <= {*e} for e in chosen)
+    ]
+    is_shrunk = any(
+        fit.posterior.penalized[np.intersect1d(t.columns, linear.columns)].any() for t in drawn
+    )
     if own:
         title = "Selected model, with" if sparse else "Posterior means and"
         title += f" {100 * (1 - alpha):g}% credible intervals"
@@ -342,5 +349,9 @@ def plot_effects(
         if partial_residuals:
             pooled = "pooled " if ratio else ""
             title += f"\nGrey points are {pooled}partial residuals"
+        if is_shrunk:
+            title += "\n" + style.wrapped(SHRUNK_NOTE, int(12 * figure.get_figwidth()))
         figure.suptitle(title, **style.TEXT)
+    elif is_shrunk:
+        style.caption(figure, axes[0], SHRUNK_NOTE)
     return figure

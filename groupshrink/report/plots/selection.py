@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from groupshrink.estimates.frames import path_frame
 from groupshrink.report.plots import style
 from groupshrink.report.plots.axes import RowAxis, admit_hidden, describe, may_rescale
-from groupshrink.report.prose.remarks import rule_name
-from groupshrink.selection.criteria import INFORMATION
+from groupshrink.report.prose.findings import rule_name
+from groupshrink.selection.criteria import COMBINED, INFORMATION
 from groupshrink.selection.sparse import Sparse
 
 _LEAST_Q = 1e-4
@@ -104,6 +104,9 @@ def _plot_qvalues(selection: Sparse, q: float, ax: Axes | None) -> Figure:
     (dots,) = panel.plot(qvalues[1:], rows.heights[1:], "o", color=rows.colour, markersize=4)
     describe(panel, x=f"q-value at which it enters (smaller ones are drawn at {least:g})", y=title)
     style.legend_below(figure, panel, [dots, line], ["q-value", f"threshold of {q:g}"])
+    if selection.criterion == COMBINED:
+        note = "Beyond the threshold, groups enter by their gain in fit. The shaded step is chosen."
+        style.caption(figure, panel, note)
     return figure
 
 
@@ -164,7 +167,7 @@ def plot_path(selection: Sparse, ax: Axes | None) -> Figure:
     if selection.q is None:
         _colour_bar(figure, panel, mesh, is_own=ax is None, has_negatives=d.min(initial=0) < 0)
     else:
-        label = "Groups in the model at each step, as q rises"
+        label = "Groups in the model at each step"
     outline = panel.axvspan(
         *edges[selection.step : selection.step + 2],
         fill=False,

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from groupshrink.effects.labels import Labels
+from groupshrink.effects.shrinkage import shrinkage_remark
 from groupshrink.effects.subgroup_analysis import (
     Division,
     Interaction,
@@ -40,7 +41,8 @@ _NOTES = {
     "subgroups respond alike. Add it to the formula to find out.",
     "not selected": "An interaction that was not selected is assumed to be absent; its p-value is "
     "that of the full model.",
-    "shrunk": "Penalised interactions draw their subgroups towards the overall effect.",
+    "shrunk": "Penalised interactions draw their subgroups towards the overall effect; "
+    "unpenalized= exempts them.",
 }
 
 
@@ -186,6 +188,8 @@ def plot_subgroups(
     describe(axes, x=style.wrapped(description[0].upper() + description[1:], 48))
     found = {each.interaction.status for each in analysis.divisions[1:]}
     notes = [note for status, note in _NOTES.items() if status in found]
+    if remark := shrinkage_remark(fit, linear, analysis.variable, is_divided=False):
+        notes.insert(0, f"The estimates are {remark.removeprefix('; ')}.")
     if len(analysis.variable.labels) > 2 and found - {"", "random"}:
         notes.append(
             f"Each p-value is for all the levels of {label(analysis.variable.name)} together."

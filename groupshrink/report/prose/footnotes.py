@@ -10,6 +10,7 @@ from groupshrink.fit.row_summaries import people_count
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.report.formats.markup import wrap
 from groupshrink.report.formats.summary_classes import NARROWEST
+from groupshrink.selection.criteria import COMBINED
 from groupshrink.selection.sparse import Sparse
 from groupshrink.support.messages import counted
 from groupshrink.support.notices import with_code
@@ -90,14 +91,21 @@ def _estimates(fit: Fit, projected: bool) -> str:
     text = f"Estimates are {adjusted} {'the selected' if projected else 'all other'} variables"
     if fit.model.family.ratio_name and fit.model.layout.random:
         text += " and the random effects"
-    return f"{text}, and shrunk if penalised." if fit.posterior.penalized.any() else f"{text}."
+    return (
+        f"{text}, and shrunk if penalised (see unpenalized=)."
+        if fit.posterior.penalized.any()
+        else f"{text}."
+    )
 
 
 def _selection(sparse: Sparse) -> str:
-    rule = "for its size" if sparse.criterion is None else f"by {sparse.criterion}"
     if sparse.q is not None:
         rule = f"at a false discovery rate of {sparse.q:g}"
-    return f"Selected: in the model chosen {rule}; others may have effects too."
+        if sparse.criterion == COMBINED:
+            rule += ", or needed for prediction"
+        return f"Selected: in the model chosen {rule}; others may have effects too."
+    rule = "for its size" if sparse.criterion is None else f"by {sparse.criterion}"
+    return f"Selected: in the model chosen {rule}, not by p-value; others may have effects too."
 
 
 class Footnotes(NamedTuple):
@@ -112,8 +120,6 @@ def footnotes(sparse: Sparse, projected: bool, marked: list[str], columns: list[
     fit = sparse.fit
     needed = ["CrI: credible interval.", *_counts(fit, columns)]
     wanted = [_estimates(fit, projected)] if "selected" in columns else []
-    if wanted and projected and sparse.q is None and fit.posterior.penalized.any():
-        wanted.append("Selection shrinks them again, but not their intervals.")
     if "p" in columns and fit.posterior.penalized.any():
         wanted.append("P-values are computed without the term's shrinkage prior.")
     wanted += _model(fit, columns)

@@ -16,7 +16,7 @@ from groupshrink.fit.row_summaries import event_count, people_count
 from groupshrink.report.prose.footnotes import strata_and_offsets, why_dropped
 from groupshrink.report.prose.imputation import imputation_methods
 from groupshrink.report.prose.sources import SOURCES
-from groupshrink.selection.criteria import HEURISTICS
+from groupshrink.selection.criteria import COMBINED, HEURISTICS
 from groupshrink.selection.sparse import Sparse
 from groupshrink.significance.methods import LIKELIHOOD_RATIO, why_untestable
 from groupshrink.significance.pvalues import group_tests
@@ -179,6 +179,14 @@ def _rule(selection: Sparse) -> str:
         units += f" at the level '{selection.level}'"
     if len(selection.groups) < len(model.grouping.groups(selection.level, model.layout)):
         units += " within an earlier selection of groups"
+    if selection.criterion == COMBINED:
+        return (
+            f"{units} were selected from these p-values at a false discovery rate of "
+            f"{selection.q:g} (Benjamini and Hochberg, 1995). Others were then added by forward "
+            "selection, as far as the minimum message length criterion (Xu et al., 2017) "
+            "preferred; that step has no error rate. The posterior mean was projected on the "
+            "result."
+        )
     if selection.q is not None:
         return (
             f"{units} were selected from these p-values at a false discovery rate of "
@@ -224,8 +232,8 @@ def _selection(selection: Sparse) -> list[str]:
             sentences.append(
                 "An interaction or curve was selected only with its lower-order terms."
             )
-        if smooth_shapes(selection):
-            sentences.append(SHAPE_NOTE)
+    if smooth_shapes(fit):
+        sentences.append(SHAPE_NOTE)
     if selection.groups and not fit.model.is_normal:
         sentences += _working_model(fit)
     return sentences

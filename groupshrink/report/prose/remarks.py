@@ -1,4 +1,4 @@
-"""The sentences of a summary: what was selected, and what a reader must know to read it."""
+"""The notes of a summary: what a reader must know to read it."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,36 +8,26 @@ import numpy as np
 from groupshrink.diagnostics.convergence import check_convergence, scalar_draws, vanishing_noise
 from groupshrink.diagnostics.fit_warnings import fit_warnings
 from groupshrink.effects.measures import table_kind
+from groupshrink.effects.shrinkage import SHRUNK_NOTE
 from groupshrink.effects.smooth_verdicts import SHAPE_NOTE, smooth_shapes
 from groupshrink.families.links import IDENTITY
 from groupshrink.families.parameters import Parameter
 from groupshrink.families.responses import Response
 from groupshrink.fit.records import Fit
-from groupshrink.report.formats.markup import INDENT
-from groupshrink.report.formats.summary_classes import Abridged, number, p_value
+from groupshrink.report.formats.summary_classes import Abridged, number
 from groupshrink.report.prose.imputation import ASSUMPTION, what_was_imputed
 from groupshrink.report.shown_columns import interacting
-from groupshrink.selection.correlated import Correlated, correlated_predictors, hidden_signal
 from groupshrink.selection.sparse import Sparse
-from groupshrink.significance.methods import why_untestable
-from groupshrink.significance.pvalues import group_tests
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import counted, listing, shortened
+from groupshrink.support.messages import counted, shortened
 from groupshrink.support.numerics import tails
 
-_CLOSE_CALL = 1.0
-_LONGEST_FORMULA = 300
 _EXTREME_LOG_RATIO = 15
 
 TEST_NOTE = (
     "p-value: tests the whole group for no effect, while the others keep their prior; see anova(). "
     "It is not the attribute pvalues, which holds posterior tail probabilities."
 )
-
-
-def _listed(before: str, names: Sequence[str], most: int, after: str = "") -> str:
-    """Name them all, but only the first few in a terminal."""
-    return Abridged(before + ", ".join(names) + after, before + listing(names, most, False) + after)
 
 
 def stored(message: str) -> str:
@@ -48,84 +38,6 @@ def stored(message: str) -> str:
 def _named(names: Sequence[str], noun: str) -> str:
     """Name a few things, or count many."""
     return ", ".join(names) if len(names) <= 12 else counted(len(names), noun)
-
-
-def rule_name(selection: Sparse) -> str:
-    """Name the criterion, with any rate of false discoveries."""
-    rule = selection.criterion or "size"
-    return rule if selection.q is None else f"{rule} at q={selection.q:g}"
-
-
-def verdict(selection: Sparse) -> list[str]:
-    """Say in plain words what was selected, and how close the call was."""
-    kept = [each.name for each in selection.groups if not each.penalized]
-    chosen = list(selection.candidates[selection.path.d[selection.step] != 0])
-    total, noun = len(selection.candidates), "coefficient" if selection.level == "coef" else "group"
-    rule = rule_name(selection)
-    if selection.criterion and selection.df != "posterior":
-        rule += f" with {selection.df} df"
-    if selection.level not in ("term", "coef", "group"):
-        rule += f" at level {selection.level}"
-    if not total:
-        lines = ["Nothing is penalised, so there is nothing to select."]
-    elif chosen:
-        lines = [f"Selected by {rule}: {len(chosen):,} of {counted(total, noun)}."]
-        lines.append(_listed(INDENT, chosen, 25))
-    else:
-        reason = "None earns its place." if selection.q is None else "None passes its own test."
-        lines = [f"Selected by {rule}: none of {counted(total, noun)}. {reason}"]
-        lines += filter(None, [hidden_signal(selection)])
-    if kept:
-        lines.append(_listed("Always kept, as unpenalised: ", kept, 12, "."))
-    if selection.runner_up:
-        lines.append(Abridged(*(_runner_up(selection, most) for most in (total, 4))))
-    if found := correlated_predictors(selection):
-        lines.append(Abridged(_correlated(found, len(found), 10), _correlated(found, 4, 3)))
-    shapes = [f"{name}: {shape.words}" for name, shape in smooth_shapes(selection).items()]
-    if shapes:
-        lines += ["Shape of each smooth:", *(INDENT + each for each in shapes)]
-    return lines
-
-
-def _correlated(found: dict[str, list[Correlated]], most_columns: int, most_each: int) -> str:
-    parts = []
-    for name, own in list(found.items())[:most_columns]:
-        names = [f"{each.name} ({each.correlation:.2f})" for each in own]
-        parts.append(f"for {name}, {listing(names, most_each, False)}")
-    if len(found) > most_columns:
-        parts.append(f"and others for {len(found) - most_columns} more")
-    return (
-        f"Correlated predictors were left out, with these correlations: {'; '.join(parts)}. Each "
-        "can hide the other from its own test; anova(groups=...) tests them jointly."
-    )
-
-
-def _runner_up(selection: Sparse, most: int) -> str:
-    ours, (theirs, margin) = selection.selected, selection.runner_up or ([], 0.0)
-    changes = {
-        "adds": [name for name in theirs if name not in ours],
-        "drops": [name for name in ours if name not in theirs],
-    }
-    change = " and ".join(
-        f"{verb} {listing(names, most, False)}" for verb, names in changes.items() if names
-    )
-    close = ", a close call" if margin < _CLOSE_CALL else ""
-    return f"The runner-up {change}, and is {margin:.2f} behind{close}."
-
-
-def selection_details(selection: Sparse) -> list[str]:
-    """Give the formula of a sparse model, and the p-value of each of its groups."""
-    fit, formula, chosen = selection.fit, selection.formula, set(selection.selected)
-    lines: list[str] = []
-    if formula:
-        line = f"Formula: {formula}"
-        lines.append(Abridged(line, line if len(formula) < _LONGEST_FORMULA else None))
-    if chosen and not why_untestable(fit):
-        groups = fit.model.grouping.groups(selection.level, fit.model.layout)
-        pairs = zip(groups, group_tests(fit, selection.level).pvalues, strict=True)
-        tests = [f"{group.name} ({p_value(p)})" for group, p in pairs if group.name in chosen]
-        lines += ["The p-value of each group, with all groups in:", _listed(INDENT, tests, 25)]
-    return lines
 
 
 def data_notes(fit: Fit) -> list[str]:
@@ -175,7 +87,9 @@ def coefficient_notes(selection: Sparse, shown: Array, exponentiate: bool) -> li
         )
         if exponentiate:
             notes[-1] += f" An interaction's own row is a ratio of {ratio}s."
-    if smooth_shapes(selection):
+    if (model.grouping.penalized & shown).any():
+        notes.append(SHRUNK_NOTE)
+    if smooth_shapes(selection.fit):
         notes.append(
             f"{SHAPE_NOTE} A smooth's row gives the slope of its straight part alone; "
             "plot_effects() draws the curve."

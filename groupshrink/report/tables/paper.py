@@ -23,9 +23,11 @@ from groupshrink.report.formats.summary_classes import (
 )
 from groupshrink.report.prose.footnotes import Footnotes, footnotes
 from groupshrink.report.tables.variance_components import variance_tables
+from groupshrink.selection.criteria import DEFAULT_FDR
+from groupshrink.selection.disagreement import found_but_left_out
 from groupshrink.selection.sparse import Sparse
 from groupshrink.significance.methods import why_untestable
-from groupshrink.significance.pvalues import group_tests, joint_tests
+from groupshrink.significance.pvalues import copy_names, group_tests, variable_pvalues
 from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import tails
 
@@ -36,14 +38,13 @@ _ABBREVIATIONS = {"reference": "ref.", "unpenalised": "unpen.", "Person-time": "
 class _PaperRows:
     """Writes the rows of one table, and gathers their footnotes."""
 
-    def __init__(
-        self, sparse: Sparse, columns: Array, label: Labels, sets: list[list[Term]]
-    ) -> None:
+    def __init__(self, sparse: Sparse, columns: Array, label: Labels, alpha: float) -> None:
         self._columns = columns  # of the model whose estimates are shown
         self._sparse, self._fit, self._label = sparse, sparse.fit, label
-        self._ratio, self._shapes = sparse.fit.model.family.ratio_name, smooth_shapes(sparse)
+        self._ratio, self._shapes = sparse.fit.model.family.ratio_name, smooth_shapes(sparse.fit)
         self._pvalues = self._tested("term")
-        self._joint_pvalues = self._tested_jointly([each for each in sets if len(each) > 1])
+        self._joint_pvalues = {} if why_untestable(self._fit) else variable_pvalues(self._fit)
+        self._alpha, self._missed = alpha, set(found_but_left_out(sparse))
         self.marks: dict[str, str] = {}  #: of each footnote, and of each problem
         self.problems: list[str] = []
 
@@ -53,13 +54,6 @@ class _PaperRows:
             return {}
         names = (each.name for each in model.grouping.groups(level, model.layout))
         return dict(zip(names, group_tests(self._fit, level).pvalues, strict=True))
-
-    def _tested_jointly(self, sets: list[list[Term]]) -> dict[str, float]:
-        """Return the p-value of each set of terms, by the name of its first."""
-        if not sets or why_untestable(self._fit):
-            return {}
-        pvalues = joint_tests(self._fit, list(map(_columns, sets))).pvalues
-        return {terms[0].name: pvalue for terms, pvalue in zip(sets, pvalues, strict=True)}
 
     def _mark(self, text: str) -> str:
         turns, letter = divmod(len(self.marks), 26)
@@ -82,15 +76,57 @@ class _PaperRows:
         return {"p": "" if pvalue is None else p_value(pvalue), "selected": selected}
 
     def _term(self, term: Term) -> Row:
-        return self._verdict(term.columns, self._pvalues.get(term.name))
+        return self._explained(self._verdict(term.columns, self._pvalues.get(term.name)), term.name)
+
+    def _explained(self, cells: Row, name: str) -> Row:
+        """Mark a group that its test finds, and that the selection leaves out."""
+        if name in self._missed and cells["selected"] == "no":
+            note = f'Left out, though its q-value is under {DEFAULT_FDR:g}; see select("combined").'
+            return cells | {"mark": self._mark(note)}
+        return cells
+
+    def _excludes_no_effect(self, estimates: Array) -> bool:
+        """Judge an interval as a reader does, by its printed ends."""
+        if not (cells := self._cells(estimates)):
+            return False
+        lower, upper = map(float, cells["interval"].strip("()").split(", "))
+        return not lower <= (1 if self._ratio else 0) <= upper
+
+    def _covers_zero(self, entry: Entry) -> str:
+        """Mark a row in which a small p-value stands beside intervals that cover no effect."""
+        if entry.estimates is None or not entry.estimates.any() or not entry.terms:
+            return ""
+        pvalue = self._pvalues.get(entry.terms[0].name, 1.0)
+        if len(entry.terms) > 1:
+            pvalue = self._joint_pvalues.get(frozenset(entry.terms[0].variables), 1.0)
+        if not pvalue < self._alpha or any(map(self._excludes_no_effect, entry.estimates)):
+            return ""
+        columns = _columns(entry.terms)
+        if any(entry.terms[0].name in names for names in copy_names(self._fit, "term")):
+            reason = "the test is of this term and its copies together"
+        elif len(columns) > len(entry.estimates):
+            reason = "the test is of the whole curve, and the estimate of two values on it"
+        elif self._fit.posterior.penalized[columns].any():
+            reason = "the estimate is shrunk, and the test is not"
+            if len(columns) > 1:
+                reason = "the estimates are shrunk, and the test is of all levels, unshrunk"
+        elif len(columns) > 1:
+            reason = "the test is of all levels together"
+        else:
+            reason = "they are found by different methods, and the evidence is borderline"
+        return self._mark(f"The p-value is small though the interval covers no effect: {reason}.")
 
     def _together(self, terms: list[Term]) -> Row:
         """Test some terms as one. A smooth counts as selected if its line is."""
         if len(terms) < 2:
             return self._term(terms[0]) if terms else {}
-        cells = self._verdict(_columns(terms), self._joint_pvalues.get(terms[0].name))
+        cells = self._verdict(
+            _columns(terms), self._joint_pvalues.get(frozenset(terms[0].variables))
+        )
         if cells["selected"] == "in part" and _is_smooth(terms):
             cells["selected"] = "yes"
+        for term in terms:
+            cells = self._explained(cells, term.name)
         return cells
 
     def _cells(self, estimates: Array) -> Row:
@@ -147,9 +183,11 @@ class _PaperRows:
 
     def _parts(self, entry: Entry) -> Iterator[Row]:
         """Give the shape of a smooth, and a row to each of a variable's other several terms."""
-        shapes = {k: v.words for k, v in self._shapes.items() if v.variables == (entry.name,)}
-        for name, words in shapes.items():
-            subject = "shape" if name == entry.name else f"shape in {name}"
+        shapes = {k: v for k, v in self._shapes.items() if v.variables == (entry.name,)}
+        for name, shape in shapes.items():
+            subject, words = "shape" if name == entry.name else f"shape in {name}", shape.words
+            if words.startswith("curved") and not self._sparse.used[_columns(shape.curves)].any():
+                words += "; the curve was not selected"
             yield {"label": f"{INDENT}{subject}: {words}"}
         for term in entry.terms:
             if len(entry.terms) == 1 or term.curve or term.name in shapes:
@@ -165,9 +203,10 @@ class _PaperRows:
         variable, lone = entry.variable, entry.terms if len(entry.terms) == 1 else []
         subject = variable.subject if variable else None
         label = self._label(entry.name, *(term.name for term in lone), default=subject)
-        verdict, marks = self._together(entry.terms), self._marks(entry)
+        marks = self._marks(entry) + self._covers_zero(entry)
+        verdict = self._together(entry.terms)
         if variable is None and not entry.problem:
-            yield from self._coefficients(entry, label, verdict)
+            yield from self._coefficients(entry, label, marks, verdict)
         elif variable is None or variable.labels:
             yield {"label": label + marks, **verdict}
             yield from self._levels(entry, variable) if variable else ()
@@ -194,12 +233,12 @@ class _PaperRows:
                 text = "missing" if name == entry.name else f"missing {self._label(name)}"
                 yield {"label": INDENT + text, "count": f"{counts[name]:,}"}
 
-    def _coefficients(self, entry: Entry, label: str, verdict: Row) -> Iterator[Row]:
+    def _coefficients(self, entry: Entry, label: str, marks: str, verdict: Row) -> Iterator[Row]:
         (term,), names = entry.terms, self._fit.model.layout.labels
         if len(term.columns) == 1 and not term.discrete:
-            yield {"label": f"{label}, per unit", **self._estimate(entry, 0), **verdict}
+            yield {"label": f"{label}, per unit{marks}", **self._estimate(entry, 0), **verdict}
             return
-        yield {"label": label + self._mark("Coefficients."), **verdict}
+        yield {"label": label + marks + self._mark("Coefficients."), **verdict}
         if term.reference:
             yield {"label": INDENT + term.reference, "estimate": "reference"}
         for place, column in enumerate(term.columns):
@@ -232,6 +271,7 @@ class _PaperRows:
                 cells = self._verdict(group.columns, pvalues.get(group.name))
                 if group.penalized:  # an overlapping group may have brought in its columns
                     cells["selected"] = "yes" if group.name in self._sparse.selected else "no"
+                cells = self._explained(cells, group.name)
                 yield {"label": INDENT + self._label(group.name), **cells}
 
 
@@ -319,10 +359,12 @@ def paper_table(
     linear = sparse.projection if projected else fit.posterior.linear
     entries = list(table_entries(fit, linear, bounds))
     interactions = _interaction_sets(layout.terms, entries)
-    writer = _PaperRows(sparse, linear.columns, label, [*(e.terms for e in entries), *interactions])
+    writer = _PaperRows(sparse, linear.columns, label, alpha)
     rows = [row for entry in entries for row in writer.entry(entry)]
     rows += writer.interactions(interactions)
     rows += writer.groups()
+    for row in rows:
+        row["label"] += row.pop("mark", "")
 
     interval = f"{100 * (1 - alpha):g}% CrI"
     header = {"label": "Variable", "count": "N", "events": "Events", "time": "Person-time"}

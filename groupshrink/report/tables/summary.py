@@ -29,8 +29,9 @@ from groupshrink.report.formats.summary_classes import (
     p_value,
 )
 from groupshrink.report.prose import remarks
+from groupshrink.report.prose.findings import findings, selection_details, verdict
 from groupshrink.report.shown_columns import column_labels, most_important, sections, without_curves
-from groupshrink.selection.criteria import CRITERIA, DEFAULT_FDR, FDR
+from groupshrink.selection.criteria import COMBINED, CRITERIA, DEFAULT_FDR, FDR, RULES
 from groupshrink.selection.sparse import Sparse
 from groupshrink.significance.methods import why_untestable
 from groupshrink.support.messages import counted
@@ -100,10 +101,10 @@ def _header(fit: Fit, yname: str | None, title: str) -> SummaryTable:
     return SummaryTable(cells, title=title, left=(0, 2))
 
 
-def _opening(fit: Fit, verdict: list[str], yname: str | None, title: str) -> list[SummaryTable]:
+def _opening(fit: Fit, answer: list[str], yname: str | None, title: str) -> list[SummaryTable]:
     """Warnings go in a table, where add_extra_txt() cannot replace them."""
     lines = [remarks.stored(f"WARNING: {each.message}") for each in cautions(fit)]
-    lines += remarks.data_notes(fit) + verdict
+    lines += answer + remarks.data_notes(fit)
     return [_header(fit, yname, title), SummaryTable([[line] for line in lines])]
 
 
@@ -111,10 +112,11 @@ def _groups(
     selection: Sparse, table: pd.DataFrame, alpha: float, whole: bool
 ) -> list[SummaryTable]:
     table = table.assign(selected=table.index.isin(selection.selected))
-    order = table.sort_values(["unpenalized", "selected", "share"], ascending=False).index
+    keys = [key for key in ("unpenalized", COMBINED, "selected", "share") if key in table]
+    order = table.sort_values(keys, ascending=False).index
     hidden = table.index.isin(order[_rows_to_show(len(table), _GROUP_ROWS) :])
     heads = ["group", "size", "df", "share", *_interval_heads(alpha)]
-    rows = [[*heads, *CRITERIA, FDR, "p-value"] if FDR in table else [*heads, *CRITERIA]]
+    rows = [[*heads, *RULES, "p-value"] if FDR in table else [*heads, *CRITERIA]]
     shown = np.ones(len(table), dtype=bool) if whole else ~hidden
     records = table[shown].to_dict("records")
     for name, row, hide in zip(table.index[shown], records, hidden[shown], strict=True):
@@ -131,7 +133,7 @@ def _groups(
 
 def _group_cells(row: dict[Any, Any]) -> list[str]:
     cells = [str(row["size"]), f"{row['df']:.2f}", *(f"{row[share]:.1%}" for share in _SHARES)]
-    rules = [each for each in (*CRITERIA, FDR) if each in row]
+    rules = [each for each in RULES if each in row]
     if row["unpenalized"]:
         cells += ["kept" for _ in rules]
     else:
@@ -141,16 +143,23 @@ def _group_cells(row: dict[Any, Any]) -> list[str]:
     return cells
 
 
-def _group_notes(selection: Sparse) -> list[str]:
+def _group_notes(selection: Sparse, table: pd.DataFrame) -> list[str]:
     fit = selection.fit
     scale = fit.model.family.linear_name
     variance = f"variance, linearised on the scale of the {scale}" if scale else "variance"
     notes = [f"df: effective degrees of freedom. share: of the response's {variance}."]
+    if (table["share_upper"] > 1).any():
+        notes[0] += (
+            " A share can exceed 100%, as correlated groups with opposite effects partly cancel."
+        )
     if any(not group.penalized for group in selection.groups):
         notes[0] += " kept: unpenalised, so in every model whatever the data say."
     if selection.df != "posterior":
         notes[0] += " The columns of the criteria use posterior df."
-    tests = f"{remarks.TEST_NOTE} fdr: selected by these at q={DEFAULT_FDR:g}."
+    tests = (
+        f"{remarks.TEST_NOTE} fdr: selected by these at q={DEFAULT_FDR:g}. combined: those, and "
+        "any that prediction needs."
+    )
     return notes if why_untestable(fit) else [*notes, tests]
 
 
@@ -248,12 +257,13 @@ def results_summary(
     title: str | None,
     slim: bool,
     exponentiate: bool,
+    with_findings: bool = True,
 ) -> SafeSummary:
     """Summarise a fit, beside one selection from it."""
     fit = selection.fit
     check_exponentiate(fit, exponentiate)
     title = title or "Grouped Shrinkage Regression Results"
-    opening = _opening(fit, remarks.verdict(selection), yname, title)
+    opening = _opening(fit, findings(selection) if with_findings else [], yname, title)
     groups = pd.DataFrame() if slim else group_frame(fit, alpha, selection.level)
     coefficients, random = coefficient_frame(selection, alpha), _random_effects(fit, alpha)
 
@@ -266,7 +276,7 @@ def results_summary(
             *random,
         ]
 
-    notes = _group_notes(selection) if len(groups) else []
+    notes = _group_notes(selection, groups) if len(groups) else []
     if not slim:
         notes.append(
             f"{_columns_note(alpha, exponentiate)} describe the posterior with all groups in. "
@@ -277,12 +287,15 @@ def results_summary(
     return SafeSummary(tables(whole=False), notes + remarks.model_notes(fit, alpha), tables)
 
 
-def projection_note(alpha: float, exponentiate: bool) -> str:
+def projection_note(selection: Sparse, alpha: float, exponentiate: bool) -> str:
     """Explain the columns of a sparse model's coefficients."""
-    return (
+    note = (
         f"{_columns_note(alpha, exponentiate)} come from projecting each posterior draw onto these "
         "columns. sparse: the estimate that predict() uses."
     )
+    if selection.is_projected or not selection.path.d[selection.step].any():
+        return note
+    return f"{note} It is shrunk further, so the intervals are not its own."
 
 
 def selection_summary(
@@ -291,13 +304,13 @@ def selection_summary(
     """Summarise a sparse model."""
     fit = selection.fit
     check_exponentiate(fit, exponentiate)
-    verdict = remarks.verdict(selection) + remarks.selection_details(selection)
-    tables = _opening(fit, verdict, yname, title or "Selected Model")
+    lines = verdict(selection) + selection_details(selection)
+    tables = _opening(fit, lines, yname, title or "Selected Model")
     tables += coefficient_table(selection, projection_frame(selection, alpha), alpha, exponentiate)
     tables += _random_effects(fit, alpha)
     whole = "and the random effects describe" if fit.model.layout.random else "describes"
     notes = [
-        projection_note(alpha, exponentiate),
+        projection_note(selection, alpha, exponentiate),
         f"The header {whole} the fit with all groups in.",
     ]
     if selection.selected and not why_untestable(fit):

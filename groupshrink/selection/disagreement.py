@@ -1,0 +1,36 @@
+"""Finds the groups that the tests find, and that a selection leaves out all the same."""
+
+from groupshrink.selection.criteria import DEFAULT_FDR
+from groupshrink.selection.sparse import Sparse
+from groupshrink.significance.methods import why_untestable
+from groupshrink.significance.pvalues import copy_names, group_tests
+from groupshrink.support.messages import whole_listing
+from groupshrink.support.notices import warn
+
+_DECISIVE = 0.01
+
+
+def found_but_left_out(selection: Sparse, q: float = DEFAULT_FDR) -> list[str]:
+    """Name those whose q-value is at most `q`. A selected copy stands for the others."""
+    fit, level = selection.fit, selection.level
+    if why_untestable(fit) or len(selection.selected) == len(selection.groups):
+        return []
+    outside = {each.name for each in selection.groups} - set(selection.selected)
+    for names in copy_names(fit, level):
+        if not outside.issuperset(names):
+            outside -= set(names)
+    groups = fit.model.grouping.groups(level, fit.model.layout)
+    pairs = zip(groups, group_tests(fit, level).qvalues, strict=True)
+    return [group.name for group, qvalue in pairs if qvalue <= q and group.name in outside]
+
+
+def warn_of_evidence_left_out(selection: Sparse) -> None:
+    """Warn if the default criterion leaves out a group with strong evidence of an effect."""
+    if names := found_but_left_out(selection, _DECISIVE):
+        warn(
+            "evidence_left_out",
+            f"The default criterion, {selection.criterion}, leaves out {whole_listing(names)}, "
+            f"despite strong evidence of an effect (q <= {_DECISIVE:g}). It seeks a small model, "
+            "and does not use the tests. select('combined') keeps what the tests find.",
+            names,
+        )
