@@ -4,6 +4,7 @@ python benchmarks/missing_data.py [--sets 100] [family or "bias" or "cost" ...]
 """
 
 import argparse
+import re
 import time
 import tracemalloc
 import warnings
@@ -12,16 +13,16 @@ import designs
 import numpy as np
 import pandas as pd
 import problems
+from imputation_designs import STUDIES, with_missing
 from joblib import Parallel, delayed
 from measures import cells
-from scipy import special, stats
 
 import groupshrink as gs
 
 RUN = {"draws": 100, "warmup": 100, "chains": 2, "n_jobs": 1}
 IMPUTATIONS = 10
 #: For each design: its family, its rows, and the standard deviation that an active group adds.
-STUDIES = {
+GROUPED = {
     "gaussian": ("gaussian", 300, 0.25),
     "binomial": ("binomial", 300, 0.6),
     "cox": ("cox", 300, 0.35),
@@ -29,16 +30,9 @@ STUDIES = {
 }
 
 
-def design_with_missing(rng, data, names, share, severity):
-    """Lose a share of each variable, more often where the response is high."""
-    chances = special.expit(special.logit(share) + stats.zscore(stats.rankdata(severity)))
-    chances *= share / chances.mean()
-    return data.assign(**{n: data[n].mask(rng.random(len(data)) < chances) for n in names})
-
-
 def study(rng, name):
     """Eight groups of three variables, of which three matter. Clusters have ten rows."""
-    family, rows, strength = STUDIES[name]
+    family, rows, strength = GROUPED[name]
     X, labels = problems.grouped_design(rng, rows, [3] * 8)
     site, formula = np.arange(rows) // 10, "y ~ "
     if name == "clusters":  # the first variable of each group varies only between clusters
@@ -62,14 +56,10 @@ def rates(name, pattern, seed):
     formula, data, options, truth = study(rng, name)
     groups = options["groups"]
     if pattern == "8% of all cells":
-        data = design_with_missing(
-            rng, data, [n for each in groups.values() for n in each], 0.08, data.y
-        )
+        data = with_missing(rng, data, [n for each in groups.values() for n in each], 0.08, data.y)
     elif pattern == "45% in four groups":  # three that have no effect, and one that has
         chosen = [*sorted(groups.keys() - truth)[:3], min(truth)]
-        data = design_with_missing(
-            rng, data, [n for each in chosen for n in groups[each]], 0.45, data.y
-        )
+        data = with_missing(rng, data, [n for each in chosen for n in groups[each]], 0.45, data.y)
     model = gs.GroupShrink.from_formula(
         formula, data, missing="impute", imputations=IMPUTATIONS, **options
     )
@@ -84,29 +74,18 @@ def rates(name, pattern, seed):
     ]
 
 
-#: A formula, the term that is measured, and the rest of the mean. That term's coefficient is 0.4.
-SHAPES = {
-    "A slope": ("x", "x", lambda d: 0.4 * d.x),
-    "With a complete factor": ("x * arm", "x:arm", lambda d: 0.4 * d.x * (1 + d.arm)),
-    "With a complete number": ("x * z", "x:z", lambda d: 0.4 * d.x * (1 + d.z)),
-    "A curve": ("x + I(x ** 2)", "I(x ** 2)", lambda d: 0.4 * d.x * (1 + d.x)),
-}
-
-
-def bias(shape, share, seed):
+def bias(name, seed):
     """Return the estimate over the truth, and whether its interval covers the truth."""
     warnings.simplefilter("ignore", UserWarning)
-    rng, (terms, name, mean) = np.random.default_rng(seed), SHAPES[shape]
-    data = pd.DataFrame({"x": rng.normal(size=500), "z": rng.normal(size=500)})
-    data["arm"] = np.arange(500) % 2
-    data["y"] = rng.normal(mean(data))
-    data = design_with_missing(rng, data, ["x"], share, data.y)
+    rng = np.random.default_rng([seed, *name.encode()])
+    formula, data, measured, truth, options = STUDIES[name](rng)
+    fixed = re.sub(r" \+ (\(|offset|strata).*", "", formula.partition("~ ")[2])
     model = gs.GroupShrink.from_formula(
-        f"y ~ {terms}", data, missing="impute", imputations=IMPUTATIONS, unpenalized=terms
+        formula, data, missing="impute", imputations=IMPUTATIONS, unpenalized=fixed, **options
     )
     results = model.fit(seed=rng, **RUN)
-    lower, upper = results.conf_int().loc[name]
-    return results.params[name] / 0.4, lower < 0.4 < upper
+    found = (results.random_sd if "|" in measured else results.summary_frame()).loc[measured]
+    return found["mean"] / truth, found["lower"] < truth < found["upper"]
 
 
 def cost(family, rows, draws=2500, traced=False):
@@ -139,22 +118,21 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=100)
     parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument("names", nargs="*", default=[*STUDIES, "bias", "cost"])
+    parser.add_argument("names", nargs="*", default=[*GROUPED, "bias", "cost"])
     options = parser.parse_args()
     seeds, parallel = range(options.sets), Parallel(options.jobs)
     print(
         "| design | missing | size | false discoveries | power | wrong: fdr |\n" + "|---" * 6 + "|"
     )
-    for name in (each for each in options.names if each in STUDIES):
+    for name in (each for each in options.names if each in GROUPED):
         for pattern in "none", "8% of all cells", "45% in four groups":
             rows = parallel(delayed(rates)(name, pattern, seed) for seed in seeds)
             print(f"| {name} | {pattern} | {cells(rows, [3, 3, 2, 2])} |", flush=True)
     if "bias" in options.names:
-        print("\n| x is in | missing | estimate / truth | coverage |\n" + "|---" * 4 + "|")
-        for shape in SHAPES:
-            for share in 0.1, 0.45:
-                rows = parallel(delayed(bias)(shape, share, seed) for seed in seeds)
-                print(f"| {shape} | {share:.0%} | {cells(rows, [2, 2])} |", flush=True)
+        print("\n| study | estimate / truth | coverage |\n" + "|---" * 3 + "|")
+        for name in STUDIES:
+            rows = parallel(delayed(bias)(name, seed) for seed in seeds)
+            print(f"| {name} | {cells(rows, [2, 2])} |", flush=True)
     if "cost" in options.names:
         print_costs()
 

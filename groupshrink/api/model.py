@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from groupshrink.formula.builder import design_from_formula
 from groupshrink.formula.expressions.compiler import callers_names
 from groupshrink.imputation.completing import design_with_missing, without_drawn_values
 from groupshrink.imputation.fitting import fit_imputed
-from groupshrink.imputation.imputing import warn_of_understated_terms
+from groupshrink.imputation.given_frames import check_frames, with_given_responses
 from groupshrink.storage.fits import read_fit
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import counted
@@ -75,8 +76,8 @@ class GroupShrink:
     subset : array_like, optional
         A boolean mask, or index labels, of the rows to use.
     missing : {"drop", "raise", "impute"}
-        What to do with missing values. ``"impute"`` imputes the predictors several times by chained
-        equations, and pools the fits. Rows with no response, cluster, stratum, offset or weight are
+        What to do with missing values. ``"impute"`` imputes the predictors several times under this
+        model, and pools the fits. Rows with no response, cluster, stratum, offset or weight are
         dropped even then.
     imputations : int, optional
         How many times to impute. The default is 20.
@@ -124,7 +125,6 @@ class GroupShrink:
             chosen = read_family(family, student_df, "")
             design = design_from_arrays(endog, exog, options)
             record = assemble(design, options, chosen, settings, groups, unpenalized, endog)
-            warn_of_understated_terms(record)
         self._record = replace(record, warnings=found)
 
     @classmethod
@@ -146,6 +146,7 @@ class GroupShrink:
         subset: Any = None,
         missing: str = "drop",
         imputations: int | None = None,
+        auxiliary: Any = None,
         id: Any = None,
         eval_env: Any = 0,
     ) -> "GroupShrink":
@@ -174,6 +175,8 @@ class GroupShrink:
             As for `GroupShrink`, or the name of a column.
         subset : str or array_like, optional
             As for `GroupShrink`, or a condition such as ``"age > 18"``.
+        auxiliary : list of str, optional
+            Columns outside the formula that inform ``missing="impute"``, and nothing else.
         eval_env : int or dict
             Where to find names that are not columns: that many calls above the caller, or
             in a dict.
@@ -184,16 +187,24 @@ class GroupShrink:
         """
         settings = Prior.read(prior, local_prior, global_scale)
         names = callers_names(eval_env, depth=1)
-        data, finder = read_missing(data, missing, imputations)
+        data, finder = read_missing(data, missing, imputations, auxiliary, subset)
         options = RowOptions(weights, freq_weights, offset, subset, missing, finder, id)
-        with collecting() as found:
-            with quietly():
-                has_intercept = read_family(family, student_df, "").has_intercept
-            design = design_from_formula(formula, data, names, options, has_intercept)
+        with quietly():
+            has_intercept = read_family(family, student_df, "").has_intercept
+
+        def build(frame: Any, options: RowOptions) -> Model:
+            design = design_from_formula(formula, frame, names, options, has_intercept)
             chosen = read_family(family, student_df, design[0].layout.outcome.form)
-            record = assemble(design, options, chosen, settings, groups, unpenalized)
-            warn_of_understated_terms(record)
-        return cls._from_record(replace(record, warnings=found, source=Source(data)))
+            return assemble(design, options, chosen, settings, groups, unpenalized)
+
+        others = finder.other_frames if finder else []
+        with collecting() as found:
+            record = build(data, options)
+            if others:
+                alone = partial(build, options=options._replace(finder=None))
+                record = with_given_responses(record, others, alone)
+                check_frames(record, found)
+        return cls._from_record(replace(record, warnings=found, source=Source(data, others)))
 
     @classmethod
     def _from_record(cls, record: Model) -> "GroupShrink":

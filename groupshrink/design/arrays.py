@@ -1,6 +1,6 @@
 """Builds a design from arrays or frames of numbers, with no formula."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -21,6 +21,7 @@ from groupshrink.design.records import (
     Term,
     check_finite,
     is_constant,
+    known_subset,
     read_frequencies,
     read_ids,
     usable_rows,
@@ -149,6 +150,11 @@ class ArrayEncoder:
     def term_matrix(self, term: Term, variables: Mapping[str, Column]) -> Array:
         return np.asarray(variables[term.name], dtype=float)[:, None]
 
+    def columns_for(
+        self, terms: Sequence[int], variables: Mapping[str, Column], slopes: bool
+    ) -> tuple[Array, list[Array]]:
+        return np.hstack([self.term_matrix(self.layout.terms[j], variables) for j in terms]), []
+
 
 def _layout(
     response: str, names: list[str], constant: Array, intercept_name: str | None = None
@@ -224,7 +230,7 @@ def design_from_arrays(
     frequencies, ids = read_frequencies(table, freq_weights), read_ids(table, person)
     weight = np.ones(len(table)) if weights is None else table.numbers(weights, "weights")
     shift = np.zeros(len(table)) if offset is None else table.numbers(offset, "offset")
-    chosen = subset_mask(table, subset)
+    chosen, unknown = known_subset(subset_mask(table, subset), missing)
     if finder:
         usable = chosen & ~any_missing([y, shift, weight, ids], len(table)) & (weight != 0)
         series = {name: pd.Series(each, copy=False) for name, each in columns.items()}
@@ -236,6 +242,7 @@ def design_from_arrays(
         chosen,
         missing,
         table.index,
+        columns,
     )
 
     index = table.index[rows]
@@ -259,4 +266,4 @@ def design_from_arrays(
     sample = Sample(y, X, weight[rows], shift, shift, index, {}, rows, counts)
     sample = with_ids(sample, ids, options)
     layout = replace(layout, outcome=Outcome("", parts, levels, order))
-    return ArrayEncoder(layout, names, named), sample, int(chosen.sum()) - len(rows)
+    return ArrayEncoder(layout, names, named), sample, unknown + int(chosen.sum()) - len(rows)

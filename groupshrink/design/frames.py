@@ -263,17 +263,17 @@ def any_missing(columns: Iterable[Column], count: int) -> Array:
 
 
 def subset_mask(table: Table, subset: Any) -> Array:
-    """Read `subset`, a mask or a list of index labels, as a mask."""
+    """Read `subset`, a mask or a list of index labels, as 1 or 0 for each row; NaN if unknown."""
     if subset is None:
-        return np.ones(len(table), dtype=bool)
+        return np.ones(len(table))
     if not types.is_list_like(subset):
         raise TypeError(f"subset must be a boolean mask or a list of index labels, not {subset!r}.")
     if types.infer_dtype(clean(subset, "subset")) == "boolean":
-        return as_numbers(table.aligned(subset, "subset"), "subset") == 1
+        return as_numbers(table.aligned(subset, "subset"), "subset")
     labels = pd.Index(subset)
     if not (labels.is_unique and table.index.is_unique and labels.isin(table.index).all()):
         raise ValueError(
             "subset must be a boolean mask, or distinct labels of an index without repeats. "
             "For a 0/1 column, write subset=(column == 1)."
         )
-    return table.index.isin(labels)
+    return table.index.isin(labels).astype(float)

@@ -1,6 +1,6 @@
 """What the formula and array interfaces both produce: a named design and its training rows."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -244,6 +244,14 @@ class Encoder(Protocol):
     def term_matrix(self, term: Term, variables: Mapping[str, Column]) -> Array:
         """Return one term's columns for any values of its variables."""
 
+    def columns_for(
+        self, terms: Sequence[int], variables: Mapping[str, Column], slopes: bool
+    ) -> tuple[Array, list[Array]]:
+        """Return the columns of the numbered terms, and if asked the values of the random slopes.
+
+        A row in which they have no value is not refused, but is not finite.
+        """
+
 
 def read_frequencies(table: Table, freq_weights: Any) -> Array | None:
     """Read `freq_weights=`, which must be counts."""
@@ -286,6 +294,7 @@ def usable_rows(
     chosen: Array,
     missing: str,
     index: pd.Index,
+    predictors: Collection[str],
 ) -> Array:
     """Return the places of the chosen rows that are complete and have some weight."""
     check_choice("missing", missing, ("drop", "raise", "impute"))
@@ -318,7 +327,12 @@ def usable_rows(
                 f"Values are missing in {listing(where, quote=False)}, first in row "
                 f"{plain(index[absent.argmax()])!r}. {remedy}"
             )
-        _report_dropped(int(absent.sum()), int(chosen.sum()), counts, missing)
+        others = any_missing(
+            (e for name, e in named.items() if name not in predictors), len(chosen)
+        )
+        can_impute = missing == "drop" and frequencies is None
+        imputable = int(np.sum(absent & ~others)) if can_impute else 0
+        _report_dropped(int(absent.sum()), int(chosen.sum()), counts, imputable)
     if count := int(np.sum(chosen & ~absent & weightless)):
         warn("zero_weights", f"Dropped {counted(count, 'row')} of weight zero.")
     if not len(rows):
@@ -326,7 +340,7 @@ def usable_rows(
     return rows
 
 
-def _report_dropped(count: int, total: int, counts: dict[str, int], missing: str) -> None:
+def _report_dropped(count: int, total: int, counts: dict[str, int], imputable: int) -> None:
     where = [f"{name!r} ({each:,})" for name, each in counts.items()]
     warn(
         "dropped_rows",
@@ -334,9 +348,9 @@ def _report_dropped(count: int, total: int, counts: dict[str, int], missing: str
         counts,
     )
     if 5 * count > total:
-        remedy = "missing='impute' keeps every row in which only predictors are missing."
-        if missing != "drop":
-            remedy = "Only predictors are imputed, and these rows lack something else."
+        remedy = f"They are missing in {listing(counts)}."
+        if 10 * imputable > count:
+            remedy = f"missing='impute' keeps the {imputable:,} that lack only predictors."
         warn(
             "many_dropped_rows",
             f"Missing values cost {count / total:.0%} of the rows, which loses power and can bias "
@@ -361,3 +375,18 @@ def is_constant(values: Array) -> Array:
     """Say of each column whether it varies by no more than rounding error."""
     low, high = values.min(axis=0), values.max(axis=0)
     return high - low <= 4 * np.finfo(float).eps * np.maximum(np.abs(low), np.abs(high))
+
+
+def known_subset(condition: Array, missing: str) -> tuple[Array, int]:
+    """Mark the rows in a subset, given as 1, 0 or NaN, and count those where it is unknown."""
+    if count := int(np.isnan(condition).sum()):
+        message = f"Dropped {counted(count, 'row')} in which the condition of subset= is missing."
+        if missing == "impute":
+            warn(
+                "unknown_subset",
+                f"{message} A subset is never imputed. To keep them, fit all the rows with that "
+                "variable in the formula, and ask for effects with by=.",
+            )
+        else:
+            warn("dropped_rows", message)
+    return condition == 1, count

@@ -1,5 +1,6 @@
 """The user's other columns, which can name folds or subgroups after the model is built."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,21 +8,36 @@ import pandas as pd
 
 from groupshrink.design.frames import Column, Table, take
 from groupshrink.design.records import Encoder, Sample
+from groupshrink.support.aliases import Array
+
+
+def _held(data: Any) -> Any:
+    if isinstance(data, pd.DataFrame):
+        return data.copy(deep=False)  # so that sorting the original does not move these rows
+    return dict(data) if isinstance(data, dict) else data
 
 
 class Source:
     """Refers to the data that a model was built from. A pickle or a file leaves them out."""
 
-    def __init__(self, data: Any = None) -> None:
-        if isinstance(data, pd.DataFrame):
-            data = data.copy(deep=False)  # so that sorting the original does not move these rows
-        self._data = dict(data) if isinstance(data, dict) else data
+    def __init__(self, data: Any = None, others: Sequence[Any] = ()) -> None:
+        """`others` are any completed frames after the first."""
+        self._data, self._others = _held(data), [_held(each) for each in others]
 
     def __reduce__(self) -> Any:
         return Source, ()
 
     def __deepcopy__(self, memo: Any) -> "Source":
         return self
+
+    def differing(self, name: str, sample: Sample) -> Array:
+        """Return the sample's rows in which completed frames differ in a column."""
+        tables = [Table(each) for each in (self._data, *self._others) if self._others]
+        if not tables or name not in tables[0] or tables[0].column(name).ndim > 1:
+            return np.empty(0, dtype=int)
+        columns = [take(each.column(name), sample.rows).astype(object) for each in tables]
+        codes = pd.factorize(pd.concat(columns))[0].reshape(len(columns), -1)
+        return np.flatnonzero(np.any(codes != codes[0], axis=0))
 
     def per_row(self, values: Any, argument: str, encoder: Encoder, sample: Sample) -> Column:
         """Read a column's name, or a value for each row, as values for the sample's rows."""

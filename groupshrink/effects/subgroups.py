@@ -17,6 +17,8 @@ from groupshrink.fit.variables.days import day_label, origin_of, to_days
 from groupshrink.fit.variables.summaries import repeated_quantiles
 from groupshrink.formula.functions.levels import Declared, find_levels, level_codes, level_label
 from groupshrink.support.aliases import Array
+from groupshrink.support.messages import counted
+from groupshrink.support.notices import warn
 
 _MOST_VALUES = 10
 
@@ -120,6 +122,23 @@ def _divide(fit: Fit, by: Any) -> tuple[list[str], Array]:
     return [*labels, f"{name} missing"], np.where(codes < 0, len(labels), codes)
 
 
+def _imputed_rows(fit: Fit, name: str) -> Array:
+    model, missing = fit.model, fit.model.missing
+    if missing and name in missing.rows:
+        rows = missing.rows[name]
+    else:
+        rows = model.source.differing(name, model.training("by"))
+    if len(rows) and (missing is None or missing.are_given):
+        warn(
+            "imputed_subgroups",
+            f"The completed frames differ in {name!r}, so its subgroups leave out the "
+            f"{counted(len(rows), 'row')} in which they do. Rows in which imputed values happen to "
+            "agree are kept. To average over all the rows, put it in the formula and use at=.",
+            [name],
+        )
+    return rows
+
+
 def read_subgroups(fit: Fit, columns: list[Any]) -> Subgroups | None:
     """Divide the rows by every combination that occurs of some `by_columns`."""
     if not columns:
@@ -128,8 +147,8 @@ def read_subgroups(fit: Fit, columns: list[Any]) -> Subgroups | None:
     # A row whose subgroup was imputed is in none, as it would be in different ones in turn.
     known = np.ones(len(codes[0]), dtype=bool)
     for name in columns:
-        if fit.model.missing and isinstance(name, str):
-            known[fit.model.missing.rows.get(name, [])] = False
+        if isinstance(name, str):
+            known[_imputed_rows(fit, name)] = False
     combinations = np.column_stack(codes)
     combinations[~known] = combinations[known.argmax()]
     cells, places = np.unique(combinations, axis=0, return_inverse=True)

@@ -60,7 +60,7 @@ class RiskSets:
         self._back = [each.T.tocsr() for each in (self._members, self._blocks, self._tied)]
         self.deaths = np.round(self._tied @ self.events)
         self._sums = efron_sums(self.deaths, rows)
-        #: Whether `draw_expected` serves.
+        #: Whether `draw_expected` is exact.
         self.has_few_turns = has_few_turns(self.deaths, rows)
         self._is_small = 0 < self.deaths.sum() * rows <= _MOST_DENSE
 
@@ -149,10 +149,10 @@ class RiskSets:
         """Draw each row's expected events, given which the likelihood is Poisson's.
 
         One over a turn's total risk is the integral of exp(-u total), and this draws each u.
+        That needs `has_few_turns`. Among very many tied events, their mean is used instead.
         """
         risks, sums, _ = self._totals(linear)
-        assert isinstance(sums, TurnByTurn)
-        hazards, gone = sums.draw_inverses(rng)
+        hazards, gone = sums.draw_inverses(rng) if isinstance(sums, TurnByTurn) else sums.inverses()
         return (risks * self._scatter(hazards, -gone)).T
 
     def information(self, linear: Array, ancillary: Array, matrix: Array) -> Array:

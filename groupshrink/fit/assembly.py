@@ -23,6 +23,7 @@ from groupshrink.fit.missing_codes import warn_of_missing_codes
 from groupshrink.fit.model import GIVEN, Model
 from groupshrink.fit.people import with_people
 from groupshrink.fit.settings import Prior
+from groupshrink.fit.skipped_questions import warn_of_skipped_questions
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.functions.levels import values_of
 from groupshrink.support.aliases import Array
@@ -104,7 +105,10 @@ def _with_missing_values(model: Model, finder: MissingValueFinder) -> Model:
                 "cannot be imputed within it. Use fixed cut points, or compute it as a column of "
                 "the data."
             )
-    return replace(model, missing=missing)
+    model = replace(model, missing=missing)
+    if not missing.are_given:
+        warn_of_skipped_questions(model)
+    return model
 
 
 def _named(argument: Any) -> str:
@@ -138,6 +142,15 @@ def _check_slopes(layout: Layout, sample: Sample) -> None:
                     f"{name} is constant, so it can have no random slope by {term.name}. Take it "
                     "out of the brackets."
                 )
+
+
+def with_own_grades(model: Model) -> Model:
+    """Number afresh the grades of some rows, which may lack a rare one."""
+    if not model.family.outcomes:
+        return model
+    y, outcome = model.family.recode(model.training("Grading"), model.layout)
+    family = model.family.for_layout(replace(model.layout, outcome=outcome))
+    return replace(model, family=family, sample=replace(model.training("Grading"), y=y))
 
 
 def keeping(model: Model, kept: Array) -> Model:

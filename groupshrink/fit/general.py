@@ -31,13 +31,9 @@ def sample_general(
 ) -> Posterior:
     """Run the general kernel on the residual columns `X`."""
     sample, family, order = model.training("fit"), model.family, design.order
-    scale = design.scale[:-1].copy()
-    if model.layout.intercept:
-        scale[0] = 1
-    columns = within_blocks(model, (X[:, order] - design.center[:-1]) / scale)
-    random = random_designs(model)
+    columns, random = standardised_columns(model, X, design), random_designs(model)
     rows = merge_identical(SamplerRows(sample, columns, [each.factor for each in random]))
-    kernel = _kernel(model, design, rows)
+    kernel = general_kernel(model, design, rows)
 
     # Thresholds, or an auxiliary intercept, are drawn into spare last columns.
     count, spare = len(order), kernel.design.X.shape[1] - len(order)
@@ -65,9 +61,18 @@ def _dispersions(model: Model) -> list[Dispersion]:
     return [each for each in model.family.parameters if isinstance(each, Dispersion)]
 
 
-def _kernel(model: Model, design: Standardised, rows: SamplerRows) -> GeneralKernel:
+def standardised_columns(model: Model, X: Array, design: Standardised) -> Array:
+    """Put the residual columns in the sampler's order and units."""
+    columns = X[:, design.order]
+    columns -= design.center[:-1]
+    columns[:, int(model.layout.intercept) :] /= design.scale[int(model.layout.intercept) : -1]
+    return within_blocks(model, columns)
+
+
+def general_kernel(model: Model, design: Standardised, rows: SamplerRows) -> GeneralKernel:
+    """Return the Markov chain of a model."""
     (sample, columns, factors), family = rows, model.family
-    hierarchy = hierarchy_of(model) if design.free < len(design.order) else None
+    hierarchy = hierarchy_of(model) if model.grouping.penalized.any() else None
     if family.noise:
         y = (sample.y - sample.offset - design.center[-1]) / design.unit
         noise = NormalNoise(y, sample.weights, sample.counts, family.noise.df)

@@ -1,6 +1,6 @@
 """A model, as the plain record that every later stage reads."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -68,6 +68,16 @@ class Model:
         if self.missing is None or name not in self.missing.rows:
             return column
         return column.mask(np.isin(np.arange(len(column)), self.missing.rows[name]))
+
+    def with_responses(self, number: int) -> Sample:
+        """Return the sample with the responses, weights and offsets of one imputation."""
+        sample = self.training("Imputation")
+        if self.missing is None or (given := self.missing.responses) is None:
+            return sample
+        y, weights, offset = sample.y.copy(), sample.weights.copy(), sample.offset.copy()
+        y[given.rows], weights[given.rows] = given.y[number], given.weights[number]
+        offset[given.rows] = given.offsets[number]
+        return replace(sample, y=y, weights=weights, offset=offset)
 
     def per_row(self, values: Any, argument: str) -> Column:
         """Read a column's name, or a value for each row, as values for the rows used."""

@@ -27,6 +27,9 @@ class Procedure:
     generalised_margins: bool = True
     #: Whether the working model averaged over the draws, or was taken at the posterior mean.
     averaged_working_model: bool = True
+    #: Whether missing values were drawn under the model itself, or by chained equations. With
+    #: completed frames, the latter counted only the values on which they agree.
+    imputed_under_model: bool = True
 
 
 @dataclass(frozen=True)

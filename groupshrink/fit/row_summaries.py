@@ -10,8 +10,10 @@ from groupshrink.fit.records import Fit, kept_without_rows
 
 @kept_without_rows
 def event_count(fit: Fit) -> int | None:
-    """Return the number of events, in a family that has them."""
-    return fit.model.family.events(fit.model.training("Counting events"))
+    """Return the number of events, in a family that has them; on average, over completed frames."""
+    numbers = range(fit.imputations if has_imputed_responses(fit) else 1)
+    counts = [fit.model.family.events(fit.model.with_responses(each)) for each in numbers]
+    return None if counts[0] is None else round(float(np.mean(np.array(counts))))
 
 
 @kept_without_rows
@@ -49,3 +51,8 @@ def people_count(fit: Fit) -> int | None:
     count = round(fit.model.family.repeats(sample).sum())
     first, in_doubt = first_rows(sample.follow_up, sample.counts, sample.people)
     return None if in_doubt or round(first.sum()) != count else count
+
+
+def has_imputed_responses(fit: Fit) -> bool:
+    """Say whether completed frames differ in their responses, weights or offsets."""
+    return fit.model.missing is not None and fit.model.missing.responses is not None

@@ -13,6 +13,7 @@ from groupshrink.design.records import (
     RowOptions,
     Sample,
     check_finite,
+    known_subset,
     read_frequencies,
     read_ids,
     usable_rows,
@@ -20,6 +21,7 @@ from groupshrink.design.records import (
 )
 from groupshrink.design.variables import Variables
 from groupshrink.formula.encoder import FormulaEncoder
+from groupshrink.formula.expressions import dependence
 from groupshrink.formula.expressions.compiler import Compiler
 from groupshrink.formula.expressions.evaluation import evaluate
 from groupshrink.formula.factors import Factor
@@ -30,6 +32,7 @@ from groupshrink.formula.response_leaks import warn_of_leaks
 from groupshrink.formula.structure import Formula
 from groupshrink.formula.syntax.tree import Node
 from groupshrink.support.aliases import Array
+from groupshrink.support.messages import listing
 from groupshrink.support.notices import quietly
 
 
@@ -43,14 +46,25 @@ def _trial(factor: Factor, variables: Mapping[str, Column], mask: Array) -> Colu
 
 
 def _condition(text: str, compiler: Compiler) -> Array:
-    """Evaluate a subset written as an expression. A row where it is unknown is not in it."""
+    """Evaluate a subset written as an expression. It is NaN where it is unknown."""
     factor = read_expression(text, compiler)
     count = len(compiler.table)
     variables = {name: compiler.variable(name) for name in factor.node.columns()}
     result = values_of(replace(factor, name=f"subset={text!r}").compute(variables, count, True))
     if infer_dtype(result) != "boolean" and not any_missing([result], count).all():
         raise ValueError(f"subset={text!r} must be a condition, such as 'age > 18'.")
-    return as_numbers(result, "subset") == 1
+    return as_numbers(result, "subset")
+
+
+def _without_value(factor: Factor, variables: Mapping[str, Column], chosen: Array) -> Array:
+    """Mark the chosen rows in which missing values leave an expression with no value."""
+    count = len(chosen)
+    unknown = chosen & any_missing((variables[name] for name in factor.required), count)
+    doubtful = chosen & any_missing((variables[name] for name in factor.node.columns()), count)
+    if (doubtful & ~unknown).any():
+        complete = chosen & ~unknown
+        unknown[complete] = any_missing([_trial(factor, variables, complete)], int(complete.sum()))
+    return unknown & doubtful
 
 
 def _needed(
@@ -59,21 +73,23 @@ def _needed(
     """Return, by name, the columns whose missing values rule a row out."""
     needed = {name: variables[name] for each in factors for name in each.required}
     for factor in factors:
-        optional = [
-            variables[name] for name in factor.node.columns() if name not in factor.required
-        ]
-        doubtful = chosen & any_missing(optional, len(chosen))
-        if doubtful.any():
-            complete = chosen & ~any_missing(
-                (variables[name] for name in factor.required), len(chosen)
-            )
-            unknown = np.zeros(len(chosen), dtype=bool)
-            if complete.any():
-                unknown[complete] = any_missing(
-                    [_trial(factor, variables, complete)], int(complete.sum())
-                )
-            needed[factor.name] = np.where(unknown & doubtful, np.nan, 0)
+        optional = [variables[n] for n in factor.node.columns() if n not in factor.required]
+        if optional and any_missing(optional, len(chosen))[chosen].any():
+            complete = chosen & ~any_missing((variables[n] for n in factor.required), len(chosen))
+            needed[factor.name] = np.where(_without_value(factor, variables, complete), np.nan, 0)
     return needed
+
+
+def _fixed_factors(formula: Formula) -> list[Factor]:
+    """Return the expressions whose variables are never imputed."""
+    return [formula.factors[p] for p in {*formula.responses, *formula.offsets, *formula.labels}]
+
+
+def _predictor_names(formula: Formula) -> set[str]:
+    """Name the variables and the expressions whose missing values could be imputed."""
+    fixed = {name for each in _fixed_factors(formula) for name in each.node.columns()}
+    factors = [formula.factors[place] for place in formula.predictors]
+    return {name for each in factors for name in (each.name, *each.node.columns())} - fixed
 
 
 def _name_references(root: Node, variables: Mapping[str, Column]) -> None:
@@ -105,8 +121,8 @@ def _in_design(encoder: FormulaEncoder) -> dict[str, int]:
 
 
 def _other_columns(options: RowOptions, compiler: Compiler) -> dict[str, Column]:
-    """Return the columns that the weights and the subset read."""
-    names = [each for each in (options.weights, options.freq_weights) if isinstance(each, str)]
+    """Return the columns that say which rows count."""
+    names = [each for each in (options.freq_weights, options.id) if isinstance(each, str)]
     if isinstance(options.subset, str):
         names += read_expression(options.subset, compiler).node.columns()
     return {name: compiler.variable(name) for name in names}
@@ -120,16 +136,22 @@ def _fill(
     usable: Array,
 ) -> dict[str, Column]:
     """Fill in the predictors in `variables`, for now; return what rules further rows out."""
-    fixed = [formula.factors[p] for p in {*formula.responses, *formula.offsets, *formula.labels}]
-    observed = {name: variables[name] for each in fixed for name in each.node.columns()}
-    unusable = finder.unusable({**observed, **others})
-    needed = _needed(fixed, variables, usable) | unusable
+    labels = [name for place in formula.labels for name in formula.factors[place].node.columns()]
+    unusable = finder.unusable({**{name: variables[name] for name in labels}, **others})
+    needed = _needed(_fixed_factors(formula), variables, usable) | unusable
     usable = usable & ~any_missing(needed.values(), len(usable))
-    predictors = [formula.factors[place] for place in sorted(formula.predictors)]
+    if finder.has_frames:
+        finder.fill(variables, usable)
+        return unusable
     # A missing value that the formula itself deals with, as ifelse(is.na(x), 0, x) does, stays a
-    # missing value.
-    names = (n for e in predictors for n in (e.node.columns() if finder.has_frames else e.required))
-    variables |= finder.fill({n: variables[n] for n in names if n not in observed}, usable)
+    # missing value. One in a branch is imputed in the rows that may take that branch.
+    predictors = [formula.factors[place] for place in sorted(formula.predictors)]
+    rows = {name: usable for each in predictors for name in each.required}
+    for factor in predictors:
+        for name in dependence.conditional(factor.node):
+            rows[name] = _without_value(factor, variables, usable) | rows.get(name, False)
+    imputable = _predictor_names(formula)
+    variables |= finder.fill({n: variables[n] for n in rows if n in imputable}, usable, rows)
     return unusable
 
 
@@ -150,6 +172,7 @@ def design_from_formula(
     table = Table(data)
     compiler = Compiler(table, names)
     reserved = [each for each in (freq_weights, person) if isinstance(each, str)]
+    reserved += finder.auxiliary_names if finder else []
     formula = read_formula(
         text, compiler, offset if isinstance(offset, str) else None, reserved, has_intercept
     )
@@ -157,11 +180,17 @@ def design_from_formula(
         name: compiler.variable(name)
         for name in dict.fromkeys(name for each in formula.factors for name in each.node.columns())
     }
+    if finder and (used := [name for name in finder.auxiliary_names if name in variables]):
+        raise ValueError(
+            f"auxiliary has {listing(used)}, which the formula already reads. Name only variables "
+            "outside it."
+        )
     weight = np.ones(len(table)) if weights is None else table.numbers(weights, "weights")
     frequencies, ids = read_frequencies(table, freq_weights), read_ids(table, person)
     given = offset is not None and not isinstance(offset, str)
     shift = table.numbers(offset, "offset") if given else np.zeros(len(table))
-    chosen = _condition(subset, compiler) if isinstance(subset, str) else subset_mask(table, subset)
+    inside = _condition(subset, compiler) if isinstance(subset, str) else subset_mask(table, subset)
+    chosen, unknown = known_subset(inside, missing)
 
     for factor in formula.factors:
         _name_references(factor.node, variables)
@@ -178,6 +207,7 @@ def design_from_formula(
         chosen,
         missing,
         table.index,
+        _predictor_names(formula),
     )
     index = table.index[rows]
     check_finite(shift[rows], "offset", index)
@@ -188,4 +218,4 @@ def design_from_formula(
     encoder, sample = FormulaEncoder(*parts), with_ids(sample, ids, options)
     warn_of_leaks(encoder.formula, sample)
     kept = Variables(variables, sample.X, sample.rows, _in_design(encoder))
-    return encoder, replace(sample, variables=kept), int(chosen.sum()) - len(sample.y)
+    return encoder, replace(sample, variables=kept), unknown + int(chosen.sum()) - len(sample.y)

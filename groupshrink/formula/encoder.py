@@ -1,6 +1,6 @@
 """Encodes new rows by a formula that has been learned."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
@@ -56,7 +56,12 @@ class FormulaEncoder:
         return [Numbering(each.name, each.levels) for each in self.layout.random]
 
     def _values(
-        self, places: Iterable[int], variables: Mapping[str, Column], index: pd.Index, lenient: bool
+        self,
+        places: Iterable[int],
+        variables: Mapping[str, Column],
+        index: pd.Index,
+        lenient: bool,
+        finite: bool = True,
     ) -> tuple[dict[int, Any], Array]:
         """Encode factors, and mark the rows that survive, since an expression may be missing."""
         factors = {place: self.formula.factors[place] for place in places}
@@ -80,7 +85,9 @@ class FormulaEncoder:
             index = index[alive]
         labels = self.formula.labels
         return {
-            p: values_of(results[p]) if p in labels else each.encode(results[p], index, lenient)
+            p: values_of(results[p])
+            if p in labels
+            else each.encode(results[p], index, lenient, finite)
             for p, each in factors.items()
         }, alive
 
@@ -284,11 +291,35 @@ class FormulaEncoder:
 
     def term_matrix(self, term: Term, variables: Mapping[str, Column]) -> Array:
         number = next(j for j, each in enumerate(self.layout.terms) if each is term)
-        index = pd.RangeIndex(len(variables[term.variables[0]]))
-        values, alive = self._values(self.formula.terms[number], variables, index, True)
-        matrix = np.full((len(index), len(term.columns)), np.nan)
-        matrix[alive] = self._matrix(number, values, int(alive.sum()))
+        return self._columns([number], variables, slopes=False, finite=True)[0]
+
+    def columns_for(
+        self, terms: Sequence[int], variables: Mapping[str, Column], slopes: bool
+    ) -> tuple[Array, list[Array]]:
+        return self._columns(terms, variables, slopes, finite=False)
+
+    def _columns(
+        self, terms: Sequence[int], variables: Mapping[str, Column], slopes: bool, finite: bool
+    ) -> tuple[Array, list[Array]]:
+        formula, index = self.formula, pd.RangeIndex(len(next(iter(variables.values()))))
+        places = [place for number in terms for place in formula.terms[number]]
+        if slopes:
+            places += [p for each in formula.brackets for term in each.terms for p in term]
+        values, alive = self._values(dict.fromkeys(places), variables, index, True, finite)
+        rows, known = np.flatnonzero(alive), alive.copy()
         for place, codes in values.items():
-            if self.formula.factors[place].levels:
-                matrix[np.flatnonzero(alive)[codes < 0]] = np.nan
-        return matrix
+            if formula.factors[place].levels:
+                known[rows[codes < 0]] = False
+
+        def padded(matrix: Array) -> Array:
+            if known.all():
+                return matrix
+            whole = np.full((len(index), matrix.shape[1]), np.nan)
+            whole[known] = matrix[known[rows]]
+            return whole
+
+        fixed = [np.empty((len(rows), 0)), *(self._matrix(j, values, len(rows)) for j in terms)]
+        random = (
+            encode_random(formula, self.layout.random, None, values, len(rows)) if slopes else []
+        )
+        return padded(np.hstack(fixed)), [padded(each) for _, each in random]

@@ -181,7 +181,9 @@ class Factor:
             self, levels=[self.levels[j] for j in rows], shares=shares[rows], codings=codings
         )
 
-    def encode(self, result: Any, index: pd.Index, lenient: bool = False) -> Array:
+    def encode(
+        self, result: Any, index: pd.Index, lenient: bool = False, finite: bool = True
+    ) -> Array:
         """Return numbers as (row, column), or level numbers; -1 is an unseen level if `lenient`."""
         values = values_of(result)
         if self.levels is None:
@@ -189,7 +191,8 @@ class Factor:
             numbers = (
                 np.asarray(values, float) if is_numeric(values) else as_numbers(values, self.name)
             )
-            check_finite(numbers, self.name, index)
+            if finite:
+                check_finite(numbers, self.name, index)
             if numbers.size != len(index) * self.width:
                 raise ValueError(f"{self.name} must give {self.width} columns, as in training.")
             return numbers.reshape(len(index), self.width)

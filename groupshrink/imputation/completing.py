@@ -41,10 +41,11 @@ def filled_sample(
     return replace(sample, X=X)
 
 
-def completed(model: Model, imputation: Mapping[str, Column]) -> Model:
+def completed(model: Model, number: int) -> Model:
     """Return the ordinary model of the data with one imputation's values."""
-    assert model.missing is not None
-    sample = filled_sample(model.encoder, model.training("Imputation"), model.missing, imputation)
+    missing, sample = model.missing, model.with_responses(number)
+    assert missing is not None
+    sample = filled_sample(model.encoder, sample, missing, missing.imputation(number))
     return replace(model, sample=sample, missing=None)
 
 

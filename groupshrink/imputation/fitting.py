@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from joblib import delayed
 
-from groupshrink.design.frames import Column
 from groupshrink.design.records import is_constant
 from groupshrink.fit.estimation import prior_margins, sample_posterior
 from groupshrink.fit.margins import Margins
@@ -20,7 +19,8 @@ from groupshrink.fit.standardising import standardise
 from groupshrink.fit.working.linearisation import exact_working_model, working_model
 from groupshrink.fit.working.model import WorkingModel
 from groupshrink.imputation.completing import completed
-from groupshrink.imputation.imputing import impute, stacked
+from groupshrink.imputation.drawing.chain import with_imputations
+from groupshrink.imputation.given_frames import averaged_profiles
 from groupshrink.imputation.pooling import pool_posteriors, pool_working_models, recentred
 from groupshrink.sampler.chains import Run
 from groupshrink.support.aliases import Array
@@ -41,7 +41,6 @@ class _Shared(NamedTuple):
 
 
 class _Part(NamedTuple):
-    imputation: dict[str, Column]
     posterior: Posterior
     working: WorkingModel
 
@@ -52,13 +51,6 @@ def _share_of(run: Run, count: int) -> Run:
     draws = max(math.ceil(run.draws * run.chains / (count * chains)), min(run.draws, _FEWEST_DRAWS))
     warmup = max(run.warmup // 2, min(run.warmup, _SHORTEST_WARMUP))
     return Run(draws, warmup, chains, n_jobs=1, progress=False)
-
-
-def _imputation(model: Model, number: int, seed: int) -> dict[str, Column]:
-    assert model.missing is not None
-    if model.missing.values:  # from completed frames, or drawn for a fold
-        return model.missing.imputation(number)
-    return impute(model, np.random.default_rng([seed, number]))
 
 
 def _checked(model: Model) -> Model:
@@ -87,19 +79,18 @@ def _checked(model: Model) -> Model:
 @one_blas_thread()
 @quietly()
 def _fit_part(model: Model, shared: _Shared, run: Run, number: int, seed: int) -> _Part:
-    imputation = _imputation(model, number, seed)
-    whole = _checked(completed(model, imputation))
+    whole = _checked(completed(model, number))
     own_seed = int(np.random.SeedSequence([seed, number, 1]).generate_state(1)[0])
     found, design = sample_posterior(whole, shared.margins, run, own_seed, shared.scale)
     posterior = recentred(found, shared.center)
     if not whole.is_normal:
-        return _Part(imputation, posterior, working_model(whole, posterior, _COVARIANCE_DRAWS))
+        return _Part(posterior, working_model(whole, posterior, _COVARIANCE_DRAWS))
     working = exact_working_model(whole, found, design)
     posterior = replace(posterior, rsquared=working.rsquared(found))
     if found.intercept:
         change = found.on_residuals.center - posterior.on_residuals.center
         working = replace(working, root=working.root + np.outer(working.root[:, 0], change))
-    return _Part(imputation, posterior, working)
+    return _Part(posterior, working)
 
 
 def _shared(first: Model) -> _Shared:
@@ -113,25 +104,27 @@ def _shared(first: Model) -> _Shared:
 def fit_imputed(model: Model, run: Run, seed: int) -> Fit:
     """Impute the missing values, fit each completed data set, and pool the fits."""
     assert model.missing is not None
-    missing, count = model.missing, model.missing.count
+    count = model.missing.count
     own = _share_of(run, count)
     check_size(model, own._replace(chains=own.chains * count))
-    first = _checked(completed(model, _imputation(model, 0, seed)))
+    if not (model.missing.are_given or model.missing.values):  # a fold has drawn its own
+        model = with_imputations(model, np.random.default_rng([seed, 0]), progress=run.progress)
+    first = _checked(completed(model, 0))
     shared, (rows, columns) = _shared(first), model.training("fit").X.shape
     seconds = own.seconds(rows, columns) * (1 if model.is_normal else 4 + rows / 1000)
-    seconds += 2e-6 * rows * len(missing.rows)
     parts: list[_Part] = []
     with (
         workers(run.n_jobs, count, count * seconds) as parallel,
-        progress_bar(run.progress, count, "Imputing and sampling", " imputations") as bar,
+        progress_bar(run.progress, count, "Sampling", " imputations") as bar,
     ):
         for part in parallel(delayed(_fit_part)(model, shared, own, j, seed) for j in range(count)):
             parts.append(part)
             bar.update()
-    missing = replace(missing, values=stacked([each.imputation for each in parts]))
     posterior = pool_posteriors([each.posterior for each in parts])
     workings = [each.working for each in parts]
     working = pool_working_models(workings, posterior.penalized)
+    pooled = replace(first, missing=model.missing)
+    profiles = averaged_profiles(pooled)
     return Fit(
-        replace(first, missing=missing), posterior, own.warmup, seed, working, imputed=workings
+        pooled, posterior, own.warmup, seed, working, imputed=workings, known_profiles=profiles
     )

@@ -69,7 +69,7 @@ def _linear_part(linear: LinearDraws, number: int, count: int) -> LinearDraws:
 def _completed_fit(fit: Fit, number: int) -> Fit:
     missing = fit.model.missing
     assert missing is not None
-    model = completed(fit.model, missing.imputation(number))
+    model = completed(fit.model, number)
     posterior = _posterior_part(fit.posterior, number, missing.count)
     return Fit(
         model,

@@ -142,7 +142,7 @@ def _missing_data(fit: Fit) -> list[str]:
         *([str(name), f"{each:.2f}"] for name, each in fractions.items()),
     ]
     parts = [SummaryTable(rows, True, "The groups with the most missing information").as_html()]
-    if fit.model.has_rows:
+    if fit.model.missing.rows:
         parts.append(_figure(plot_imputations(fit, None, None), "Imputed and observed values."))
     return parts
 

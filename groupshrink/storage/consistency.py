@@ -169,7 +169,17 @@ def _check_missing_values(fit: Fit, has_imputations: bool) -> None:
         missing.count > 1 and not len(fit.posterior.tau) % missing.count and len(shapes) <= 1,
         problem,
     )
-    require(bool(missing.rows) == has_imputations, problem)
+    given = missing.responses
+    require(bool(missing.rows or (given and len(given.rows))) == has_imputations, problem)
+    count = len(sample.y) if sample else 0
+    require(all(len(each) == count for each in missing.auxiliary.values()), problem)
+    if given and sample:
+        shape = (missing.count, len(given.rows))
+        require(_within(given.rows, count) and given.y.shape == shape + sample.y.shape[1:], problem)
+        require(given.weights.shape == given.offsets.shape == shape, problem)
+        versions = map(fit.model.with_responses, range(missing.count))
+        require(all(fit.model.family.is_possible(each.y) for each in versions), problem)
+        require(np.all(given.weights > 0), problem)
     require(not len(fit.posterior.variances) % missing.count, problem)
     for name, rows in missing.rows.items():
         require(len(rows) and _within(rows, fit.posterior.rows or 0), problem)

@@ -16,6 +16,7 @@ from groupshrink.fit.people import with_people
 from groupshrink.fit.records import Fit
 from groupshrink.fit.working.linearisation import working_model
 from groupshrink.fit.working.main_effects import averaging_slopes
+from groupshrink.imputation.given_frames import averaged_profiles
 from groupshrink.storage.old_expressions import upgrade
 from groupshrink.storage.old_tests import (
     EstimableTests,
@@ -23,6 +24,7 @@ from groupshrink.storage.old_tests import (
     TestsOfRelease2,
 )
 from groupshrink.storage.old_warnings import (
+    OUTDATED_IMPUTATION,
     OUTDATED_PRIOR,
     OUTDATED_TESTS,
     PRECISION_WEIGHTS,
@@ -52,7 +54,8 @@ def migrate(fit: Fit, version: int) -> Fit:
         return fit
     if not fit.procedure.averaged_working_model:
         fit = replace(fit, known_tests=EstimableTests(source=fit))
-    return replace(fit, known_profiles=None)  # the rows give them afresh, with today's fields
+    # The rows give the profiles afresh, with today's fields.
+    return replace(fit, known_profiles=averaged_profiles(fit.model))
 
 
 def _from_format_1(fit: Fit) -> Fit:
@@ -130,4 +133,6 @@ def _with_doubts(fit: Fit) -> Fit:
         doubts.append(OUTDATED_TESTS)
     elif fit.release == "0.2" and has_few_distant_clusters(fit):
         doubts.append(OUTDATED_PRIOR)
+    if fit.model.missing and not fit.model.missing.are_given:
+        doubts.append(OUTDATED_IMPUTATION)
     return replace(fit, warnings=[*fit.warnings, *doubts])

@@ -69,6 +69,13 @@ OUTDATED_PRIOR = Notice(
     "clusters. Its intervals for effects between clusters are too narrow, and their p-values too "
     "small. Fit the model again.",
 )
+OUTDATED_IMPUTATION = Notice(
+    "outdated_imputation",
+    "This fit was made by groupshrink 0.3, which imputed by linear chained equations that did not "
+    "know the model. They can understate curves, interactions, random slopes, the effects of "
+    "ordered factors, and any effect in a model with weights, trials, offsets or t noise. Fit the "
+    "model again.",
+)
 UNTESTABLE_INTERACTIONS = Notice(
     "no_tests",
     "There are no tests. This fit was saved by groupshrink 0.1, whose prior for interactions "

@@ -12,7 +12,7 @@ import pandas as pd
 
 from groupshrink.design.arrays import ArrayEncoder
 from groupshrink.design.groups import Grouping
-from groupshrink.design.missing import MissingValues
+from groupshrink.design.missing import GivenResponses, MissingValues
 from groupshrink.design.records import Clusters, Layout, Outcome, People, RandomTerm, Sample, Term
 from groupshrink.families.registry import FAMILIES, read_family
 from groupshrink.fit.kept import (
@@ -104,7 +104,7 @@ def _fit(encoder: Any, specification: Any, sample: Any, **fields: Any) -> Stored
     old = {name: fields.pop(name) for name in ("saved_events", "absorbed", "baseline", "refits")}
     if fields["procedure"] is None:  # as in every format before 4
         is_recent = fields["release"] not in ("0.1", "0.2")
-        fields["procedure"] = Procedure(is_recent, is_recent, not is_outdated)
+        fields["procedure"] = Procedure(is_recent, is_recent, not is_outdated, False)
         if sample is None:
             fields["kept"] = Kept(
                 event_count=old["saved_events"],
@@ -204,7 +204,12 @@ SCHEMA = {
     ),
     "Procedure": Record(
         Procedure,
-        {"mixture_of_scales": FLAG, "generalised_margins": FLAG, "averaged_working_model": FLAG},
+        {
+            "mixture_of_scales": FLAG,
+            "generalised_margins": FLAG,
+            "averaged_working_model": FLAG,
+            "imputed_under_model": FLAG,
+        },
         since=4,
     ),
     "Kept": Record(
@@ -273,8 +278,15 @@ SCHEMA = {
             "count": is_count,
             "are_given": FLAG,
             "values": dict_of(TEXT, instance(pd.Series)),
+            "auxiliary": _added_in_4(dict_of(TEXT, instance(pd.Series)), {}),
+            "responses": _added_in_4(optional(instance(GivenResponses))),
         },
         since=3,
+    ),
+    "GivenResponses": Record(
+        GivenResponses,
+        {"rows": INTEGERS, "y": any_floats(2, 3), "weights": floats(2), "offsets": floats(2)},
+        since=4,
     ),
     "Prior": Record(
         Prior,

@@ -7,7 +7,9 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+import pandas as pd
 
+from groupshrink.design.missing import GivenResponses, MissingValues
 from groupshrink.effects.aliasing import nested_factors, terms_with_empty_cells
 from groupshrink.families.responses import Response
 from groupshrink.fit.absorption import leaders
@@ -44,7 +46,7 @@ def without_rows(fit: Fit) -> Fit:
     """Return the fit as `save(remove_data=True)` writes it."""
     if fit.model.has_rows:
         _warn_of_identifiable_rows(fit)
-    missing = fit.model.missing and replace(fit.model.missing, rows={}, values={})
+    missing = fit.model.missing and _without_values(fit.model.missing)
     return replace(
         fit,
         model=replace(fit.model, sample=None, missing=missing),
@@ -54,6 +56,14 @@ def without_rows(fit: Fit) -> Fit:
         known_tests=_tests(fit),
         kept=fit.kept or _summaries(fit),
     )
+
+
+def _without_values(missing: MissingValues) -> MissingValues:
+    """Keep the names of any auxiliary variables, and whether the responses differed."""
+    none = GivenResponses(np.empty(0, dtype=int), *np.empty((3, 0, 0)))
+    auxiliary = {name: pd.Series(dtype=float) for name in missing.auxiliary}
+    responses = missing.responses and none
+    return replace(missing, rows={}, values={}, auxiliary=auxiliary, responses=responses)
 
 
 def _levels(fit: Fit) -> tuple[str, ...]:

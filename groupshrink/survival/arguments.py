@@ -7,6 +7,7 @@ import numpy as np
 
 from groupshrink.families.responses import Response
 from groupshrink.fit.records import Fit
+from groupshrink.fit.row_summaries import has_imputed_responses
 from groupshrink.support.aliases import Array
 
 MOST_TIMES = 100_000
@@ -24,6 +25,11 @@ def check_family(fit: Fit, what: str) -> None:
         raise ValueError(
             f"{what} is for family='cox', and this fit is {family.name!r}. Use predict() or "
             "means(), with no times."
+        )
+    if has_imputed_responses(fit):
+        raise ValueError(
+            f"{what} needs the follow-up to be the same in all the completed frames. Drop the rows "
+            "with no time or event before you impute."
         )
 
 

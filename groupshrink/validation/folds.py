@@ -9,14 +9,14 @@ import numpy as np
 from groupshrink.design.records import Block, is_constant
 from groupshrink.diagnostics.convergence import check_convergence
 from groupshrink.families.links import IDENTITY
-from groupshrink.fit.assembly import estimable, keeping
+from groupshrink.fit.assembly import estimable, keeping, with_own_grades
 from groupshrink.fit.estimation import fit_complete
 from groupshrink.fit.model import Model
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.imputation.completing import completed, filled_sample
+from groupshrink.imputation.drawing.chain import with_imputations
 from groupshrink.imputation.fitting import fit_imputed
-from groupshrink.imputation.imputing import impute, stacked
 from groupshrink.prediction.expected import Expectation
 from groupshrink.sampler.chains import Run
 from groupshrink.selection.criteria import RULES
@@ -58,10 +58,9 @@ def _imputed_without(model: Model, test: Array, seed: int) -> Model:
     """Impute every missing value from the training rows, without the test rows' responses."""
     if model.missing is None:
         return model
-    generators = np.random.default_rng(seed).spawn(model.missing.count)
-    imputations = [impute(model, each, test) for each in generators]
-    missing = replace(model.missing, values=stacked(imputations))
-    return replace(completed(model, imputations[0]), missing=missing)
+    model.family.check_informative(model.training("Folds").take(~test), model.layout)
+    model = with_imputations(model, np.random.default_rng(seed), test)
+    return replace(completed(model, 0), missing=model.missing)
 
 
 def _with_its_own_missing_values(fold: Model, whole: Model) -> Model:
@@ -82,15 +81,6 @@ def _versions(fold: Model, whole: Model, test: Array, held_out: Block) -> Iterat
     for number in range(missing.count):
         filled = filled_sample(fold.encoder, rows, missing, missing.imputation(number))
         yield held_out._replace(X=filled.X, clusters=filled.clusters)
-
-
-def _with_its_own_grades(model: Model) -> Model:
-    """Number afresh the grades of a fold, which may lack a rare one."""
-    if not model.family.outcomes:
-        return model
-    y, outcome = model.family.recode(model.training("Folds"), model.layout)
-    family = model.family.for_layout(replace(model.layout, outcome=outcome))
-    return replace(model, family=family, sample=replace(model.training("Folds"), y=y))
 
 
 def _for_all_grades(probabilities: Array, fold: Model, whole: Model) -> Array:
@@ -143,14 +133,17 @@ def _without_predictors(model: Model, test: Array, problem: str) -> Fold:
 @quietly()
 def run_fold(model: Model, test: Array, df: str, level: str, run: Run, seed: int) -> Fold:
     """Fit without the rows marked `test`, and predict them by each criterion."""
-    problem, model = "", _imputed_without(model, test, seed)
+    try:
+        problem, model = "", _imputed_without(model, test, seed)
+    except ValueError as error:
+        return _without_predictors(model, test, str(error))
     try:
         refit, held_out, unseen = _relearned(model, test)
     except ValueError as error:
         (refit, held_out, unseen), problem = _borrowed(model, test), str(error)
     try:
         model.family.check_informative(refit.training("Folds"), refit.layout)
-        refit = _with_its_own_grades(refit)
+        refit = with_own_grades(refit)
         kept = estimable(refit, any_aliased=True)
         refit, held_out = keeping(refit, kept), held_out._replace(X=held_out.X[:, kept])
         refit = _with_its_own_missing_values(refit, model)

@@ -64,6 +64,21 @@ def required(node: Node) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for each in children for name in required(each)))
 
 
+def conditional(root: Node) -> list[str]:
+    """Return the variables that only some rows need, such as those in a branch of ifelse().
+
+    One whose missing values the expression itself looks for, or fills in, is not among them.
+    """
+    choices = (*BRANCHES, "And", "Or", "np.select")
+    handled = {
+        name
+        for node in root.walk()
+        if handles_missing(node) and node.step not in choices and not is_summary(node)
+        for name in node.columns()
+    }
+    return [name for name in root.columns() if name not in handled and name not in required(root)]
+
+
 def is_arithmetic(root: Node) -> bool:
     """Say whether it works row by row, and gives NaN only by a fault such as log(-1)."""
     for node in root.walk():

@@ -77,7 +77,7 @@ def _names(fit: Fit, variables: Any) -> list[str]:
 def plot_imputations(fit: Fit, variables: Any, ax: Any) -> Figure:
     """Draw a panel for each variable with missing values."""
     model, missing = fit.model, fit.model.missing
-    if missing is None:
+    if missing is None or (model.has_rows and not missing.rows):
         raise ValueError("Nothing was imputed. That needs missing values, and missing='impute'.")
     model.training("plot_imputations()")
     names = _names(fit, variables)
@@ -93,14 +93,16 @@ def plot_imputations(fit: Fit, variables: Any, ax: Any) -> Figure:
             _draw_numbers(panel, observed, imputed)
         else:
             _draw_levels(panel, observed, imputed)
-        describe(
-            panel, f"{len(imputed[0]):,} missing, {len(observed):,} seen", style.short(name, 30)
-        )
+        counts = f"{len(imputed[0]):,} missing, {len(observed):,} seen"
+        if missing.are_given:
+            counts = f"{len(imputed[0]):,} differ, {len(observed):,} agree"
+        describe(panel, counts, style.short(name, 30))
     keys = [
         Line2D([], [], color="black"),
         Line2D([], [], color=style.RED, linewidth=0.8, marker="."),
     ]
-    style.legend_below(figure, axes[0], keys, ["observed", "each imputation"])
+    known = "the same in all the frames" if missing.are_given else "observed"
+    style.legend_below(figure, axes[0], keys, [known, "each imputation"])
     some = f" The {len(names)} variables with the most missing values are shown."
     style.caption(
         figure,

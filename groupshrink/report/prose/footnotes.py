@@ -10,6 +10,7 @@ from groupshrink.fit.row_summaries import people_count
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.report.formats.markup import wrap
 from groupshrink.report.formats.summary_classes import NARROWEST
+from groupshrink.report.prose.imputation import counting_of_imputed
 from groupshrink.selection.criteria import COMBINED
 from groupshrink.selection.sparse import Sparse
 from groupshrink.support.messages import counted
@@ -52,8 +53,8 @@ def counting_note(fit: Fit) -> str:
 def _counts(fit: Fit, columns: list[str]) -> list[str]:
     """Say what is counted, where a reader could mistake it."""
     notes = []
-    if missing := fit.model.missing:
-        notes.append(f"Pooled over {missing.count} imputed data sets; N counts observed values.")
+    if fit.model.missing:
+        notes.append(counting_of_imputed(fit))
     if grades := fit.model.family.outcomes:
         shown = grades if len(grades) < 6 else (grades[0], "...", grades[-1])
         notes.append(f"Odds of a higher grade: {' < '.join(map(str, shown))}.")

@@ -15,19 +15,55 @@ def what_was_imputed(fit: Fit, most: int) -> str:
     """Count the missing values, naming at most so many variables; nothing if there were none."""
     if (missing := fit.model.missing) is None:
         return ""
-    counts = sorted(
-        ((count, name) for name, count in missing_counts(fit).items()), key=lambda e: -e[0]
-    )
-    names = listing((f"{name} ({count:,})" for count, name in counts), most, quote=False)
+    counts = sorted(missing_counts(fit).items(), key=lambda each: -each[1])
+    names = listing((f"{name} ({count:,})" for name, count in counts), most, quote=False)
     rows = f"{incomplete_row_count(fit):,} of {counted(fit.posterior.rows or 0, 'row')}"
     if missing.are_given:
-        return (
-            f"{missing.count} completed data sets were pooled. They differ in {rows}: in {names}."
+        where = f"in {rows}: in {names}" if counts else "only in their weights"
+        return f"{missing.count} completed data sets were pooled as given. They differ {where}."
+    method = "under the model" if fit.procedure.imputed_under_model else "by chained equations"
+    text = f"Missing values in {rows} were imputed {missing.count} times {method}: in {names}."
+    if missing.auxiliary:
+        text += f" The auxiliary variables were {listing(missing.auxiliary, most, quote=False)}."
+    return text
+
+
+def counting_of_imputed(fit: Fit) -> str:
+    """Say how a table pools and counts."""
+    assert fit.model.missing is not None
+    counts = "N counts observed values"
+    if fit.model.missing.are_given:
+        counts = "counts are their averages"
+        if fit.kept and not fit.procedure.imputed_under_model:
+            counts = "N counts the values on which they agree"
+    return f"Pooled over {fit.imputations} imputed data sets; {counts}."
+
+
+def _under_the_model(fit: Fit) -> list[str]:
+    assert fit.model.missing is not None
+    sentences = [
+        "The imputation was compatible with the substantive model (Bartlett et al., 2015): each "
+        "missing value was drawn from a regression on the other predictors, in proportion to the "
+        "likelihood of its row under a posterior draw of the model's parameters."
+    ]
+    if fit.model.layout.random or fit.model.layout.strata:
+        sentences.append("Those regressions had random intercepts for the clusters or strata.")
+    if fit.model.missing.auxiliary:
+        sentences.append(
+            "During imputation alone, the auxiliary variables were in those regressions and in the "
+            "model of the response."
         )
-    return (
-        f"Missing values in {rows} were imputed {missing.count} times by chained equations: in "
-        f"{names}."
-    )
+    return sentences
+
+
+def _by_chained_equations(fit: Fit) -> list[str]:
+    response = "the response"
+    if fit.model.family.response is Response.SURVIVAL:
+        response = "the event and the Nelson-Aalen hazard (White and Royston, 2009)"
+    return [
+        "Each missing value was replaced by an observed one, by predictive mean matching or, for "
+        f"an unordered factor, by a draw of its level, given the other predictors and {response}."
+    ]
 
 
 def imputation_methods(fit: Fit) -> list[str]:
@@ -36,20 +72,8 @@ def imputation_methods(fit: Fit) -> list[str]:
         return []
     sentences = [what_was_imputed(fit, 30)]
     if not missing.are_given:
-        response = "the response"
-        if fit.model.family.response is Response.SURVIVAL:
-            response = "the event and the Nelson-Aalen hazard (White and Royston, 2009)"
-        sentences.append(
-            "Each missing value was replaced by an observed one, by predictive mean matching or, "
-            "for an unordered factor, by a draw of its level, given the other predictors and "
-            f"{response}."
-        )
-        if fit.model.layout.random or fit.model.layout.strata:
-            sentences.append("Those equations allowed for the clusters or strata.")
-        if any(len(term.variables) > 1 for term in fit.model.layout.terms):
-            sentences.append(
-                "A variable that interacts with a complete factor was imputed within its levels."
-            )
+        is_compatible = fit.procedure.imputed_under_model
+        sentences += _under_the_model(fit) if is_compatible else _by_chained_equations(fit)
     return [
         *sentences,
         ASSUMPTION,

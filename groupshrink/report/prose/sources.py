@@ -1,6 +1,9 @@
 """The works that the methods paragraphs cite, by their names in the text."""
 
 SOURCES = {
+    "Bartlett et al., 2015": "Bartlett, J. W., Seaman, S. R., White, I. R. and Carpenter, J. R. "
+    "(2015). Multiple imputation of covariates by fully conditional specification: accommodating "
+    "the substantive model. Statistical Methods in Medical Research.",
     "Benjamini and Hochberg, 1995": "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false "
     "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
     "Statistical Society, Series B, 57, 289-300.",

@@ -226,7 +226,8 @@ class _PaperRows:
         yield from self._parts(entry)
 
     def _missing(self, entry: Entry) -> Iterator[Row]:
-        counts = missing_counts(self._fit)
+        missing = self._fit.model.missing
+        counts = {} if missing is None or missing.are_given else missing_counts(self._fit)
         names = [entry.name] if entry.variable or not entry.terms else entry.terms[0].variables
         for name in names:
             if name in counts:

@@ -75,6 +75,15 @@ class GeneralKernel:
         return state
 
     @one_blas_thread()
+    @np.errstate(all="ignore")
+    def resume(self, state: State) -> None:
+        """Suit one chain's state to this design, after some of its values have changed."""
+        linear = state.linear(self.design)
+        state.quadratic = self.noise.quadratic_at(state, linear)
+        # It stays young enough to adapt its steps, and to make only ordinary sweeps.
+        state.age, state.window = min(state.age, 20), []
+
+    @one_blas_thread()
     @np.errstate(all="ignore")  # a wild proposal may overflow, and is then refused
     def advance(self, batch: State, sweeps: range, thin: int) -> tuple[State, Segment]:
         # Dask may deliver arrays that are not aligned in memory, and NumPy rounds those otherwise.

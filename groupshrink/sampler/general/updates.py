@@ -42,6 +42,10 @@ class NormalNoise:
     def first_quadratic(self) -> Quadratic:
         return Quadratic(self.y, np.zeros(len(self.y)), (self.weights * self.counts)[None])
 
+    def quadratic_at(self, state: State, linear: Array) -> Quadratic:
+        """Return the quadratic for a chain whose linear predictor has changed."""
+        return self.update(state, Point(linear), 0) or self.first_quadratic()
+
     def expand(self, design: Design, quadratic: Quadratic) -> list[Expansion]:
         return [Expansion(part, quadratic) for part in parts(design)]
 
@@ -108,6 +112,10 @@ class OtherLikelihood:
 
     def first_quadratic(self) -> Quadratic:
         return self._quadratic(self.start, np.ones(1))
+
+    def quadratic_at(self, state: State, linear: Array) -> Quadratic:
+        """Return the quadratic for a chain whose linear predictor has changed."""
+        return self._quadratic(linear[0], state.dispersion[0])
 
     def expand(self, design: Design, quadratic: Quadratic) -> list[Expansion]:
         if design.is_wide or (design.factors and not design.is_tall):

@@ -1,1 +1,0 @@
-"""Imputation by chained equations, on arrays."""

@@ -1,0 +1,1 @@
+"""Draws missing values under the user's own model (Bartlett and others, 2015)."""

@@ -1,0 +1,75 @@
+"""Alternates between the model's parameters and each variable's missing values."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from groupshrink.design.frames import take
+from groupshrink.fit.model import Model
+from groupshrink.imputation.drawing.parameters import ParameterChain
+from groupshrink.imputation.drawing.predictors import Predictors
+from groupshrink.imputation.drawing.units import clusterings
+from groupshrink.imputation.drawing.update import Update
+from groupshrink.support.aliases import Array
+from groupshrink.support.notices import quietly
+from groupshrink.support.resources import one_blas_thread, progress_bar
+
+_CORRELATION = 0.1  # that successive imputations may have
+
+
+def schedule(model: Model) -> tuple[int, int]:
+    """Return the rounds before the first imputation, and those from each to the next.
+
+    Such a chain forgets at the rate of the fraction of missing information (Schafer, 1997), for
+    which the largest share of missing values in a term stands, with a margin.
+    """
+    assert model.missing is not None
+    rows, most = model.missing.rows, 0
+    for names in [*(term.variables for term in model.layout.terms), *([name] for name in rows)]:
+        if own := [rows[name] for name in names if name in rows]:
+            most = max(most, len(np.unique(np.concatenate(own))))
+    fraction = min(0.85, 0.15 + 1.2 * most / len(model.training("Imputation").y))
+    spacing = max(3, math.ceil(math.log(_CORRELATION) / math.log(fraction)))
+    return 10 + 4 * spacing, spacing
+
+
+@one_blas_thread()
+@quietly()
+def with_imputations(
+    model: Model,
+    rng: np.random.Generator,
+    held_out: Array | None = None,
+    progress: bool | None = False,
+) -> Model:
+    """Return the model with all its imputations drawn. No response of a row `held_out` is read."""
+    assert model.missing is not None
+    missing, sample = model.missing, model.training("Imputation")
+    training = np.ones(len(sample.y), dtype=bool) if held_out is None else ~held_out
+    predictors, codes = Predictors(model, training, rng), clusterings(sample)
+    updates = [Update(model, predictors, name, codes) for name in predictors.rows]
+    chain = ParameterChain(model, training, rng)
+    auxiliary = predictors.table.columns_of(predictors.auxiliary)
+    if 4 * len(auxiliary) > training.sum():
+        raise ValueError(
+            f"The auxiliary variables need {len(auxiliary):,} columns, which is too many for "
+            f"{training.sum():,} rows. Name only those most related to the incomplete variables."
+        )
+    first, spacing = schedule(model)
+    drawn: dict[str, list[pd.Series]] = {name: [] for name in missing.rows}
+    with progress_bar(progress, missing.count, "Imputing", " imputations") as bar:
+        for number in range(missing.count):
+            for _ in range(spacing if number else first):
+                parameters = chain.draw(predictors.sample, predictors.table.matrix[:, auxiliary])
+                for update in updates:
+                    update(parameters, rng)
+            for name, rows in missing.rows.items():
+                if name in predictors.rows:
+                    drawn[name].append(predictors.column(name, rows))
+                else:  # all its columns were left out, so any values will do
+                    column = sample.variables.get(name, pd.Series(np.zeros(sample.rows.max() + 1)))
+                    drawn[name].append(take(column, sample.rows[rows]))
+            bar.update()
+    values = {name: pd.concat(each, ignore_index=True) for name, each in drawn.items()}
+    return replace(model, missing=replace(missing, values=values))

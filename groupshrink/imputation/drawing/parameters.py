@@ -1,0 +1,149 @@
+"""Draws the parameters of the user's model from the completed data, by the general kernel."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from groupshrink.design.records import Sample
+from groupshrink.families.family import Family
+from groupshrink.families.risksets import RiskSets
+from groupshrink.fit.assembly import with_own_grades
+from groupshrink.fit.general import general_kernel, standardised_columns
+from groupshrink.fit.merging import SamplerRows
+from groupshrink.fit.model import Model
+from groupshrink.fit.random_design import RandomDesign, random_designs
+from groupshrink.fit.residual_columns import least_squares_margins, residual_columns
+from groupshrink.fit.standardising import standardise
+from groupshrink.sampler.general.state import State
+from groupshrink.sampler.general.sweep import GeneralKernel
+from groupshrink.support.aliases import Array
+
+_FIRST_SWEEPS, _LATER_SWEEPS = 60, 3
+# A precision that keeps a column proper, should imputation leave it constant for one round.
+_FAINT_SLAB = 1e-8
+
+
+@dataclass
+class Parameters:
+    """One draw, in the user's units. Its arrays follow the values as they are imputed."""
+
+    family: Family
+    sample: Sample
+    training: Array  #: marks the rows whose response may be read
+    slopes: Array  #: of the design's columns, and then of the auxiliary ones
+    effects: list[Array]  #: (level, column), for each grouping factor
+    precisions: list[Array]  #: of those effects
+    ancillary: Array
+    linear: Array
+    information: float  #: of an average row, about its linear predictor
+    #: Under a partial likelihood, each row's events, and those that a drawn baseline expects.
+    events: tuple[Array, Array] | None
+
+    def log_likelihood(self, rows: Array, changes: Array) -> Array:
+        """Return that of some rows, up to a constant, with changes to their linear predictor."""
+        if self.events is not None:
+            observed, expected = self.events
+            return observed[rows] * changes - expected[rows] * np.exp(np.minimum(changes, 50))
+        y, weights, linear = self.sample.y[rows], self.sample.weights[rows], self.linear[rows]
+        values = self.family.log_density(y, linear + changes, weights, self.ancillary)
+        return np.where(self.training[rows], values, 0 * changes)
+
+    def move(self, rows: Array, changes: Array) -> None:
+        """Change the linear predictor of some rows."""
+        self.linear[rows] += changes
+        if self.events is not None:
+            self.events[1][rows] *= np.exp(np.minimum(changes, 50))
+
+
+class ParameterChain:
+    """A Markov chain with the user's own prior, which goes on while the design changes.
+
+    Auxiliary variables are further unpenalised columns. Without them, the imputation would assume
+    that they are unrelated to the response, given the model's variables.
+    """
+
+    def __init__(self, model: Model, training: Array, rng: np.random.Generator) -> None:
+        sample, learned = model.training("Imputation"), np.flatnonzero(training)
+        # The other rows borrow responses, so that nothing here can read their own.
+        y = sample.y.copy()
+        y[~training] = y[np.resize(learned, np.sum(~training))]
+        self._model = with_own_grades(replace(model, sample=replace(sample, y=y), missing=None))
+        self._training, self._rng = training, rng
+        self._margins = least_squares_margins(self._model)
+        design = standardise(self._model, residual_columns(self._model, self._margins))
+        self._design = design._replace(triangle=np.empty(0))
+        self._state: State | None = None
+        self._effects: list[Array] = []
+
+    def draw(self, sample: Sample, auxiliary: Array) -> Parameters:
+        """Take a few sweeps with the present design, and return the last draw."""
+        whole = sample = replace(sample, y=self._model.training("Imputation").y)
+        if not self._training.all():
+            sample, auxiliary = whole.take(self._training), auxiliary[self._training]
+        model, design = replace(self._model, sample=sample), self._design
+        columns = standardised_columns(model, residual_columns(model, self._margins), design)
+        if auxiliary.size:
+            columns = np.hstack([columns[:, : design.free], auxiliary, columns[:, design.free :]])
+        random = random_designs(model)
+        rows = SamplerRows(sample, columns, [each.factor for each in random])
+        kernel = general_kernel(model, design._replace(free=design.free + auxiliary.shape[1]), rows)
+        if model.family.noise:
+            flat = int(model.layout.intercept)
+            kernel = replace(kernel, design=replace(kernel.design, flat=flat, slab=_FAINT_SLAB))
+        state = self._advance(kernel, random)
+        return self._parameters(model, whole, state, columns, random)
+
+    def _advance(self, kernel: GeneralKernel, random: list[RandomDesign]) -> State:
+        state, sweeps = self._state, _LATER_SWEEPS
+        if state is None:
+            state, sweeps = kernel.start(1, self._rng), _FIRST_SWEEPS
+        else:
+            for number, (each, effects) in enumerate(zip(random, self._effects, strict=True)):
+                to_units = self._design.unit * each.to_units
+                state.effects[number] = np.linalg.solve(to_units, effects.T).T[None]
+            kernel.resume(state)
+        self._state = kernel.advance(state, range(-sweeps, 0), 1)[0]
+        return self._state
+
+    def _slopes(self, own: Array) -> Array:
+        design = self._design
+        extra = np.arange(design.free, design.free + len(own) - len(design.order))
+        slopes = (np.delete(own, extra) / design.scale[:-1])[np.argsort(design.order)]
+        if self._margins:
+            slopes = self._margins.original_params(slopes)
+        return np.append(slopes, own[extra])
+
+    def _parameters(
+        self, model: Model, whole: Sample, state: State, columns: Array, random: list[RandomDesign]
+    ) -> Parameters:
+        sample, family, unit = model.training("Imputation"), model.family, self._design.unit
+        # Thresholds, or an auxiliary intercept, come before the coefficients.
+        spare, own = np.split(
+            state.coefficients[0], [state.coefficients.shape[1] - columns.shape[1]]
+        )
+        linear = unit * columns @ own + sample.offset
+        self._effects, precisions = [], []
+        for each, effects, root in zip(random, state.effects, state.covariance_roots, strict=True):
+            linear += unit * each.factor.predict(effects)[0]
+            self._effects.append(unit * effects[0] @ each.to_units.T)
+            inverse = np.linalg.inv(unit * state.sigma[0] * each.to_units @ root[0])
+            precisions.append(inverse.T @ inverse)
+        ancillary = state.dispersion[0]
+        if family.noise:
+            linear, ancillary = linear + self._design.center[-1], unit * state.sigma
+        elif family.thresholds:
+            ancillary = spare + family.as_regression(sample).start
+        likelihood, events = family.likelihood(sample), None
+        if isinstance(likelihood, RiskSets):
+            expected = likelihood.draw_expected(self._rng, linear)[0]
+            events = self._everywhere(likelihood.events), self._everywhere(expected)
+        return Parameters(
+            family, whole, self._training, self._slopes(unit * own), self._effects, precisions,
+            ancillary, self._everywhere(linear),
+            float(np.mean(likelihood.weights(linear, ancillary))), events,
+        )  # fmt: skip
+
+    def _everywhere(self, values: Array) -> Array:
+        result = np.zeros(len(self._training))
+        result[self._training] = values
+        return result
