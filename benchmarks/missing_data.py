@@ -81,9 +81,9 @@ def bias(name, seed):
     formula, data, measured, truth, options = STUDIES[name](rng)
     fixed = re.sub(r" \+ (\(|offset|strata).*", "", formula.partition("~ ")[2])
     model = gs.GroupShrink.from_formula(
-        formula, data, missing="impute", imputations=IMPUTATIONS, unpenalized=fixed, **options
+        formula, data, missing="impute", unpenalized=fixed, **options
     )
-    results = model.fit(seed=rng, **RUN)
+    results = model.fit(draws=100, warmup=40, chains=1, seed=rng, n_jobs=1)
     found = (results.random_sd if "|" in measured else results.summary_frame()).loc[measured]
     return found["mean"] / truth, found["lower"] < truth < found["upper"]
 

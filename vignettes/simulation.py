@@ -161,6 +161,9 @@ study(
 #   groups, or fewer.
 # - **`bic*` does 69 points worse in Example 2.** With six active groups, the first few to enter
 #   barely improve a poor fit, and it sometimes prefers the empty model.
+# - **`combined`, our own rule, is level with `mmlu*` in the first experiment, 16 behind
+#   in the second, and 8 ahead in the third.** It allows a tenth of its findings to be false, so
+#   where every active group is obvious, it keeps more null ones.
 # - **The Yuan-Lin columns do not reproduce.** All but one are far below the published ones, since
 #   they drop large groups with few active columns even more often than the paper reports.
 #

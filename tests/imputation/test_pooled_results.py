@@ -48,14 +48,6 @@ def test_every_family_finds_the_effect_and_survives_saving(family, random, tmp_p
         assert opened.converged == fit.converged
 
 
-@pytest.mark.parametrize(("terms", "name"), [("x * z", "x:z"), ("poly(x, 2)", "poly")])
-def test_terms_that_imputation_understates_draw_a_warning(terms, name):
-    with pytest.warns(UserWarning, match=f"understate '{name}"):
-        model(f"y ~ {terms}", DATA, missing="impute")
-    model(f"y ~ {terms}", study(share=0.01)[1], missing="impute")
-    model("y ~ x * arm", DATA, missing="impute")
-
-
 @pytest.mark.filterwarnings("ignore:.*imputed")
 @pytest.mark.parametrize(
     "terms", ["s(x) + arm", "x * arm + g", "poly(x, 2) + g:z + arm", "arm + x + (1 + x | site)"]
@@ -112,7 +104,7 @@ def test_the_report_and_the_plot_show_the_imputations(plain, tmp_path):
     assert sorted(filter(None, titles)) == ["flag", "g", "x", "z"]
     plain.report(tmp_path / "page.html")
     text = " ".join((tmp_path / "page.html").read_text().split())
-    assert "missing at random" in text and "chained equations" in text
+    assert "missing at random" in text and "Bartlett" in text
     with pytest.raises(ValueError, match="'arm', which has no missing values"):
         plain.plot_imputations("arm")
 

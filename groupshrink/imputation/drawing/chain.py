@@ -17,6 +17,7 @@ from groupshrink.support.notices import quietly
 from groupshrink.support.resources import one_blas_thread, progress_bar
 
 _CORRELATION = 0.1  # that successive imputations may have
+_MOST_EXTENSIONS, _WATCHED, _DRIFT = 3, 20, 2.5
 
 
 def schedule(model: Model) -> tuple[int, int]:
@@ -33,6 +34,14 @@ def schedule(model: Model) -> tuple[int, int]:
     fraction = min(0.85, 0.15 + 1.2 * most / len(model.training("Imputation").y))
     spacing = max(3, math.ceil(math.log(_CORRELATION) / math.log(fraction)))
     return 10 + 4 * spacing, spacing
+
+
+def is_drifting(draws: Array) -> bool:
+    """Say whether any of the clearest coefficients, given as (round, column), shows a trend."""
+    early, late = np.array_split(draws, 2)
+    sds = np.sqrt((early.var(axis=0) + late.var(axis=0)) / 2) + 1e-300
+    watched = np.argsort(-np.abs(late.mean(axis=0)) / sds)[:_WATCHED]
+    return bool(np.any((np.abs(late.mean(axis=0) - early.mean(axis=0)) > _DRIFT * sds)[watched]))
 
 
 @one_blas_thread()
@@ -56,14 +65,25 @@ def with_imputations(
             f"The auxiliary variables need {len(auxiliary):,} columns, which is too many for "
             f"{training.sum():,} rows. Name only those most related to the incomplete variables."
         )
+
+    def one_round() -> Array:
+        parameters = chain.draw(predictors.sample, predictors.table.matrix[:, auxiliary])
+        for update in updates:
+            update(parameters, rng)
+        return parameters.slopes
+
     first, spacing = schedule(model)
     drawn: dict[str, list[pd.Series]] = {name: [] for name in missing.rows}
     with progress_bar(progress, missing.count, "Imputing", " imputations") as bar:
-        for number in range(missing.count):
-            for _ in range(spacing if number else first):
-                parameters = chain.draw(predictors.sample, predictors.table.matrix[:, auxiliary])
-                for update in updates:
-                    update(parameters, rng)
+        slopes = [one_round() for _ in range(first)]
+        for _ in range(_MOST_EXTENSIONS):
+            if not is_drifting(np.array(slopes[len(slopes) // 3 :])):
+                break
+            slopes += [one_round() for _ in range(len(slopes))]
+            spacing += spacing // 2
+        for _ in range(missing.count):
+            for _ in range(spacing):
+                one_round()
             for name, rows in missing.rows.items():
                 if name in predictors.rows:
                     drawn[name].append(predictors.column(name, rows))

@@ -42,7 +42,7 @@ class Numbers:
 
     def __init__(self, column: Column) -> None:
         self._dtype = column.dtype
-        self.values = column.to_numpy(float, copy=True) if is_numeric(column) else to_days(column)
+        self.values = np.array(column if is_numeric(column) else to_days(column), dtype=float)
         seen = self.values[~np.isnan(self.values)]
         distinct, counts = np.unique(seen, return_counts=True)
         self.low, self.high = distinct[0], distinct[-1]

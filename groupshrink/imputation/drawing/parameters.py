@@ -111,6 +111,7 @@ class ParameterChain:
         slopes = (np.delete(own, extra) / design.scale[:-1])[np.argsort(design.order)]
         if self._margins:
             slopes = self._margins.original_params(slopes)
+        slopes[: int(self._model.layout.intercept)] = 0
         return np.append(slopes, own[extra])
 
     def _parameters(

@@ -11,9 +11,23 @@ from groupshrink.design.frames import Column, take
 from groupshrink.design.records import Sample, Term
 from groupshrink.fit.model import Model
 from groupshrink.formula.encoder import FormulaEncoder
-from groupshrink.imputation.drawing.coding import Coding, code_variable
+from groupshrink.imputation.drawing.coding import Coding, Numbers, code_variable
 from groupshrink.imputation.drawing.table import Features, FeatureTable
 from groupshrink.support.aliases import Array
+
+
+def _features(coding: Coding, rows: Array) -> Array:
+    return coding.features(coding.values[rows])
+
+
+def _term_features(X: Array, term: Term) -> Features:
+    columns = X[:, term.columns]
+    center, scale = columns.mean(axis=0), np.maximum(columns.std(axis=0), 1e-300)
+
+    def compute(rows: Array) -> Array:
+        return (X[np.ix_(rows, term.columns)] - center) / scale
+
+    return Features(term.variables, np.zeros(len(center), dtype=bool), compute)
 
 
 class Predictors:
@@ -36,26 +50,34 @@ class Predictors:
             self.conditional = set(self._terms) - needed
 
         self.auxiliary, factors = list(model.missing.auxiliary), model.encoder.levels()
-        self._observed = {name: model.observed(name) for name in self._terms}
-        self._observed |= model.missing.auxiliary
-        self.codings: dict[str, Coding] = {
-            name: code_variable(column, name in factors)
-            for name, column in self._observed.items()
-            if column.ndim == 1 and column.notna().any()
-        }
+        self._model, self._complete = model, dict[str, Column]()
+        self.codings: dict[str, Coding] = {}
+        for name in [*self._terms, *self.auxiliary]:
+            if (column := self.observed(name)).ndim == 1 and column.notna().any():
+                self.codings[name] = code_variable(column, name in factors)
         #: For each incomplete variable, the rows in which it is imputed.
         self.rows = {name: rows for name, rows in model.missing.rows.items() if name in self._terms}
         for name, column in model.missing.auxiliary.items():
             if column.hasnans:
                 self.rows[name] = np.flatnonzero(column.isna())
+        #: These are a column of the design as they stand, and need no encoding.
+        self._plain = set(filter(self._is_plain, self.rows))
         changed = [name for name in self.rows if not self._start(name, rng)]
         self.table = FeatureTable(list(self._sources(model)), training)
         for name in changed:
             self.store(name, self.rows[name], self.codings[name].values[self.rows[name]])
+        for name in self._plain:  # so that they are held once
+            self.codings[name].values = self.X[:, self.design_columns(name)[0]]
+
+    def _is_plain(self, name: str) -> bool:
+        terms = [self._encoder.layout.terms[j] for j in self._terms.get(name, [])]
+        is_number = isinstance(self.codings[name], Numbers) and name not in self._slope_variables
+        is_alone = [(each.name, len(each.columns)) for each in terms] == [(name, 1)]
+        return is_number and is_alone and self.observed(name).dtype == np.float64
 
     def _start(self, name: str, rng: np.random.Generator) -> bool:
         """Fill a variable with observed values; say whether the design was built from those."""
-        values, observed, rows = self.codings[name].values, self._observed[name], self.rows[name]
+        values, observed, rows = self.codings[name].values, self.observed(name), self.rows[name]
         donors = np.flatnonzero(observed.notna())
         values[rows] = values[rng.choice(donors, len(rows))]
         if name in self.auxiliary:
@@ -69,29 +91,19 @@ class Predictors:
     def _sources(self, model: Model) -> Iterator[Features]:
         plain = [name for name in self.codings if name not in self.conditional]
         for name in plain:
-            yield Features([name], self.codings[name].is_curved, partial(self._features, name))
+            yield Features(
+                [name], self.codings[name].is_curved, partial(_features, self.codings[name])
+            )
         is_plain = set(plain).issuperset
         for term in model.layout.terms:
             is_product = len(term.variables) > 1 and self.rows.keys().isdisjoint(term.variables)
             if len(term.columns) and (is_product or not is_plain(term.variables)):
-                yield self._term_source(term)
+                yield _term_features(self.X, term)
         sample = self._sample
         known = [sample.offset] if sample.people else [sample.offset, np.log(sample.weights)]
         for values in (each for each in known if np.ptp(each) > 0):
             coding = code_variable(pd.Series(values), False)
             yield Features([], coding.is_curved, coding.features(coding.values).__getitem__)
-
-    def _features(self, name: str, rows: Array) -> Array:
-        return self.codings[name].features(self.codings[name].values[rows])
-
-    def _term_source(self, term: Term) -> Features:
-        columns = self.X[:, term.columns]
-        center, scale = columns.mean(axis=0), np.maximum(columns.std(axis=0), 1e-300)
-
-        def compute(rows: Array) -> Array:
-            return (self.X[np.ix_(rows, term.columns)] - center) / scale
-
-        return Features(term.variables, np.zeros(len(center), dtype=bool), compute)
 
     @property
     def sample(self) -> Sample:
@@ -102,7 +114,9 @@ class Predictors:
 
     def observed(self, name: str) -> Column:
         """Return a variable with its missing values."""
-        return self._observed[name]
+        if name in self.auxiliary and self._model.missing:
+            return self._model.missing.auxiliary[name]
+        return self._model.observed(name)
 
     def partners(self, name: str) -> list[str]:
         """Name the other variables of a variable's terms, and of the random slopes that read it."""
@@ -119,9 +133,11 @@ class Predictors:
 
     def column(self, name: str, rows: Array) -> Column:
         """Return a variable's present values in some rows, as the data hold them."""
-        if name not in self.rows:
-            return take(self._observed[name], rows)
-        return self._as_column(name, self.codings[name].values[rows])
+        if name in self.rows:
+            return self._as_column(name, self.codings[name].values[rows])
+        if name not in self._complete:
+            self._complete[name] = self.observed(name)
+        return take(self._complete[name], rows)
 
     def _as_column(self, name: str, values: Array) -> Column:
         if not (is_missing := np.isnan(values)).any():
@@ -134,6 +150,8 @@ class Predictors:
 
         They are NaN where the formula has no value.
         """
+        if name in self._plain:
+            return values[:, None], []
         variables = {each: self.column(each, rows) for each in self.partners(name)}
         variables[name] = self._as_column(name, values)
         return self._encoder.columns_for(

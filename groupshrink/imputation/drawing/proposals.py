@@ -9,7 +9,7 @@ from groupshrink.imputation.drawing.regression import Regression, Regressors
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import blocks
 
-_SMOOTHING = 0.3  # of the resampled residuals, in their standard deviations
+_SMOOTHING = 0.4  # of the resampled residuals, in their standard deviations
 _FEWEST_NEIGHBOURS, _SHARE_OF_NEIGHBOURS = 30, 0.05
 _MOST_LEVELS = 200
 _FIRST_STEPS, _LATER_STEPS = 15, 2

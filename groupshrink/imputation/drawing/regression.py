@@ -20,12 +20,13 @@ class Regressors(NamedTuple):
     gram: Array  #: of those columns, over those rows
 
     def cross(self, targets: Array) -> Array:
-        return (self.matrix.T @ (targets * self.fitted[:, None]))[self.columns]
+        masked = (targets * self.fitted[:, None]).astype(self.matrix.dtype)
+        return (self.matrix.T @ masked)[self.columns].astype(float)
 
     def combine(self, coefficients: Array) -> Array:
-        padded = np.zeros((self.matrix.shape[1], coefficients.shape[1]))
+        padded = np.zeros((self.matrix.shape[1], coefficients.shape[1]), self.matrix.dtype)
         padded[self.columns] = coefficients
-        return self.matrix @ padded
+        return (self.matrix @ padded).astype(float)
 
 
 class Regression:
@@ -65,7 +66,7 @@ class Regression:
             count = rows + len(squares) + sum(map(len, self._effects))
             self._variance = max(total / rng.chisquare(count), 1e-10)
         rates = self._squared_scales / rows + squares / self._variance
-        self._precisions[1:] = np.maximum(rng.chisquare(1 + width, len(rates)) / rates, 1e-9 * rows)
+        self._precisions[1:] = np.maximum(rng.chisquare(1 + width, len(rates)) / rates, 1e-6 * rows)
         return means
 
     def _draw_effects(

@@ -30,7 +30,9 @@ class FeatureTable:
         ends = np.cumsum([1, *(len(each.is_curved) for each in sources)])
         self._places = [slice(*each) for each in pairwise(ends)]
         self.is_curved = np.concatenate([[False], *(each.is_curved for each in sources)])
-        self.matrix = np.ones((len(training), ends[-1]), order="F")
+        self.matrix = np.ones(
+            (len(training), ends[-1]), np.float32, order="F"
+        )  # to halve its memory
         self._readers: dict[str, list[int]] = {}
         for number, (source, place) in enumerate(zip(sources, self._places, strict=True)):
             self.matrix[:, place] = source.compute(np.arange(len(training)))
@@ -48,10 +50,10 @@ class FeatureTable:
         learned = rows[self.training[rows]]
         for number in self._readers.get(name, []):
             place = self._places[number]
-            old = self.matrix[learned] if self._gram is not None else None
+            old = self.matrix[learned].astype(float) if self._gram is not None else None
             self.matrix[rows, place] = self._sources[number].compute(rows)
             if self._gram is not None and old is not None:
-                new = self.matrix[learned]
+                new = self.matrix[learned].astype(float)
                 self._gram[place] += new[:, place].T @ new - old[:, place].T @ old
                 self._gram[:, place] = self._gram[place].T
 
@@ -63,7 +65,9 @@ class FeatureTable:
         columns = np.setdiff1d(np.arange(1, self.matrix.shape[1]), excluded)
         if len(columns) > min(_MOST_REGRESSORS, max(_SHORTLIST, count // 2)):
             targets = np.where(fitted[:, None], targets - targets[fitted].mean(axis=0), 0)
-            strengths = np.abs(targets.T @ self.matrix).max(axis=0, initial=0)[columns]
+            strengths = np.abs(targets.T.astype(np.float32) @ self.matrix).max(axis=0, initial=0)[
+                columns
+            ]
             columns = np.sort(columns[np.argsort(-strengths, kind="stable")[:_SHORTLIST]])
         return np.append(0, columns)
 
@@ -71,6 +75,9 @@ class FeatureTable:
         """Return some columns, for a model that learns from the rows marked `fitted`."""
         if self._gram is not None and fitted is self.training:
             return Regressors(self.matrix, columns, fitted, self._gram[columns][:, columns])
+        if self._gram is not None:
+            gram = self._gram - _gram(self.matrix, self.training & ~fitted)
+            return Regressors(self.matrix, columns, fitted, gram[columns][:, columns])
         return dense_regressors(self.matrix[:, columns], fitted)
 
 
@@ -81,7 +88,8 @@ def dense_regressors(matrix: Array, fitted: Array) -> Regressors:
 
 def _gram(matrix: Array, fitted: Array) -> Array:
     gram = np.zeros((matrix.shape[1],) * 2)
-    for part in blocks(*matrix.shape):
-        rows = matrix[part][fitted[part]]
+    places = np.flatnonzero(fitted)
+    for part in blocks(len(places), 4 * matrix.shape[1]):
+        rows = matrix[places[part]].astype(float)
         gram += rows.T @ rows
     return gram

@@ -21,7 +21,9 @@ from groupshrink.imputation.drawing.units import coarser, find_units
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import blocks
 
-CANDIDATES = 20
+# More candidates reach a long tail sooner, and cost little while the missing values are few.
+_FEWEST_CANDIDATES, _MOST_CANDIDATES, _AFFORDABLE = 20, 100, 20_000
+_FIRST_ROUNDS = 4
 
 
 class Update:
@@ -46,6 +48,7 @@ class Update:
                 f"{name!r} is not observed in any row that it could be imputed from. In a "
                 "cross-validation, use other folds; otherwise take it out of the model."
             )
+        self._observed, self._round = ~np.isnan(observed), 0
         self._questions = self._follow_up_questions(observed)
         self._units = find_units(self._sample, observed, clusterings)
         #: A row of each unit that has no observed value, and which of them each of `_rows` is in.
@@ -61,7 +64,10 @@ class Update:
         self._proposal = choose_proposal(
             self._coding, table.is_curved[self._columns[1:]], clusterings
         )
-        self._stays_in_range = False
+        affordable = _AFFORDABLE // sum(map(len, predictors.rows.values()))
+        self._count, self._stays_in_range = _FEWEST_CANDIDATES, False
+        if isinstance(self._coding, Numbers):
+            self._count = min(max(affordable, _FEWEST_CANDIDATES), _MOST_CANDIDATES)
 
     def _rows_that_read_it(self) -> Array:
         rows = np.arange(len(self._coding.values))
@@ -102,8 +108,12 @@ class Update:
     def _regressors(self) -> tuple[Regressors, Array, Array]:
         """Return the regressors and the values of every unit, and the places of the wanted ones."""
         table, values = self._predictors.table, self._coding.values
+        fitted = self._fitted
+        # Where nothing was observed, a regression on the first, arbitrary values would stay there.
+        if self._round <= _FIRST_ROUNDS:
+            fitted = fitted & self._observed
         if not self._units:
-            return table.regressors(self._columns, self._fitted), values, self._wanted
+            return table.regressors(self._columns, fitted), values, self._wanted
         codes, averaging, _ = self._units
         means = averaging @ table.matrix[:, self._columns]
         # Clusters' means vary less than rows do.
@@ -111,7 +121,7 @@ class Update:
         means[:, 1:] = (means[:, 1:] - means[:, 1:].mean(axis=0)) / np.where(
             sds > 1e-6, sds, np.inf
         )
-        fitted = np.bincount(codes, self._fitted) > 0
+        fitted = np.bincount(codes, fitted) > 0
         return dense_regressors(means, fitted), values[self._leaders], codes[self._wanted]
 
     def _changes(self, candidates: Array, parameters: Parameters) -> Array:
@@ -143,7 +153,7 @@ class Update:
     def _candidates(self, parameters: Parameters, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return each unit's candidates, its present value first, and each row's `_changes`."""
         coding, present = self._coding, self._coding.values[self._wanted]
-        drawn = self._proposal.draw(*self._regressors(), CANDIDATES - 1, rng)
+        drawn = self._proposal.draw(*self._regressors(), self._count - 1, rng)
         if self._stays_in_range and isinstance(coding, Numbers):
             drawn[(drawn < coding.low) | (drawn > coding.high)] = np.nan
         is_possible = np.vstack([np.ones(len(present), dtype=bool), ~np.isnan(drawn)])
@@ -177,6 +187,7 @@ class Update:
         """Draw the missing values afresh."""
         if not len(rows := self._rows):
             return
+        self._round += 1
         candidates, changes = self._candidates(parameters, rng)
         scores, factor = rng.gumbel(size=candidates.shape), self._units and self._units.factor
         if trades := factor is not None and INTERCEPT in self._random[factor].columns:
