@@ -107,6 +107,11 @@ class CombinedPath(RankedPath):
                 self.step, best = len(d) - 1, length
         self.d, self.kappa, self.lost_fit = np.array(d), np.array(kappa), np.array(lost)
 
+    @cached_property
+    def group_df(self) -> Array:
+        """Refitting a group's factor takes a whole degree of freedom, however shrunk the group."""
+        return np.maximum(super().group_df, 1)
+
     def _message_length(self, forward: _ForwardFit) -> float:
         misfit, df = forward.left @ forward.left, forward.inside @ self.group_df
         return float(self._score("mmlu", np.array([misfit]), np.array([df]))[0])
@@ -119,4 +124,4 @@ class CombinedPath(RankedPath):
             df = new @ df
             for group in np.flatnonzero(new.sum(axis=1) > 1):
                 gains[group] = forward.gain(new[group])
-        return int(np.argmax(np.where(forward.inside, -1, gains / np.maximum(df, _DEPENDENT))))
+        return int(np.argmax(np.where(forward.inside, -1, gains / np.maximum(df, 1))))

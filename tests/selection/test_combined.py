@@ -66,7 +66,9 @@ def forward_selection(res, X):
 
     order = []
     while outside := [j for j in range(X.shape[1]) if j not in inside]:
-        gains = [(misfit(inside) - misfit([*inside, j])) / table["df"].iloc[j] for j in outside]
+        gains = [
+            (misfit(inside) - misfit([*inside, j])) / max(1, table["df"].iloc[j]) for j in outside
+        ]
         inside.append(outside[np.argmax(gains)])
         order.append(table.index[inside[-1]])
     return order

@@ -8,7 +8,7 @@ from groupshrink.design.records import Sample
 from groupshrink.families.family import Family
 from groupshrink.families.risksets import RiskSets
 from groupshrink.fit.assembly import with_own_grades
-from groupshrink.fit.general import general_kernel, standardised_columns
+from groupshrink.fit.general import SLAB, general_kernel, standardised_columns
 from groupshrink.fit.merging import SamplerRows
 from groupshrink.fit.model import Model
 from groupshrink.fit.random_design import RandomDesign, random_designs
@@ -55,8 +55,31 @@ class Parameters:
             self.events[1][rows] *= np.exp(np.minimum(changes, 50))
 
 
+def _floor(model: Model, order: Array) -> tuple[Array, float]:
+    """Return the places of the incomplete penalised columns, and what a copy of each is scaled by.
+
+    Under the slab alone, that copy adds the floor to the column's prior variance. Together the
+    copies may explain as much as the noise does, or less if they have under ten rows each.
+    """
+    assert model.missing is not None
+    is_incomplete = np.zeros(len(order), dtype=bool)
+    for term in model.layout.terms:
+        is_incomplete[term.columns] = not model.missing.rows.keys().isdisjoint(term.variables)
+    places = np.flatnonzero((is_incomplete & model.grouping.penalized)[order])
+    family, rows = model.family, len(model.training("Imputation").y)
+    if not 0 < 2 * len(places) <= rows:
+        return places[:0], 0.0
+    noise = np.pi**2 / 3 if family.gives_odds_ratios else 1.0
+    variance = noise * min(1, rows / (10 * len(places))) / len(places)
+    return places, float(np.sqrt(variance * (_FAINT_SLAB if family.noise else SLAB)))
+
+
 class ParameterChain:
-    """A Markov chain with the user's own prior, which goes on while the design changes.
+    """A Markov chain for the user's model, which goes on while the design changes.
+
+    It has the user's prior, but for a floor under the variance of the incomplete terms. Without
+    the floor, a weak effect would be shrunk in the imputed values, and its test would miss it.
+    Without the prior, many incomplete terms would fit the noise, and feed that back.
 
     Auxiliary variables are further unpenalised columns. Without them, the imputation would assume
     that they are unrelated to the response, given the model's variables.
@@ -72,6 +95,7 @@ class ParameterChain:
         self._margins = least_squares_margins(self._model)
         design = standardise(self._model, residual_columns(self._model, self._margins))
         self._design = design._replace(triangle=np.empty(0))
+        self._floored, self._floor = _floor(model, design.order)
         self._state: State | None = None
         self._effects: list[Array] = []
 
@@ -82,11 +106,13 @@ class ParameterChain:
             sample, auxiliary = whole.take(self._training), auxiliary[self._training]
         model, design = replace(self._model, sample=sample), self._design
         columns = standardised_columns(model, residual_columns(model, self._margins), design)
-        if auxiliary.size:
-            columns = np.hstack([columns[:, : design.free], auxiliary, columns[:, design.free :]])
+        free, shrunk = np.split(columns, [design.free], axis=1)
+        copies = self._floor * columns[:, self._floored]
+        columns, count = np.hstack([free, auxiliary, copies, shrunk]), shrunk.shape[1]
+        del free, shrunk, copies
         random = random_designs(model)
         rows = SamplerRows(sample, columns, [each.factor for each in random])
-        kernel = general_kernel(model, design._replace(free=design.free + auxiliary.shape[1]), rows)
+        kernel = general_kernel(model, design._replace(free=columns.shape[1] - count), rows)
         if model.family.noise:
             flat = int(model.layout.intercept)
             kernel = replace(kernel, design=replace(kernel.design, flat=flat, slab=_FAINT_SLAB))
@@ -108,11 +134,14 @@ class ParameterChain:
     def _slopes(self, own: Array) -> Array:
         design = self._design
         extra = np.arange(design.free, design.free + len(own) - len(design.order))
-        slopes = (np.delete(own, extra) / design.scale[:-1])[np.argsort(design.order)]
+        of_auxiliary, of_copies = np.split(own[extra], [len(extra) - len(self._floored)])
+        slopes = np.delete(own, extra)
+        slopes[self._floored] += self._floor * of_copies
+        slopes = (slopes / design.scale[:-1])[np.argsort(design.order)]
         if self._margins:
             slopes = self._margins.original_params(slopes)
         slopes[: int(self._model.layout.intercept)] = 0
-        return np.append(slopes, own[extra])
+        return np.append(slopes, of_auxiliary)
 
     def _parameters(
         self, model: Model, whole: Sample, state: State, columns: Array, random: list[RandomDesign]
