@@ -163,6 +163,11 @@ class Estimates:
         return self._posterior.sigma2_mean
 
     @property
+    def design_effect(self) -> float:
+        """How many times the robust variances exceed the family's own, on average; else 1."""
+        return self._fit.working.design_effect
+
+    @property
     def rsquared(self) -> float:
         """Bayesian R-squared: the posterior mean of var(fit) / (var(fit) + noise).
 
@@ -290,7 +295,13 @@ class Estimates:
         rows = read_rows(self._fit.model, exog, offset, population)
         weights = read_weights(self._fit.model, exog, weights, rows.labels)
         return Prediction(
-            self._fit.model.family, self._posterior.linear, rows, weights, which, population
+            self._fit.model.family,
+            self._posterior.linear,
+            rows,
+            weights,
+            which,
+            population,
+            bool(self._fit.model.robust),
         )
 
     @property

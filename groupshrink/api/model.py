@@ -84,6 +84,13 @@ class GroupShrink:
     id : array_like, optional
         For a Cox model whose follow-up is split, whose row each is. People are then counted,
         averaged over, imputed and cross-validated whole. It does not change the likelihood.
+    robust : bool
+        Use sandwich errors, which hold even if the family's variance is wrong. A response of 0 or 1
+        under ``"poisson"`` then gives risk ratios.
+    cluster : array_like, optional
+        A label for each row. Rows with one label need not be independent. It implies `robust`.
+    sampling_weights : array_like, optional
+        Survey or inverse-probability weights, on any scale. They imply `robust`.
 
     Examples
     --------
@@ -117,10 +124,24 @@ class GroupShrink:
         missing: str = "drop",
         imputations: int | None = None,
         id: Any = None,
+        robust: bool = False,
+        cluster: Any = None,
+        sampling_weights: Any = None,
     ) -> None:
         settings = Prior.read(prior, local_prior, global_scale)
         finder = read_missing(None, missing, imputations)[1]
-        options = RowOptions(weights, freq_weights, offset, subset, missing, finder, id)
+        options = RowOptions(
+            weights,
+            freq_weights,
+            offset,
+            subset,
+            missing,
+            finder,
+            id,
+            robust,
+            cluster,
+            sampling_weights,
+        )
         with collecting() as found:
             chosen = read_family(family, student_df, "")
             design = design_from_arrays(endog, exog, options)
@@ -148,6 +169,9 @@ class GroupShrink:
         imputations: int | None = None,
         auxiliary: Any = None,
         id: Any = None,
+        robust: bool = False,
+        cluster: Any = None,
+        sampling_weights: Any = None,
         eval_env: Any = 0,
     ) -> "GroupShrink":
         """Build a model from an R-style formula. Every term is a group.
@@ -169,9 +193,9 @@ class GroupShrink:
             As for `GroupShrink`. Left out, it is ``"cox"`` for the response ``Surv(time, event)``,
             ``"binomial"`` for ``cbind(yes, no)``, and otherwise ``"gaussian"``. With
             ``strata(set)``, ``"binomial"`` is conditional logistic regression of matched sets.
-        student_df, prior, local_prior, global_scale, unpenalized, missing, imputations
+        student_df, prior, local_prior, global_scale, unpenalized, missing, imputations, robust
             As for `GroupShrink`.
-        weights, freq_weights, offset, id : str or array_like, optional
+        weights, freq_weights, offset, id, cluster, sampling_weights : str or array_like, optional
             As for `GroupShrink`, or the name of a column.
         subset : str or array_like, optional
             As for `GroupShrink`, or a condition such as ``"age > 18"``.
@@ -188,7 +212,18 @@ class GroupShrink:
         settings = Prior.read(prior, local_prior, global_scale)
         names = callers_names(eval_env, depth=1)
         data, finder = read_missing(data, missing, imputations, auxiliary, subset)
-        options = RowOptions(weights, freq_weights, offset, subset, missing, finder, id)
+        options = RowOptions(
+            weights,
+            freq_weights,
+            offset,
+            subset,
+            missing,
+            finder,
+            id,
+            robust,
+            cluster,
+            sampling_weights,
+        )
         with quietly():
             has_intercept = read_family(family, student_df, "").has_intercept
 
@@ -326,7 +361,7 @@ class GroupShrink:
         folds : int, str or array_like
             The number of random folds; or a label for each row, such as its clinic, or the name
             of a column of them. Labels in a Series are matched to the rows by index. Matched sets,
-            and the people of ``id=``, stay whole.
+            the people of ``id=`` and the clusters of ``cluster=`` stay whole.
         repeats : int
             How many times to deal the rows into random folds.
         df, level

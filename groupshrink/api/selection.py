@@ -225,7 +225,15 @@ class Selection(Effects):
         model = self._model
         rows = read_rows(model, exog, offset, population, self._sparse.used)
         weights = read_weights(model, exog, weights, rows.labels)
-        return Prediction(model.family, self._sparse.predictor, rows, weights, which, population)
+        return Prediction(
+            model.family,
+            self._sparse.predictor,
+            rows,
+            weights,
+            which,
+            population,
+            bool(model.robust),
+        )
 
     def summary(
         self,

@@ -23,11 +23,10 @@ from groupshrink.design.records import (
     is_constant,
     known_subset,
     read_frequencies,
-    read_ids,
     usable_rows,
-    with_ids,
 )
 from groupshrink.design.responses import response_numbers, stated_order
+from groupshrink.design.row_labels import RowLabels
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import blocks, check_memory
 
@@ -214,12 +213,13 @@ def design_from_arrays(
     endog: Any, exog: Any, options: RowOptions
 ) -> tuple[ArrayEncoder, Sample, int]:
     """Return the encoder, the sample, and the number of rows dropped."""
-    weights, freq_weights, offset, subset, missing, finder, person = options
+    weights, freq_weights, offset, subset, missing, finder = options[:6]
     if isinstance(endog, str):
         raise TypeError("endog must be the response's values. For a formula, use from_formula.")
-    if any(isinstance(each, str) for each in (weights, freq_weights, offset, subset, person)):
+    given = (*options[:4], options.id, options.cluster, options.sampling_weights)
+    if any(isinstance(each, str) for each in given):
         raise TypeError(
-            "Without a formula, weights, offset, subset and id must be values, not text."
+            "Without a formula, weights, offset, subset, id and cluster must be values, not text."
         )
     if isinstance(exog, pd.Series):
         exog = exog.to_frame("x1" if exog.name is None else exog.name)
@@ -227,16 +227,21 @@ def design_from_arrays(
     table, columns = _named_columns(exog) if named else _unnamed_columns(exog, endog)
     response = _response_name(endog)
     y = table.aligned(endog, "endog")
-    frequencies, ids = read_frequencies(table, freq_weights), read_ids(table, person)
+    frequencies, labels = read_frequencies(table, freq_weights), RowLabels.read(table, options)
     weight = np.ones(len(table)) if weights is None else table.numbers(weights, "weights")
+    weight = labels.masked(weight)
     shift = np.zeros(len(table)) if offset is None else table.numbers(offset, "offset")
     chosen, unknown = known_subset(subset_mask(table, subset), missing)
     if finder:
-        usable = chosen & ~any_missing([y, shift, weight, ids], len(table)) & (weight != 0)
+        usable = (
+            chosen
+            & ~any_missing([y, shift, weight, *labels.required.values()], len(table))
+            & (weight != 0)
+        )
         series = {name: pd.Series(each, copy=False) for name, each in columns.items()}
         columns |= {name: each.to_numpy() for name, each in finder.fill(series, usable).items()}
     rows = usable_rows(
-        {**columns, "endog": y, "offset=": shift, "id=": ids},
+        {**columns, "endog": y, "offset=": shift, **labels.required},
         weight,
         frequencies,
         chosen,
@@ -264,6 +269,6 @@ def design_from_arrays(
     X = _compacted(X, kept)
     counts = None if frequencies is None else frequencies[rows]
     sample = Sample(y, X, weight[rows], shift, shift, index, {}, rows, counts)
-    sample = with_ids(sample, ids, options)
+    sample = labels.attach(sample)
     layout = replace(layout, outcome=Outcome("", parts, levels, order))
     return ArrayEncoder(layout, names, named), sample, unknown + int(chosen.sum()) - len(rows)

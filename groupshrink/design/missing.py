@@ -23,9 +23,10 @@ class GivenResponses:
     """What each completed frame has in the rows whose response, weight or offset differs."""
 
     rows: Array
-    y: Array  #: with the frames on its first axis, as the next two have
+    y: Array  #: with the frames on its first axis, as the rest have
     weights: Array
     offsets: Array
+    sampling_weights: Array
 
 
 @dataclass(frozen=True)

@@ -108,6 +108,17 @@ class People:
         return People(divided(self.alike), None if self.ids is None else divided(self.ids))
 
 
+@dataclass(frozen=True)
+class Sampling:
+    """How the rows were sampled, in a model with robust errors."""
+
+    weights: Array  #: which multiply the log likelihood; their mean is 1
+    clusters: Array | None = None  #: codes of the independent units, unless those are the rows
+
+    def take(self, rows: Array) -> "Sampling":
+        return Sampling(self.weights[rows], None if self.clusters is None else self.clusters[rows])
+
+
 class FollowUp(NamedTuple):
     """A survival response. A row that is at risk from the first starts at minus infinity."""
 
@@ -153,11 +164,22 @@ class Sample:
     clusters: list[Clusters] = field(default_factory=list)
     strata: Array | None = None
     people: People | None = None
+    sampling: Sampling | None = None
 
     @property
     def counts(self) -> Array:
         """The frequencies, or ones."""
         return np.ones(len(self.y)) if self.frequencies is None else self.frequencies
+
+    @property
+    def sampling_weights(self) -> Array:
+        """The sampling weights, or ones."""
+        return self.sampling.weights if self.sampling else np.ones(len(self.y))
+
+    @property
+    def multipliers(self) -> Array:
+        """What multiplies each row's log likelihood: its frequency and its sampling weight."""
+        return self.counts * self.sampling.weights if self.sampling else self.counts
 
     @property
     def ids(self) -> Array | None:
@@ -180,7 +202,7 @@ class Sample:
             self.y[rows], X, self.weights[rows], offset, self.extra_offset[rows], self.index[rows],
             self.variables, self.rows[rows],
             None if self.frequencies is None else self.frequencies[rows], list(clusters), strata,
-            self.people and self.people.take(rows),
+            self.people and self.people.take(rows), self.sampling and self.sampling.take(rows),
         )  # fmt: skip
 
 
@@ -194,6 +216,9 @@ class RowOptions(NamedTuple):
     missing: str = "drop"
     finder: MissingValueFinder | None = None  #: if the predictors are to be imputed
     id: Any = None
+    robust: Any = False
+    cluster: Any = None
+    sampling_weights: Any = None
 
 
 class Rows(NamedTuple):
@@ -262,29 +287,10 @@ def read_frequencies(table: Table, freq_weights: Any) -> Array | None:
     if len(bad):
         raise ValueError(
             "freq_weights must be whole numbers, as they count repeats of a row, but row "
-            f"{plain(table.index[bad[0]])!r} has {counts[bad[0]]:.15g}. Survey weights are not "
-            "supported; for precisions, use weights=."
+            f"{plain(table.index[bad[0]])!r} has {counts[bad[0]]:.15g}. For survey weights, use "
+            "sampling_weights=, and for precisions, weights=."
         )
     return counts
-
-
-def read_ids(table: Table, given: Any) -> Array:
-    """Read `id=` as a number for each row's person, with NaN where it is missing."""
-    if given is None:
-        return np.zeros(len(table))
-    column = table.column(given) if isinstance(given, str) else table.aligned(given, "id")
-    if column.ndim != 1:
-        raise ValueError("id must be one column, which names the person of each row.")
-    codes = pd.factorize(column)[0]
-    return np.where(codes < 0, np.nan, codes)
-
-
-def with_ids(sample: Sample, ids: Array, options: RowOptions) -> Sample:
-    """Give a sample its people, from the `ids` of all the rows of the data."""
-    if options.id is None:
-        return sample
-    codes = np.unique(ids[sample.rows], return_inverse=True)[1]
-    return replace(sample, people=People(codes, codes))
 
 
 def usable_rows(

@@ -8,6 +8,7 @@ import numpy as np
 from groupshrink.diagnostics.indirect_shrinkage import shrunk_through_interactions
 from groupshrink.diagnostics.long_tails import long_tail
 from groupshrink.diagnostics.separation import separating_columns, separation_warning
+from groupshrink.diagnostics.unequal_variances import unequal_variances
 from groupshrink.estimates.frames import used_df
 from groupshrink.families.responses import Response
 from groupshrink.fit.records import Fit
@@ -45,10 +46,22 @@ def _is_same(first: Notice, second: Notice) -> bool:
     return not first.terms or not second.terms or not set(first.terms).isdisjoint(second.terms)
 
 
+def _answered(fit: Fit) -> list[str]:
+    """Return the codes of the warnings that robust errors answer, or whose tests they upset."""
+    if not (robust := fit.model.robust):
+        return []
+    codes = ["overdispersion", "long_tail"]
+    if robust.cluster:
+        codes.append("recurrent_events")
+    if robust.weights or robust.cluster not in ("", "(people)"):
+        codes.append("nonproportional_odds")
+    return codes
+
+
 def _advice(fit: Fit) -> list[Notice]:
     model, advice = fit.model, _cramped_curves(fit) + shrunk_through_interactions(fit)
     if model.family.noise:
-        return advice
+        return advice + unequal_variances(fit)
     sample = model.training("Checking the fit")
     names = [] if model.family.response is Response.MEASUREMENT else separating_columns(model)
     if names:
@@ -63,7 +76,7 @@ def _advice(fit: Fit) -> list[Notice]:
         fitted = linear.mean(sample.block())
         advice += model.family.advice(sample, replace(layout, terms=terms), fitted, residual_df)
         advice += long_tail(fit, fitted, residual_df)
-    return advice
+    return [each for each in advice if each.code not in _answered(fit)]
 
 
 def _cramped_curves(fit: Fit) -> list[Notice]:
@@ -73,7 +86,7 @@ def _cramped_curves(fit: Fit) -> list[Notice]:
         columns = term.columns
         if not term.curve or not len(columns) or not posterior.penalized[columns].all():
             continue
-        root = fit.working.marginal_root[posterior.free_count :, columns]
+        root = fit.working.tempered_root[posterior.free_count :, columns]
         df = posterior_df(root, posterior.variances[:, place[columns]])
         # With a knot at every value there is no larger k to offer.
         if (

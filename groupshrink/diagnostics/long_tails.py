@@ -43,6 +43,6 @@ def long_tail(fit: Fit, linear: Array, residual_df: float) -> list[Notice]:
             f"{np.sqrt(excess):.1f} times as wide, and the p-values are too small. Check the "
             "largest values. If they are real, model the log of the response, for ratios of "
             "geometric means, or cut it into grades for family='ordinal'. For ratios of means, "
-            "use robust standard errors, as statsmodels' GLM gives.",
+            "pass robust=True.",
         )
     ]

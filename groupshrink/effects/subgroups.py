@@ -30,18 +30,21 @@ class Subgroups:
     labels: list[str]
     codes: Array  #: each row's subgroup
     repeats: Array  #: the observations that each row stands for
+    weights: Array  #: the sampling weights
 
     @cached_property
     def shares(self) -> Any:
         """A sparse matrix, as (subgroup, row), that takes each subgroup's average."""
-        shares = self.repeats / np.bincount(self.codes, self.repeats)[self.codes]
+        shares = self.repeats * self.weights
+        shares /= np.bincount(self.codes, shares)[self.codes]
         return sparse.csc_array((shares, (self.codes, np.arange(len(shares)))))
 
 
 def partition(fit: Fit, labels: list[str], codes: Array) -> Subgroups:
     """Gather the rows by their codes, leaving out the labels that no row has."""
     present, codes = np.unique(codes, return_inverse=True)
-    return Subgroups([labels[j] for j in present], codes, observations_within(fit.model, codes))
+    repeats, sample = observations_within(fit.model, codes), fit.model.training("An average")
+    return Subgroups([labels[j] for j in present], codes, repeats, sample.sampling_weights)
 
 
 def everyone(fit: Fit) -> Subgroups | None:

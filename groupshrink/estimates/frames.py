@@ -141,8 +141,9 @@ def anova_frame(fit: Fit, level: str | None, groups: Any) -> pd.DataFrame:
     if len(untested := table.index[table["pvalue"].isna() & (table["df"] > 0)]):
         warn(
             "untestable_group",
-            f"{listing(untested)} has as many columns as there are rows to spare, so it cannot be "
-            "tested, and 'fdr' cannot select it. Test smaller groups, or use another criterion.",
+            f"{listing(untested)} has as many columns as there are rows or clusters to spare, so "
+            "it cannot be tested, and 'fdr' cannot select it. Test smaller groups, or use another "
+            "criterion.",
             untested,
         )
     return table
@@ -159,7 +160,7 @@ def summarise_draws(draws: Array, mean: Array, alpha: float, labels: Any) -> pd.
 def model_df(fit: Fit) -> float:
     """Return the posterior mean of the trace of the hat matrix, less the intercept."""
     posterior, free = fit.posterior, fit.posterior.free_count
-    columns = fit.working.marginal_root[free:, posterior.penalized]
+    columns = fit.working.tempered_root[free:, posterior.penalized]
     shrunk = posterior_df(columns, posterior.variances) if columns.size else 0.0
     return shrunk + free - int(posterior.intercept)
 

@@ -134,7 +134,7 @@ class Binomial(Discrete):
         return sample.counts * sample.weights
 
     def likelihood(self, sample: Sample) -> Pointwise:
-        return _Trials(self, sample.y, sample.weights, sample.counts)
+        return _Trials(self, sample.y, sample.weights, sample.multipliers)
 
     def start(self, sample: Sample) -> Array:
         overall = np.average(sample.y, weights=self.repeats(sample))
@@ -176,7 +176,10 @@ class Binomial(Discrete):
         return rng.binomial(_trials(weights), expit(linear)) / weights
 
     def ranked_pairs(self, sample: Sample, mean: Array) -> tuple[float, float]:
-        ranks, repeats = np.unique(mean, return_inverse=True)[1], self.repeats(sample)
+        ranks, repeats = (
+            np.unique(mean, return_inverse=True)[1],
+            sample.weights * sample.multipliers,
+        )
         events, others = (np.bincount(ranks, repeats * each) for each in (sample.y, 1 - sample.y))
         return float(events @ (others.cumsum() - others / 2)), float(events.sum() * others.sum())
 
@@ -249,7 +252,10 @@ def _from_shares(sample: Sample, name: str, levels: list[object] | None, weighte
             "cbind(events, non_events)."
         )
         refuse_rows(bad, y, sample, f"The response {name} must be 0 or 1", remedy)
-    rule, remedy = "weights must be whole numbers of trials", "Survey weights are not supported."
+    rule, remedy = (
+        "weights must be whole numbers of trials",
+        "For survey weights, use sampling_weights=.",
+    )
     refuse_rows((trials % 1 != 0) | (trials == 0), sample.weights, sample, rule, remedy)
     if not weighted:
         rule = f"The response {name} must be 0 or 1"

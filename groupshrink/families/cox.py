@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.design.records import Layout, Sample
-from groupshrink.families.family import Family, Likelihood, either_event, refuse_rows
+from groupshrink.families.family import Contributions, Family, Likelihood, either_event, refuse_rows
 from groupshrink.families.follow_up import has_recurrences
 from groupshrink.families.links import LOG
 from groupshrink.families.proportionality import score_tests
@@ -102,7 +102,17 @@ class Cox(Family):
         return round(float(sample.counts @ sample.follow_up.event))
 
     def likelihood(self, sample: Sample) -> RiskSets:
-        return RiskSets(sample.follow_up, sample.counts, sample.strata)
+        return RiskSets(sample.follow_up, sample.counts, sample.strata, sample.sampling_weights)
+
+    def contributions(
+        self, sample: Sample, X: Array, linear: Array, ancillary: Array
+    ) -> Contributions:
+        sets, counts = self.likelihood(sample), sample.counts[:, None]
+        scores, roots = sets.score_residuals(linear, X)
+        information = X.T @ sets.information(linear, ancillary, X)
+        return Contributions(
+            np.arange(len(X)), scores / counts, roots / np.sqrt(counts), information
+        )
 
     def absorbed_blocks(self, sample: Sample) -> Array:
         return self.likelihood(sample).linked_rows()
@@ -160,10 +170,10 @@ class Cox(Family):
         )  # a row's own event is no one's to be compared with
         for part in blocks(len(chosen), len(mean)):
             rows, moments = sets.failed[chosen[part]], sets.moment_of[chosen[part], None]
-            pairs = ((sets.first <= moments) & (moments < outlives)) * sample.counts
+            pairs = ((sets.first <= moments) & (moments < outlives)) * sample.multipliers
             right = pairs * (np.sign(mean[rows, None] - mean) + 1) / 2
-            ordered += sample.counts[rows] @ right.sum(axis=1)
-            total += sample.counts[rows] @ pairs.sum(axis=1)
+            ordered += sample.multipliers[rows] @ right.sum(axis=1)
+            total += sample.multipliers[rows] @ pairs.sum(axis=1)
         return ordered, total
 
     def advice(
@@ -176,8 +186,9 @@ class Cox(Family):
                     "recurrent_events",
                     "Follow-up goes on after some events, so people seem to have several. Their "
                     "rows are taken as independent, which makes the intervals too narrow if some "
-                    "people are more prone than others. Add (1 | person) to the formula. For the "
-                    "chance of staying free of events, fit each person's rows up to the first.",
+                    "people are more prone than others. Add cluster(person) to the formula for "
+                    "robust errors, or (1 | person) for a frailty. For the chance of staying free "
+                    "of events, fit each person's rows up to the first.",
                 )
             )
         return advice

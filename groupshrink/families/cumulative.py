@@ -7,7 +7,7 @@ thresholds less the predictor. So a row is two binary rows, and a factor for its
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
-from groupshrink.families.family import Likelihood, Regression
+from groupshrink.families.family import Contributions, Likelihood, Regression
 from groupshrink.support.aliases import Array
 
 _NEWTON_STEPS = 50
@@ -173,3 +173,26 @@ def as_regression(grades: Grades, offset: Array) -> Regression:
         is_above, grades.counts[rows], grades.totals[1:-1], np.diff(start)
     )
     return Regression(rows, columns, start, likelihood)
+
+
+def grade_contributions(
+    y: Array, weights: Array, X: Array, linear: Array, thresholds: Array
+) -> Contributions:
+    """Give each row a part for each of its thresholds, and one for the gap between them."""
+    y, identity = y.astype(int), np.eye(len(thresholds))
+    below, above = np.flatnonzero(y < len(thresholds)), np.flatnonzero(y > 0)
+    between = np.intersect1d(below, above)
+    rows, which = np.append(below, above), np.append(y[below], y[above] - 1)
+    binary, gaps = linear[rows] - thresholds[which], np.diff(thresholds)[y[between] - 1]
+    of_gaps = np.hstack(
+        [np.diff(identity, axis=0)[y[between] - 1], np.zeros((len(gaps), X.shape[1]))]
+    )
+    columns = np.vstack([np.hstack([-identity[which], X[rows]]), of_gaps])
+    scores = np.append((np.arange(len(rows)) >= len(below)) - expit(binary), 1 / np.expm1(gaps))
+    owners = np.append(rows, between)
+    information = weights[owners] * np.append(_density(binary), _gap_curvature(gaps))
+    return Contributions(
+        owners,
+        (weights[owners] * scores)[:, None] * columns,
+        np.sqrt(information)[:, None] * columns,
+    )

@@ -137,3 +137,21 @@ def _digamma_series(r: Array) -> Array:
 def _trigamma_series(r: Array) -> Array:
     s = r * r
     return s / 2 + r * s * (1 / 6 - s * (1 / 30 - s * (1 / 42 - s / 30)))
+
+
+class WeightedSums:
+    """The `Sums` with each turn counted by the mean weight of its moment's events, as in coxph."""
+
+    def __init__(self, sums: Sums, weights: Array) -> None:
+        self._sums, self._weights = sums, weights[:, None]
+
+    def logs(self) -> Array:
+        return self._weights * self._sums.logs()
+
+    def inverses(self) -> tuple[Array, Array]:
+        plain, gone = self._sums.inverses()
+        return self._weights * plain, self._weights * gone
+
+    def inverse_squares(self) -> tuple[Array, Array, Array]:
+        plain, once, twice = self._sums.inverse_squares()
+        return self._weights * plain, self._weights * once, self._weights * twice

@@ -45,6 +45,18 @@ class Regression(NamedTuple):
     likelihood: Likelihood
 
 
+class Contributions(NamedTuple):
+    """Each row's part in the score and the information, from which robust errors are made.
+
+    A row of the sample may have several parts. Any thresholds come before the columns.
+    """
+
+    owners: Array  #: the sample's row of each part
+    scores: Array  #: (part, column), for one repeat of that row
+    roots: Array  #: (part, column): times its transpose, the part's information, or nearly
+    information: Array | None = None  #: of all the rows, if their parts do not add up to it
+
+
 @dataclass(frozen=True)
 class Family:
     """A likelihood. Unless a family says otherwise, each row depends on its own linear predictor.
@@ -148,7 +160,20 @@ class Family:
         return round(self.repeats(sample).sum())
 
     def likelihood(self, sample: Sample) -> Likelihood:
-        return Pointwise(self, sample.y, sample.weights, sample.counts)
+        return Pointwise(self, sample.y, sample.weights, sample.multipliers)
+
+    def contributions(
+        self, sample: Sample, X: Array, linear: Array, ancillary: Array
+    ) -> Contributions:
+        """Return those of some columns, with the sampling weights, at one linear predictor."""
+        score = self.kernel(sample.y, linear, sample.weights, ancillary)[1]
+        information = sample.sampling_weights * self.fisher(linear, sample.weights, ancillary)
+        scores, roots = (sample.sampling_weights * score)[:, None], np.sqrt(information)[:, None]
+        return Contributions(np.arange(len(X)), scores * X, roots * X)
+
+    def for_robust_errors(self, sample: Sample) -> "Family":
+        """Return the form of this family that a response calls for, when errors are robust."""
+        return self
 
     def profile_likelihood(self, sample: Sample) -> Likelihood:
         """Return the likelihood at the best values of any `thresholds`."""
@@ -233,7 +258,7 @@ class Family:
         if self.link is not IDENTITY:  # then the offset changes the noise
             linear = linear + sample.offset
         mean = self.link.inverse(linear)
-        share = sample.weights * sample.counts / np.sum(sample.weights * sample.counts)
+        share = sample.weights * sample.multipliers / np.sum(sample.weights * sample.multipliers)
         signal = (mean - (mean @ share)[:, None]) ** 2 @ share
         return signal / (signal + self.variance(mean, sample.weights, ancillary) @ share)
 
@@ -288,8 +313,7 @@ class Family:
             rates = " For a rate, model the count, and add offset(log(exposure))."
         raise ValueError(
             f"family={self.name!r} takes no weights=.{rates} For rows that were observed several "
-            "times, use freq_weights=. Survey and propensity weights are not supported: as "
-            "freq_weights they would give wrong intervals."
+            "times, use freq_weights=. For survey or propensity weights, use sampling_weights=."
         )
 
 

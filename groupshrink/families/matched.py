@@ -101,7 +101,7 @@ class Matched(Cox):
     def likelihood(self, sample: Sample) -> RiskSets:
         has_control = _set_sizes(sample)[1][sample.strata] > 0  # other cases say nothing
         follow_up = sample.follow_up._replace(event=sample.follow_up.event * has_control)
-        return RiskSets(follow_up, sample.counts, sample.strata)
+        return RiskSets(follow_up, sample.counts, sample.strata, sample.sampling_weights)
 
     def log_density(self, y: Array, linear: Array, weights: Array, ancillary: Array) -> NoReturn:
         raise ValueError(

@@ -11,8 +11,15 @@ from scipy.special import expit, log_expit
 
 from groupshrink.design.records import Layout, Outcome, Sample
 from groupshrink.design.responses import numeric_order
-from groupshrink.families.cumulative import Grades, ProfiledGrades, as_regression, bounds, log_gap
-from groupshrink.families.family import Family, Regression, refuse_rows
+from groupshrink.families.cumulative import (
+    Grades,
+    ProfiledGrades,
+    as_regression,
+    bounds,
+    grade_contributions,
+    log_gap,
+)
+from groupshrink.families.family import Contributions, Family, Regression, refuse_rows
 from groupshrink.families.links import LOGIT
 from groupshrink.families.parameters import Parameter, Thresholds
 from groupshrink.families.proportional_odds import departures
@@ -120,10 +127,15 @@ class Ordinal(Family):
         return f"The grades are {order}. An odds ratio above 1 favours the higher ones."
 
     def likelihood(self, sample: Sample) -> Grades:
-        return Grades(sample.y, sample.counts)
+        return Grades(sample.y, sample.multipliers)
 
     def profile_likelihood(self, sample: Sample) -> ProfiledGrades:
         return ProfiledGrades(self.likelihood(sample))
+
+    def contributions(
+        self, sample: Sample, X: Array, linear: Array, ancillary: Array
+    ) -> Contributions:
+        return grade_contributions(sample.y, sample.sampling_weights, X, linear, ancillary)
 
     def best_thresholds(self, sample: Sample, linear: Array) -> Array:
         return self.likelihood(sample).best_thresholds(linear)
@@ -177,7 +189,7 @@ class Ordinal(Family):
         ranks = np.unique(mean @ np.arange(len(self.grades)), return_inverse=True)[1]
         lower, ordered, total = np.zeros(ranks.max() + 1), 0.0, 0.0
         for grade in np.unique(sample.y):
-            own = np.bincount(ranks, np.where(sample.y == grade, sample.counts, 0))
+            own = np.bincount(ranks, np.where(sample.y == grade, sample.multipliers, 0))
             ordered += own @ (lower.cumsum() - lower / 2)
             total += own.sum() * lower.sum()
             lower += own

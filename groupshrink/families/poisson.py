@@ -7,11 +7,11 @@ from scipy.special import gammaln, pdtr
 
 from groupshrink.design.records import Layout, Sample
 from groupshrink.families.discrete import Discrete
-from groupshrink.families.family import check_log_offset, refuse_rows
+from groupshrink.families.family import Family, check_log_offset, refuse_rows
 from groupshrink.families.links import LOG
 from groupshrink.families.responses import Response
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import plain
+from groupshrink.support.messages import counted, plain
 from groupshrink.support.notices import Notice
 from groupshrink.support.rounding import nearly_whole
 
@@ -43,6 +43,11 @@ class Poisson(Discrete):
         check_log_offset(sample)
         self.check_informative(sample, layout)
         return sample
+
+    def for_robust_errors(self, sample: Sample) -> Family:
+        is_binary = sample.y.ndim == 1 and np.isin(sample.y, (0, 1)).all()
+        # With an exposure, even a count of 0 or 1 is a rate.
+        return RiskRatio() if is_binary and self == Poisson() and not sample.offset.any() else self
 
     def check_informative(self, sample: Sample, layout: Layout) -> None:
         if not sample.y.any():
@@ -101,6 +106,36 @@ class Poisson(Discrete):
                 "overdispersion",
                 f"The counts vary {ratio:.1f} times as much as Poisson counts would "
                 "(overdispersion), so the intervals are too narrow and the p-values too small. "
-                "Use family='negativebinomial'.",
+                "Pass robust=True, which is like quasi-Poisson, or use family='negativebinomial'.",
             )
         ]
+
+
+@dataclass(frozen=True)
+class RiskRatio(Poisson):
+    """A response of 0 or 1, whose log risk is linear. Only robust errors are right for it."""
+
+    title = "modified Poisson regression"
+    description = "A Poisson working likelihood with the log link gave risk ratios (Zou, 2004)."
+    linear_name = "log risk"
+    mean_name = "risk"
+    ratio_name = "risk ratio"
+
+    def check_numeric(self, layout: Layout, kind: str) -> None:
+        """Two labels will do, as they do for the binomial family."""
+
+    def describe_response(self, layout: Layout) -> str:
+        event = 1 if layout.outcome.levels is None else layout.outcome.levels[-1]
+        return f"The event is {layout.response} = {event!r}."
+
+    def advice(
+        self, sample: Sample, layout: Layout, linear: Array, residual_df: float
+    ) -> list[Notice]:
+        if not (count := round(sample.counts @ (linear > 0))):
+            return []
+        message = (
+            f"The fitted risk is over 1 in {counted(count, 'row')}, and up to "
+            f"{np.exp(linear.max()):.2f}, so the risk ratios cannot hold for those most at risk. "
+            "For risks, use family='binomial', whose effect(kind='ratio') gives a risk ratio too."
+        )
+        return [Notice("risks_over_one", message)]

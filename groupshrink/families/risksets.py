@@ -6,7 +6,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from groupshrink.design.records import FollowUp
-from groupshrink.families.efron import Sums, TurnByTurn, efron_sums, has_few_turns, turns
+from groupshrink.families.efron import (
+    Sums,
+    TurnByTurn,
+    WeightedSums,
+    efron_sums,
+    has_few_turns,
+    turns,
+)
 from groupshrink.support.aliases import Array
 
 _LEAST_LOG_RISK = -300.0  # so that the inverse of a squared risk is finite
@@ -39,7 +46,10 @@ def _dyadic_cover(low: Array, high: Array, count: int) -> tuple[csr_array, csr_a
 class RiskSets:
     """The `Likelihood` of rows that are at risk after a start and up to a stop."""
 
-    def __init__(self, follow_up: FollowUp, counts: Array, strata: Array | None) -> None:
+    def __init__(
+        self, follow_up: FollowUp, counts: Array, strata: Array | None, weights: Array | None = None
+    ) -> None:
+        """`counts` are repeats, whose events are tied. Sampling `weights` only multiply."""
         start, stop, event = follow_up
         rows = len(counts)
         strata = np.zeros(rows, dtype=int) if strata is None else strata
@@ -63,6 +73,11 @@ class RiskSets:
         #: Whether `draw_expected` is exact.
         self.has_few_turns = has_few_turns(self.deaths, rows)
         self._is_small = 0 < self.deaths.sum() * rows <= _MOST_DENSE
+        self._mean_weights = None
+        if weights is not None and np.any(weights != 1):
+            self.counts, self.events = counts * weights, self.events * weights
+            self._mean_weights = self._tied @ self.events / self.deaths
+            self.deaths, self.has_few_turns, self._is_small = self._tied @ self.events, False, False
 
     @cached_property
     def _groups(self) -> Array:
@@ -120,7 +135,10 @@ class RiskSets:
             units = np.empty(units.shape)
             units[self.moment_of] = tops[self._groups[self.failed]]
         risks = np.exp(logs) * self.counts[:, None]
-        return risks, self._sums(*self._gather(risks)), units
+        sums = self._sums(*self._gather(risks))
+        if self._mean_weights is not None:
+            sums = WeightedSums(sums, self._mean_weights)
+        return risks, sums, units
 
     def _expected(self, risks: Array, sums: Sums) -> Array:
         hazards, gone = sums.inverses()
@@ -167,6 +185,18 @@ class RiskSets:
         at_risk, tied = self._gather(risks * matrix)
         shared = self._scatter(plain * at_risk - once * tied, twice * tied - once * at_risk)
         return risks * self._scatter(hazards, -gone) * matrix - risks * shared
+
+    def score_residuals(self, linear: Array, X: Array) -> tuple[Array, Array]:
+        """Return each row's part of the score, and a root of most of its part of the information.
+
+        That root measures the row from the mean of its risk sets, averaged over its follow-up.
+        """
+        risks, sums, _ = self._totals(linear)
+        expected = self._expected(risks, sums)
+        compensator = self.weighted_information(linear, X, 1.0)
+        scores = -compensator
+        scores[self.failed] += self.events[self.failed, None] * self.schoenfeld(linear, X)
+        return scores, compensator / np.sqrt(np.maximum(expected, 1e-300))
 
     def sizes(self) -> Array:
         """Return the number at risk at each moment."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import betaln, stdtr, stdtrit
 
 from groupshrink.design.records import Sample
-from groupshrink.families.family import Family
+from groupshrink.families.family import Contributions, Family
 from groupshrink.families.gaussian import Gaussian
 from groupshrink.families.parameters import NoiseVariance, Parameter
 from groupshrink.support.aliases import Array
@@ -45,6 +45,20 @@ class Student(Gaussian):
 
     def fisher(self, linear: Array, weights: Array, ancillary: Array) -> Array:
         return (self.df + 1) / (self.df + 3) * weights / ancillary**2
+
+    def contributions(
+        self, sample: Sample, X: Array, linear: Array, ancillary: Array
+    ) -> Contributions:
+        """The information is the observed one, as the expected one assumes the t distribution."""
+        parts = super().contributions(sample, X, linear, ancillary)
+        squares, width = (sample.y - linear) ** 2, self.df * ancillary**2 / sample.weights
+        curvature = (self.df + 1) * (width - squares) / (width + squares) ** 2
+        information = X.T @ ((sample.multipliers * curvature)[:, None] * X)
+        sizes = np.linalg.eigvalsh(information)
+        if sizes[0] < -1e-9 * sizes[-1]:  # as when a level has only two distant rows
+            return parts
+        roots = np.sqrt(sample.sampling_weights * np.maximum(curvature, 0))[:, None] * X
+        return parts._replace(roots=roots, information=information)
 
     def constant(self, y: Array, weights: Array, ancillary: Array) -> Array:
         return np.log(weights / self.df) / 2 - np.log(ancillary) - betaln(self.df / 2, 0.5)

@@ -22,6 +22,7 @@ from groupshrink.fit.margins import within_margins
 from groupshrink.fit.missing_codes import warn_of_missing_codes
 from groupshrink.fit.model import GIVEN, Model
 from groupshrink.fit.people import with_people
+from groupshrink.fit.robust.design import with_robust_errors
 from groupshrink.fit.settings import Prior
 from groupshrink.fit.skipped_questions import warn_of_skipped_questions
 from groupshrink.formula.encoder import FormulaEncoder
@@ -47,6 +48,8 @@ def assemble(
     encoder, sample = replace(encoder, layout=layout), replace(sample, y=y)  # type: ignore[type-var]
     weights, offset = options.weights, options.offset
     family = family.for_layout(layout)
+    if sample.sampling:
+        family = family.for_robust_errors(sample)
     whole = replace(sample, variables=_unselected_events(encoder, sample, endog))
     sample = replace(family.read(whole, layout, weights is not None), variables=sample.variables)
     _check_slopes(layout, sample)
@@ -81,6 +84,7 @@ def assemble(
                 "that are compared. Add a term that varies within a stratum and a time."
             )
         raise ValueError("The model has no intercept and no predictors. Add a term.")
+    model = with_robust_errors(model, options)
     family.check_terms(model.training("Checking terms"), model.layout, model.grouping.penalized)
     shape = round(family.repeats(sample).sum()), int(model.grouping.penalized.sum())
     return replace(model, prior=prior.for_shape(*shape))

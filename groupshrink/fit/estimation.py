@@ -12,12 +12,14 @@ from groupshrink.fit.normal import sample_normal
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.records import Fit
 from groupshrink.fit.residual_columns import least_squares_margins, residual_columns
+from groupshrink.fit.robust.rescaling import rescaled, tempering
 from groupshrink.fit.standardising import Standardised, standardise
 from groupshrink.fit.working.linearisation import (
     averaged_working_model,
     exact_working_model,
     working_model,
 )
+from groupshrink.fit.working.model import WorkingModel
 from groupshrink.sampler.chains import Run
 from groupshrink.support.aliases import Array
 from groupshrink.support.notices import quietly
@@ -31,13 +33,39 @@ _PILOT_RUN, _PILOT_SEED = Run(draws=100, warmup=100, chains=1, n_jobs=1, progres
 def fit_complete(model: Model, run: Run, seed: int) -> Fit:
     """Sample the posterior, and find the linear model that tests and selection work on."""
     check_size(model, run)
-    posterior, design = sample_posterior(model, prior_margins(model), run, seed)
+    margins = prior_margins(model)
+    X = residual_columns(model, margins)
+    design = standardise(model, X)
+    tempered_by = choose_tempering(model, margins, X, design)
+    posterior = sample_posterior(model, margins, X, design, run, seed, tempered_by)
+    del X
     if model.is_normal:
         working = exact_working_model(model, posterior, design)
         posterior = replace(posterior, rsquared=working.rsquared(posterior))
     else:
         working = working_model(model, posterior)
+    posterior, working = made_robust(model, posterior, working, tempered_by, seed)
     return Fit(model, posterior, run.warmup, seed, working)
+
+
+@quietly()
+def choose_tempering(
+    model: Model, margins: Margins | None, X: Array, design: Standardised
+) -> float:
+    """Return what the log likelihood is divided by: 1, but in a robust, penalised model."""
+    if not (model.robust and model.grouping.penalized.any()):
+        return 1.0
+    return tempering(model, sample_posterior(model, margins, X, design, _PILOT_RUN, _PILOT_SEED))
+
+
+def made_robust(
+    model: Model, posterior: Posterior, working: WorkingModel, tempered_by: float, seed: int
+) -> tuple[Posterior, WorkingModel]:
+    """Rescale the draws, if the model has robust errors, and record its design effect."""
+    if not model.robust:
+        return posterior, working
+    posterior, design_effect = rescaled(model, posterior, tempered_by, seed)
+    return posterior, replace(working, tempered_by=tempered_by, design_effect=design_effect)
 
 
 def prior_margins(model: Model) -> Margins | None:
@@ -60,28 +88,37 @@ def _mixed_model_margins(model: Model, margins: Margins) -> Margins | None:
     Plain residuals are not orthogonal under the random effects' covariance, so a treatment and
     its slope over time would hide each other.
     """
-    pilot, _ = sample_posterior(model, margins, _PILOT_RUN, _PILOT_SEED)
+    X = residual_columns(model, margins)
+    pilot = sample_posterior(model, margins, X, standardise(model, X), _PILOT_RUN, _PILOT_SEED)
     root = averaged_working_model(model, pilot, covariance_draws=0).marginal_root
     rows = margins.original_columns(root[int(pilot.intercept) :])
     return find_margins(model.encoder, rows, np.ones(len(rows)), centred=False)
 
 
 def sample_posterior(
-    model: Model, margins: Margins | None, run: Run, seed: int, scale: Array | None = None
-) -> tuple[Posterior, Standardised]:
-    """Sample on the residual columns of any interactions, and map the draws back."""
-    X, rng = residual_columns(model, margins), np.random.default_rng(seed)
-    design = standardise(model, X, scale)
+    model: Model,
+    margins: Margins | None,
+    X: Array,
+    design: Standardised,
+    run: Run,
+    seed: int,
+    tempered_by: float = 1.0,
+) -> Posterior:
+    """Sample on the residual columns `X` of any interactions, and map the draws back."""
+    sample, rng = model.training("fit"), np.random.default_rng(seed)
     if model.is_normal:
-        posterior = sample_normal(model, design, run, rng)
+        posterior = sample_normal(model, design, run, rng, tempered_by)
     else:
+        if sample.sampling:
+            sampling = replace(sample.sampling, weights=sample.sampling.weights / tempered_by)
+            model = replace(model, sample=replace(sample, sampling=sampling))
         posterior = sample_general(model, X, design, run, rng)
-    if margins:
-        posterior = replace(
-            posterior,
-            params=margins.original_params(posterior.params),
-            mean=margins.original_params(posterior.mean),
-            center=margins.original_columns(posterior.center),
-            margins=margins,
-        )
-    return posterior, design
+    if not margins:
+        return posterior
+    return replace(
+        posterior,
+        params=margins.original_params(posterior.params),
+        mean=margins.original_params(posterior.mean),
+        center=margins.original_columns(posterior.center),
+        margins=margins,
+    )

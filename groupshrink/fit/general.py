@@ -75,7 +75,7 @@ def general_kernel(model: Model, design: Standardised, rows: SamplerRows) -> Gen
     hierarchy = hierarchy_of(model) if model.grouping.penalized.any() else None
     if family.noise:
         y = (sample.y - sample.offset - design.center[-1]) / design.unit
-        noise = NormalNoise(y, sample.weights, sample.counts, family.noise.df)
+        noise = NormalNoise(y, sample.weights, sample.multipliers, family.noise.df)
         problem = Design(columns, np.zeros(len(y)), design.free, design.free, 0, factors)
         return GeneralKernel(problem, noise, hierarchy)
     if family.thresholds:

@@ -28,6 +28,8 @@ def merge_identical(rows: SamplerRows) -> SamplerRows:
     vectors = [*columns.T, *np.atleast_2d(sample.y.T), sample.weights, sample.offset]
     for factor in factors:
         vectors += [factor.codes, *factor.values.T]
+    if sample.sampling:
+        vectors.append(sample.sampling.weights)
     if sample.strata is not None:
         vectors.append(sample.strata)
     codes = np.zeros(len(columns), dtype=np.int64)

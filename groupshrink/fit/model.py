@@ -24,6 +24,16 @@ class NoRowsError(ValueError):
 
 
 @dataclass(frozen=True)
+class Robust:
+    """What a model with robust errors says of them, also without its rows."""
+
+    units: int  #: how many are independent
+    cluster: str  #: their column, `GIVEN`, "(people)" or "(matched sets)"; nothing for rows
+    weights: str  #: the column of sampling weights, or `GIVEN`; nothing if there are none
+    gives_risk_ratios: bool
+
+
+@dataclass(frozen=True)
 class Model:
     """A design, a likelihood and a prior."""
 
@@ -42,6 +52,7 @@ class Model:
     freq_weights_name: str = ""  #: their column, or `GIVEN` for numbers
     #: Where predictors are missing. The sample holds one imputation of them.
     missing: MissingValues | None = None
+    robust: Robust | None = None
 
     @property
     def layout(self) -> Layout:
@@ -77,7 +88,12 @@ class Model:
         y, weights, offset = sample.y.copy(), sample.weights.copy(), sample.offset.copy()
         y[given.rows], weights[given.rows] = given.y[number], given.weights[number]
         offset[given.rows] = given.offsets[number]
-        return replace(sample, y=y, weights=weights, offset=offset)
+        sample = replace(sample, y=y, weights=weights, offset=offset)
+        if sample.sampling is None:
+            return sample
+        sampling_weights = sample.sampling.weights.copy()
+        sampling_weights[given.rows] = given.sampling_weights[number]
+        return replace(sample, sampling=replace(sample.sampling, weights=sampling_weights))
 
     def per_row(self, values: Any, argument: str) -> Column:
         """Read a column's name, or a value for each row, as values for the rows used."""

@@ -1,5 +1,7 @@
 """Fits a linear model with normal noise, from its reduced rows alone."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import solve_triangular
 
@@ -23,11 +25,14 @@ def _least_squares(target: Array, dof: int, run: Run, rng: np.random.Generator) 
 
 
 def sample_normal(
-    model: Model, design: Standardised, run: Run, rng: np.random.Generator
+    model: Model, design: Standardised, run: Run, rng: np.random.Generator, tempered_by: float = 1.0
 ) -> Posterior:
     """Sample the penalised coefficients with the others projected out, and then draw those."""
     order, free, rows, triangle = design[:4]
     kept, shrunk = order[:free], order[free:]
+    if tempered_by != 1:  # for the coefficients, that is as if the residuals were larger
+        triangle = triangle.copy()
+        triangle[-1, -1] *= np.sqrt(tempered_by)
     params = np.empty((run.chains, run.draws, len(order)))
     if len(shrunk):
         likelihood = ReducedRegression.build(
@@ -51,4 +56,11 @@ def sample_normal(
     if model.layout.intercept:
         flat[:, 0] /= design.scale[0]
         mean[0] /= design.scale[0]
-    return in_users_units(model, design, params, mean, draws)
+    posterior = in_users_units(model, design, params, mean, draws)
+    return replace(
+        posterior,
+        sigma2=posterior.sigma2 / tempered_by,
+        sigma2_mean=posterior.sigma2_mean / tempered_by,
+        tau=posterior.tau * np.sqrt(tempered_by),
+        variances=posterior.variances * tempered_by,
+    )

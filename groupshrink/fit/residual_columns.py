@@ -46,7 +46,7 @@ def least_squares_margins(model: Model) -> Margins | None:
     """Regress each interaction on its margins, and on what any baseline hazard absorbs."""
     sample = model.training("fit")
     X = within_blocks(model, sample.X) if len(_product_columns(model)) else sample.X
-    return find_margins(model.encoder, X, sample.weights * sample.counts, model.is_centred)
+    return find_margins(model.encoder, X, sample.weights * sample.multipliers, model.is_centred)
 
 
 def residual_columns(model: Model, margins: Margins | None) -> Array:

@@ -36,7 +36,7 @@ def standardise(model: Model, X: Array, given: Array | None = None) -> Standardi
     A `given` scale, from another completed data set, takes the place of the columns' own.
     """
     sample, layout, family = model.training("fit"), model.layout, model.family
-    penalized, weights = model.grouping.penalized, sample.weights * sample.counts
+    penalized, weights = model.grouping.penalized, sample.weights * sample.multipliers
     order = np.argsort(penalized, kind="stable")
     free, count = int(np.sum(~penalized)), round(family.repeats(sample).sum())
     _check_rows(model, max(count, len(X)), free)

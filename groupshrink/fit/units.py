@@ -51,7 +51,7 @@ def in_users_units(
 def _column_deviations(model: Model, scale: Array) -> Array:
     """Return the standard deviation of each of the design's own columns; 0 for the intercept."""
     sample = model.training("fit")
-    weights = sample.weights * sample.counts
+    weights = sample.weights * sample.multipliers
     if model.is_normal and not any(model.encoder.margins()):  # no need for a pass over the rows
         deviations = scale * np.sqrt(sample.counts.sum() / weights.sum())
     else:

@@ -15,10 +15,9 @@ from groupshrink.design.records import (
     check_finite,
     known_subset,
     read_frequencies,
-    read_ids,
     usable_rows,
-    with_ids,
 )
+from groupshrink.design.row_labels import RowLabels
 from groupshrink.design.variables import Variables
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.expressions import dependence
@@ -122,7 +121,11 @@ def _in_design(encoder: FormulaEncoder) -> dict[str, int]:
 
 def _other_columns(options: RowOptions, compiler: Compiler) -> dict[str, Column]:
     """Return the columns that say which rows count."""
-    names = [each for each in (options.freq_weights, options.id) if isinstance(each, str)]
+    names = [
+        each
+        for each in (options.freq_weights, options.id, options.cluster)
+        if isinstance(each, str)
+    ]
     if isinstance(options.subset, str):
         names += read_expression(options.subset, compiler).node.columns()
     return {name: compiler.variable(name) for name in names}
@@ -168,10 +171,11 @@ def design_from_formula(
     """
     if not isinstance(text, str):
         raise TypeError(f"formula must be text such as 'y ~ x + z', not a {type(text).__name__}.")
-    weights, freq_weights, offset, subset, missing, finder, person = options
+    weights, freq_weights, offset, subset, missing, finder = options[:6]
     table = Table(data)
     compiler = Compiler(table, names)
-    reserved = [each for each in (freq_weights, person) if isinstance(each, str)]
+    named = freq_weights, options.id, options.cluster, options.sampling_weights
+    reserved = [each for each in named if isinstance(each, str)]
     reserved += finder.auxiliary_names if finder else []
     formula = read_formula(
         text, compiler, offset if isinstance(offset, str) else None, reserved, has_intercept
@@ -180,13 +184,20 @@ def design_from_formula(
         name: compiler.variable(name)
         for name in dict.fromkeys(name for each in formula.factors for name in each.node.columns())
     }
+    if formula.cluster and not (
+        options.cluster is None or np.array_equal(options.cluster, formula.cluster)
+    ):
+        raise ValueError(f"The formula has cluster({formula.cluster}), so leave cluster= out.")
+    if formula.cluster:
+        options = options._replace(cluster=formula.cluster)
     if finder and (used := [name for name in finder.auxiliary_names if name in variables]):
         raise ValueError(
             f"auxiliary has {listing(used)}, which the formula already reads. Name only variables "
             "outside it."
         )
     weight = np.ones(len(table)) if weights is None else table.numbers(weights, "weights")
-    frequencies, ids = read_frequencies(table, freq_weights), read_ids(table, person)
+    frequencies, labels = read_frequencies(table, freq_weights), RowLabels.read(table, options)
+    weight = labels.masked(weight)
     given = offset is not None and not isinstance(offset, str)
     shift = table.numbers(offset, "offset") if given else np.zeros(len(table))
     inside = _condition(subset, compiler) if isinstance(subset, str) else subset_mask(table, subset)
@@ -197,11 +208,15 @@ def design_from_formula(
     unusable = {}
     if finder:
         others = _other_columns(options, compiler)
-        usable = chosen & ~any_missing([shift, weight, ids], len(table)) & (weight != 0)
+        usable = (
+            chosen
+            & ~any_missing([shift, weight, *labels.required.values()], len(table))
+            & (weight != 0)
+        )
         unusable = _fill(finder, formula, variables, others, usable)
     required = _needed(formula.factors, variables, chosen) | unusable
     rows = usable_rows(
-        {**required, "offset=": shift, "id=": ids},
+        {**required, "offset=": shift, **labels.required},
         weight,
         frequencies,
         chosen,
@@ -215,7 +230,7 @@ def design_from_formula(
     parts, sample = learn(
         formula, variables, rows, index, weight[rows], counts, shift[rows], missing
     )
-    encoder, sample = FormulaEncoder(*parts), with_ids(sample, ids, options)
+    encoder, sample = FormulaEncoder(*parts), labels.attach(sample)
     warn_of_leaks(encoder.formula, sample)
     kept = Variables(variables, sample.X, sample.rows, _in_design(encoder))
     return encoder, replace(sample, variables=kept), unknown + int(chosen.sum()) - len(sample.y)

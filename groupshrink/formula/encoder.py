@@ -19,6 +19,7 @@ from groupshrink.formula.functions.levels import values_of
 from groupshrink.formula.learning import learn
 from groupshrink.formula.members import spell_out
 from groupshrink.formula.structure import Formula
+from groupshrink.formula.syntax.tokens import reference
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing
 from groupshrink.support.resources import blocks
@@ -252,7 +253,7 @@ class FormulaEncoder:
         )  # fmt: skip
         # The response keeps its scale and meaning, so that errors are comparable between folds.
         used = sample.take(np.searchsorted(sample.rows, training.rows))
-        training = replace(training, y=used.y, people=used.people)
+        training = replace(training, y=used.y, people=used.people, sampling=used.sampling)
         encoder = FormulaEncoder(
             replace(layout, outcome=self.layout.outcome), formula, products, kept
         )
@@ -276,6 +277,8 @@ class FormulaEncoder:
         parts += [bracket_text(formula, each) for each in formula.brackets]
         if formula.strata:
             parts.append(f"strata({', '.join(formula.factors[p].text for p in formula.strata)})")
+        if formula.cluster:
+            parts.append(f"cluster({reference(formula.cluster)})")
         predictors = " + ".join(parts) if parts else "1"
         return f"{self.layout.response} ~ {predictors}"
 

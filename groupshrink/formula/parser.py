@@ -10,7 +10,7 @@ from groupshrink.formula.factors import Factor
 from groupshrink.formula.structure import Bracket, Formula
 from groupshrink.formula.syntax.algebra import expand, split_random, split_sides
 from groupshrink.formula.syntax.specials import read_response, read_smooth, smooth_terms
-from groupshrink.formula.syntax.tokens import call_arguments, display, reference, tokenize
+from groupshrink.formula.syntax.tokens import call_arguments, depths, display, reference, tokenize
 from groupshrink.formula.syntax.tree import Node
 from groupshrink.support.messages import whole_listing
 from groupshrink.support.notices import warn
@@ -189,6 +189,28 @@ def _read_fixed(
     return terms, intercept, offsets, strata
 
 
+def _split_cluster(tokens: list[str], reader: _Reader) -> tuple[list[str], str]:
+    """Take any cluster() out of the right side, and name its column."""
+    levels = list(depths(tokens))
+    starts = [
+        j for j, depth in enumerate(levels) if not depth and tokens[j : j + 2] == ["cluster", "("]
+    ]
+    if not starts:
+        return tokens, ""
+    start = starts[0]
+    end = next(j for j in range(start + 2, len(tokens)) if tokens[j] == ")" and not levels[j]) + 1
+    arguments = call_arguments(tokens[start:end], "cluster") or []
+    node = reader.label(arguments[0][1]).factor.node if len(arguments) == 1 else None
+    is_added = {*tokens[start - 1 : start], *tokens[end : end + 1]} <= {"+"}
+    if len(starts) > 1 or not is_added or node is None or node.kind != "column":
+        raise ValueError(
+            "Add cluster() once, on its own, with the name of one column, as in y ~ arm + "
+            "cluster(clinic). If clusters are nested, name the largest."
+        )
+    rest = tokens[: start - 1] + tokens[end:] if start else tokens[end + 1 :]
+    return rest or ["1"], node.name
+
+
 def _check_not_predictors(responses: list[_Handle], terms: list[tuple[_Handle, ...]]) -> None:
     for response in responses:
         # The start of follow-up, such as the age at entry, is a fair predictor.
@@ -218,13 +240,19 @@ def read_formula(
     """Read a formula, adding the column named by `offset=`. The dot skips `reserved` columns."""
     left, right = split_sides(tokenize(text))
     (right, random) = split_random(right)
-    reader = _Reader(compiler)
+    reader, cluster = _Reader(compiler), ""
+    if not compiler.is_users("cluster"):
+        right, cluster = _split_cluster(right, reader)
     form, parts = ("", [left]) if compiler.is_users(left[0]) else read_response(left)
     responses = [reader.expression(each) for each in parts]
     brackets = _read_brackets(random, reader, len(compiler.table))
     labels = [each for *_, grouping in brackets for each in grouping]
 
-    taken = {*reserved, *(n for each in responses + labels for n in each.factor.node.columns())}
+    taken = {
+        *reserved,
+        cluster,
+        *(n for each in responses + labels for n in each.factor.node.columns()),
+    }
     terms, intercept, offsets, strata = _read_fixed(right, reader, compiler, taken)
     if offset_column is not None:
         offsets.append(reader.expression(["offset", "(", *tokenize(reference(offset_column)), ")"]))
@@ -257,4 +285,5 @@ def read_formula(
         {place[a]: place[b] for a, b in reader.lines.items() if a in place and b in place},
         [Bracket(a, list(map(places, b)), c, places(d)) for a, b, c, d in brackets],
         places(strata),
+        cluster,
     )

@@ -31,6 +31,7 @@ class Formula:
     lines: dict[int, int] = field(default_factory=dict)  #: for the curve of each s(x), its x
     brackets: list[Bracket] = field(default_factory=list)
     strata: tuple[int, ...] = ()
+    cluster: str = ""  #: the column named by cluster()
 
     @property
     def responses(self) -> list[int]:

@@ -8,7 +8,12 @@ import numpy as np
 from joblib import delayed
 
 from groupshrink.design.records import is_constant
-from groupshrink.fit.estimation import prior_margins, sample_posterior
+from groupshrink.fit.estimation import (
+    choose_tempering,
+    made_robust,
+    prior_margins,
+    sample_posterior,
+)
 from groupshrink.fit.margins import Margins
 from groupshrink.fit.memory import check_size
 from groupshrink.fit.model import Model
@@ -38,6 +43,7 @@ class _Shared(NamedTuple):
     margins: Margins | None
     scale: Array  #: as `Standardised` has it
     center: Array  #: as `Posterior` has it
+    tempered_by: float
 
 
 class _Part(NamedTuple):
@@ -81,23 +87,30 @@ def _checked(model: Model) -> Model:
 def _fit_part(model: Model, shared: _Shared, run: Run, number: int, seed: int) -> _Part:
     whole = _checked(completed(model, number))
     own_seed = int(np.random.SeedSequence([seed, number, 1]).generate_state(1)[0])
-    found, design = sample_posterior(whole, shared.margins, run, own_seed, shared.scale)
+    X = residual_columns(whole, shared.margins)
+    design = standardise(whole, X, shared.scale)
+    found = sample_posterior(whole, shared.margins, X, design, run, own_seed, shared.tempered_by)
+    del X
     posterior = recentred(found, shared.center)
-    if not whole.is_normal:
-        return _Part(posterior, working_model(whole, posterior, _COVARIANCE_DRAWS))
-    working = exact_working_model(whole, found, design)
-    posterior = replace(posterior, rsquared=working.rsquared(found))
-    if found.intercept:
-        change = found.on_residuals.center - posterior.on_residuals.center
-        working = replace(working, root=working.root + np.outer(working.root[:, 0], change))
-    return _Part(posterior, working)
+    if whole.is_normal:
+        working = exact_working_model(whole, found, design)
+        posterior = replace(posterior, rsquared=working.rsquared(found))
+        if found.intercept:
+            change = found.on_residuals.center - posterior.on_residuals.center
+            working = replace(working, root=working.root + np.outer(working.root[:, 0], change))
+    else:
+        working = working_model(whole, posterior, _COVARIANCE_DRAWS)
+    return _Part(*made_robust(whole, posterior, working, shared.tempered_by, own_seed))
 
 
 def _shared(first: Model) -> _Shared:
     margins = prior_margins(first)
-    design = standardise(first, residual_columns(first, margins))
+    X = residual_columns(first, margins)
+    design = standardise(first, X)
     center = design.center[np.argsort(design.order)]
-    return _Shared(margins, design.scale, margins.original_columns(center) if margins else center)
+    if margins:
+        center = margins.original_columns(center)
+    return _Shared(margins, design.scale, center, choose_tempering(first, margins, X, design))
 
 
 @one_blas_thread()

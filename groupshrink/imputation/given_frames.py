@@ -50,7 +50,7 @@ def with_given_responses(model: Model, frames: list[Any], build: Callable[[Any],
     missing, first = model.missing, model.training("Imputation")
     predictors = {name for term in model.layout.terms for name in term.variables}
     only_predictors = missing is None or predictors.issuperset(missing.rows)
-    if only_predictors and not model.weights_column and not first.offset.any():
+    if only_predictors and not (model.weights_column or first.sampling or first.offset.any()):
         return model
     samples = [first]
     for number, frame in enumerate(frames, start=1):
@@ -65,7 +65,10 @@ def with_given_responses(model: Model, frames: list[Any], build: Callable[[Any],
                 "in the rows that can be used. Merge rare levels, and impute no weight of zero."
             )
         samples.append(sample.take(np.searchsorted(sample.rows, first.rows)))
-    parts = [np.array([getattr(e, name) for e in samples]) for name in ("y", "weights", "offset")]
+    parts = [
+        np.array([getattr(e, name) for e in samples])
+        for name in ("y", "weights", "offset", "sampling_weights")
+    ]
     differs = [np.any(each != each[0], axis=0).reshape(len(first.y), -1) for each in parts]
     if not len(rows := np.flatnonzero(np.hstack(differs).any(axis=1))):
         return model

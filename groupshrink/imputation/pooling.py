@@ -109,4 +109,6 @@ def pool_working_models(parts: Sequence[WorkingModel], penalized: Array) -> Work
         averaging=_mean_averaging(parts),
         integrated=integrated,
         dispersion_df=min(each.dispersion_df for each in parts),
+        tempered_by=parts[0].tempered_by,
+        design_effect=float(np.mean([each.design_effect for each in parts])),
     )

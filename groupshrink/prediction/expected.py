@@ -98,4 +98,4 @@ def residuals(fit: Fit) -> pd.Series:
     score = model.family.likelihood(sample).evaluate(
         linear.mean(sample.block()), fit.posterior.ancillary
     )[1]
-    return pd.Series(score / sample.counts, sample.index)
+    return pd.Series(score / sample.multipliers, sample.index)

@@ -43,7 +43,9 @@ class Prediction:
         weights: Array | None,
         which: str = "mean",
         population: bool = False,
+        is_robust: bool = False,
     ) -> None:
+        self._is_robust = is_robust
         self.predicted_mean = predict_mean(family, linear, rows, which)
         self._family, self._linear, self._rows, self._weights = family, linear, rows, weights
         self._on_response, self._population = which == "mean" or family.link is IDENTITY, population
@@ -80,13 +82,14 @@ class Prediction:
         pandas.DataFrame
             ``mean``; ``mean_se``, its posterior standard deviation; ``mean_ci_lower`` and
             ``mean_ci_upper``, a credible interval for the mean; ``obs_ci_lower`` and
-            ``obs_ci_upper``, an interval for a new observation, which is left out for a Cox model
-            and on the scale of the link. Graded outcomes have a row for each grade's probability.
+            ``obs_ci_upper``, an interval for a new observation, which is left out for a Cox model,
+            under robust errors, and on the scale of the link. Graded outcomes have a row for each
+            grade's probability.
         """
         bounds, family = tails(alpha), self._family
         names = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
         weights = None
-        if family.has_intercept and self._on_response:
+        if family.has_intercept and self._on_response and not self._is_robust:
             names += ["obs_ci_lower", "obs_ci_upper"]
             weights = self._row_weights if self._known.any() else None
         table = np.full((len(names), *self.predicted_mean.shape), np.nan)
@@ -141,6 +144,11 @@ class Prediction:
             unseen cluster share its new effect. A binomial response is a share of the trials,
             and a graded one is the grade itself.
         """
+        if self._is_robust:
+            raise ValueError(
+                "With robust errors the family's distribution is not trusted, so no new responses "
+                "are drawn from it. For those, fit a family that suits the data."
+            )
         shape = (check_count("draws", draws, 1), len(self.predicted_mean))
         check_memory(
             8 * shape[0] * shape[1], f"{draws:,} draws for {shape[1]:,} rows", "Ask for fewer."

@@ -86,7 +86,7 @@ class Band(NamedTuple):
 
 
 def heuristic_bands(
-    fitted: Array, scatter: Array, lost_fit: Array, sigma: Array, rows: int
+    fitted: Array, scatter: Array, lost_fit: Array, sigma: Array, rows: float
 ) -> dict[str, Band]:
     """Return Hahn and Carvalho's (2015) variance explained and excess error.
 

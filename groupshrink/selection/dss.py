@@ -32,10 +32,11 @@ class Path:
 
     def __init__(self, fit: Fit, groups: Sequence[Array]) -> None:
         self.posterior = posterior = fit.posterior.on_residuals
-        self.groups, self._total_squares = groups, fit.working.total_squares
+        self.groups, self._tempered_by = groups, fit.working.tempered_by
+        self._total_squares = fit.working.total_squares / self._tempered_by
         self.sizes = np.array([len(group) for group in groups], dtype=int)
         self._holds = membership(groups, len(posterior.mean))
-        self._root = fit.working.marginal_root[posterior.free_count :]
+        self._root = fit.working.tempered_root[posterior.free_count :]
         # Unpenalised columns use up rows. The paper's criteria do not count the intercept.
         self._rows = max(2, posterior.nobs - posterior.free_count + int(posterior.intercept))
 
@@ -109,7 +110,8 @@ class Path:
         for part in blocks(len(flat), len(mean)):
             scatter[part] = (flat[part] - mean) @ self._root.T
         sigma = np.sqrt(self.posterior.sigma2.ravel())
-        return heuristic_bands(self._root @ mean, scatter, self.lost_fit, sigma, self._rows)
+        rows = self._rows / self._tempered_by
+        return heuristic_bands(self._root @ mean, scatter, self.lost_fit, sigma, rows)
 
     def choose(self, criterion: str, estimator: str) -> int:
         """Return the step that a criterion prefers."""

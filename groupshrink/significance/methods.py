@@ -11,7 +11,11 @@ POOLED = "Wald test, pooled over imputations"
 APPROXIMATELY_POOLED = "Wald test, adjusted for missing information"
 #: What a single test becomes when no maximum of its likelihood is found.
 FAILED_RATIO = "Wald test, as the likelihood ratio failed"
+ROBUST = "robust Wald test"
+ROBUST_POOLED = "robust Wald test, pooled over imputations"
 NOT_TESTED = "not tested"
+#: A robust test needs each unit's score, so without the rows there are only those that were kept.
+KEPT_ONLY = "kept"
 
 
 def choose_method(fit: Fit, with_rows: bool = True) -> str:
@@ -21,6 +25,8 @@ def choose_method(fit: Fit, with_rows: bool = True) -> str:
     """
     if fit.working.target is None:
         return NOT_TESTED
+    if fit.model.robust:
+        return (ROBUST_POOLED if fit.model.missing else ROBUST) if with_rows else KEPT_ONLY
     if fit.model.missing:
         return POOLED if with_rows else APPROXIMATELY_POOLED
     if fit.posterior.has_sigma:

@@ -20,6 +20,7 @@ from groupshrink.significance.methods import (
     choose_method,
     why_untestable,
 )
+from groupshrink.significance.robust import robust_tests
 from groupshrink.significance.rubin import pooled_tests
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, whole_listing
@@ -178,6 +179,8 @@ def compute_tests(fit: Fit, groups: Sequence[Array], method: str) -> list[GroupT
 
 def hypothesis_tests(fit: Fit, nulls: Sequence[Hypothesis], method: str) -> list[GroupTest]:
     """Test any hypotheses by one method."""
+    if fit.model.robust:
+        return robust_tests(fit, nulls)
     if method == POOLED:
         return pooled_tests(fit, nulls)
     return averaged_tests(fit, nulls, method)

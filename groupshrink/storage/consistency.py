@@ -176,10 +176,13 @@ def _check_missing_values(fit: Fit, has_imputations: bool) -> None:
     if given and sample:
         shape = (missing.count, len(given.rows))
         require(_within(given.rows, count) and given.y.shape == shape + sample.y.shape[1:], problem)
-        require(given.weights.shape == given.offsets.shape == shape, problem)
+        require(
+            given.weights.shape == given.offsets.shape == given.sampling_weights.shape == shape,
+            problem,
+        )
         versions = map(fit.model.with_responses, range(missing.count))
         require(all(fit.model.family.is_possible(each.y) for each in versions), problem)
-        require(np.all(given.weights > 0), problem)
+        require(np.all(given.weights > 0) and np.all(given.sampling_weights > 0), problem)
     require(not len(fit.posterior.variances) % missing.count, problem)
     for name, rows in missing.rows.items():
         require(len(rows) and _within(rows, fit.posterior.rows or 0), problem)
@@ -240,6 +243,8 @@ def _check_sample(fit: Fit, sample: Sample) -> None:
     by_row = [sample.weights, sample.offset, sample.extra_offset, sample.index, sample.frequencies]
     by_row += [sample.strata, *sample.variables.values(), *(each.codes for each in sample.clusters)]
     people = [sample.people.alike, sample.ids] if sample.people else []
+    if sample.sampling:
+        by_row, people = [*by_row, sample.sampling.weights], [*people, sample.sampling.clusters]
     require(
         sample.X.shape == (rows, len(layout.names))
         and len(sample.y) == rows
@@ -251,6 +256,8 @@ def _check_sample(fit: Fit, sample: Sample) -> None:
         and (sample.strata is None or _within(sample.strata, len(layout.strata)))
         and all(each is None or _within(each, rows) for each in people)
         and np.all(sample.counts >= 1)
+        and np.all(sample.sampling_weights > 0)
+        and (sample.sampling is None) == (fit.model.robust is None)
         and fit.model.family.size(sample) == fit.posterior.nobs,
         "its training rows differ in size, or do not suit its family",
     )

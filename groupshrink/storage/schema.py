@@ -13,7 +13,17 @@ import pandas as pd
 from groupshrink.design.arrays import ArrayEncoder
 from groupshrink.design.groups import Grouping
 from groupshrink.design.missing import GivenResponses, MissingValues
-from groupshrink.design.records import Clusters, Layout, Outcome, People, RandomTerm, Sample, Term
+from groupshrink.design.records import (
+    Clusters,
+    Layout,
+    Outcome,
+    People,
+    RandomTerm,
+    Sample,
+    Sampling,
+    Term,
+)
+from groupshrink.families.poisson import RiskRatio
 from groupshrink.families.registry import FAMILIES, read_family
 from groupshrink.fit.kept import (
     Baseline,
@@ -26,7 +36,7 @@ from groupshrink.fit.kept import (
     Refit,
 )
 from groupshrink.fit.margins import Margins
-from groupshrink.fit.model import Model
+from groupshrink.fit.model import Model, Robust
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.predictor import RandomDraws
 from groupshrink.fit.records import Fit, Procedure
@@ -94,6 +104,8 @@ def _fit(encoder: Any, specification: Any, sample: Any, **fields: Any) -> Stored
     for each in (settings, fields):
         each["warnings"] += [from_text(note, names) for note in each.pop("notes") or []]
     family = read_family(settings.pop("family"), settings.pop("student_df"), "")
+    if settings["robust"] and settings["robust"].gives_risk_ratios:
+        family = RiskRatio()
     model = Model(encoder, sample, family.for_layout(layout), **settings)
     if isinstance(fields["posterior"], OlderPosterior):
         fields["posterior"], fields["working"] = fields["posterior"]
@@ -235,6 +247,12 @@ SCHEMA = {
         Periods, {"settings": list_of(dict_of(TEXT, COLUMN)), "of_moments": INTEGERS}, since=4
     ),
     "BaselineShift": Record(BaselineShift, {"slopes": floats(1), "shifts": floats(1)}, since=4),
+    "Robust": Record(
+        Robust,
+        {"units": is_count, "cluster": TEXT, "weights": TEXT, "gives_risk_ratios": FLAG},
+        since=4,
+    ),
+    "Sampling": Record(Sampling, {"weights": floats(1), "clusters": optional(INTEGERS)}, since=4),
     "People": Record(People, {"alike": INTEGERS, "ids": optional(INTEGERS)}, since=4),
     "Tests": Record(
         _Batch,
@@ -268,6 +286,7 @@ SCHEMA = {
             "gaps": _added_in_3(optional(instance(MissingValues)), source="missing"),
             "subset": _added_in_3(TEXT, ""),
             "freq_weights_name": _added_in_3(TEXT, ""),
+            "robust": _added_in_4(optional(instance(Robust))),
         },
         SimpleNamespace,
     ),
@@ -285,7 +304,13 @@ SCHEMA = {
     ),
     "GivenResponses": Record(
         GivenResponses,
-        {"rows": INTEGERS, "y": any_floats(2, 3), "weights": floats(2), "offsets": floats(2)},
+        {
+            "rows": INTEGERS,
+            "y": any_floats(2, 3),
+            "weights": floats(2),
+            "offsets": floats(2),
+            "sampling_weights": floats(2),
+        },
         since=4,
     ),
     "Prior": Record(
@@ -342,6 +367,8 @@ SCHEMA = {
             "integrated": optional(instance(Integrated)),
             "dispersion_df": lambda df: is_positive(df) or (type(df) is float and df == np.inf),
             "outdated": _retired_in_4(FLAG, since=3),
+            "tempered_by": _added_in_4(is_positive, 1.0),
+            "design_effect": _added_in_4(is_positive, 1.0),
         },
         marked_working_model,
         since=3,
@@ -411,6 +438,7 @@ SCHEMA = {
             "clusters": _added(list_of(instance(Clusters)), []),
             "strata": _added(optional(INTEGERS)),
             "people": _added_in_4(optional(instance(People))),
+            "sampling": _added_in_4(optional(instance(Sampling))),
         },
     ),
     "Clusters": Record(Clusters, {"codes": INTEGERS, "values": floats(2)}, since=2),
@@ -482,6 +510,7 @@ SCHEMA = {
             "lines": _added(dict_of(is_count, is_count), {}),
             "brackets": _added(list_of(instance(Bracket)), []),
             "strata": _added(_PLACES, ()),
+            "cluster": _added_in_4(TEXT, ""),
         },
     ),
     "Bracket": Record(

@@ -60,7 +60,7 @@ def without_rows(fit: Fit) -> Fit:
 
 def _without_values(missing: MissingValues) -> MissingValues:
     """Keep the names of any auxiliary variables, and whether the responses differed."""
-    none = GivenResponses(np.empty(0, dtype=int), *np.empty((3, 0, 0)))
+    none = GivenResponses(np.empty(0, dtype=int), *np.empty((4, 0, 0)))
     auxiliary = {name: pd.Series(dtype=float) for name in missing.auxiliary}
     responses = missing.responses and none
     return replace(missing, rows={}, values={}, auxiliary=auxiliary, responses=responses)

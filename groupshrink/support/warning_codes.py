@@ -71,6 +71,8 @@ _CODES = {
     ),
     AssumptionWarning: (
         "crowded_test",
+        "dominant_unit",
+        "few_clusters",
         "few_events",
         "ignored_matching",
         "imputation_understates",
@@ -87,8 +89,10 @@ _CODES = {
         "outdated_tests",
         "overdispersion",
         "recurrent_events",
+        "risks_over_one",
         "separation",
         "small_risk_sets",
+        "unequal_variances",
         "wrong_family",
     ),
     InterpretationWarning: (

@@ -76,7 +76,8 @@ def strata_of(fit: Fit, block: Block) -> Array:
 def risk_sets(fit: Fit) -> RiskSets:
     """Return the risk sets, in the strata of the curves."""
     sample = fit.model.training("The baseline hazard")
-    return RiskSets(sample.follow_up, sample.counts, strata_of(fit, sample.block()))
+    strata = strata_of(fit, sample.block())
+    return RiskSets(sample.follow_up, sample.counts, strata, sample.sampling_weights)
 
 
 def follow_up_ends(fit: Fit) -> Array:

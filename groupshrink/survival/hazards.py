@@ -33,6 +33,12 @@ _LARGEST_LOG = 300.0
 
 def thin_for_curves(fit: Fit, linear: LinearDraws, rows: int, times: int) -> LinearDraws:
     """Keep as many draws as suit the number of values asked for."""
+    if fit.model.robust:
+        raise ValueError(
+            "The intervals of survival curves do not allow for robust errors, clusters or sampling "
+            "weights. predict_survival() gives the curves alone, and effect(kind='ratio') hazard "
+            "ratios with robust intervals."
+        )
     sample = fit.model.training("A survival curve's interval")
     if linear.random:
         rows *= _CLUSTER_COST

@@ -14,7 +14,7 @@ from groupshrink.support.aliases import Array
 def expected_events(fit: Fit, sample: Sample) -> Array:
     """Return the events that a partial likelihood expects of each row, or of one repeat."""
     sets = fit.model.family.likelihood(sample)
-    return sets.weights(fit.posterior.linear.mean(sample.block()), np.ones(1)) / sample.counts
+    return sets.weights(fit.posterior.linear.mean(sample.block()), np.ones(1)) / sample.multipliers
 
 
 class Drift(NamedTuple):

@@ -68,7 +68,9 @@ def _deal(model: Model, folds: Any, repeats: int, rng: np.random.Generator) -> l
     check_count("repeats", repeats, 1)
     sample = model.training("Cross-validation")
     units, noun = np.arange(len(sample.y)), "rows"
-    if model.family.response is Response.MATCHED:
+    if sample.sampling and sample.sampling.clusters is not None:
+        units, noun = np.unique(sample.sampling.clusters, return_inverse=True)[1], "clusters"
+    elif model.family.response is Response.MATCHED:
         units, noun = np.unique(np.asarray(sample.strata), return_inverse=True)[1], "matched sets"
     elif sample.ids is not None:
         units, noun = sample.ids, "people"
@@ -94,7 +96,8 @@ def _unrepeated(model: Model) -> Model:
     Dealt whole, the rows of a table of counts would give each fold outcomes of its own.
     """
     sample = model.training("Cross-validation")
-    if sample.frequencies is None or sample.ids is not None:
+    is_clustered = sample.sampling is not None and sample.sampling.clusters is not None
+    if sample.frequencies is None or sample.ids is not None or is_clustered:
         return model
     counts = sample.frequencies.astype(np.int64)
     pieces = np.minimum(counts, max(10, _MOST_PIECES // len(counts)))
@@ -276,5 +279,5 @@ def _same_rows(first: Model, second: Model) -> bool:
         design_with_missing(first), design_with_missing(second), equal_nan=True
     ) and all(
         np.array_equal(getattr(first.sample, name), getattr(second.sample, name))
-        for name in ("y", "weights", "offset", "counts")
+        for name in ("y", "weights", "offset", "multipliers")
     )

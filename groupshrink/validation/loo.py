@@ -22,6 +22,11 @@ def log_likelihood(fit: Fit, sample: Sample, rows: slice) -> Array:
             "Each row's response helped to impute its predictors, so leave-one-out estimates would "
             "flatter the fit. Use model.cross_validate(), which imputes within each fold."
         )
+    if fit.model.robust:
+        raise ValueError(
+            "With robust errors the draws are not a posterior, and the likelihood is not trusted, "
+            "so leave-one-out estimates have no meaning. Use model.cross_validate()."
+        )
     linear = fit.posterior.linear
     density = fit.model.family.log_density(
         sample.y[rows],

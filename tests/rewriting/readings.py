@@ -118,6 +118,7 @@ def _shared(study):
 def calls(study):
     """Return every public call, by its name and any detail."""
     attributes = "scale rsquared df_model df_resid random_sd random_effects missing_information"
+    attributes += " design_effect"
     found = _shared(study)
     found |= {name: lambda res, name=name: getattr(res, name) for name in attributes.split()}
     found |= {

@@ -61,6 +61,8 @@ def frequency_weights(study):
 def trials(study):
     if study.response != "case" or study.feature == "imputed" or "freq_weights" in study.options:
         return None
+    if study.feature == "robust":
+        return None  # a row is the independent unit, so that its trials may be overdispersed
     names = [name for name in _used_columns(study) if name != "case"]
     data = study.data.groupby(names, dropna=False, observed=True).case.agg(case="sum", n="size")
     exceptions = {
@@ -93,7 +95,7 @@ def _split_anywhere(study, **options):
 
 @rewriting
 def follow_up_split(study):
-    return None if study.feature == "imputed" else _split_anywhere(study)
+    return None if study.feature in ("imputed", "robust") else _split_anywhere(study)
 
 
 @rewriting
@@ -151,6 +153,13 @@ def other_units(study):
     if study.feature == "slopes":
         exceptions["random|site|^plot_trace"] = "So are a random slope and intercept."
     return _in_both(study, change, day=365.0 * study.day, exceptions=exceptions | _AS_COX_ZPH)
+
+
+@rewriting
+def other_scale_of_weights(study):
+    if "sampling_weights" not in study.options:
+        return None
+    return study.changed(data=study.data.assign(years=1000 * study.data.years))
 
 
 @rewriting

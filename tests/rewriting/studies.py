@@ -35,6 +35,8 @@ FEATURES = {
     "dropped": "arm + z + partly",
     "imputed": "arm + z + partly",
     "subset": "arm + z + x",
+    "robust": "arm * g + z",
+    "survey": "arm + z + x",
     "penalized": "arm * g + z + x",
     "strata": "arm + z + strata(g)",
     "late entry": "arm * g + z",
@@ -145,6 +147,9 @@ def first_writing(family, feature):
     if family == "matched":
         terms += " + strata(set)"
         data["fold"] = data.set % 2
+    data["unit"] = data.set // 2 if family == "matched" else 2 * data.site + data.arm
+    if feature == "survey":
+        data["fold"] = data.unit // 2 % 2
     if feature in ("late entry", "periods"):
         response = "Surv(start, time, event)"
     if feature != "late entry":
@@ -156,6 +161,8 @@ def first_writing(family, feature):
         "weights": {"weights": "years"},
         "imputed": {"missing": "impute", "imputations": 4},
         "subset": {"subset": "years < 1.8"},
+        "robust": {"robust": True},
+        "survey": {"sampling_weights": "years", "cluster": "unit"},
     }.get(feature, {})
     new = data.dropna().drop_duplicates("z").iloc[:2].drop(columns="period", errors="ignore")
     return Study(family, feature, response, terms, data, options, new.reset_index(drop=True))

@@ -25,7 +25,7 @@ TOGETHER = [
     "arm_as_text frequency_weights shuffled polars_frame saved_and_loaded",
     "arm_as_1_and_2 follow_up_split trials stata_file",
     "arm_as_booleans other_units follow_up_split_with_id imputed_with_nothing_missing",
-    "arm_as_ordered_factor other_reference nested",
+    "arm_as_ordered_factor other_reference nested other_scale_of_weights",
     "arrays",
     "saved_without_rows",
 ]

@@ -47,7 +47,7 @@ def averaged_working_model(
 ) -> WorkingModel:
     """Reduce the pseudo-data. Tests need draws of any covariance too; a pilot does not."""
     sample, centred = model.training("fit"), centred_columns(model, posterior)
-    weights = sample.weights * sample.counts
+    weights = sample.weights * sample.multipliers
     scales = np.sqrt(np.einsum("i,ij,ij->j", weights / weights.sum(), centred, centred))
     order = np.argsort(posterior.penalized, kind="stable")
     data = pseudo_data(model, posterior, centred, centred[:, order] / scales[order])

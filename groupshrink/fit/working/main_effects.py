@@ -15,7 +15,7 @@ def averaging_slopes(model: Model, margins: Margins | None) -> Margins | None:
     encoder, sample, terms = model.encoder, model.training("fit"), model.layout.terms
     if margins is None or not isinstance(encoder, FormulaEncoder):
         return None
-    repeats, beneath = model.family.repeats(sample), encoder.margins()
+    repeats, beneath = model.family.repeats(sample) * sample.sampling_weights, encoder.margins()
     averager, entries = TermAverager(encoder, sample, repeats / repeats.sum()), []
     for upper, lowers in enumerate(beneath):
         for lower in lowers:
@@ -25,7 +25,7 @@ def averaging_slopes(model: Model, margins: Margins | None) -> Margins | None:
             given = np.concatenate([own, *(terms[each].columns for each in beneath[lower])])
             averaged = averager.columns(upper, terms[lower].variables)
             slopes, _ = regress(
-                averaged, sample.X[:, given], sample.weights * sample.counts, model.is_centred
+                averaged, sample.X[:, given], sample.weights * sample.multipliers, model.is_centred
             )
             entries.append((own, above, slopes[: len(own)]))
     # The averages are (I + A) b, and b is (I - G) times the residual columns' coefficients.

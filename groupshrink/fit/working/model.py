@@ -50,6 +50,10 @@ class WorkingModel:
     averaging: Margins | None = None
     integrated: Integrated | None = None
     dispersion_df: float = np.inf  #: how well alpha is known, as the denominator's df in an F test
+    #: Under robust errors, what the log likelihood was divided by while sampling, and how many
+    #: times the variances exceed those that the family assumes.
+    tempered_by: float = 1.0
+    design_effect: float = 1.0
 
     @property
     def with_target(self) -> Array:
@@ -61,6 +65,15 @@ class WorkingModel:
     def marginal_root(self) -> Array:
         """The root, with any random effects integrated out."""
         return self.integrated.roots[0, :, :-1] if self.integrated else self.root
+
+    @property
+    def tempered_root(self) -> Array:
+        """The `marginal_root` of the likelihood that the prior met."""
+        return (
+            self.marginal_root
+            if self.tempered_by == 1
+            else self.marginal_root / np.sqrt(self.tempered_by)
+        )
 
     def signal(self, posterior: Posterior) -> Array:
         """Return draws of the variance of the fitted values."""

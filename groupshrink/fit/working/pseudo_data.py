@@ -55,7 +55,7 @@ def pseudo_data(model: Model, posterior: Posterior, centred: Array, columns: Arr
     sample, family = model.training("fit"), model.family
     if family.has_normal_noise:
         response = sample.y - sample.offset - posterior.centred_intercept_mean
-        return PseudoData(np.column_stack([columns, response]), sample.weights * sample.counts)
+        return PseudoData(np.column_stack([columns, response]), sample.weights * sample.multipliers)
 
     draws = posterior.on_residuals.linear
     draws = replace(draws, center=np.zeros(len(draws.center)))

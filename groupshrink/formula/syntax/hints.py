@@ -16,10 +16,7 @@ HINTS = {
     "Surv": "It belongs on the left of ~, as the whole response.",
     "strata": "Write it as a term or in an interaction, as in x + strata(site) or x:strata(site).",
     "frailty": "Write (1 | site) for a normal random effect of each site.",
-    "cluster": (
-        "There are no robust standard errors. (1 | site) allows for clusters by a random effect, "
-        "but its hazard or odds ratios are those within a site, usually further from 1."
-    ),
+    "cluster": "Write it as a term of its own, as in x + cluster(site).",
     "tt": (
         "Split the follow-up into Surv(start, stop, event) rows: at every event time, for a term "
         "such as x:log(stop); or into a few named periods, for x * period."

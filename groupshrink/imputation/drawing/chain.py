@@ -44,6 +44,16 @@ def is_drifting(draws: Array) -> bool:
     return bool(np.any((np.abs(late.mean(axis=0) - early.mean(axis=0)) > _DRIFT * sds)[watched]))
 
 
+def _with_weights_as_auxiliary(model: Model) -> Model:
+    """Impute the sample as it is, given its sampling weights, and leave weighting to the fit."""
+    sample = model.training("Imputation")
+    if model.missing is None or not np.ptp(sample.sampling_weights):
+        return model
+    auxiliary = {**model.missing.auxiliary, "sampling_weights=": pd.Series(sample.sampling_weights)}
+    missing = replace(model.missing, auxiliary=auxiliary)
+    return replace(model, sample=replace(sample, sampling=None), missing=missing)
+
+
 @one_blas_thread()
 @quietly()
 def with_imputations(
@@ -56,6 +66,7 @@ def with_imputations(
     assert model.missing is not None
     missing, sample = model.missing, model.training("Imputation")
     training = np.ones(len(sample.y), dtype=bool) if held_out is None else ~held_out
+    original, model = model, _with_weights_as_auxiliary(model)
     predictors, codes = Predictors(model, training, rng), clusterings(sample)
     updates = [Update(model, predictors, name, codes) for name in predictors.rows]
     chain = ParameterChain(model, training, rng)
@@ -92,4 +103,4 @@ def with_imputations(
                     drawn[name].append(take(column, sample.rows[rows]))
             bar.update()
     values = {name: pd.concat(each, ignore_index=True) for name, each in drawn.items()}
-    return replace(model, missing=replace(missing, values=values))
+    return replace(original, missing=replace(missing, values=values))

@@ -22,8 +22,9 @@ class Units(NamedTuple):
 
 
 def clusterings(sample: Sample) -> list[Array]:
-    """Return the codes of each grouping factor, and then of any strata and people."""
+    """Return the codes of each grouping factor, and then of any strata, people and clusters."""
     every = [*(each.codes for each in sample.clusters), sample.strata, sample.ids]
+    every.append(sample.sampling.clusters if sample.sampling else None)
     return [np.unique(each, return_inverse=True)[1] for each in every if each is not None]
 
 

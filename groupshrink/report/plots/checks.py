@@ -157,7 +157,7 @@ def _check_counts(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
 def _check_shares(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
     (calibration, against, last), family = axes, fit.model.family
     risks = family.link.inverse(fit.posterior.linear.mean(whole.block()))
-    trials = family.repeats(whole)
+    trials = family.repeats(whole) * whole.sampling_weights
     variances = risks * (1 - risks)
     bins = residual_checks.binned(risks, whole.y, trials, variances)
     _diagonal(calibration, bins.x)

@@ -11,6 +11,7 @@ from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.report.formats.markup import wrap
 from groupshrink.report.formats.summary_classes import NARROWEST
 from groupshrink.report.prose.imputation import counting_of_imputed
+from groupshrink.report.prose.robust_errors import robust_note
 from groupshrink.selection.criteria import COMBINED
 from groupshrink.selection.sparse import Sparse
 from groupshrink.support.messages import counted
@@ -53,12 +54,14 @@ def counting_note(fit: Fit) -> str:
 def _counts(fit: Fit, columns: list[str]) -> list[str]:
     """Say what is counted, where a reader could mistake it."""
     notes = []
+    if robust := fit.model.robust:
+        notes.append(robust_note(fit) + (" Counts are unweighted." if robust.weights else ""))
     if fit.model.missing:
         notes.append(counting_of_imputed(fit))
     if grades := fit.model.family.outcomes:
         shown = grades if len(grades) < 6 else (grades[0], "...", grades[-1])
         notes.append(f"Odds of a higher grade: {' < '.join(map(str, shown))}.")
-    elif fit.model.family.gives_odds_ratios:
+    elif fit.model.family.gives_odds_ratios or fit.model.family.mean_name == "risk":
         notes.append(f"Event: {outcome_name(fit)}.")
     if "count" in columns and (note := counting_note(fit)):
         notes.append(note)

@@ -15,6 +15,7 @@ from groupshrink.fit.records import Fit
 from groupshrink.fit.row_summaries import event_count, people_count
 from groupshrink.report.prose.footnotes import strata_and_offsets, why_dropped
 from groupshrink.report.prose.imputation import imputation_methods
+from groupshrink.report.prose.robust_errors import robust_methods
 from groupshrink.report.prose.sources import SOURCES
 from groupshrink.selection.criteria import COMBINED, HEURISTICS
 from groupshrink.selection.sparse import Sparse
@@ -59,6 +60,7 @@ def _data(fit: Fit) -> list[str]:
         family.description.format(**asdict(family)),
         *_structure(fit),
         *imputation_methods(fit),
+        *robust_methods(fit),
         *(each.message for each in model.warnings if each.code != "weights_meaning"),
     ]
 
@@ -213,7 +215,12 @@ def _selection(selection: Sparse) -> list[str]:
     fit, sentences = selection.fit, []
     if selection.groups and not why_untestable(fit):
         reference = "a chi-squared"
-        if fit.posterior.has_sigma or fit.model.missing or math.isfinite(fit.working.dispersion_df):
+        if (
+            fit.posterior.has_sigma
+            or fit.model.missing
+            or fit.model.robust
+            or math.isfinite(fit.working.dispersion_df)
+        ):
             reference = "an F"
         test = f"{reference} test"
         if fit.posterior.penalized.any():

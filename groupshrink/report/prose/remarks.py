@@ -16,6 +16,7 @@ from groupshrink.families.responses import Response
 from groupshrink.fit.records import Fit
 from groupshrink.report.formats.summary_classes import Abridged, number
 from groupshrink.report.prose.imputation import ASSUMPTION, what_was_imputed
+from groupshrink.report.prose.robust_errors import robust_note
 from groupshrink.report.shown_columns import interacting
 from groupshrink.selection.sparse import Sparse
 from groupshrink.support.aliases import Array
@@ -43,7 +44,7 @@ def _named(names: Sequence[str], noun: str) -> str:
 def data_notes(fit: Fit) -> list[str]:
     """Say how the data were read."""
     model, layout = fit.model, fit.model.layout
-    notes = [model.family.describe_response(layout)]
+    notes = [model.family.describe_response(layout), robust_note(fit)]
     if layout.strata and model.family.response is not Response.MATCHED:
         notes.append(f"Each of the {len(layout.strata):,} strata has its own baseline hazard.")
     if model.missing:

@@ -1,6 +1,11 @@
 """The works that the methods paragraphs cite, by their names in the text."""
 
 SOURCES = {
+    "Pustejovsky and Tipton, 2018": "Pustejovsky, J. E. and Tipton, E. (2018). Small-sample "
+    "methods for cluster-robust variance estimation and hypothesis testing in fixed effects "
+    "models. Journal of Business and Economic Statistics.",
+    "Zou, 2004": "Zou, G. (2004). A modified Poisson regression approach to prospective studies "
+    "with binary data. American Journal of Epidemiology.",
     "Bartlett et al., 2015": "Bartlett, J. W., Seaman, S. R., White, I. R. and Carpenter, J. R. "
     "(2015). Multiple imputation of covariates by fully conditional specification: accommodating "
     "the substantive model. Statistical Methods in Medical Research.",

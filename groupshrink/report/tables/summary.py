@@ -80,6 +80,11 @@ def _header(fit: Fit, yname: str | None, title: str) -> SummaryTable:
         left["No. People"] = f"{people_count(fit):,}"
     if model.missing:
         left["Imputations"] = f"{model.missing.count:,}"
+    if model.robust:
+        left["Errors"] = "cluster-robust" if model.robust.cluster else "robust"
+        right["Design effect"] = f"{fit.working.design_effect:.2f}"
+    if model.robust and model.robust.cluster:
+        left["No. Clusters"] = f"{model.robust.units:,}"
     if model.layout.strata:
         left["No. Sets" if family.response is Response.MATCHED else "No. Strata"] = (
             f"{len(model.layout.strata):,}"

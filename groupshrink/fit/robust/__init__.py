@@ -1,0 +1,1 @@
+"""Robust errors: for a wrong variance, for clusters, and for sampling weights."""

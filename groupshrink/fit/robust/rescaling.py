@@ -1,0 +1,136 @@
+"""Measures the design effect, and gives the draws the covariance of the jackknife."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from groupshrink.families.parameters import Thresholds
+from groupshrink.fit.model import Model
+from groupshrink.fit.posterior import Posterior
+from groupshrink.fit.robust.expansion import RobustExpansion, expand
+from groupshrink.support.aliases import Array
+from groupshrink.support.messages import whole_listing
+from groupshrink.support.notices import warn
+
+_DRAWS = 24
+_FEWEST_DF = 4.0
+
+
+class _Covariances(NamedTuple):
+    inverse: Array  #: of the posterior's precision, averaged over the prior's draws
+    assumed: Array  #: of the estimate from sample to sample, if the model were true
+    robust: Array  #: the same, by the jackknife
+
+
+def _covariances(expansion: RobustExpansion) -> _Covariances:
+    inverse = np.mean([expansion.inverse(each) for each in expansion.precisions], axis=0)
+    step = np.zeros(len(inverse))
+    if not expansion.penalized.any():  # the residuals are then those of maximum likelihood
+        step = expansion.step(inverse, expansion.flat)
+    assumed = inverse @ expansion.units.information @ inverse
+    return _Covariances(inverse, assumed, expansion.units.covariance(inverse, step))
+
+
+def _design_effect(expansion: RobustExpansion, found: _Covariances) -> float:
+    """Return the mean ratio of the robust variances to the assumed ones, over the fit's df."""
+    df = np.trace(found.inverse @ expansion.units.information)
+    return max(float(np.trace(np.linalg.solve(found.inverse, found.robust)) / df), 1e-3)
+
+
+def tempering(model: Model, pilot: Posterior) -> float:
+    """Return what the log likelihood is divided by, lest the prior take noise for signal.
+
+    It is the median design effect of the penalised columns. Their mean would be raised by the few
+    that vary only between clusters, and the others would then be shrunk too far.
+    """
+    expansion = expand(model, pilot, 1.0, _DRAWS)
+    found = _covariances(expansion)
+    ratios = (found.robust.diagonal() / found.assumed.diagonal())[expansion.penalized]
+    sample = model.training("fit")
+    return float(
+        np.clip(np.median(ratios), 1e-3, max(1, sample.counts.sum() / (pilot.free_count + 8)))
+    )
+
+
+def _symmetric_power(matrix: Array, power: float) -> Array:
+    sizes, axes = np.linalg.eigh(matrix)
+    kept = sizes > 1e-13 * max(sizes[-1], 1e-300)
+    return (axes[:, kept] * sizes[kept] ** power) @ axes[:, kept].T
+
+
+def _transformation(present: Array, wanted: Array) -> Array:
+    """Return the linear map from one covariance to another that moves standardised draws least."""
+    sds = np.sqrt(present.diagonal())
+    present, wanted = present / np.outer(sds, sds), wanted / np.outer(sds, sds)
+    root, inverse_root = _symmetric_power(present, 0.5), _symmetric_power(present, -0.5)
+    return (
+        inverse_root
+        @ _symmetric_power(root @ wanted @ root, 0.5)
+        @ inverse_root
+        / sds[:, None]
+        * sds
+    )
+
+
+def _beyond_sampling(present: Array, assumed: Array) -> Array:
+    """Return the part of the posterior covariance that the prior adds, which is never negative."""
+    sds = np.sqrt(present.diagonal())
+    return _symmetric_power((present - assumed) / np.outer(sds, sds), 1) * np.outer(sds, sds)
+
+
+def rescaled(
+    model: Model, posterior: Posterior, tempered_by: float, seed: int
+) -> tuple[Posterior, float]:
+    """Return the posterior with robust draws about the same mean, and the design effect."""
+    expansion, own = expand(model, posterior, tempered_by, _DRAWS), posterior.on_residuals
+    found, shape = _covariances(expansion), posterior.tau.shape
+    _warn_of_few_units(model, expansion, found.inverse)
+    thresholds = posterior.linear.ancillary[:, : len(expansion.scales) - len(posterior.mean)]
+    draws, first = np.hstack([thresholds, own.flat]), thresholds.shape[1]
+    if posterior.intercept:
+        draws[:, first] = posterior.centred_intercept.ravel()
+    center = draws.mean(axis=0)
+    draws = (draws - center) * expansion.scales
+    present = draws.T @ draws / (len(draws) - 1)
+    from_prior = found.inverse - found.assumed
+    if expansion.penalized.any():
+        from_prior = _beyond_sampling(present, found.assumed)
+    draws = draws @ _transformation(present, found.robust + from_prior)
+    df = expansion.units.count - 1
+    draws *= np.sqrt(df / np.random.default_rng([seed, 2]).chisquare(df, (len(draws), 1)))
+    draws = (draws - draws.mean(axis=0)) / expansion.scales + center
+
+    params, ancillary = draws[:, first:], posterior.own
+    if first:
+        ancillary = {Thresholds.name: np.sort(draws[:, :first]).reshape(*shape, -1)}
+    centred = posterior.centred_intercept
+    if posterior.intercept:
+        centred = params[:, 0].reshape(shape).copy()
+        params[:, 0] -= params[:, 1:] @ own.center[1:]
+    if posterior.margins:
+        params = posterior.margins.original_params(params)
+    posterior = replace(
+        posterior,
+        params=np.ascontiguousarray(params).reshape(posterior.params.shape),
+        centred_intercept=centred,
+        own=ancillary,
+    )
+    return posterior, tempered_by * _design_effect(expansion, found)
+
+
+def _warn_of_few_units(model: Model, expansion: RobustExpansion, inverse: Array) -> None:
+    """Warn of unpenalised terms whose variance a handful of units would have to measure."""
+    first, names = len(expansion.scales) - len(model.layout.names), []
+    for term in model.layout.terms:
+        free = first + term.columns[~model.grouping.penalized[term.columns]]
+        if len(free) and expansion.units.fewest_degrees_of_freedom(inverse[:, free]) < _FEWEST_DF:
+            names.append(term.name)
+    if names:
+        warn(
+            "few_clusters",
+            f"A coefficient of {whole_listing(names)} rests on a handful of rows or clusters, from "
+            "which no robust error can be estimated, so its interval may be far too narrow. Judge "
+            "by its test, which allows for that, or merge rare levels.",
+            names,
+        )

@@ -1,0 +1,45 @@
+"""Says which errors were used."""
+
+from groupshrink.fit.model import GIVEN
+from groupshrink.fit.records import Fit
+
+
+def robust_note(fit: Fit) -> str:
+    """Name the errors, the clusters, the weights and the design effect; nothing if not robust."""
+    if not (robust := fit.model.robust):
+        return ""
+    errors = "Errors are robust (HC3)"
+    if robust.cluster:
+        units = f"clusters of {robust.cluster}"
+        if robust.cluster.startswith("("):
+            units = "clusters" if robust.cluster == GIVEN else robust.cluster.strip("()")
+        errors = f"Errors are cluster-robust, from {robust.units:,} {units}"
+    if robust.weights:
+        errors += ", with sampling weights" + (
+            "" if robust.weights == GIVEN else f" {robust.weights}"
+        )
+    return f"{errors}; the design effect is {fit.working.design_effect:.2f}."
+
+
+def robust_methods(fit: Fit) -> list[str]:
+    """Return the sentences for the methods paragraphs."""
+    if not (robust := fit.model.robust):
+        return []
+    sentences = [robust_note(fit)]
+    if robust.weights:
+        sentences.append(
+            "The weights multiplied the log likelihood, and were used in averages but not in "
+            "counts. Any survey strata were ignored, which is conservative."
+        )
+    if fit.working.tempered_by != 1:
+        sentences.append(
+            f"While sampling, the log likelihood was divided by {fit.working.tempered_by:.2f}, the "
+            "median design effect of the penalised columns."
+        )
+    sentences.append(
+        "The draws were then rescaled to the sandwich covariance of the one-step jackknife, with "
+        f"the tails of a t distribution on {robust.units - 1:,} degrees of freedom, so they are "
+        "not an exact posterior. Tests used that covariance, with approximate degrees of freedom "
+        "(Pustejovsky and Tipton, 2018)."
+    )
+    return sentences

@@ -1,0 +1,103 @@
+"""Wald tests with the jackknife's covariance, referred to an F on its degrees of freedom."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.special import fdtrc
+
+from groupshrink.fit.kept import GroupTest
+from groupshrink.fit.records import Fit, remembered
+from groupshrink.fit.robust.expansion import RobustExpansion, expand
+from groupshrink.imputation.parts import completed_fits
+from groupshrink.significance.hypotheses import Hypothesis
+from groupshrink.significance.methods import ROBUST, ROBUST_POOLED
+from groupshrink.significance.rubin import d1
+from groupshrink.support.aliases import Array
+
+# The draws of the prior's variances matter little where rows are many, and cost much.
+_MOST_DRAWS, _WORK = 12, 5 * 10**8
+_INFORMED = 0.01  # the least share of a direction's precision that must come from the data
+
+
+class _Estimate(NamedTuple):
+    mean: Array
+    covariance: Array
+    df: float
+
+
+def _flattened(expansion: RobustExpansion, null: Hypothesis, precision: Array, first: int) -> Array:
+    """Take the shrinkage off the tested columns, and off any that could hide their effect."""
+    columns = [null.columns, null.margins, null.above if null.directions.size else null.above[:0]]
+    places, precision = first + np.concatenate(columns), precision.copy()
+    precision[places] = expansion.flat[places]
+    return precision
+
+
+def _contrasts(expansion: RobustExpansion, null: Hypothesis, count: int) -> Array:
+    """Return those of a hypothesis that the data can estimate, as weights in the user's units."""
+    first = len(expansion.scales) - count
+    weights = np.pad(null.weights(count), [(0, 0), (first, 0)])
+    precision = _flattened(expansion, null, expansion.precisions[0], first)
+    inverse, standard = expansion.inverse(precision), weights / expansion.scales
+    lengths = np.linalg.norm(standard, axis=1, keepdims=True)
+    by_score = standard / lengths @ inverse
+    from_data = by_score @ expansion.units.information @ by_score.T
+    shares, axes = eigh(from_data, by_score @ (standard / lengths).T)
+    return axes[:, shares > _INFORMED].T @ (weights / lengths)
+
+
+def _estimate(
+    expansion: RobustExpansion, null: Hypothesis, contrasts: Array, precision: Array, count: int
+) -> _Estimate:
+    precision = _flattened(expansion, null, precision, len(expansion.scales) - count)
+    inverse, weights = expansion.inverse(precision), contrasts / expansion.scales
+    step, by_score = expansion.step(inverse, precision), weights @ inverse
+    covariance = weights @ expansion.units.covariance(inverse, step) @ weights.T
+    covariance += by_score * precision @ by_score.T  # for the bias of shrinking the others
+    df = expansion.units.degrees_of_freedom(by_score.T)
+    return _Estimate(weights @ (expansion.mean + step), covariance, df)
+
+
+def _combined(found: Sequence[_Estimate]) -> tuple[float, float]:
+    """Return a p-value and a fraction of missing information, from each imputation's estimate."""
+    means, covariances, dfs = (np.array(each) for each in zip(*found, strict=True))
+    size, df = means.shape[1], dfs.mean()
+    if (left := df - size + 1) <= 0:
+        return np.nan, 0.0
+    covariances = covariances * df / left
+    if len(found) > 1:
+        pvalue, fraction = d1(means, covariances, left)
+        return float(pvalue), float(fraction)
+    statistic = means[0] @ np.linalg.lstsq(covariances[0], means[0])[0] / size
+    return float(fdtrc(size, left, statistic)), 0.0
+
+
+@remembered
+def _draws_wanted(fit: Fit) -> int:
+    work = fit.model.training("A new robust test").X.size * len(fit.posterior.mean) ** 2
+    if not fit.posterior.penalized.any():
+        return 1
+    return int(np.clip(_WORK // (work * fit.imputations), 1, _MOST_DRAWS))
+
+
+def robust_tests(fit: Fit, nulls: Sequence[Hypothesis]) -> list[GroupTest]:
+    """Average each test over draws of the prior's variances, pooling any imputations under each."""
+    count, draws, contrasts = len(fit.posterior.mean), _draws_wanted(fit), list[Array]()
+    estimates: list[list[list[_Estimate]]] = [[[] for _ in range(draws)] for _ in nulls]
+    for part in completed_fits(fit):
+        posterior = replace(part.posterior, variances=fit.posterior.variances)
+        expansion = expand(part.model, posterior, fit.working.tempered_by, draws)
+        contrasts = contrasts or [_contrasts(expansion, each, count) for each in nulls]
+        for null, own, found in zip(nulls, contrasts, estimates, strict=True):
+            for precision, of_draw in zip(expansion.precisions, found, strict=False):
+                if len(own):
+                    of_draw.append(_estimate(expansion, null, own, precision, count))
+    tests, method = [], ROBUST_POOLED if fit.imputed else ROBUST
+    for own, found in zip(contrasts, estimates, strict=True):
+        results = [_combined(each) for each in found if each] or [(np.nan, 0.0)]
+        pvalue, fraction = np.mean(results, axis=0).tolist()
+        tests.append(GroupTest(len(own), pvalue, method, fraction))
+    return tests
