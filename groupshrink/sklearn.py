@@ -68,7 +68,7 @@ class _Estimator(BaseEstimator):
         global_scale: float | None = None,
         unpenalized: Any = None,
         criterion: str | None = None,
-        draws: int = 2500,
+        draws: int | str = 2500,
         warmup: int = 500,
         chains: int = 4,
         n_jobs: int | None = None,

@@ -9,29 +9,29 @@ from typing import Any
 import numpy as np
 
 from groupshrink.api.results import GroupShrinkResults
+from groupshrink.api.validation import CrossValidation
 from groupshrink.design.arrays import design_from_arrays
 from groupshrink.design.missing import read_missing
 from groupshrink.design.records import RowOptions
 from groupshrink.design.source import Source
 from groupshrink.diagnostics.assumptions import check_assumptions
 from groupshrink.diagnostics.convergence import check_convergence
+from groupshrink.diagnostics.run_length import fit_model
 from groupshrink.families.registry import read_family
 from groupshrink.families.responses import Response
 from groupshrink.fit.assembly import assemble
-from groupshrink.fit.estimation import fit_complete
 from groupshrink.fit.model import Model
 from groupshrink.fit.settings import Prior, read_run, read_seed
 from groupshrink.formula.builder import design_from_formula
 from groupshrink.formula.expressions.compiler import callers_names
 from groupshrink.imputation.completing import design_with_missing, without_drawn_values
-from groupshrink.imputation.fitting import fit_imputed
 from groupshrink.imputation.given_frames import check_frames, with_given_responses
 from groupshrink.storage.fits import read_fit
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import counted
 from groupshrink.support.notices import announce, collecting, quietly
 from groupshrink.support.numerics import read_only
-from groupshrink.validation.crossvalidation import CrossValidation, cross_validate
+from groupshrink.validation.crossvalidation import cross_validate
 
 
 class GroupShrink:
@@ -289,7 +289,7 @@ class GroupShrink:
 
     def fit(
         self,
-        draws: int = 2500,
+        draws: int | str = 2500,
         warmup: int = 500,
         chains: int = 4,
         seed: int | np.random.Generator | None = None,
@@ -300,9 +300,11 @@ class GroupShrink:
 
         Parameters
         ----------
-        draws : int
-            Draws to keep from each chain. Under imputation, ``draws * chains`` are divided among
-            the imputations, each of which has two chains with about half the warm-up.
+        draws : int or "auto"
+            Draws to keep from each chain. "auto" chooses the warm-up and the chains too, and stops
+            at 400 effective draws and an R-hat of 1.01, which is usually much sooner. Under
+            imputation, ``draws * chains`` are divided among the imputations, each of which has two
+            chains with about half the warm-up.
         warmup : int
             Draws to discard at the start of each chain.
         chains : int
@@ -331,10 +333,8 @@ class GroupShrink:
         """
         run, seed = read_run(draws, warmup, chains, n_jobs, progress), read_seed(seed)
         with collecting() as found:
-            if self._record.missing:
-                fit = fit_imputed(without_drawn_values(self._record), run, seed)
-            else:
-                fit = fit_complete(self._record, run, seed)
+            model = without_drawn_values(self._record) if self._record.missing else self._record
+            fit = fit_model(model, run, seed)
             announce(*check_assumptions(fit))
         fit = replace(fit, warnings=found)
         announce(*check_convergence(fit).problems)
@@ -347,7 +347,8 @@ class GroupShrink:
         repeats: int = 1,
         df: str = "posterior",
         level: str | None = None,
-        draws: int = 2500,
+        times: Any = None,
+        draws: int | str = 2500,
         warmup: int = 500,
         chains: int = 4,
         seed: int | np.random.Generator | None = None,
@@ -366,6 +367,8 @@ class GroupShrink:
             How many times to deal the rows into random folds.
         df, level
             As for `GroupShrinkResults.select`.
+        times : float or array_like, optional
+            As for `GroupShrinkResults.validate`.
         draws, warmup, chains, seed, n_jobs, progress
             As for `fit`. The workers share out the folds.
 
@@ -374,7 +377,8 @@ class GroupShrink:
         CrossValidation
         """
         run = read_run(draws, warmup, chains, n_jobs, progress)
-        return cross_validate(self._record, folds, repeats, df, level, run, read_seed(seed))
+        found = cross_validate(self._record, folds, repeats, df, level, times, run, read_seed(seed))
+        return CrossValidation(found.errors, found.frequency, found.predictions, found)
 
 
 def load(

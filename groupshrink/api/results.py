@@ -8,6 +8,7 @@ import pandas as pd
 from groupshrink.api.effects import Effects
 from groupshrink.api.estimates import Estimates
 from groupshrink.api.selection import Selection, record_of
+from groupshrink.api.validation import CrossValidation, Validation, records_of
 from groupshrink.estimates.frames import (
     anova_frame,
     as_ratios,
@@ -21,7 +22,7 @@ from groupshrink.selection.sparse import select
 from groupshrink.storage.fits import write_fit
 from groupshrink.support.messages import counted
 from groupshrink.support.notices import warn
-from groupshrink.validation.crossvalidation import CrossValidation
+from groupshrink.validation.external import validate
 from groupshrink.validation.loo import LeaveOneOut, psis_loo
 
 if TYPE_CHECKING:
@@ -337,11 +338,50 @@ class GroupShrinkResults(Estimates, Effects):
 
         return plot_imputations(self._fit, variables, ax)
 
+    def validate(
+        self,
+        new_data: Any,
+        times: Any = None,
+        *,
+        endog: Any = None,
+        offset: Any = None,
+        weights: Any = None,
+        population: bool = False,
+    ) -> Validation:
+        """Measure discrimination and calibration on data that the fit has not seen.
+
+        Parameters
+        ----------
+        new_data : DataFrame, dict or array_like
+            New rows, with their response. Those with missing values are counted and left out.
+            Frequency weights, sampling weights and clusters are read from the columns that the
+            model named, if they are there.
+        times : float or array_like, optional
+            For a Cox model, also judge the risks by these times, allowing for censoring.
+        endog : array_like, optional
+            The new rows' response, for a model that has no formula.
+        offset, weights, population
+            As for `get_prediction`.
+
+        Returns
+        -------
+        Validation
+
+        See Also
+        --------
+        GroupShrink.cross_validate : The same scores, when there are no new data.
+        """
+        found = validate(
+            self._fit, self._posterior.linear, "the full model", new_data, times, endog, offset,
+            weights, population,
+        )  # fmt: skip
+        return Validation(found.errors, found)
+
     def report(
         self,
         path: str | os.PathLike[str],
         selection: Selection | None = None,
-        validation: CrossValidation | None = None,
+        validation: CrossValidation | Validation | list[Any] | None = None,
     ) -> None:
         """Write one self-contained HTML page: summary, plots, diagnostics and methods.
 
@@ -351,13 +391,13 @@ class GroupShrinkResults(Estimates, Effects):
             The file to write or replace.
         selection : Selection, optional
             From this fit's `select`. The default is that of the default criterion.
-        validation : CrossValidation, optional
-            From ``cross_validate`` on this fit's model.
+        validation : CrossValidation or Validation, or a list of them, optional
+            From ``cross_validate`` on this fit's model, or `validate` on it or its selections.
         """
         from groupshrink.report.page import write_page
 
         sparse = select(self._fit) if selection is None else record_of(selection, self._fit)
-        write_page(sparse, path, validation)
+        write_page(sparse, path, records_of(validation, self._fit))
 
     def to_arviz(self, log_likelihood: bool = False) -> Any:
         """Hand the draws to ArviZ, which the ``arviz`` extra installs.

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.api.effects import Effects
+from groupshrink.api.validation import Validation
 from groupshrink.estimates.frames import (
     as_ratios,
     check_exponentiate,
@@ -20,7 +21,7 @@ from groupshrink.prediction.expected import predict
 from groupshrink.prediction.intervals import Prediction
 from groupshrink.prediction.rows import read_rows, read_weights
 from groupshrink.selection.sparse import Sparse, refine, warn_of_hidden_clusters
-from groupshrink.support.messages import listing
+from groupshrink.support.messages import counted, listing
 from groupshrink.support.numerics import deviations, quantiles, tails
 from groupshrink.survival.curve_intervals import (
     SurvivalPrediction,
@@ -28,6 +29,7 @@ from groupshrink.survival.curve_intervals import (
     curve_draws,
 )
 from groupshrink.survival.point_curves import predict_survival
+from groupshrink.validation.external import validate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -192,6 +194,28 @@ class Selection(Effects):
         warn_of_hidden_clusters(self._sparse, population)
         sparse = self._sparse
         return predict(sparse.fit, sparse.point, exog, offset, which, population, sparse.used)
+
+    def validate(
+        self,
+        new_data: Any,
+        times: Any = None,
+        *,
+        endog: Any = None,
+        offset: Any = None,
+        weights: Any = None,
+        population: bool = False,
+    ) -> Validation:
+        """Score the sparse estimate on new data. See `GroupShrinkResults.validate`."""
+        warn_of_hidden_clusters(self._sparse, population)
+        sparse, subject = (
+            self._sparse,
+            f"the selection of {counted(len(self.selected_groups), 'group')}",
+        )
+        found = validate(
+            sparse.fit, sparse.point, subject, new_data, times, endog, offset, weights, population,
+            sparse.used,
+        )  # fmt: skip
+        return Validation(found.errors, found)
 
     def predict_survival(
         self, exog: Any, times: Any, *, offset: Any = None, population: bool = False

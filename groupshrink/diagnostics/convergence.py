@@ -1,4 +1,4 @@
-"""Convergence diagnostics and PSIS-LOO for arrays of draws. The only home of arviz-stats."""
+"""Convergence diagnostics, and the check that every fit must pass."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -62,16 +62,32 @@ def diagnose(draws: Array, imputations: int = 1) -> dict[str, float]:
     r_hat, bulk = _r_hat_and_bulk(draws, imputations)
     # The error of a variance is that of a mean of squares, which mix at their own rate.
     errors = [_error_of_mean(each, imputations) for each in (standard, standard**2)]
-    if imputations > 1:
-        standard = standard.reshape(imputations, -1)
-        standard = (standard - standard.mean(axis=1, keepdims=True)).reshape(draws.shape)
     return {
         "r_hat": r_hat,
         "ess_bulk": bulk,
-        "ess_tail": float(array_stats.ess(standard, method="tail", prob=(0.05, 0.95))),
+        "ess_tail": _tail(standard, imputations),
         "mcse_mean": errors[0] * sd,
         "mcse_sd": errors[1] * sd / 2,
     }
+
+
+def _tail(standard: Array, imputations: int) -> float:
+    if imputations > 1:
+        within = standard.reshape(imputations, -1)
+        standard = (within - within.mean(axis=1, keepdims=True)).reshape(standard.shape)
+    return float(array_stats.ess(standard, method="tail", prob=(0.05, 0.95)))
+
+
+def least_tail_draws(fit: Fit) -> float:
+    """Return the fewest effective draws in the tails of any parameter that is checked."""
+    draws = _checked_draws(fit, watched_columns(fit.posterior)).values()
+    sizes = (_tail((each - each.mean()) / each.std(), fit.imputations) for each in draws)
+    return min(sizes, default=np.inf)
+
+
+def _checked_draws(fit: Fit, columns: Array) -> dict[str, Array]:
+    names = fit.model.layout.names
+    return {names[j]: fit.posterior.params[:, :, j] for j in columns} | scalar_draws(fit)
 
 
 def _error_of_mean(draws: Array, imputations: int) -> float:
@@ -100,8 +116,7 @@ def scalar_draws(fit: Fit) -> dict[str, Array]:
 
 def diagnostic_frame(fit: Fit, columns: Array) -> pd.DataFrame:
     """Tabulate the diagnostics of some coefficients, and of the other parameters."""
-    posterior, names = fit.posterior, fit.model.layout.names
-    draws = {names[j]: posterior.params[:, :, j] for j in columns} | scalar_draws(fit)
+    draws = _checked_draws(fit, columns)
     rows = [diagnose(each, fit.imputations) for each in draws.values()]
     return pd.DataFrame(
         rows, list(draws), ["r_hat", "ess_bulk", "ess_tail", "mcse_mean", "mcse_sd"]
@@ -161,9 +176,8 @@ class Convergence(NamedTuple):
 @remembered
 def check_convergence(fit: Fit) -> Convergence:
     """Check the watched coefficients and all the other parameters."""
-    posterior, names = fit.posterior, fit.model.layout.names
-    columns = watched_columns(posterior)
-    draws = {names[j]: posterior.params[:, :, j] for j in columns} | scalar_draws(fit)
+    posterior, columns = fit.posterior, watched_columns(fit.posterior)
+    draws = _checked_draws(fit, columns)
     if not draws:  # a Cox model of strata alone, whose baseline hazards are drawn independently
         return Convergence(1.0, float(posterior.tau.size), [], 0)
     r_hats, sizes = {}, {}

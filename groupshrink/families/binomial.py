@@ -57,7 +57,6 @@ class Binomial(Discrete):
     linear_name = "log odds"
     mean_name = "risk"
     ratio_name = "odds ratio"
-    ranking_name = "auc"
 
     def for_layout(self, layout: Layout) -> Family:
         return Matched(self) if layout.strata else self
@@ -174,14 +173,6 @@ class Binomial(Discrete):
         self, rng: np.random.Generator, linear: Array, weights: Array, ancillary: Array
     ) -> Array:
         return rng.binomial(_trials(weights), expit(linear)) / weights
-
-    def ranked_pairs(self, sample: Sample, mean: Array) -> tuple[float, float]:
-        ranks, repeats = (
-            np.unique(mean, return_inverse=True)[1],
-            sample.weights * sample.multipliers,
-        )
-        events, others = (np.bincount(ranks, repeats * each) for each in (sample.y, 1 - sample.y))
-        return float(events @ (others.cumsum() - others / 2)), float(events.sum() * others.sum())
 
     def advice(
         self, sample: Sample, layout: Layout, linear: Array, residual_df: float

@@ -18,11 +18,8 @@ from groupshrink.families.risksets import RiskSets
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, plain
 from groupshrink.support.notices import Notice, warn
-from groupshrink.support.numerics import evenly_spaced
-from groupshrink.support.resources import blocks
 from groupshrink.support.rounding import merge_ties, nearly_whole
 
-_MOST_COMPARISONS = 2 * 10**7
 _MATCHING_STEPS = 8
 _MOST_EVENT_CODES = 10
 # The chances of a false alarm about proportional hazards: for any term, and for all together.
@@ -44,7 +41,6 @@ class Cox(Family):
     linear_name = "log hazard"
     mean_name = "relative hazard"
     ratio_name = "hazard ratio"
-    ranking_name = "concordance"
     latent_variance = np.pi**2 / 6  # of a log time, as in Kent and O'Quigley (1988)
 
     def read(self, sample: Sample, layout: Layout, weighted: bool) -> Sample:
@@ -157,24 +153,7 @@ class Cox(Family):
     def losses(self, sample: Sample, mean: Array, ancillary: Array) -> tuple[Array, Array]:
         sets, losses = self.likelihood(sample), np.zeros(len(mean))
         losses[sets.failed] = -2 * sets.log_shares(self.link(mean))
-        return losses, sets.events
-
-    def ranked_pairs(self, sample: Sample, mean: Array) -> tuple[float, float]:
-        """Harrell's concordance. Large data are judged on an even spread of their events."""
-        if not self.size(sample):
-            return 0.0, 0.0
-        sets, ordered, total = self.likelihood(sample), 0.0, 0.0
-        chosen = evenly_spaced(len(sets.failed), max(200, _MOST_COMPARISONS // len(mean)))
-        outlives = (
-            sets.last - sample.follow_up.event
-        )  # a row's own event is no one's to be compared with
-        for part in blocks(len(chosen), len(mean)):
-            rows, moments = sets.failed[chosen[part]], sets.moment_of[chosen[part], None]
-            pairs = ((sets.first <= moments) & (moments < outlives)) * sample.multipliers
-            right = pairs * (np.sign(mean[rows, None] - mean) + 1) / 2
-            ordered += sample.multipliers[rows] @ right.sum(axis=1)
-            total += sample.multipliers[rows] @ pairs.sum(axis=1)
-        return ordered, total
+        return losses, sample.counts * sample.follow_up.event
 
     def advice(
         self, sample: Sample, layout: Layout, linear: Array, residual_df: float

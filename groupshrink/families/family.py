@@ -83,7 +83,6 @@ class Family:
     mean_name: ClassVar[str] = "mean"
     ratio_name: ClassVar[str] = ""  #: of an exponentiated coefficient
     loss_name: ClassVar[str] = "deviance"
-    ranking_name: ClassVar[str] = ""  #: of the share of pairs that a prediction puts in order
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -267,10 +266,6 @@ class Family:
         y, weights, repeats = sample.y, sample.weights, self.repeats(sample)
         best, actual = (self.kernel(y, self.link(m), weights, ancillary)[0] for m in (y, mean))
         return 2 * (best - actual) * sample.counts / repeats, repeats
-
-    def ranked_pairs(self, sample: Sample, mean: Array) -> tuple[float, float]:
-        """Count the pairs that a prediction puts in order, ties as half, and all that could be."""
-        return 0.0, 0.0
 
     def advice(
         self, sample: Sample, layout: Layout, linear: Array, residual_df: float

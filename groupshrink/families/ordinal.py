@@ -48,7 +48,6 @@ class Ordinal(Family):
     linear_name = "log odds"
     mean_name = "probability"
     ratio_name = "odds ratio"
-    ranking_name = "concordance"
 
     grades: tuple[Any, ...] = ()
 
@@ -183,17 +182,6 @@ class Ordinal(Family):
     def losses(self, sample: Sample, mean: Array, ancillary: Array) -> tuple[Array, Array]:
         chances = mean[np.arange(len(mean)), sample.y.astype(int)]
         return -2 * np.log(np.maximum(chances, np.finfo(float).eps)), sample.counts
-
-    def ranked_pairs(self, sample: Sample, mean: Array) -> tuple[float, float]:
-        """Compare the rows of different grades by their expected grade."""
-        ranks = np.unique(mean @ np.arange(len(self.grades)), return_inverse=True)[1]
-        lower, ordered, total = np.zeros(ranks.max() + 1), 0.0, 0.0
-        for grade in np.unique(sample.y):
-            own = np.bincount(ranks, np.where(sample.y == grade, sample.multipliers, 0))
-            ordered += own @ (lower.cumsum() - lower / 2)
-            total += own.sum() * lower.sum()
-            lower += own
-        return ordered, total
 
     def advice(
         self, sample: Sample, layout: Layout, linear: Array, residual_df: float

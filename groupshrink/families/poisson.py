@@ -131,7 +131,7 @@ class RiskRatio(Poisson):
     def advice(
         self, sample: Sample, layout: Layout, linear: Array, residual_df: float
     ) -> list[Notice]:
-        if not (count := round(sample.counts @ (linear > 0))):
+        if not (count := round(float(sample.counts @ (linear > 0)))):
             return []
         message = (
             f"The fitted risk is over 1 in {counted(count, 'row')}, and up to "

@@ -1,14 +1,15 @@
 """From a model to its fit."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from groupshrink.fit.general import sample_general
+from groupshrink.fit.general import general_sampler
 from groupshrink.fit.margins import Margins, find_margins
 from groupshrink.fit.memory import check_size
 from groupshrink.fit.model import Model
-from groupshrink.fit.normal import sample_normal
+from groupshrink.fit.normal import normal_sampler
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.records import Fit
 from groupshrink.fit.residual_columns import least_squares_margins, residual_columns
@@ -30,15 +31,39 @@ _PILOT_RUN, _PILOT_SEED = Run(draws=100, warmup=100, chains=1, n_jobs=1, progres
 
 
 @one_blas_thread()
-def fit_complete(model: Model, run: Run, seed: int) -> Fit:
-    """Sample the posterior, and find the linear model that tests and selection work on."""
+def fit_complete(
+    model: Model, run: Run, seed: int, draws_wanted: Callable[[Fit], int] | None = None
+) -> Fit:
+    """Sample the posterior, and find the linear model that tests and selection work on.
+
+    An automatic run goes on for as long as `draws_wanted` asks for longer chains.
+    """
     check_size(model, run)
     margins = prior_margins(model)
     X = residual_columns(model, margins)
     design = standardise(model, X)
     tempered_by = choose_tempering(model, margins, X, design)
-    posterior = sample_posterior(model, margins, X, design, run, seed, tempered_by)
+    sampler = _sampler(model, X, design, run, seed, tempered_by)
     del X
+    while True:
+        posterior = _on_original_columns(sampler(run.draws), margins)
+        if not draws_wanted:
+            del sampler  # its copies of the design make room for the working model
+        fit = _finished(model, posterior, design, run, seed, tempered_by)
+        if not draws_wanted or (wanted := draws_wanted(fit)) == run.draws:
+            return fit
+        run = run._replace(draws=wanted)
+        check_size(model, run)
+
+
+def _finished(
+    model: Model,
+    posterior: Posterior,
+    design: Standardised,
+    run: Run,
+    seed: int,
+    tempered_by: float,
+) -> Fit:
     if model.is_normal:
         working = exact_working_model(model, posterior, design)
         posterior = replace(posterior, rsquared=working.rsquared(posterior))
@@ -105,14 +130,24 @@ def sample_posterior(
     tempered_by: float = 1.0,
 ) -> Posterior:
     """Sample on the residual columns `X` of any interactions, and map the draws back."""
+    posterior = _sampler(model, X, design, run, seed, tempered_by)(run.draws)
+    return _on_original_columns(posterior, margins)
+
+
+def _sampler(
+    model: Model, X: Array, design: Standardised, run: Run, seed: int, tempered_by: float
+) -> Callable[[int], Posterior]:
+    """Return the function that gives the posterior from chains of some length."""
     sample, rng = model.training("fit"), np.random.default_rng(seed)
     if model.is_normal:
-        posterior = sample_normal(model, design, run, rng, tempered_by)
-    else:
-        if sample.sampling:
-            sampling = replace(sample.sampling, weights=sample.sampling.weights / tempered_by)
-            model = replace(model, sample=replace(sample, sampling=sampling))
-        posterior = sample_general(model, X, design, run, rng)
+        return normal_sampler(model, design, run, rng, tempered_by)
+    if sample.sampling:
+        sampling = replace(sample.sampling, weights=sample.sampling.weights / tempered_by)
+        model = replace(model, sample=replace(sample, sampling=sampling))
+    return general_sampler(model, X, design, run, rng)
+
+
+def _on_original_columns(posterior: Posterior, margins: Margins | None) -> Posterior:
     if not margins:
         return posterior
     return replace(

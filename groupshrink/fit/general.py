@@ -1,5 +1,6 @@
 """Fits any family, with or without random effects."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from groupshrink.fit.random_design import RandomDesign, random_designs
 from groupshrink.fit.residual_columns import within_blocks
 from groupshrink.fit.standardising import Standardised, hierarchy_of
 from groupshrink.fit.units import in_users_units
-from groupshrink.sampler.chains import Draws, Run, run_chains
+from groupshrink.sampler.chains import Chains, Draws, Run
 from groupshrink.sampler.general.problem import Design, GroupingFactor
 from groupshrink.sampler.general.sweep import GeneralKernel
 from groupshrink.sampler.general.updates import NormalNoise, OtherLikelihood
@@ -26,10 +27,10 @@ from groupshrink.support.resources import blocks
 SLAB = 2.5**-2
 
 
-def sample_general(
+def general_sampler(
     model: Model, X: Array, design: Standardised, run: Run, rng: np.random.Generator
-) -> Posterior:
-    """Run the general kernel on the residual columns `X`."""
+) -> Callable[[int], Posterior]:
+    """Set the general kernel to work on the residual columns `X`."""
     sample, family, order = model.training("fit"), model.family, design.order
     columns, random = standardised_columns(model, X, design), random_designs(model)
     rows = merge_identical(SamplerRows(sample, columns, [each.factor for each in random]))
@@ -37,24 +38,29 @@ def sample_general(
 
     # Thresholds, or an auxiliary intercept, are drawn into spare last columns.
     count, spare = len(order), kernel.design.X.shape[1] - len(order)
-    params, mean = np.empty((run.chains, run.draws, count + spare)), np.empty(count)
-    draws = run_chains(kernel, run, rng, params, np.append(count + np.arange(spare), order))
-    mean[order] = draws.means["coefficients"][spare:]
-    own = {each.name: draws.traces["dispersion"] for each in _dispersions(model)}
-    if family.thresholds:
-        own[family.thresholds.name] = params[:, :, count:] + family.as_regression(rows.sample).start
-    draws = draws._replace(variances=_prior_variances(draws.variances, kernel.design))
-    posterior = in_users_units(
-        model, design, np.ascontiguousarray(params[:, :, :count]), mean, draws
-    )
-    posterior = replace(
-        posterior,
-        nobs=family.size(sample),
-        has_sigma=family.noise is not None,
-        own=own,
-        random=[_random_draws(draws, j, each, design.unit) for j, each in enumerate(random)],
-    )
-    return replace(posterior, rsquared=_rsquared(model, posterior, X))
+    chains = Chains(kernel, run, rng, count + spare, np.append(count + np.arange(spare), order))
+
+    def sample_for(length: int) -> Posterior:
+        (params, draws), mean = chains.sample(length), np.empty(count)
+        mean[order] = draws.means["coefficients"][spare:]
+        own = {each.name: draws.traces["dispersion"] for each in _dispersions(model)}
+        if family.thresholds:
+            start = family.as_regression(rows.sample).start
+            own[family.thresholds.name] = params[:, :, count:] + start
+        draws = draws._replace(variances=_prior_variances(draws.variances, kernel.design))
+        posterior = in_users_units(
+            model, design, np.ascontiguousarray(params[:, :, :count]), mean, draws
+        )
+        posterior = replace(
+            posterior,
+            nobs=family.size(sample),
+            has_sigma=family.noise is not None,
+            own=own,
+            random=[_random_draws(draws, j, each, design.unit) for j, each in enumerate(random)],
+        )
+        return replace(posterior, rsquared=_rsquared(model, posterior, X))
+
+    return sample_for
 
 
 def _dispersions(model: Model) -> list[Dispersion]:

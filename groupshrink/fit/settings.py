@@ -10,6 +10,8 @@ from groupshrink.sampler.chains import Run
 from groupshrink.sampler.priors import PRIORS
 from groupshrink.support.messages import check_choice, check_count
 
+_DEFAULT_WARMUP, _DEFAULT_CHAINS = 500, 4
+
 
 @dataclass(frozen=True)
 class Prior:
@@ -50,12 +52,22 @@ def read_run(draws: Any, warmup: Any, chains: Any, n_jobs: Any, progress: Any) -
         )
     if progress not in (None, True, False):
         raise ValueError(f"progress must be True, False or None, not {progress!r}.")
+    n_jobs = None if n_jobs is None else int(n_jobs)
+    if isinstance(draws, str):
+        if draws != "auto":
+            raise ValueError(f"draws must be a whole number or 'auto', not {draws!r}.")
+        if (warmup, chains) != (_DEFAULT_WARMUP, _DEFAULT_CHAINS):
+            raise ValueError(
+                "draws='auto' chooses the warm-up and the chains too, so leave warmup= and chains= "
+                "out. To set them, give a number of draws."
+            )
+        return Run(0, warmup, chains, n_jobs, progress, is_automatic=True)
     counts = (
         check_count("draws", draws, 10),
         check_count("warmup", warmup, 0),
         check_count("chains", chains, 1),
     )
-    return Run(*counts, None if n_jobs is None else int(n_jobs), progress)
+    return Run(*counts, n_jobs, progress)
 
 
 def read_seed(seed: Any) -> int:

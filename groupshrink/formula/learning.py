@@ -85,7 +85,7 @@ def _has_order(node: Node, declared: Declared) -> bool:
     return is_numeric(values) or stated_order(values) is not None
 
 
-def _response(
+def read_response(
     formula: Formula, results: Mapping[int, Any], index: pd.Index
 ) -> tuple[Array, Outcome]:
     """Read the response as numbers, with a column for each of its parts."""
@@ -316,7 +316,7 @@ def learn(
     products = coding.choose_products(
         formula.factors, formula.terms, formula.intercept, len(index), formula.absorbed()
     )
-    y, outcome = _response(typed, responses, index)
+    y, outcome = read_response(typed, responses, index)
     random = describe_random(formula, encoded)
     clusters = _clusters(formula, random, values)
     stratifiers = [encoded[place] for place in formula.strata]

@@ -14,6 +14,7 @@ from groupshrink.estimates.frames import projection_frame
 from groupshrink.fit.records import Fit
 from groupshrink.report.formats.markup import INDENT
 from groupshrink.report.formats.summary_classes import SafeSummary, SummaryTable, number
+from groupshrink.report.plots.calibration import plot_calibration
 from groupshrink.report.plots.checks import plot_residuals, plot_trace
 from groupshrink.report.plots.coefficients import plot_forest, plot_random_effects
 from groupshrink.report.plots.effects import NothingToPlotError, plot_effects
@@ -30,7 +31,9 @@ from groupshrink.selection.sparse import Sparse
 from groupshrink.significance.missing_information import missing_information
 from groupshrink.support.files import replacing
 from groupshrink.support.notices import Notice, warn
-from groupshrink.validation.crossvalidation import CrossValidation, describe_validation
+from groupshrink.validation.crossvalidation import FoldScores
+from groupshrink.validation.external import ExternalScores
+from groupshrink.validation.scores import Predicted
 
 _OTHER_FORMATS = (".pdf", ".doc", ".docx", ".tex", ".txt", ".md")
 _ALPHA = 0.05
@@ -142,12 +145,33 @@ def _missing_data(fit: Fit) -> list[str]:
         *([str(name), f"{each:.2f}"] for name, each in fractions.items()),
     ]
     parts = [SummaryTable(rows, True, "The groups with the most missing information").as_html()]
-    if fit.model.missing.rows:
+    if fit.model.has_rows and fit.model.missing.rows:
         parts.append(_figure(plot_imputations(fit, None, None), "Imputed and observed values."))
     return parts
 
 
-def _validation(validation: CrossValidation) -> list[str]:
+def _calibration(fit: Fit, found: Predicted, subject: str) -> list[str]:
+    ideal = _paragraph(
+        "A calibration slope under 1 means that the predictions are too extreme. An intercept over "
+        "0, or more events observed than expected, means that they are too low."
+    )
+    if fit.model.family.is_partial and not len(found.times):
+        return [ideal]
+    figure = plot_calibration(fit.model, found, subject, None)
+    return [ideal, _figure(figure, "Observed against predicted responses.")]
+
+
+def _external_validation(found: ExternalScores) -> list[str]:
+    rows = [[str(name), *map(number, row)] for name, *row in found.errors.itertuples()]
+    title = f"Scores of {found.subject} on {found.description}, with 95% confidence intervals"
+    return [
+        *map(_warning, found.warnings),
+        SummaryTable([["", *found.errors.columns], *rows], True, title).as_html(),
+        *_calibration(found.fit, found.predicted, f"{found.subject} on new data"),
+    ]
+
+
+def _cross_validation(fit: Fit, validation: FoldScores) -> list[str]:
     errors = validation.errors
     frequency = validation.frequency
     loss = errors.columns[0]
@@ -160,11 +184,15 @@ def _validation(validation: CrossValidation) -> list[str]:
         [str(name), *(f"{each:.0%}" for each in row)] for name, *row in frequency.itertuples()
     ]
     return [
+        *map(_warning, validation.warnings),
         SummaryTable([["", *errors.columns], *scores], True, "Error on held-out rows").as_html(),
         _paragraph(
-            f"{loss}: the mean loss, so lower is better. se: its standard error over rows. ratio: "
+            f"{loss}: the mean loss, so lower is better. se: its standard error. ratio: "
             f"{loss} over that of the posterior mean. groups: the mean number in the model. Each "
             f"criterion selected afresh in every fold; fdr and combined at q={DEFAULT_FDR:g}."
+        ),
+        *_calibration(
+            fit, validation.first_repeat["posterior mean"], "the full model on held-out rows"
         ),
         SummaryTable(
             [["group", *frequency.columns], *shares], True, "Share of folds that select each group"
@@ -194,7 +222,7 @@ def _diagnostics(fit: Fit) -> list[str]:
 
 
 def write_page(
-    chosen: Sparse, path: str | os.PathLike[str], validation: CrossValidation | None
+    chosen: Sparse, path: str | os.PathLike[str], validations: list[FoldScores | ExternalScores]
 ) -> None:
     """Write the report of a fit, with one selection from it."""
     fit = chosen.fit
@@ -203,15 +231,19 @@ def write_page(
             "ignored_argument",
             f"The report is HTML, whatever its name. For {suffix}, open it and export it.",
         )
-    validated = ""
-    scores = []
-    if validation is not None:
-        scheme, problems = describe_validation(validation, fit.model)
-        scores = [*map(_warning, problems), *_validation(validation)]
-        validated = (
-            "Prediction was judged by cross-validation, with the fit and the selection repeated in "
-            f"each of {scheme}."
-        )
+    validated, held_out, external = [], [], []
+    for each in validations:
+        if isinstance(each, FoldScores):
+            held_out += _cross_validation(fit, each)
+            validated.append(
+                "Prediction was judged by cross-validation, with the fit and the selection "
+                f"repeated in each of {each.scheme}."
+            )
+        else:
+            external += _external_validation(each)
+            validated.append(
+                f"The predictions of {each.subject} were validated on {each.description}."
+            )
     as_ratios = bool(fit.model.family.ratio_name)
     sections = {
         "Findings": list(map(_finding, findings(chosen))),
@@ -219,9 +251,10 @@ def write_page(
         "Effects": [paper_table(chosen, False).as_html(), *_effects(chosen)],
         "Missing data": _missing_data(fit),
         "Selection": _selection(chosen),
-        "Cross-validation": scores,
+        "Cross-validation": held_out,
+        "Validation on new data": external,
         "Diagnostics": _diagnostics(fit),
-        "Methods": list(map(_paragraph, methods(chosen, validated))),
+        "Methods": list(map(_paragraph, methods(chosen, " ".join(validated)))),
     }
     title = html.escape(f"Predictors of {fit.model.layout.response}")
     lines = [

@@ -32,8 +32,8 @@ class Kernel(Protocol):
     def most_chains(self) -> int | None:
         """The most chains that a batch should hold, if there is a limit."""
 
-    def start(self, chains: int, rng: np.random.Generator) -> Any:
-        """Return the state of a batch of chains, which includes their generator."""
+    def start(self, chains: int, rng: np.random.Generator, alike: int = 1) -> Any:
+        """Return a batch's state, with its generator. Each `alike` chains in turn share a start."""
 
     def advance(self, batch: Any, sweeps: range, thin: int) -> tuple[Any, Segment]:
         """Run the numbered sweeps, of which the negative ones are warm-up."""

@@ -132,13 +132,18 @@ def _places(hierarchy: Hierarchy, chains: int) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
 
-def starting_state(hierarchy: Hierarchy, chains: int, rng: np.random.Generator) -> Array:
+def starting_state(
+    hierarchy: Hierarchy, chains: int, rng: np.random.Generator, alike: int = 1
+) -> Array:
     """Draw overdispersed scales, so that chains that come to agree have forgotten their start."""
     places = _places(hierarchy, chains)
     state = np.exp(rng.normal(0, 2 / np.sqrt(len(places)), places[-1].stop))
     columns = len(hierarchy.overall.owner)
     state[places[-1]] *= columns * hierarchy.global_scale**2 * 10 ** rng.uniform(-1, 1, chains + 1)
     state[[place.stop - 1 for place in places]] = 1
+    for place in places:
+        shared = state[place.start : place.stop - 1].reshape(chains // alike, alike, -1)
+        shared[:] = shared[:, :1]
     return state
 
 

@@ -3,6 +3,8 @@
 Tested one at a time, each copy would be hidden by the others, which can take its place.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 from scipy.sparse import csr_array
@@ -56,7 +58,7 @@ def _basis(columns: Array) -> Array:
 
 def _alike(basis: Array, owners: Array, tolerance: float) -> list[tuple[int, int]]:
     """Return the pairs of groups whose squared canonical correlations average nearly 1."""
-    ranks, pairs = np.bincount(owners), []
+    ranks, pairs = np.bincount(owners), list[Any]()
     summing = csr_array((np.ones(len(owners)), (owners, np.arange(len(owners)))))
     for part in blocks(len(ranks), len(owners) * ranks.max()):
         own = (owners >= part.start) & (owners < part.stop)

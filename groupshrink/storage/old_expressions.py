@@ -4,6 +4,7 @@ The coefficients in such a file were fitted to these values, so its new rows mus
 Never correct anything here.
 """
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -63,7 +64,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "as_numeric": _as_numeric,
     "as_integer": lambda x: np.trunc(_as_numeric(x)),
     "round": lambda x, digits=0: np.round(x, digits),
-    "log": lambda x, base=np.e: np.log(x) / np.log(base),
+    "log": lambda x, base=math.e: np.log(x) / np.log(base),
     "cut": _cut,
     "sum": sum,
     "np.select": np.select,

@@ -115,6 +115,11 @@ _CODES = {
         "unknown_people",
         "untestable_group",
     ),
-    ConvergenceWarning: ("few_imputations", "likelihood_ratio_failed", "not_converged"),
+    ConvergenceWarning: (
+        "draws_capped",
+        "few_imputations",
+        "likelihood_ratio_failed",
+        "not_converged",
+    ),
 }
 CATEGORIES = {code: category for category, codes in _CODES.items() for code in codes}

@@ -26,6 +26,7 @@ from groupshrink.survival.cautions import (
 )
 from groupshrink.survival.hazards import (
     Hazards,
+    distinct_steps,
     draw_hazards,
     predictor_draws,
     snap_to_follow_up,
@@ -185,10 +186,12 @@ def survival_draws(
     """
     sample, people = fit.model.training("Adjusted survival"), grid.rows("Adjusted survival")
     times, settings = snap_to_follow_up(fit, times), _settings(grid, values)
-    lows = highs = np.unique(times)
     if restricted_mean:
         edges = _edges(sample, times)
-        lows, highs = edges[:-1], edges[1:]
+        lows, highs, readings = edges[:-1], edges[1:], np.searchsorted(edges[1:], times)
+    else:
+        highs, readings = distinct_steps(fit, times)
+        lows = highs
     periods = find_periods(fit)
     rows = len(sample.y) * max(1, len(periods.settings))
     linear = thin_for_curves(fit, linear, rows, len(highs))
@@ -199,4 +202,4 @@ def survival_draws(
     draws = draws.reshape(len(draws), len(values), -1, len(highs))
     if restricted_mean:
         draws = np.cumsum(draws * (highs - lows), axis=3)
-    return draws[..., np.searchsorted(highs, times)]
+    return draws[..., readings]

@@ -21,6 +21,7 @@ from groupshrink.survival.baseline import follow_up_ends, strata_of
 from groupshrink.survival.cautions import check_entry, check_events, check_follow_up
 from groupshrink.survival.hazards import (
     Hazards,
+    distinct_steps,
     draw_hazards,
     predictor_draws,
     snap_to_follow_up,
@@ -172,7 +173,7 @@ def curve_draws(
             )
         asked = np.append(exact, starts)
     _check_support(fit, linear, versions[0], exact, starts)
-    distinct, readings = np.unique(asked, return_inverse=True)
+    distinct, readings = distinct_steps(fit, asked)
     linear = thin_for_curves(fit, linear, len(labels) * len(versions), len(distinct))
     hazards = draw_hazards(fit, linear, distinct, distinct, periods)
     own = None if given is None else readings[len(times) :]

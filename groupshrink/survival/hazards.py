@@ -23,9 +23,9 @@ from groupshrink.survival.baseline import follow_up_ends, log_hazards, risk_sets
 from groupshrink.survival.cautions import check_same_variance
 
 MOST_DRAWS, _LEAST_DRAWS = 4000, 500
-_WORK = 10**9  # draws times values, beyond which the draws are thinned
+_WORK = 10**8  # draws times values, beyond which the draws are thinned
 _HELD = 2 * 10**7  # the same, for the values that are held in memory
-_RISK_SET_COST = 20  # of a training row, in values of a curve
+_RISK_SET_COST = 2  # of a training row, in values of a curve
 _CLUSTER_COST = 10  # of a value that may be averaged over clusters
 _STREAM = 1972  # keeps the baseline's random numbers apart from the chains'
 _LARGEST_LOG = 300.0
@@ -54,6 +54,14 @@ def snap_to_follow_up(fit: Fit, times: Array) -> Array:
     sample, ends = fit.model.training("A survival curve's interval"), follow_up_ends(fit)
     known = np.append(sample.follow_up.event_times, ends[np.isfinite(ends)])
     return snap_times(times.astype(float), known)
+
+
+def distinct_steps(fit: Fit, times: Array) -> tuple[Array, Array]:
+    """Return one of the times for each step that they reach, and the step of each time."""
+    events = np.unique(fit.model.training("A survival curve's interval").follow_up.event_times)
+    reached = np.searchsorted(events, times, side="right")
+    _, first, steps = np.unique(reached, return_index=True, return_inverse=True)
+    return times[first], steps
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from groupshrink.design.records import Rows
+from groupshrink.design.records import Block, Rows
 from groupshrink.fit.kept import Baseline
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
@@ -39,6 +39,14 @@ def predict_survival(
         codes = np.zeros(len(baseline.times), dtype=int)
     pieces = ((rows, codes == number) for number, rows in enumerate(versions))
     return _curves(fit, linear, baseline, pieces, times)
+
+
+def survival_of(fit: Fit, linear: LinearDraws, block: Block, times: Array) -> Array:
+    """Return the survival of rows that are already encoded, in a model without periods."""
+    count, baseline = len(block.X), find_baseline(fit, linear)
+    rows = Rows(pd.RangeIndex(count), lambda: iter([block._replace(rows=slice(0, count))]))
+    pieces = [(rows, np.ones(len(baseline.times), dtype=bool))]
+    return _curves(fit, linear, baseline, pieces, times).to_numpy()
 
 
 def _add_hazards(

@@ -1,12 +1,14 @@
 """Cross-validation of the whole analysis."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from joblib import delayed
 
+from groupshrink.design.records import Sampling
+from groupshrink.diagnostics.run_length import first_run
 from groupshrink.families.responses import Response
 from groupshrink.fit.model import Model
 from groupshrink.formula.cluster_labels import Numbering, find_labels
@@ -19,48 +21,23 @@ from groupshrink.support.messages import check_choice, check_count, counted
 from groupshrink.support.notices import Notice, collecting, warn
 from groupshrink.support.resources import check_memory, progress_bar, workers
 from groupshrink.validation.folds import Fold, run_fold
+from groupshrink.validation.horizons import read_horizons
+from groupshrink.validation.scores import Predicted, score
 
 _METHODS = ["posterior mean", *RULES]
 _MOST_PIECES = 20_000
 
 
-@dataclass(frozen=True, repr=False)
-class CrossValidation:
-    """The result of `GroupShrink.cross_validate`.
-
-    Attributes
-    ----------
-    errors : pandas.DataFrame
-        For the posterior mean and each criterion: ``mse``, the mean squared test error
-        (times the weights, if any); ``se``, its standard error over rows; ``ratio``, ``mse``
-        over the posterior mean's; and ``groups``, the mean number of groups in the model,
-        unpenalised ones included. Families other than the Gaussian have the mean ``deviance``
-        in place of ``mse``; binomial adds ``auc``, and Cox and ordinal ``concordance``.
-    frequency : pandas.DataFrame
-        The share of folds in which each criterion selected each group.
-    predictions : pandas.DataFrame
-        Each row's held-out predictions, for one repeat after another. Random folds deal the
-        repeats of `freq_weights` separately, so such a row appears several times. Graded
-        outcomes have a column for each method and grade.
-    """
+class FoldScores(NamedTuple):
+    """What a cross-validation found, and of what."""
 
     errors: pd.DataFrame
     frequency: pd.DataFrame
     predictions: pd.DataFrame
-    _model: Model = field(compare=False)
-    _scheme: str = field(compare=False)  #: how the rows were dealt, in words
-    _warnings: list[Notice] = field(compare=False)
-
-    def __repr__(self) -> str:
-        errors = self.errors.to_string(
-            float_format="{:.6g}".format, formatters={"ratio": "{:.3f}".format}
-        )
-        frequency, some = self.frequency, ""
-        if len(frequency) > 30:
-            some = f" (the 30 most frequent of {len(frequency):,})"
-            frequency = frequency.loc[frequency.sum(axis=1).nlargest(30).index]
-        shares = frequency.to_string(float_format="{:.2f}".format, index_names=False)
-        return f"Test error\n{errors}\n\nShare of folds that select each group{some}\n{shares}"
+    first_repeat: dict[str, Predicted]  #: by method
+    model: Model
+    scheme: str  #: how the rows were dealt, in words
+    warnings: list[Notice]
 
 
 def _deal(model: Model, folds: Any, repeats: int, rng: np.random.Generator) -> list[Array]:
@@ -138,41 +115,46 @@ def _report(folds: list[Fold]) -> None:
         )
 
 
+def _gathered(model: Model, deal: Array, folds: list[Fold], times: Array) -> dict[str, Predicted]:
+    """Put one repeat's folds together, as each method's predictions of all the rows."""
+    sample = model.training("Cross-validation")
+    if sample.ids is not None and (not sample.sampling or sample.sampling.clusters is None):
+        sample = replace(sample, sampling=Sampling(sample.sampling_weights, sample.ids))
+    places = np.argsort(np.argsort(deal, kind="stable"))
+    means = np.concatenate([each.predictions for each in folds])[places]
+    risks = np.concatenate([each.risks for each in folds])[places]
+    ancillary = np.array([each.ancillary for each in folds])[deal]
+    return {
+        method: Predicted(sample, means[:, j], ancillary, times, risks[:, j])
+        for j, method in enumerate(_METHODS)
+    }
+
+
 def _errors(
-    model: Model, deals: list[Array], predictions: Array, ancillary: Array, is_random: bool
-) -> dict[str, Array]:
-    """Score predictions, given as (repeat, row, method), by the family's measures."""
-    sample, family = model.training("Cross-validation"), model.family
-    losses, counts = np.zeros((2, *predictions.shape[1:3]))
-    ranked = np.zeros((2, predictions.shape[2], 2))
-    for deal, predicted, own in zip(deals, predictions, ancillary, strict=True):
-        members = (
-            [deal == fold for fold in np.unique(deal)] if family.ranking_name and is_random else []
-        )
-        folds = [(each, sample.take(each)) for each in members]
-        for j, mean in enumerate(predicted.swapaxes(0, 1)):
-            loss, count = family.losses(sample, mean, own)
-            losses[:, j] += loss * count
-            counts[:, j] += count
-            for each, part in folds:
-                ranked[0, j] += family.ranked_pairs(part, mean[each])
-            if not ranked[0, j, 1]:
-                ranked[1, j] += family.ranked_pairs(sample, mean)
-    mean = losses.sum(axis=0) / counts.sum(axis=0)
-    squares = np.sum((losses - mean * counts) ** 2 / np.maximum(counts, 1), axis=0)
-    error = np.sqrt(squares / counts.sum(axis=0) / max(1, counts[:, 0].sum() / len(deals) - 1))
-    errors = {family.loss_name: mean, "se": error, "ratio": mean / mean[0]}
-    if family.ranking_name:
-        # Random folds are alike, so pairs within them avoid the bias that their intercepts bring.
-        # Given folds, such as patients, differ, and telling them apart is part of the task.
-        ordered, pairs = (ranked[0] if ranked[0, 0, 1] else ranked[1]).T
-        errors[family.ranking_name] = ordered / np.where(pairs > 0, pairs, np.nan)
+    model: Model, deals: list[Array], repeats: list[dict[str, Predicted]], is_random: bool
+) -> pd.DataFrame:
+    """Score each repeat, and average. Telling given folds apart is a part of the task."""
+    rows, loss = [], model.family.loss_name
+    for deal, predicted in zip(deals, repeats, strict=True):
+        for each in predicted.values():
+            scores = score(model.family, each, deal if is_random else None)
+            estimates = {name: found.estimate for name, found in scores.items()}
+            rows.append({loss: estimates[loss], "se": scores[loss].se} | estimates)
+    errors = pd.DataFrame(rows, _METHODS * len(deals)).groupby(level=0, sort=False).mean()
+    errors.insert(2, "ratio", errors[loss] / errors[loss].iloc[0])
     return errors
 
 
 def cross_validate(
-    model: Model, folds: Any, repeats: int, df: str, level: str | None, run: Run, seed: int
-) -> CrossValidation:
+    model: Model,
+    folds: Any,
+    repeats: int,
+    df: str,
+    level: str | None,
+    times: Any,
+    run: Run,
+    seed: int,
+) -> FoldScores:
     """Refit the model without each fold in turn, and score the predictions for that fold."""
     check_choice("df", df, ESTIMATORS)
     if model.missing and model.missing.are_given:
@@ -185,75 +167,77 @@ def cross_validate(
     model = model if given else _unrepeated(model)
     level, rng = model.grouping.level_name(level), np.random.default_rng(seed)
     deals = _deal(model, folds, repeats, rng)
-    done, predictions, ancillary = _run_folds(model, deals, df, level, run, rng)
+    times = read_horizons(model.family, model.training("Cross-validation"), times)
+    done = _run_folds(model, deals, df, level, times, run, rng)
+    each_has = len(done) // len(deals)
+    gathered = [
+        _gathered(model, deal, done[j * each_has : (j + 1) * each_has], times)
+        for j, deal in enumerate(deals)
+    ]
     with collecting() as found:
         _report(done)
     groups = model.grouping.groups(level, model.layout)
     names = pd.Index([group.name for group in groups], name="group")
     chosen = [[names.isin(each) for each in fold.selected] for fold in done if fold.selected]
     frequency = pd.DataFrame(np.mean(chosen, axis=0).T, names, _METHODS[1:])
-    errors = pd.DataFrame(_errors(model, deals, predictions, ancillary, not given), _METHODS)
+    errors = _errors(model, deals, gathered, not given)
     errors.insert(3, "groups", [len(names), *frequency.sum()])
-    scheme = f"{len(done) // len(deals)} {'given' if given else 'random'} folds"
+    scheme = f"{each_has} {'given' if given else 'random'} folds"
     if repeats > 1:
         scheme += f", dealt {repeats} times"
-    return CrossValidation(errors, frequency, _stacked(model, predictions), original, scheme, found)
+    return FoldScores(
+        errors, frequency, _stacked(model, gathered), gathered[0], original, scheme, found
+    )
 
 
-def _stacked(model: Model, predictions: Array) -> pd.DataFrame:
+def _stacked(model: Model, repeats: list[dict[str, Predicted]]) -> pd.DataFrame:
     index, columns = model.training("Cross-validation").index, pd.Index(_METHODS)
     if model.family.outcomes:
         columns = pd.MultiIndex.from_product([_METHODS, model.family.outcomes])
     return pd.concat(
-        pd.DataFrame(each.reshape(len(each), -1), index, columns) for each in predictions
+        pd.DataFrame(np.column_stack([each.mean for each in methods.values()]), index, columns)
+        for methods in repeats
     )
 
 
 def _run_folds(
-    model: Model, deals: list[Array], df: str, level: str, run: Run, rng: np.random.Generator
-) -> tuple[list[Fold], Array, Array]:
-    """Return the folds, and for each repeat the rows' predictions and ancillary parameters."""
+    model: Model,
+    deals: list[Array],
+    df: str,
+    level: str,
+    times: Array,
+    run: Run,
+    rng: np.random.Generator,
+) -> list[Fold]:
+    """Return the folds, for one repeat after another."""
     tests = [(repeat, fold) for repeat, deal in enumerate(deals) for fold in range(deal.max() + 1)]
     seeds = rng.integers(2**32, size=len(tests)).tolist()
     rows, columns = model.training("Cross-validation").X.shape
-    seconds = run.seconds(rows, columns) * (1 if model.is_normal else 4 + rows / 1000)
+    expected = first_run(model, run)
+    seconds = expected.seconds(rows, columns) * (1 if model.is_normal else 4 + rows / 1000)
     if model.missing:
         seconds *= 5
     runner = workers(run.n_jobs, len(tests), len(tests) * (0.2 + seconds))
     check_memory(
-        8 * runner.n_jobs * columns * (2 * rows + run.draws * run.chains),
+        8 * runner.n_jobs * columns * (2 * rows + expected.draws * run.chains),
         f"Cross-validation with {counted(runner.n_jobs, 'worker')}",
         "Lower n_jobs or draws.",
     )
-    grades = (len(model.family.outcomes),) if model.family.outcomes else ()
-    predictions = np.full((len(deals), rows, len(_METHODS), *grades), np.nan)
-    ancillary, done = np.ones((len(deals), rows)), list[Fold]()
+    done = list[Fold]()
     with runner, progress_bar(run.progress, len(tests), "Cross-validating", " folds") as bar:
         tasks = (
-            delayed(run_fold)(model, deals[repeat] == fold, df, level, run, each)
+            delayed(run_fold)(model, deals[repeat] == fold, df, level, times, run, each)
             for (repeat, fold), each in zip(tests, seeds, strict=True)
         )
-        for (repeat, fold), result in zip(tests, runner(tasks), strict=True):
-            predictions[repeat, deals[repeat] == fold] = result.predictions
-            ancillary[repeat, deals[repeat] == fold] = result.ancillary
+        for result in runner(tasks):
             done.append(result)
             bar.update()
-    return done, predictions, ancillary
+    return done
 
 
-def describe_validation(validation: Any, model: Model) -> tuple[str, list[Notice]]:
-    """Say how the rows were dealt and what went amiss; refuse the validation of another model."""
-    if not isinstance(validation, CrossValidation):
-        raise TypeError(
-            "validation must be a result of model.cross_validate(), not a "
-            f"{type(validation).__name__}."
-        )
-    if _outline(validation._model) != _outline(model) or not _same_rows(validation._model, model):
-        raise ValueError(
-            "validation comes from another model or other rows. Use this fit's own "
-            "model.cross_validate()."
-        )
-    return validation._scheme, validation._warnings
+def is_of_model(found: FoldScores, model: Model) -> bool:
+    """Say whether a cross-validation is that of this model, on these rows."""
+    return _outline(found.model) == _outline(model) and _same_rows(found.model, model)
 
 
 def _outline(model: Model) -> tuple[Any, ...]:

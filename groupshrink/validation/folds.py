@@ -8,15 +8,14 @@ import numpy as np
 
 from groupshrink.design.records import Block, is_constant
 from groupshrink.diagnostics.convergence import check_convergence
+from groupshrink.diagnostics.run_length import fit_model
 from groupshrink.families.links import IDENTITY
 from groupshrink.fit.assembly import estimable, keeping, with_own_grades
-from groupshrink.fit.estimation import fit_complete
 from groupshrink.fit.model import Model
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.imputation.completing import completed, filled_sample
 from groupshrink.imputation.drawing.chain import with_imputations
-from groupshrink.imputation.fitting import fit_imputed
 from groupshrink.prediction.expected import Expectation
 from groupshrink.sampler.chains import Run
 from groupshrink.selection.criteria import RULES
@@ -24,6 +23,8 @@ from groupshrink.selection.sparse import select
 from groupshrink.support.aliases import Array
 from groupshrink.support.notices import quietly
 from groupshrink.support.resources import one_blas_thread
+from groupshrink.survival.point_curves import survival_of
+from groupshrink.validation.scores import risk_by
 
 
 class Fold(NamedTuple):
@@ -31,6 +32,7 @@ class Fold(NamedTuple):
 
     problem: str  #: why it could not be fitted, or could not learn its own design
     predictions: Array  #: (test row, method), or (test row, method, grade)
+    risks: Array  #: (test row, method, time)
     ancillary: float = 1.0
     selected: Sequence[list[str]] = ()  #: by criterion; empty if it could not be fitted
     converged: bool = True
@@ -112,31 +114,65 @@ def _block_means(fit: Fit, linear: LinearDraws, whole: Model, test: Array) -> Ar
     return (sums / np.where(totals > 0, totals, 1))[blocks[test]]
 
 
-def _without_predictors(model: Model, test: Array, problem: str) -> Fold:
+def _overall_risks(model: Model, test: Array, times: Array) -> Array:
+    """Give every test row, by every method, the training rows' observed risks."""
+    training = model.training("Folds").take(~test)
+    risks = [risk_by(training, min(each, training.follow_up.stop.max())).estimate for each in times]
+    return np.tile(risks, (test.sum(), len(RULES) + 1, 1))
+
+
+def _risks(
+    fit: Fit,
+    linears: list[LinearDraws],
+    whole: Model,
+    test: Array,
+    versions: list[Block],
+    times: Array,
+) -> Array:
+    """Predict the test rows' risks. Those of a stratum that the fold lacks get overall ones."""
+    risks, known = _overall_risks(whole, test, times), np.ones(test.sum(), dtype=bool)
+    if not len(times):
+        return risks
+    if (strata := whole.training("Folds").strata) is not None:
+        places = {label: j for j, label in enumerate(fit.model.layout.strata)}
+        strata = np.array([places.get(each, -1) for each in whole.layout.strata])[strata[test]]
+        known = np.isin(strata, np.asarray(fit.model.training("Folds").strata))
+    blocks = [each._replace(rows=slice(None), strata=strata).take(known) for each in versions]
+    for j, linear in enumerate(linears if known.any() else []):
+        risks[known, j] = 1 - np.mean([survival_of(fit, linear, e, times) for e in blocks], axis=0)
+    return risks
+
+
+def _without_predictors(model: Model, test: Array, times: Array, problem: str) -> Fold:
     """Predict the training rows' mean. Leaving the fold out would flatter the errors."""
     sample, family = model.training("Folds"), model.family
     y, offset, intercept = sample.y[~test], sample.offset[~test], np.zeros(1)
-    weights = (sample.weights * sample.counts)[~test]
+    weights, risks = (
+        (sample.weights * sample.multipliers)[~test],
+        _overall_risks(model, test, times),
+    )
     if family.outcomes:
         totals = np.bincount(y.astype(int), weights, len(family.outcomes)) + 0.5
-        return Fold(problem, np.tile(totals / totals.sum(), (test.sum(), len(RULES) + 1, 1)))
+        return Fold(problem, np.tile(totals / totals.sum(), (test.sum(), len(RULES) + 1, 1)), risks)
     if family.link is IDENTITY:
         intercept = np.average(y - offset, weights=weights)
     elif family.has_intercept:  # half an event keeps it finite
         mean = (weights @ y + 0.5) / (weights.sum() + 1)
         intercept = family.link(mean) - np.log(np.average(np.exp(offset), weights=weights))
     mean = np.tile(family.link.inverse(intercept + sample.offset[test])[:, None], len(RULES) + 1)
-    return Fold(problem, mean, float(sample.y.std()) if family.noise else 1.0)
+    return Fold(problem, mean, risks, float(sample.y.std()) if family.noise else 1.0)
 
 
 @one_blas_thread()
 @quietly()
-def run_fold(model: Model, test: Array, df: str, level: str, run: Run, seed: int) -> Fold:
+def run_fold(
+    model: Model, test: Array, df: str, level: str, times: Array, run: Run, seed: int
+) -> Fold:
     """Fit without the rows marked `test`, and predict them by each criterion."""
     try:
         problem, model = "", _imputed_without(model, test, seed)
     except ValueError as error:
-        return _without_predictors(model, test, str(error))
+        return _without_predictors(model, test, times, str(error))
     try:
         refit, held_out, unseen = _relearned(model, test)
     except ValueError as error:
@@ -147,10 +183,9 @@ def run_fold(model: Model, test: Array, df: str, level: str, run: Run, seed: int
         kept = estimable(refit, any_aliased=True)
         refit, held_out = keeping(refit, kept), held_out._replace(X=held_out.X[:, kept])
         refit = _with_its_own_missing_values(refit, model)
-        fitting = fit_imputed if refit.missing else fit_complete
-        fit = fitting(refit, run._replace(n_jobs=1, progress=False), seed)
+        fit = fit_model(refit, run._replace(n_jobs=1, progress=False), seed)
     except ValueError as error:
-        return _without_predictors(model, test, str(error))
+        return _without_predictors(model, test, times, str(error))
     selections = [select(fit, criterion, df, level) for criterion in RULES]
     linears = [fit.posterior.linear, *(each.point for each in selections)]
     # Averaged over draws, one uncertain row's hazard can swamp every risk set that holds it.
@@ -165,6 +200,7 @@ def run_fold(model: Model, test: Array, df: str, level: str, run: Run, seed: int
     return Fold(
         problem,
         means,
+        _risks(fit, linears, model, test, versions, times),
         float(fit.posterior.ancillary[0]),
         [each.selected for each in selections],
         not check_convergence(fit).problems,

@@ -310,6 +310,7 @@ def test_blank_rows_and_a_saved_index(frame):
         ("fertility", "`2010` ~ `1960` + `1980` + `2000`"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The residual variance differs")
 def test_public_data_sets_fit_predict_and_reload(name, formula, tmp_path):
     data = getattr(sm.datasets, name).load_pandas().data
     res = quick(model(formula, data))

@@ -63,7 +63,7 @@ def test_an_offset_of_whole_numbers_warns(family):
 
 def test_lost_responses_warn_under_imputation(births):
     data = births.assign(bwt=births.bwt.where(births.age > 21), lwt=births.lwt.mask(births.ht == 1))
-    with pytest.warns(UserWarning, match="Only predictors are imputed"):
+    with pytest.warns(UserWarning, match="cost 43% of the rows.*missing in 'bwt'"):
         model("bwt ~ lwt + ui", data, missing="impute")
 
 

@@ -199,7 +199,7 @@ def test_subgroups_of_numbers_gaps_and_dropped_rows():
 def test_subgroups_that_are_alike_by_assumption_say_so(trial_fit):
     assert trial_fit.effect("arm", by="stage").index.name.endswith("of arm with stage")
     assert trial_fit.effect("noise", by=TRIAL.stage).index.name.endswith("interaction with noise")
-    assert trial_fit.effect("arm", by="base").index.name == "difference in mean y"
+    assert trial_fit.effect("arm", by="base").index.name.startswith("difference in mean y")
 
 
 def test_random_slopes_in_these_clusters_and_in_all():

@@ -203,7 +203,7 @@ def test_cross_validation_keeps_clusters_whole_and_weighs_its_errors():
         ("y ~ x + (1 | site)", {"robust": True}, "random effects.*cluster='site'"),
         ("y ~ x", {"cluster": DATA.site % 9}, "at least 10 clusters, and there are 9"),
         (
-            "y ~ C(set):x + C(site) + arm:C(site)",
+            "y ~ C(set) + C(set):x",
             {"robust": True, "subset": "site < 30"},
             "two rows for each",
         ),

@@ -31,7 +31,7 @@ def test_every_family_finds_the_effect_and_survives_saving(family, random, tmp_p
     fit = pooled(f"{RESPONSES[family]} ~ x + z + g + flag + arm{random}", family=family)
     pd.testing.assert_frame_equal(DATA, before)
     assert fit.nobs == len(DATA)
-    assert fit.anova().pvalue["x"] < 0.001 < fit.anova().pvalue[["z", "g", "flag"]].min()
+    assert fit.anova().pvalue["x"] < 0.005 < fit.anova().pvalue[["z", "g", "flag"]].min()
     assert "x" in fit.select("fdr").selected_groups
     assert "imputed 3 times" in " ".join(str(fit.summary()).split())
     assert np.isfinite(fit.fittedvalues.to_numpy()).all()

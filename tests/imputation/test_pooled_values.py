@@ -14,7 +14,7 @@ MICE = read_json("mice.json")
 
 
 @pytest.mark.parametrize("name", MICE)
-def test_unpenalised_estimates_and_errors_are_those_of_mice(name):
+def test_unpenalised_estimates_and_errors_are_near_those_of_mice(name):
     case, count = MICE[name], 40
     data = pd.DataFrame(case["data"])
     data = data.assign(**{n: pd.Categorical(data[n], each) for n, each in case["levels"].items()})
@@ -25,6 +25,7 @@ def test_unpenalised_estimates_and_errors_are_those_of_mice(name):
     # A posterior mean is not a maximum: under a link they differ by a term of order 1 / n.
     skew = 0 if case["family"] == "gaussian" else 0.06 * np.abs(case["estimate"])
     allowed = Z * np.hypot(chance, fit.diagnostics.mcse_mean[fit.params.index]) + skew
+    allowed += 0.25 * errors  # mice matches on straight lines, which is another model of the values
     assert np.all((np.abs(fit.params - case["estimate"]) < allowed)[slopes])
     # The variance between imputations has 39 degrees of freedom.
     allowed = Z * np.hypot(np.array(case["fmi"]) / np.sqrt(2 * count), 0.012) + 0.02

@@ -136,6 +136,7 @@ def calls(study):
             res.warnings.query("category != 'ConvergenceWarning'").code
         ),
         "loo": _loo,
+        "validate": lambda res: res.validate(study.data).errors.estimate,
         "to_arviz": lambda res: float(res.to_arviz().posterior["params"].mean()),
         "plot_residuals": lambda res: res.plot_residuals(),
         "plot_random_effects": lambda res: res.plot_random_effects(),

@@ -151,7 +151,7 @@ def test_a_shrunk_estimate_says_so(unpenalized):
     data = pd.DataFrame({"arm": np.arange(80) % 2, "sex": np.arange(80) // 40})
     data["time"] = rng.exponential(np.exp(-data.arm))
     res = quick(model("Surv(time) ~ arm + sex", data, unpenalized=unpenalized))
-    linear = quick(model("time ~ arm + sex", data, unpenalized=unpenalized))
+    linear = quick(model("log(time) ~ arm + sex", data, unpenalized=unpenalized))
     shown = [
         res.effect("arm", kind="ratio"),
         res.effect("arm", times=0.5),

@@ -66,6 +66,8 @@ POSTERIOR = {
     "proportional_hazards": lambda res: res.proportional_hazards(),
     "loo": lambda res: res.loo().elpd,
     "diagnostics": lambda res: res.diagnostics[["r_hat", "ess_bulk"]],
+    "design_effect": lambda res: res.design_effect,
+    "validate": lambda res: res.validate(cohort()).errors,
     "exog": lambda res: res.model.exog[:2],
 }
 #: These rest on the tests or on the selection.
@@ -79,6 +81,7 @@ CONCLUSIONS = {
     "summary_frame": lambda res: res.summary_frame(),
     "select": lambda res: res.select().summary_frame(),
     "select fdr": lambda res: res.select("fdr").params,
+    "select combined": lambda res: res.select("combined").summary_frame(),
     "select refine": lambda res: res.select("aic").refine().params,
     "selection path": lambda res: res.select().path[["groups", "df", "bic"]],
     "selection predict": lambda res: res.select().predict(NEW),
@@ -143,6 +146,10 @@ def studies():
         label = "_".join([name, *["clusters"] * clusters, *["imputed"] * imputed])
         yield label, f"{left} ~ {right}{more}{' + (1 | site)' * clusters}", data, options
     yield "interaction", "score ~ x * g + z", cohort(), {"weights": "years"}
+    for name, (left, more, family) in FAMILIES.items():
+        options = {"family": family, "cluster": "pair", "sampling_weights": "chosen"}
+        data = cohort().assign(chosen=lambda rows: 1 + rows.pair % 3)
+        yield f"{name}_robust", f"{left} ~ x + g + z{more}", data, options
 
 
 def numbers(answer):

@@ -61,10 +61,21 @@ def differences(found, expected):
     return [call for call in found if not is_alike(found[call], expected[call], call)]
 
 
+def is_reprojected(found, expected, call):
+    """Up to 0.3, a selection's intercept was the garrotte's, a hair from the projection's."""
+    if call not in ("select", "selection summary"):
+        return False
+    if isinstance(expected, dict):
+        found, expected = (np.array(each["printed"], float) for each in (found, expected))
+    return np.all(np.abs(np.subtract.outer(expected, found)).min(axis=1) < 0.01)
+
+
 def replay(res, version, name):
     expected = recorded(version)[name]
     answers = answers_to(res, expected)
     changed = differences(answers, expected)
+    if version < 4:
+        changed = [e for e in changed if not is_reprojected(answers[e], expected[e], e)]
     assert not [call for call in changed if not why_corrected(version, name, call)]
     return answers
 
@@ -98,4 +109,4 @@ def test_a_fit_without_rows_answers_and_can_be_saved_again(version, name, tmp_pa
 
 
 def test_every_release_recorded_all_its_families():
-    assert [len(recorded(version)) for version in (1, 2, 3)] == [4, 26, 74]
+    assert [len(recorded(version)) for version in (1, 2, 3, 4)] == [4, 26, 74, 92]

@@ -187,7 +187,7 @@ def test_the_formulas_text_is_never_run(saved, frame):
     expected = gs.load(saved).predict(frame)
     edit_manifest(saved, "log(x)", "exit(x)")
     assert gs.load(saved).predict(frame).equals(expected)
-    assert len(gs.load(saved).model.cross_validate(2, draws=10, warmup=0).errors) == 8
+    assert len(gs.load(saved).model.cross_validate(2, draws=10, warmup=0).errors) == 9
 
 
 def test_bad_files(saved, tmp_path):

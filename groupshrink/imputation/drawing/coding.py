@@ -138,9 +138,9 @@ def _robust_moments(values: Array) -> tuple[float, float]:
 
 def _whitening(centred: Array) -> Array:
     """Return the matrix that standardises each column's residuals on those before it."""
-    triangle = np.linalg.qr(centred / np.sqrt(len(centred)), mode="r")
+    triangle = np.asarray(np.linalg.qr(centred / np.sqrt(len(centred)), mode="r"))
     kept = np.flatnonzero(np.abs(triangle.diagonal()) > 1e-4 * centred.std(axis=0)[: len(triangle)])
     result = np.zeros((centred.shape[1], len(kept)))
-    triangle = np.linalg.qr(centred[:, kept] / np.sqrt(len(centred)), mode="r")
+    triangle = np.asarray(np.linalg.qr(centred[:, kept] / np.sqrt(len(centred)), mode="r"))
     result[kept] = np.linalg.inv(triangle) * np.sign(triangle.diagonal())
     return result

@@ -233,8 +233,8 @@ class GaussianKernel:
     def most_chains(self) -> int | None:
         return None if self.seconds < SHARED_BATCH_SECONDS else 1
 
-    def start(self, chains: int, rng: np.random.Generator) -> Batch:
-        return Batch(starting_state(self.hierarchy, chains, rng), np.ones(chains), rng)
+    def start(self, chains: int, rng: np.random.Generator, alike: int = 1) -> Batch:
+        return Batch(starting_state(self.hierarchy, chains, rng, alike), np.ones(chains), rng)
 
     def advance(self, batch: Batch, sweeps: range, thin: int) -> tuple[Batch, Segment]:
         return _advance(self.likelihood, self.hierarchy, batch, sweeps, thin)

@@ -54,7 +54,7 @@ class GeneralKernel:
 
     @one_blas_thread()
     @np.errstate(all="ignore")
-    def start(self, chains: int, rng: np.random.Generator) -> State:
+    def start(self, chains: int, rng: np.random.Generator, alike: int = 1) -> State:
         factors, ones = self.design.factors, np.ones(chains)
         state = State(
             rng,
@@ -64,7 +64,7 @@ class GeneralKernel:
                 np.exp(rng.normal(-0.5, 0.5, (chains, 1, 1))) * np.eye(each.width)
                 for each in factors
             ],
-            starting_state(self.hierarchy, chains, rng) if self.hierarchy else np.empty(0),
+            starting_state(self.hierarchy, chains, rng, alike) if self.hierarchy else np.empty(0),
             ones,
             np.ones((chains, 1)),
             self.noise.first_quadratic(),

@@ -1,0 +1,61 @@
+"""Regresses a response on its own prediction, for the calibration slope and intercept."""
+
+import numpy as np
+
+from groupshrink.design.records import Sample, is_constant
+from groupshrink.families.family import Family
+from groupshrink.support.aliases import Array
+from groupshrink.validation.statistics import Score
+
+_MOST_STEPS, _MOST_HALVINGS, _TOLERANCE = 50, 30, 1e-9
+_ONE = np.ones(1)
+
+
+@np.errstate(all="ignore")  # a step too far may overflow, and is then halved
+def _last_coefficient(
+    family: Family, sample: Sample, X: Array, offset: Array, start: Array
+) -> Score:
+    """Maximise the likelihood by Fisher's scoring. Under separation there is no maximum."""
+    likelihood, coefficients = family.likelihood(sample), start
+
+    def value(at: Array) -> float:
+        return float(likelihood.value((offset + X @ at)[None], _ONE[None])[0])
+
+    for _ in range(_MOST_STEPS):
+        parts = family.contributions(sample, X, offset + X @ coefficients, _ONE)
+        information = parts.information
+        if information is None:
+            information = parts.roots.T @ (sample.counts[:, None] * parts.roots)
+        if not np.isfinite(information).all() or not np.linalg.det(information) > 0:
+            break
+        influence = parts.scores @ np.linalg.inv(information)
+        step, now = sample.counts @ influence, value(coefficients)
+        if np.abs(step).max() < _TOLERANCE * (1 + np.abs(coefficients).max()):
+            return Score(float(coefficients[-1]), influence[:, -1] / sample.sampling_weights)
+        for _ in range(_MOST_HALVINGS):
+            if value(coefficients + step) >= now - 1e-10 * abs(now):
+                break
+            step = step / 2
+        coefficients = coefficients + step
+    return Score.undefined(len(X))
+
+
+def calibration_slope(family: Family, sample: Sample, linear: Array) -> Score:
+    """Return the coefficient of the predictor, less any offset; 1 is ideal."""
+    predictor = linear - sample.offset
+    if np.ptp(predictor) <= 1e-10 * np.abs(linear).max() or is_constant(predictor):
+        return Score.undefined(len(linear))
+    centre, scale = predictor.mean(), predictor.std()
+    X, start = ((predictor - centre) / scale)[:, None], np.array([scale])
+    if family.has_intercept:
+        X, start = np.column_stack([np.ones(len(X)), X]), np.append(0, start)
+    estimate, influence = _last_coefficient(family, sample, X, sample.offset + centre, start)
+    return Score(estimate / scale, influence / scale)
+
+
+def calibration_intercept(family: Family, sample: Sample, linear: Array) -> Score:
+    """Return what must be added to the predictor, with its slope held at 1; 0 is ideal."""
+    scale = max(1.0, float(np.abs(linear).max()))  # which makes the tolerance a relative one
+    ones = np.full((len(linear), 1), scale)
+    estimate, influence = _last_coefficient(family, sample, ones, linear, np.zeros(1))
+    return Score(estimate * scale, influence * scale)
