@@ -8,6 +8,7 @@ Each run draws new data, and times the processor. It takes about 15 minutes.
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import designs
@@ -107,7 +108,8 @@ def methods():
             y = designs.respond(rng, family, (0.5 * data.x0 + 0.3 * data.x1).to_numpy(), digits=3)
             left = "Surv(time, event)" if family == "cox" else "y"
             data[["time", "event"] if family == "cox" else "y"] = y
-            fit, res = seconds(gs.GroupShrink.from_formula(f"{left} ~ .", data, family=family).fit)
+            model = gs.GroupShrink.from_formula(f"{left} ~ .", data, family=family)
+            fit, res = seconds(partial(model.fit, n_jobs=1))
             with tempfile.TemporaryDirectory() as folder:
                 taken = {name: seconds(e)[0] / fit for name, e in _calls(res, data, folder).items()}
             slow = ", ".join(f"{name} {each:.1f}" for name, each in taken.items() if each > 1)

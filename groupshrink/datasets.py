@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-__all__ = ["load_birthwt", "load_gbsg", "load_sleepstudy"]
+__all__ = ["load_birthwt", "load_gbsg", "load_pbc", "load_sleepstudy"]
 
 
 def load_birthwt() -> pd.DataFrame:
@@ -48,6 +48,26 @@ def load_gbsg() -> pd.DataFrame:
     Oncology* 12, 2086-2093.
     """
     return _read("gbsg")
+
+
+def load_pbc() -> pd.DataFrame:
+    """Load 418 patients of the Mayo Clinic with primary biliary cholangitis, from 1974 to 1984.
+
+    The first 312 joined a trial. The others had only basic measurements, so values are missing.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The twenty columns of ``pbc`` in R's survival. They include ``time`` (days), ``status``
+        (0 censored, 1 transplant, 2 death), ``trt`` (1 D-penicillamine, 2 placebo), ``age``,
+        ``sex``, clinical signs, blood tests such as ``bili`` and ``albumin``, and ``stage`` (1 to
+        4, from a biopsy). For death as the event, write ``Surv(time, status == 2)``.
+
+    References
+    ----------
+    Therneau, T. and Grambsch, P. (2000). *Modeling Survival Data*. New York: Springer.
+    """
+    return _read("pbc")
 
 
 def load_sleepstudy() -> pd.DataFrame:

@@ -127,7 +127,18 @@ class GroupShrinkRegressor(RegressorMixin, _Estimator):
     __doc__ = f"Linear regression that shrinks groups of columns.\n{_DETAILS}"
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Draw from the posterior, given a matrix of numbers and a response."""
+        """Draw from the posterior, given a matrix of numbers and a response.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> from groupshrink.sklearn import GroupShrinkRegressor
+        >>> X = births[["lwt", "smoke", "ui"]]
+        >>> fitted = GroupShrinkRegressor(draws="auto", random_state=0).fit(X, births.bwt)
+        >>> fitted.coef_.shape
+        (3,)
+        """
         X, y = validate_data(self, _dense(X), y, dtype=float, y_numeric=True, ensure_min_samples=4)
         try:
             self.intercept_, self.coef_ = self._fit(X, y, "gaussian")
@@ -143,7 +154,18 @@ class GroupShrinkRegressor(RegressorMixin, _Estimator):
         return self
 
     def predict(self, X: Any) -> Array:
-        """Return each row's expected response."""
+        """Return each row's expected response.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> from groupshrink.sklearn import GroupShrinkRegressor
+        >>> X = births[["lwt", "smoke", "ui"]]
+        >>> fitted = GroupShrinkRegressor(draws="auto", random_state=0).fit(X, births.bwt)
+        >>> fitted.predict(X).shape
+        (189,)
+        """
         return self._mean(X)
 
 
@@ -156,7 +178,18 @@ class GroupShrinkClassifier(ClassifierMixin, _Estimator):
         return tags
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Draw from the posterior, given a matrix of numbers and each row's class."""
+        """Draw from the posterior, given a matrix of numbers and each row's class.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> from groupshrink.sklearn import GroupShrinkClassifier
+        >>> X = births[["lwt", "smoke", "ui"]]
+        >>> fitted = GroupShrinkClassifier(draws="auto", random_state=0).fit(X, births.low)
+        >>> fitted.classes_.tolist()
+        [0, 1]
+        """
         X, y = validate_data(self, _dense(X), y, dtype=float, ensure_min_samples=2)
         check_classification_targets(y)
         classes, codes = np.unique(y, return_inverse=True)
@@ -170,16 +203,47 @@ class GroupShrinkClassifier(ClassifierMixin, _Estimator):
         return self
 
     def predict_proba(self, X: Any) -> Array:
-        """Return the probability of each class, which allows for the coefficients' uncertainty."""
+        """Return the probability of each class, which allows for the coefficients' uncertainty.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> from groupshrink.sklearn import GroupShrinkClassifier
+        >>> X = births[["lwt", "smoke", "ui"]]
+        >>> fitted = GroupShrinkClassifier(draws="auto", random_state=0).fit(X, births.low)
+        >>> risks = fitted.predict_proba(X)[:, 1]
+        """
         risks = self._mean(X)
         return np.column_stack([1 - risks, risks])
 
     def decision_function(self, X: Any) -> Array:
-        """Return the log odds of that probability for the second class."""
+        """Return the log odds of that probability for the second class.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> from groupshrink.sklearn import GroupShrinkClassifier
+        >>> X = births[["lwt", "smoke", "ui"]]
+        >>> fitted = GroupShrinkClassifier(draws="auto", random_state=0).fit(X, births.low)
+        >>> log_odds = fitted.decision_function(X)
+        """
         tiny = np.finfo(float).eps
         return logit(np.clip(self._mean(X), tiny, 1 - tiny))
 
     def predict(self, X: Any) -> Array:
-        """Return each row's more probable class."""
+        """Return each row's more probable class.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> from groupshrink.sklearn import GroupShrinkClassifier
+        >>> X = births[["lwt", "smoke", "ui"]]
+        >>> fitted = GroupShrinkClassifier(draws="auto", random_state=0).fit(X, births.low)
+        >>> fitted.predict(X).shape
+        (189,)
+        """
         is_second = self._mean(X) > 0.5
         return self.classes_[is_second.astype(int)]

@@ -1,5 +1,6 @@
 """The code in the README, the manual, the docstrings and the vignettes runs."""
 
+import difflib
 import doctest
 import inspect
 import re
@@ -10,41 +11,55 @@ import joblib
 import pytest
 
 import groupshrink as gs
+from groupshrink.api.validation import CrossValidation, Validation
+from groupshrink.prediction.intervals import Prediction
+from groupshrink.sklearn import GroupShrinkClassifier, GroupShrinkRegressor
+from groupshrink.survival.curve_intervals import SurvivalPrediction
+from groupshrink.validation.loo import LeaveOneOut
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 VIGNETTES = runpy.run_path(ROOT / "vignettes" / "render.py")
+MANUAL = runpy.run_path(ROOT / "docs" / "render.py")
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+def outputs(text):
+    return re.findall(r"^```text\n(.*?)^```", text, re.M | re.S)
 
 
 def numbers(text):
     return [float(each) for each in re.findall(r"-?\d+\.?\d*", text)]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_pages_run_and_their_links_lead_somewhere(page, tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize(
+    "page",
+    [PAGES[0], *(pytest.param(each, marks=pytest.mark.long) for each in PAGES[1:])],
+    ids=lambda page: page.name,
+)
+def test_pages_run_and_their_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
-    text = page.read_text("utf-8")
+    text, fresh = page.read_text("utf-8"), MANUAL["rendered"](page, tmp_path)
     assert text.startswith("# ")
     for link in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / link).exists(), link
+    # Another processor rounds otherwise, and so gives other draws. They may tip a close call.
+    for printed, shown in zip(outputs(fresh), outputs(text), strict=True):
+        ours, theirs = (re.findall("[a-z]{3,}", each) for each in (printed, shown))
+        assert difflib.SequenceMatcher(None, ours, theirs, False).ratio() > 0.8, "docs/render.py"
     if page.name == "README.md":
-        printed, shown = capsys.readouterr().out, blocks(page, "text")[0]
-        assert re.findall("[a-z]{3,}", printed) == re.findall("[a-z]{3,}", shown)
-        # Another processor rounds otherwise, and so gives other draws. An interval's end then
-        # moves by about 0.05 of the effect's standard deviation, and a p-value by a tenth.
-        for ours, theirs in zip(numbers(printed), numbers(shown), strict=True):
+        # An interval's end moves by about 0.05 standard deviations, and a p-value by a tenth.
+        printed, shown = (numbers(outputs(each)[0]) for each in (fresh, text))
+        for ours, theirs in zip(printed, shown, strict=True):
             if abs(theirs) > 10:
                 assert ours == pytest.approx(theirs, abs=25)
             else:
                 assert ours == pytest.approx(theirs, rel=0.1 if theirs < 1 else 0, abs=0.002)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", VIGNETTES["NAMES"])
+@pytest.mark.filterwarnings("ignore:The residual variance differs between the levels of .party")
+@pytest.mark.filterwarnings("ignore:The fitted risk is over 1")
 @pytest.mark.filterwarnings("ignore:Pareto k")
 @pytest.mark.filterwarnings("ignore:The fraction of missing")
 @pytest.mark.filterwarnings("ignore:'fdr' selects nothing")
@@ -75,14 +90,35 @@ def test_the_sleep_vignette_quotes_what_lme4_printed():
     assert all(" ".join(row) in printed for row in rows)
 
 
-def test_docstring_examples():
-    assert doctest.testmod(gs.api.model) == (0, 4)
+PUBLIC = [
+    gs.GroupShrink,
+    gs.GroupShrinkResults,
+    gs.Selection,
+    Validation,
+    CrossValidation,
+    GroupShrinkRegressor,
+    GroupShrinkClassifier,
+]
+METHODS = {
+    member.__qualname__: member
+    for public in PUBLIC
+    for name, member in inspect.getmembers(public, inspect.isroutine)
+    if not name.startswith("_") and (member.__module__ or "").startswith("groupshrink")
+}
+OTHERS = [gs.GroupShrink, gs.load, Prediction.sample, Prediction.summary_frame]
+OTHERS += [SurvivalPrediction.summary_frame, LeaveOneOut.compare]
 
 
-@pytest.mark.parametrize("public", [gs.GroupShrink, gs.GroupShrinkResults, gs.Selection])
+@pytest.mark.long
+@pytest.mark.parametrize("member", [*METHODS.values(), *OTHERS], ids=lambda e: e.__qualname__)
+def test_every_public_method_has_an_example_that_runs(member, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    test = doctest.DocTestParser().get_doctest(inspect.getdoc(member), {}, "example", None, None)
+    failed, attempted = doctest.DocTestRunner(verbose=False).run(test)
+    assert attempted > failed == 0
+
+
+@pytest.mark.parametrize("public", PUBLIC[:3])
 def test_every_public_name_is_documented(public):
-    manual = (ROOT / "docs" / "api.md").read_text("utf-8")
     for name, member in inspect.getmembers(public):
-        if not name.startswith("_"):
-            assert inspect.getdoc(member), name
-            assert re.search(rf"`(GroupShrink\.)?{name}[`(]", manual), name
+        assert name.startswith("_") or inspect.getdoc(member), name

@@ -36,6 +36,10 @@ res = model.fit(DRAWS, seed=0)
 print(res.summary())
 
 # %% [markdown]
+# The fit warns that voters vary more in some parties than in others. With that much data, and the
+# party unpenalised, this matters mostly for the party's own intervals; `robust=True` would allow
+# for it.
+#
 # No curve is needed. Beyond party, education matters most and age a little; income is a toss-up.
 # The default criterion puts no bound on false findings. To hold their expected share to about 10%,
 # select by the tests of `anova()`:

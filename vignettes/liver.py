@@ -7,16 +7,12 @@
 
 # %%
 import os
-from pathlib import Path
-
-import pandas as pd
 
 import groupshrink as gs
 
 DRAWS, IMPUTATIONS = (200, 2) if os.environ.get("GROUPSHRINK_QUICK") else (2500, 40)
 
-here = Path(globals().get("__file__", "liver.py")).resolve().parent  # a notebook has no __file__
-patients = pd.read_csv(here.parent / "datasets" / "pbc.csv")
+patients = gs.datasets.load_pbc()
 missing = patients.drop(columns="trt").isna().sum()
 print(missing[missing > 0].to_string())
 

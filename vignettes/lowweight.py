@@ -73,6 +73,39 @@ print(res.effect("smoke", kind="ratio").round(2))
 # - They are causal only if no confounder is missing, and if smoking does not act through
 #   hypertension or uterine irritability, which the model holds fixed.
 #
+# ## A risk ratio, directly
+#
+# Many journals expect a risk ratio from a Poisson model with robust errors (Zou, 2004). That model
+# takes the ratio to be the same for every mother, so it can predict risks over 1, and it warns if
+# it does. The averages above need no such assumption.
+
+# %%
+poisson = gs.GroupShrink.from_formula(
+    "low ~ smoke + age + lwt + race + preterm + ht + ui + ftv",
+    births,
+    family="poisson",
+    robust=True,
+    unpenalized=["smoke", *confounders],
+).fit(DRAWS, seed=0)
+print(poisson.effect("smoke", kind="ratio").round(2))
+
+# %% [markdown]
+# ## How well does the model predict?
+#
+# There is no second hospital to try it on, so we cross-validate. Each birth is predicted by a model
+# that was fitted without it.
+
+# %%
+validation = res.model.cross_validate(folds=5, draws=DRAWS // 5, warmup=100, seed=0)
+scores = ["auc", "brier", "calibration_slope", "calibration_intercept"]
+print(validation.errors.loc[["posterior mean", "combined"], scores].round(2))
+validation.plot_calibration()
+
+# %% [markdown]
+# An AUC near 0.7 is modest. The slope is under 1, so the predicted risks are too extreme: we left
+# six coefficients unshrunk, on 59 events. That suits estimating smoking's effect, but for a risk
+# score we would shrink every term.
+#
 # ## The table
 #
 # `as_latex()`, `as_html()` and `as_csv()` export it. The model was built to estimate smoking's

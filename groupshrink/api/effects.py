@@ -90,6 +90,20 @@ class Effects:
             mean of the draws, and ``prob_positive`` the probability of exceeding 1. For a
             selection, ``mean`` is that of the projection on its columns. The index's name says if
             the effect is shrunk.
+
+        See Also
+        --------
+        means : The averages that it compares.
+        table : Every variable's effect.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> res.effect("race").index.tolist()
+        ['race: black vs white', 'race: other vs white']
         """
         request = (variable, values, by, kind, alpha, population, at, pairs)
         if times is not None or kind == "restricted_mean":
@@ -135,6 +149,19 @@ class Effects:
         -------
         pandas.DataFrame
             The columns of `effect`, with a row for each value in each subgroup or setting.
+
+        See Also
+        --------
+        effect : Their differences and ratios.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> print(res.means("race")["mean"].idxmax())
+        race = white
         """
         request = (variable, values, by, at, alpha, population)
         if times is not None or kind is not None:
@@ -174,6 +201,14 @@ class Effects:
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> trial = gs.datasets.load_gbsg()
+        >>> model = gs.GroupShrink.from_formula("Surv(rfstime, status) ~ hormon + size", trial)
+        >>> res = model.fit("auto", seed=0)
+        >>> figure = res.plot_survival("hormon")
         """
         from groupshrink.report.plots.survival_curves import plot_survival
 
@@ -199,6 +234,15 @@ class Effects:
             ``chisq``, ``df`` and ``pvalue`` for each term, and last, as ``GLOBAL``, for all
             together. A small p-value is evidence against proportional hazards. With many
             penalised columns, ``GLOBAL`` is Bonferroni's p-value, with no ``chisq``.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> trial = gs.datasets.load_gbsg()
+        >>> model = gs.GroupShrink.from_formula("Surv(rfstime, status) ~ hormon + size", trial)
+        >>> res = model.fit("auto", seed=0)
+        >>> res.proportional_hazards().index.tolist()
+        ['hormon', 'size', 'GLOBAL']
         """
         return proportionality_frame(self._fit, self._linear, transform)
 
@@ -237,6 +281,13 @@ class Effects:
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ smoke * race", births)
+        >>> figure = model.fit("auto", seed=0).plot_subgroups("smoke", by="race")
         """
         from groupshrink.report.plots.subgroups import plot_subgroups
 
@@ -266,6 +317,16 @@ class Effects:
         statsmodels.iolib.summary.Summary
             Print it, or export it with ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
             No row is ever left out.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> table = res.table(labels={"lwt": "Weight (lb)"})
+        >>> "Weight (lb)" in table.as_text()
+        True
         """
         from groupshrink.report.tables.paper import paper_table
 
@@ -305,6 +366,14 @@ class Effects:
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> figure = res.plot_effects(["lwt", "race"])
         """
         from groupshrink.report.plots.effects import plot_effects
 

@@ -97,6 +97,16 @@ class Estimates:
         -------
         pandas.DataFrame
             Lower and upper ends in columns 0 and 1.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> lower, upper = res.conf_int(alpha=0.05).loc["ui"]
+        >>> lower < upper < 0
+        True
         """
         return pd.DataFrame(quantiles(self._posterior.flat, tails(alpha)).T, self.model.exog_names)
 
@@ -106,6 +116,15 @@ class Estimates:
         Returns
         -------
         pandas.DataFrame
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> res.cov_params().shape
+        (7, 7)
         """
         names, flat = self.model.exog_names, self._posterior.flat
         check_memory(16 * (len(names) ** 2 + flat.size), "cov_params()", "Use part of res.draws.")
@@ -126,6 +145,15 @@ class Estimates:
         -------
         pandas.DataFrame
             For each contrast: ``mean``, ``sd``, ``lower``, ``upper`` and ``prob_positive``.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> list(res.contrast("race[T.black] - race[T.other]"))
+        ['mean', 'sd', 'lower', 'upper', 'prob_positive']
         """
         weights, constants = read_contrasts(contrasts, self.model.exog_names)
         draws = self._posterior.flat @ weights.T - constants
@@ -229,6 +257,20 @@ class Estimates:
         pandas.Series
             A value for each row, on the rows' index; NaN where a predictor is missing. An ordinal
             response gives a DataFrame, with a column for each grade's probability.
+
+        See Also
+        --------
+        get_prediction : The same, with intervals.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> new = {"lwt": 120, "race": "white", "smoke": [0, 1], "ui": 0, "ftv": 1}
+        >>> res.predict(new).is_monotonic_decreasing
+        True
         """
         return predict(self._fit, self._posterior.linear, exog, offset, which, population)
 
@@ -252,6 +294,19 @@ class Estimates:
         -------
         pandas.DataFrame
             A row for each row, and a column for each time.
+
+        See Also
+        --------
+        get_prediction : Curves with intervals.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> trial = gs.datasets.load_gbsg()
+        >>> model = gs.GroupShrink.from_formula("Surv(rfstime, status) ~ hormon + size", trial)
+        >>> res = model.fit("auto", seed=0)
+        >>> res.predict_survival({"hormon": [0, 1], "size": 25}, times=[365, 730, 1825]).shape
+        (2, 3)
         """
         return predict_survival(self._fit, self._posterior.linear, exog, times, offset, population)
 
@@ -285,6 +340,15 @@ class Estimates:
         -------
         Prediction, or SurvivalPrediction with `times`
             Its tables have a row for each row; or for each row and time, or row and grade.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> frame = res.get_prediction(births.head()).summary_frame()
+        >>> intervals = frame[["obs_ci_lower", "obs_ci_upper"]]
         """
         check_curve_options(times, given, weights, which)
         if times is not None:

@@ -208,6 +208,14 @@ class GroupShrink:
         Returns
         -------
         GroupShrink
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ race + smoke", births, unpenalized="smoke")
+        >>> model.exog_names
+        ['Intercept', 'race[T.black]', 'race[T.other]', 'smoke']
         """
         settings = Prior.read(prior, local_prior, global_scale)
         names = callers_names(eval_env, depth=1)
@@ -330,6 +338,14 @@ class GroupShrink:
             with too small a k.
         InterpretationWarning
             If an unpenalised effect is shrunk through its interaction.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> model.fit(draws="auto", seed=0).converged
+        True
         """
         run, seed = read_run(draws, warmup, chains, n_jobs, progress), read_seed(seed)
         with collecting() as found:
@@ -375,6 +391,19 @@ class GroupShrink:
         Returns
         -------
         CrossValidation
+
+        See Also
+        --------
+        GroupShrinkResults.validate : The same scores, on new data.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> found = model.cross_validate(folds=3, draws="auto", seed=0)
+        >>> list(found.errors)
+        ['mse', 'se', 'ratio', 'groups', 'calibration_slope', 'calibration_intercept']
         """
         run = read_run(draws, warmup, chains, n_jobs, progress)
         found = cross_validate(self._record, folds, repeats, df, level, times, run, read_seed(seed))
@@ -396,6 +425,16 @@ def load(
     Returns
     -------
     GroupShrinkResults
+
+    Examples
+    --------
+    >>> import groupshrink as gs
+    >>> births = gs.datasets.load_birthwt()
+    >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+    >>> res = model.fit("auto", seed=0)
+    >>> res.save("births.gsfit")
+    >>> gs.load("births.gsfit").nobs
+    189
     """
     if functions is not None and not isinstance(functions, Mapping):
         raise TypeError("functions must be a dict such as {'dose': dose}.")

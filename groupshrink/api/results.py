@@ -80,6 +80,19 @@ class GroupShrinkResults(Estimates, Effects):
         Returns
         -------
         Selection
+
+        See Also
+        --------
+        anova : The test of each group.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> res.select("combined").formula
+        'bwt ~ lwt + race + smoke + ui'
         """
         sparse = select(self._fit, criterion, df, level, size, q)
         if doubt := hidden_signal(sparse):
@@ -116,6 +129,19 @@ class GroupShrinkResults(Estimates, Effects):
             p-value adjusted by Benjamini and Hochberg's method over the level's groups; and
             ``method``, the name of the test. Penalised groups that are copies of each other are
             tested together, with a warning.
+
+        See Also
+        --------
+        select : A sparse set of groups.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> res.anova().query("pvalue > 0.5").index.tolist()
+        ['ftv']
         """
         return anova_frame(self._fit, level, groups)
 
@@ -137,6 +163,15 @@ class GroupShrinkResults(Estimates, Effects):
             ``share_upper``; ``selected``, by the default criterion; a column for each
             criterion; ``unpenalized``; and the ``pvalue`` and ``qvalue`` of `anova`.
             Correlated groups' shares do not add up to R-squared.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> res.group_frame()["size"].to_dict()
+        {'lwt': 1, 'race': 2, 'smoke': 1, 'ui': 1, 'ftv': 1}
         """
         return group_frame(self._fit, alpha, level)
 
@@ -161,6 +196,14 @@ class GroupShrinkResults(Estimates, Effects):
         pandas.DataFrame
             ``label``; the posterior ``mean``, ``sd``, ``lower`` and ``upper``; and ``sparse``,
             the estimate of the default selection.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> estimates = res.summary_frame()[["mean", "lower", "upper"]]
         """
         check_exponentiate(self._fit, exponentiate)
         frame = coefficient_frame(select(self._fit), alpha)
@@ -194,6 +237,14 @@ class GroupShrinkResults(Estimates, Effects):
         statsmodels.iolib.summary.Summary
             Print it, or export it with ``as_html``, ``as_latex`` or ``as_csv``. The printed
             text of a large fit is cut to about a page; the exports have every row.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> latex = res.summary().as_latex()
         """
         from groupshrink.report.tables.summary import results_summary
 
@@ -206,19 +257,59 @@ class GroupShrinkResults(Estimates, Effects):
         -------
         LeaveOneOut
             It warns of any rows for which the estimate is unreliable.
+
+        See Also
+        --------
+        GroupShrink.cross_validate : It refits, and so judges the selection too.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> round(res.loo().elpd, -2)
+        -1500.0
         """
         return psis_loo(self._fit)
 
     def plot_dss(self, ax: Any = None) -> "Figure":
-        """Plot the fit along the selection path. See `Selection.plot_dss`."""
+        """Plot the fit along the selection path. See `Selection.plot_dss`.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> figure = res.plot_dss()
+        """
         return Selection(select(self._fit), self.model).plot_dss(ax)
 
     def plot_path(self, ax: "Axes | None" = None) -> "Figure":
-        """Plot how the groups enter the model. See `Selection.plot_path`."""
+        """Plot how the groups enter the model. See `Selection.plot_path`.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> figure = res.plot_path()
+        """
         return Selection(select(self._fit), self.model).plot_path(ax)
 
     def plot_criteria(self, ax: "Axes | None" = None) -> "Figure":
-        """Plot the information criteria along the path. See `Selection.plot_criteria`."""
+        """Plot the information criteria along the path. See `Selection.plot_criteria`.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> figure = res.plot_criteria()
+        """
         return Selection(select(self._fit), self.model).plot_criteria(ax)
 
     def plot_forest(
@@ -249,6 +340,14 @@ class GroupShrinkResults(Estimates, Effects):
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> figure = res.plot_forest()
         """
         from groupshrink.report.plots.coefficients import plot_forest
 
@@ -273,6 +372,13 @@ class GroupShrinkResults(Estimates, Effects):
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> sleep = gs.datasets.load_sleepstudy()
+        >>> model = gs.GroupShrink.from_formula("Reaction ~ Days + (1 | Subject)", sleep)
+        >>> figure = model.fit("auto", seed=0).plot_random_effects()
         """
         from groupshrink.report.plots.coefficients import plot_random_effects
 
@@ -292,6 +398,14 @@ class GroupShrinkResults(Estimates, Effects):
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> figure = res.plot_trace(["tau", "lwt"])
         """
         from groupshrink.report.plots.checks import plot_trace
 
@@ -313,6 +427,14 @@ class GroupShrinkResults(Estimates, Effects):
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> figure = res.plot_residuals()
         """
         from groupshrink.report.plots.checks import plot_residuals
 
@@ -333,6 +455,14 @@ class GroupShrinkResults(Estimates, Effects):
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> births["lwt"] = births.lwt.mask(births.index % 10 == 0)
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + ui", births, missing="impute")
+        >>> figure = model.fit("auto", seed=0).plot_imputations()
         """
         from groupshrink.report.plots.imputations import plot_imputations
 
@@ -370,6 +500,14 @@ class GroupShrinkResults(Estimates, Effects):
         See Also
         --------
         GroupShrink.cross_validate : The same scores, when there are no new data.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + ui", births[::2])
+        >>> model.fit("auto", seed=0).validate(births[1::2]).errors.index.tolist()
+        ['mse', 'calibration_slope', 'calibration_intercept']
         """
         found = validate(
             self._fit, self._posterior.linear, "the full model", new_data, times, endog, offset,
@@ -393,6 +531,14 @@ class GroupShrinkResults(Estimates, Effects):
             From this fit's `select`. The default is that of the default criterion.
         validation : CrossValidation or Validation, or a list of them, optional
             From ``cross_validate`` on this fit's model, or `validate` on it or its selections.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> res.report("births.html", selection=res.select("combined"))
         """
         from groupshrink.report.page import write_page
 
@@ -411,6 +557,15 @@ class GroupShrinkResults(Estimates, Effects):
         Returns
         -------
         arviz.InferenceData, or xarray.DataTree from ArviZ 1.0
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> res.to_arviz().posterior.sizes["chain"]
+        4
         """
         from groupshrink.report.to_arviz import to_arviz
 
@@ -425,5 +580,19 @@ class GroupShrinkResults(Estimates, Effects):
             The file to write or replace.
         remove_data : bool
             Leave the training rows out of the file. This object keeps them.
+
+        See Also
+        --------
+        load : Opens the file.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> res.save("births.gsfit")
+        >>> gs.load("births.gsfit").params.equals(res.params)
+        True
         """
         write_fit(self._fit, path, remove_data)

@@ -145,6 +145,16 @@ class Selection(Effects):
         -------
         pandas.DataFrame
             Lower and upper ends in columns 0 and 1; both zero outside the selected groups.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> chosen = model.fit("auto", seed=0).select("combined")
+        >>> lower, upper = chosen.conf_int().loc["ui"]
+        >>> bool(lower < chosen.params["ui"] < upper)
+        True
         """
         bounds = tails(alpha)
         return pd.DataFrame(
@@ -166,6 +176,14 @@ class Selection(Effects):
         -------
         pandas.DataFrame
             ``label``; the projection's ``mean``, ``sd``, ``lower`` and ``upper``; ``sparse``.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> chosen = model.fit("auto", seed=0).select("combined")
+        >>> estimates = chosen.summary_frame()[["mean", "lower", "upper"]]
         """
         check_exponentiate(self._sparse.fit, exponentiate)
         frame = projection_frame(self._sparse, alpha)
@@ -184,13 +202,31 @@ class Selection(Effects):
         Returns
         -------
         Selection
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> chosen = model.fit("auto", seed=0).select("combined")
+        >>> chosen.refine().level
+        'coef'
         """
         return Selection(refine(self._sparse, criterion, size), self.model)
 
     def predict(
         self, exog: Any = None, *, offset: Any = None, which: str = "mean", population: bool = False
     ) -> pd.Series:
-        """Predict from the selected variables alone. See `GroupShrinkResults.predict`."""
+        """Predict from the selected variables alone. See `GroupShrinkResults.predict`.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> chosen = model.fit("auto", seed=0).select("combined")
+        >>> weights = chosen.predict(births.drop(columns="ftv"))  # ftv was not selected
+        """
         warn_of_hidden_clusters(self._sparse, population)
         sparse = self._sparse
         return predict(sparse.fit, sparse.point, exog, offset, which, population, sparse.used)
@@ -205,7 +241,15 @@ class Selection(Effects):
         weights: Any = None,
         population: bool = False,
     ) -> Validation:
-        """Score the sparse estimate on new data. See `GroupShrinkResults.validate`."""
+        """Score the sparse estimate on new data. See `GroupShrinkResults.validate`.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + ui", births[::2])
+        >>> found = model.fit("auto", seed=0).select("combined").validate(births[1::2])
+        """
         warn_of_hidden_clusters(self._sparse, population)
         sparse, subject = (
             self._sparse,
@@ -220,7 +264,17 @@ class Selection(Effects):
     def predict_survival(
         self, exog: Any, times: Any, *, offset: Any = None, population: bool = False
     ) -> pd.DataFrame:
-        """Predict from the sparse estimate. See `GroupShrinkResults.predict_survival`."""
+        """Predict from the sparse estimate. See `GroupShrinkResults.predict_survival`.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> trial = gs.datasets.load_gbsg()
+        >>> model = gs.GroupShrink.from_formula("Surv(rfstime, status) ~ hormon + size", trial)
+        >>> chosen = model.fit("auto", seed=0).select("combined")
+        >>> chosen.predict_survival(trial.head(), times=[365, 1825]).shape
+        (5, 2)
+        """
         warn_of_hidden_clusters(self._sparse, population)
         sparse = self._sparse
         return predict_survival(
@@ -238,7 +292,16 @@ class Selection(Effects):
         times: Any = None,
         given: Any = None,
     ) -> Prediction | SurvivalPrediction:
-        """Predict with intervals from the projection. See `GroupShrinkResults.get_prediction`."""
+        """Predict with intervals from the projection. See `GroupShrinkResults.get_prediction`.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> chosen = model.fit("auto", seed=0).select("combined")
+        >>> frame = chosen.get_prediction(births.head()).summary_frame()
+        """
         warn_of_hidden_clusters(self._sparse, population)
         check_curve_options(times, given, weights, which)
         if times is not None:
@@ -267,7 +330,16 @@ class Selection(Effects):
         *,
         exponentiate: bool = False,
     ) -> "Summary":
-        """Summarise the sparse model. See `GroupShrinkResults.summary`."""
+        """Summarise the sparse model. See `GroupShrinkResults.summary`.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> chosen = model.fit("auto", seed=0).select("combined")
+        >>> text = chosen.summary().as_text()
+        """
         from groupshrink.report.tables.summary import selection_summary
 
         return selection_summary(self._sparse, alpha, yname, title, exponentiate)
@@ -280,7 +352,16 @@ class Selection(Effects):
         *,
         exponentiate: bool = False,
     ) -> "Figure":
-        """Plot the projected coefficients. See `GroupShrinkResults.plot_forest`."""
+        """Plot the projected coefficients. See `GroupShrinkResults.plot_forest`.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> chosen = model.fit("auto", seed=0).select("combined")
+        >>> figure = chosen.plot_forest()
+        """
         from groupshrink.report.plots.coefficients import plot_forest
 
         return plot_forest(self._sparse, alpha, standardized, ax, exponentiate, projected=True)
@@ -296,6 +377,14 @@ class Selection(Effects):
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> chosen = model.fit("auto", seed=0).select("combined")
+        >>> figure = chosen.plot_dss()
         """
         from groupshrink.report.plots.selection import plot_dss
 
@@ -312,6 +401,14 @@ class Selection(Effects):
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> chosen = model.fit("auto", seed=0).select("combined")
+        >>> figure = chosen.plot_path()
         """
         from groupshrink.report.plots.selection import plot_path
 
@@ -330,6 +427,14 @@ class Selection(Effects):
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> chosen = model.fit("auto", seed=0).select("combined")
+        >>> figure = chosen.plot_criteria()
         """
         from groupshrink.report.plots.selection import plot_criteria
 

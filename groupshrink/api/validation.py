@@ -46,6 +46,13 @@ class Validation:
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + ui", births[::2])
+        >>> figure = model.fit("auto", seed=0).validate(births[1::2]).plot_calibration()
         """
         from groupshrink.report.plots.calibration import plot_calibration
 
@@ -108,6 +115,13 @@ class CrossValidation:
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> figure = model.cross_validate(folds=3, draws="auto", seed=0).plot_calibration()
         """
         from groupshrink.report.plots.calibration import plot_calibration
 

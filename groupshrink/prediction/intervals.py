@@ -85,6 +85,14 @@ class Prediction:
             ``obs_ci_upper``, an interval for a new observation, which is left out for a Cox model,
             under robust errors, and on the scale of the link. Graded outcomes have a row for each
             grade's probability.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> frame = res.get_prediction(births.head()).summary_frame(alpha=0.1)
         """
         bounds, family = tails(alpha), self._family
         names = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
@@ -143,6 +151,14 @@ class Prediction:
             Shape (draws, rows). The rows of one draw share its coefficients, and the rows of an
             unseen cluster share its new effect. A binomial response is a share of the trials,
             and a graded one is the grade itself.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> simulated = res.get_prediction(births.head()).sample(100, seed=0)
         """
         if self._is_robust:
             raise ValueError(

@@ -222,6 +222,15 @@ class SurvivalPrediction:
         pandas.DataFrame
             A row for each row and time: ``mean``; ``mean_se``, its posterior standard deviation;
             and the credible interval ``mean_ci_lower`` to ``mean_ci_upper``.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> trial = gs.datasets.load_gbsg()
+        >>> model = gs.GroupShrink.from_formula("Surv(rfstime, status) ~ hormon + size", trial)
+        >>> res = model.fit("auto", seed=0)
+        >>> list(res.get_prediction(trial.head(), times=365).summary_frame())
+        ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
         """
         bounds, (labels, times, parts) = tails(alpha), self._curves
         table = np.full((len(_COLUMNS), len(labels), len(times)), np.nan)

@@ -88,6 +88,15 @@ class LeaveOneOut:
         -------
         pandas.Series
             ``elpd_diff``, positive if this fit predicts better, and its paired ``se``.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> simpler = gs.GroupShrink.from_formula("bwt ~ race", births).fit("auto", seed=0)
+        >>> difference = res.loo().compare(simpler.loo())
         """
         if not isinstance(other, LeaveOneOut):
             raise TypeError("other must be the result of another fit's loo().")

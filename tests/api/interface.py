@@ -1,6 +1,6 @@
 """Lists the public names and their arguments. Run at a release, it writes what later ones keep.
 
-python tests/api/interface.py > tests/data/interface_0.3.json
+python tests/api/interface.py > tests/data/interface_0.4.json
 """
 
 import inspect

@@ -2,7 +2,7 @@
 
 Run it with the release installed. It leaves out the studies and calls that the release lacks.
 
-    python tests/storage/recording.py tests/data/saved/format3.tar.xz
+    python tests/storage/recording.py tests/data/saved/format4.tar.xz
 """
 
 import inspect

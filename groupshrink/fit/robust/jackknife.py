@@ -50,8 +50,9 @@ class Units:
         `inverse` is that of the information plus the prior's precision.
         """
         sizes, axes = np.linalg.eigh(inverse)
-        root = axes * np.sqrt(np.maximum(sizes, 0))
-        white_step, total = np.linalg.lstsq(root, step)[0], np.zeros(inverse.shape)
+        lengths = np.sqrt(np.maximum(sizes, 0))
+        root, total = axes * lengths, np.zeros(inverse.shape)
+        white_step = step @ axes / np.where(lengths > 0, lengths, np.inf)
         for numbers, white in self._stacks(root):
             scores = self.scores[numbers] @ root - np.vecdot(
                 white.mT, (white @ white_step)[:, None]
