@@ -1,4 +1,4 @@
-"""Error rates, bias, time and memory under multiple imputation. About 15 minutes on two cores.
+"""Error rates, bias, time and memory under multiple imputation. About an hour on two cores.
 
 python benchmarks/missing_data.py [--sets 100] [family or "bias" or "cost" ...]
 """

@@ -27,6 +27,7 @@ def interface():
             "selection": res.select(),
             "prediction": res.get_prediction(),
             "loo": res.loo(),
+            "external validation": res.validate(gs.datasets.load_birthwt()),
             "validation": model.cross_validate(2, draws=10, warmup=0, seed=0),
         }
     names = {f"gs.{name}": None for name in gs.__all__}
