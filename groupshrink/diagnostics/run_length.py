@@ -15,7 +15,7 @@ EFFECTIVE_DRAWS, R_HAT, MOST_DRAWS = 400, 1.01, 40_000
 _R_HAT_IMPUTED = 1.05  # each imputation's own chains are short, however many there are in all
 _JOINED = 8
 _SMALL_COLUMNS, _SMALL_ROWS = 30, 300
-_LEAST_GROWTH, _MOST_GROWTH = 1.5, 4.0
+_LEAST_GROWTH, _MOST_GROWTH = 1.25, 2.0
 
 
 def first_run(model: Model, run: Run) -> Run:
@@ -26,12 +26,12 @@ def first_run(model: Model, run: Run) -> Run:
     if model.missing:
         return run._replace(draws=1000, warmup=300)
     if model.layout.random or columns > rows:
-        return run._replace(draws=400, warmup=200)
+        return run._replace(draws=400, warmup=150)
     if columns <= _SMALL_COLUMNS and (model.is_normal or rows <= _SMALL_ROWS):
         # A sweep of many chains costs little more than one of few. Those that share a start are
         # judged as one chain, which is the nested R-hat of Margossian and others (2024).
         return run._replace(draws=_JOINED * 150, warmup=80, joined=_JOINED)
-    return run._replace(draws=300, warmup=100)
+    return run._replace(draws=400, warmup=100)
 
 
 def _shortfall(fit: Fit) -> float:
@@ -47,7 +47,7 @@ def _longer(run: Run, draws: int, shortfall: float) -> int:
     """Return the next length. Aiming past the target keeps the checks, and so any bias, few."""
     if shortfall <= 1:
         return draws
-    growth = min(max(1.2 * shortfall, _LEAST_GROWTH), _MOST_GROWTH)
+    growth = min(max(1.1 * shortfall, _LEAST_GROWTH), _MOST_GROWTH)
     if math.isnan(growth):
         growth = _MOST_GROWTH
     return min(run.joined * math.ceil(draws * growth / run.joined), MOST_DRAWS // run.chains)

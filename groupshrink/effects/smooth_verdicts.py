@@ -20,7 +20,8 @@ from groupshrink.support.numerics import quantiles
 LEVEL = 0.05
 SHAPE_NOTE = (
     "The shape of a smooth comes from tests at the 0.05 level, of any effect and of the curve. "
-    "'Straight' and 'no effect found' prove nothing absent; the data may be too few."
+    "Weak evidence is that of the line or the curve alone. 'Straight' and 'no effect found' prove "
+    "nothing absent; the data may be too few."
 )
 
 

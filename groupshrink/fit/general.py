@@ -34,7 +34,7 @@ def general_sampler(
     sample, family, order = model.training("fit"), model.family, design.order
     columns, random = standardised_columns(model, X, design), random_designs(model)
     rows = merge_identical(SamplerRows(sample, columns, [each.factor for each in random]))
-    kernel = general_kernel(model, design, rows)
+    kernel = general_kernel(model, design, rows, run.exchange_rounds)
 
     # Thresholds, or an auxiliary intercept, are drawn into spare last columns.
     count, spare = len(order), kernel.design.X.shape[1] - len(order)
@@ -75,10 +75,14 @@ def standardised_columns(model: Model, X: Array, design: Standardised) -> Array:
     return within_blocks(model, columns)
 
 
-def general_kernel(model: Model, design: Standardised, rows: SamplerRows) -> GeneralKernel:
+def general_kernel(
+    model: Model, design: Standardised, rows: SamplerRows, exchange_rounds: int = 0
+) -> GeneralKernel:
     """Return the Markov chain of a model."""
     (sample, columns, factors), family = rows, model.family
-    hierarchy = hierarchy_of(model) if model.grouping.penalized.any() else None
+    hierarchy = None
+    if model.grouping.penalized.any():
+        hierarchy = replace(hierarchy_of(model), exchange_rounds=exchange_rounds)
     if family.noise:
         y = (sample.y - sample.offset - design.center[-1]) / design.unit
         noise = NormalNoise(y, sample.weights, sample.multipliers, family.noise.df)

@@ -38,7 +38,8 @@ def normal_sampler(
     target, chains = triangle[free:, -1], None
     if free < len(order):
         likelihood = ReducedRegression.build(triangle[free:, free:-1], target, rows - free)
-        kernel = GaussianKernel(likelihood, hierarchy_of(model))
+        hierarchy = replace(hierarchy_of(model), exchange_rounds=run.exchange_rounds)
+        kernel = GaussianKernel(likelihood, hierarchy)
         chains = Chains(kernel, run, rng, len(order), order[free:])
 
     def sample(length: int) -> Posterior:

@@ -16,6 +16,7 @@ from groupshrink.support.aliases import Array
 from groupshrink.support.resources import progress_bar, workers
 
 _SEGMENT_SECONDS = 1.0
+_EXCHANGE_ROUNDS = 8
 
 
 class Run(NamedTuple):
@@ -29,6 +30,11 @@ class Run(NamedTuple):
     is_automatic: bool = False  #: whether the chains may be asked for further draws
     #: How many short chains, from one start, are laid end to end as each of the `chains`.
     joined: int = 1
+
+    @property
+    def exchange_rounds(self) -> int:
+        """tau mixes slowest, so it decides when an automatic run ends. Exchanges speed it."""
+        return _EXCHANGE_ROUNDS if self.is_automatic and self.joined == 1 else 0
 
     def seconds(self, dof: int, columns: int) -> float:
         """Estimate the time on one core."""

@@ -25,6 +25,8 @@ class Hierarchy:
     grouped: list[Layer]
     overall: Layer  #: tau / global_scale
     global_scale: float
+    #: How often each sweep makes every exchange between scales; with 0, they take turns.
+    exchange_rounds: int = 0
 
 
 def pack(groups: Sequence[Array], columns: int) -> list[Array]:

@@ -174,7 +174,7 @@ class Scales:
             ]
         )
         self.unit = np.array(hierarchy.global_scale**-2.0)
-        self._exchanges = []
+        self._exchanges, self._rounds = [], hierarchy.exchange_rounds
         self.local = local = self._layers[: len(hierarchy.local)]
         self.grouped = grouped = self._layers[len(local) : -1]
         for layer in local:
@@ -228,7 +228,10 @@ class Scales:
 
     def exchange(self, sweep: int, period: int) -> None:
         """Make this sweep's share of the exchanges, each of which comes once in `period` sweeps."""
-        for exchange in self._exchanges[sweep % period :: period]:
+        turns = self._exchanges[sweep % period :: period]
+        if self._rounds:
+            turns = self._exchanges * self._rounds
+        for exchange in turns:
             exchange()
 
     def refresh(

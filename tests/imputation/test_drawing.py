@@ -278,3 +278,13 @@ def test_imputed_values_are_ones_that_the_variable_could_have(kind, term, seed):
         assert set(values.ravel()) <= set(x)
     if kind == "scale":
         assert values.max() <= 100
+
+
+def test_with_ample_rows_a_penalised_term_is_imputed_without_bias():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(10_000, 2)), columns=["x", "z"])
+    data["y"] = rng.normal(data.x)
+    data["x"] = data.x.mask((data.y > 0) & (rng.random(len(data)) < 0.5))
+    built = model("y ~ x + z", data, missing="impute", imputations=4)
+    res = built.fit(100, 50, seed=0, n_jobs=1)
+    assert abs(res.params.x - 1) < 4 * res.bse.x < 0.08

@@ -21,6 +21,7 @@ from groupshrink.support.aliases import Array
 _FIRST_SWEEPS, _LATER_SWEEPS = 60, 3
 # A precision that keeps a column proper, should imputation leave it constant for one round.
 _FAINT_SLAB = 1e-8
+_AMPLE_ROWS, _FEW_COLUMNS = 500, 20  # the first is for each column
 
 
 @dataclass
@@ -55,17 +56,30 @@ class Parameters:
             self.events[1][rows] *= np.exp(np.minimum(changes, 50))
 
 
+def _incomplete_and_penalized(model: Model) -> Array:
+    assert model.missing is not None
+    is_incomplete = np.zeros(len(model.layout.names), dtype=bool)
+    for term in model.layout.terms:
+        is_incomplete[term.columns] = not model.missing.rows.keys().isdisjoint(term.variables)
+    return is_incomplete & model.grouping.penalized
+
+
+def _unshrunk_if_ample(model: Model) -> Model:
+    """With ample rows nothing can fit the noise, so a flat prior saves the floor's memory."""
+    marked, sample = _incomplete_and_penalized(model), model.training("Imputation")
+    if len(sample.y) < _AMPLE_ROWS * max(marked.sum(), _FEW_COLUMNS):
+        return model
+    penalized = model.grouping.penalized & ~marked
+    return replace(model, grouping=replace(model.grouping, penalized=penalized))
+
+
 def _floor(model: Model, order: Array) -> tuple[Array, float]:
     """Return the places of the incomplete penalised columns, and what a copy of each is scaled by.
 
     Under the slab alone, that copy adds the floor to the column's prior variance. Together the
     copies may explain as much as the noise does, or less if they have under ten rows each.
     """
-    assert model.missing is not None
-    is_incomplete = np.zeros(len(order), dtype=bool)
-    for term in model.layout.terms:
-        is_incomplete[term.columns] = not model.missing.rows.keys().isdisjoint(term.variables)
-    places = np.flatnonzero((is_incomplete & model.grouping.penalized)[order])
+    places = np.flatnonzero(_incomplete_and_penalized(model)[order])
     family, rows = model.family, len(model.training("Imputation").y)
     if not 0 < 2 * len(places) <= rows:
         return places[:0], 0.0
@@ -87,6 +101,7 @@ class ParameterChain:
 
     def __init__(self, model: Model, training: Array, rng: np.random.Generator) -> None:
         sample, learned = model.training("Imputation"), np.flatnonzero(training)
+        model = _unshrunk_if_ample(model)
         # The other rows borrow responses, so that nothing here can read their own.
         y = sample.y.copy()
         y[~training] = y[np.resize(learned, np.sum(~training))]
@@ -106,10 +121,11 @@ class ParameterChain:
             sample, auxiliary = whole.take(self._training), auxiliary[self._training]
         model, design = replace(self._model, sample=sample), self._design
         columns = standardised_columns(model, residual_columns(model, self._margins), design)
-        free, shrunk = np.split(columns, [design.free], axis=1)
-        copies = self._floor * columns[:, self._floored]
-        columns, count = np.hstack([free, auxiliary, copies, shrunk]), shrunk.shape[1]
-        del free, shrunk, copies
+        count = columns.shape[1] - design.free
+        further = np.hstack([auxiliary, self._floor * columns[:, self._floored]])
+        if further.size:
+            columns = np.hstack([columns[:, : design.free], further, columns[:, design.free :]])
+        del further
         random = random_designs(model)
         rows = SamplerRows(sample, columns, [each.factor for each in random])
         kernel = general_kernel(model, design._replace(free=columns.shape[1] - count), rows)
@@ -151,7 +167,7 @@ class ParameterChain:
         spare, own = np.split(
             state.coefficients[0], [state.coefficients.shape[1] - columns.shape[1]]
         )
-        linear = unit * columns @ own + sample.offset
+        linear = unit * (columns @ own) + sample.offset
         self._effects, precisions = [], []
         for each, effects, root in zip(random, state.effects, state.covariance_roots, strict=True):
             linear += unit * each.factor.predict(effects)[0]

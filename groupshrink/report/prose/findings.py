@@ -79,8 +79,8 @@ def answer(fit: Fit, level: str) -> list[str]:
         end = f", which is not enough in {counted(len(combined.groups), 'test')}."
         lines.append(_listed(start, nominal, _MOST_OF_THE_REST, end))
     if len(combined.candidates):
-        kept = "all but the groups with no clear evidence" if rest else "all of these"
-        lines.append(f'{INDENT}select("combined") keeps {kept}.')
+        which = "all but the groups with no clear evidence" if rest else "all of these"
+        lines.append(f'{INDENT}select("combined") keeps {which}.')
     if shapes := smooth_shapes(fit):
         lines.append("Shape of each smooth, with the test of any effect:")
         lines += [INDENT + _with_p(f"{name}: {e.words}", e.pvalue) for name, e in shapes.items()]
