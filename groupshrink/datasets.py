@@ -58,10 +58,11 @@ def load_pbc() -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        The twenty columns of ``pbc`` in R's survival. They include ``time`` (days), ``status``
-        (0 censored, 1 transplant, 2 death), ``trt`` (1 D-penicillamine, 2 placebo), ``age``,
-        ``sex``, clinical signs, blood tests such as ``bili`` and ``albumin``, and ``stage`` (1 to
-        4, from a biopsy). For death as the event, write ``Surv(time, status == 2)``.
+        The twenty columns of ``pbc`` in R's survival: ``id``; ``time`` (days); ``status`` (0
+        censored, 1 transplant, 2 death); ``trt`` (1 D-penicillamine, 2 placebo); ``age``; ``sex``;
+        the signs ``ascites``, ``hepato``, ``spiders`` and ``edema``; the tests ``bili``, ``chol``,
+        ``albumin``, ``copper``, ``alk.phos``, ``ast``, ``trig``, ``platelet`` and ``protime``; and
+        ``stage`` (1 to 4, from a biopsy). For death, write ``Surv(time, status == 2)``.
 
     References
     ----------

@@ -59,6 +59,7 @@ def res(request):
     return quick(model(f"{RESPONSES[family]} + {terms}", DATA, family=family, **options))
 
 
+@pytest.mark.long
 def test_selections_find_the_effect_and_keep_the_mean(res):
     with warnings.catch_warnings(action="ignore", category=gs.InterpretationWarning):
         usual = res.select()
@@ -96,6 +97,7 @@ def test_saving_loses_nothing(res, remove_data, tmp_path):
         pd.testing.assert_frame_equal(*curves)
 
 
+@pytest.mark.long
 def test_validation(res):
     family = res.model.family
     errors = res.model.cross_validate(2, draws=30, warmup=40, chains=1, seed=0, n_jobs=1).errors

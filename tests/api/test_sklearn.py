@@ -22,6 +22,7 @@ Y = RNG.normal(2 * X.a - X.b)
 GROUPS = ["first", "first", "second", "second", "third", "third"]
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("kind", [GroupShrinkRegressor, GroupShrinkClassifier])
 def test_scikit_learns_own_checks(kind):
@@ -69,6 +70,7 @@ def test_a_search_over_a_pipeline_classifies_labels():
     assert search.best_estimator_[-1].coef_[0, 0] > 0
 
 
+@pytest.mark.long
 def test_the_package_does_not_import_scikit_learn():
     code = "import sys, groupshrink; sys.exit('sklearn' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

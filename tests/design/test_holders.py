@@ -80,6 +80,7 @@ def numbers(rows):
     return np.column_stack([rows.X, rows.offset, *clusters, *strata])
 
 
+@pytest.mark.long
 @settings(max_examples=4)
 @pytest.mark.parametrize("formula", FORMULAS)
 @given(table=tables(), unit=st.sampled_from(["s", "ms", "us", "ns"]))

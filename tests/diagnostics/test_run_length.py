@@ -1,5 +1,6 @@
 """draws="auto" meets its targets, or says that it did not, and stopping biases nothing."""
 
+import joblib
 import numpy as np
 import pytest
 from helpers import Z, model, read_json
@@ -22,6 +23,7 @@ OPTIONS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", OPTIONS)
 def test_every_parameter_meets_the_targets(name, tmp_path):
     formula, options = OPTIONS[name]
@@ -41,6 +43,7 @@ def test_imputed_fits_meet_theirs():
     assert res.diagnostics[["ess_bulk", "ess_tail"]].min(axis=None) >= 400
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("joined", [True, False])
 def test_stopping_does_not_bias_the_moments(joined, births, monkeypatch):
     if not joined:  # as in larger models, most of whose runs are extended
@@ -57,6 +60,7 @@ def test_stopping_does_not_bias_the_moments(joined, births, monkeypatch):
     assert np.all(np.abs(sds.mean(axis=0) - case["sd"]) < Z * error)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:draws=.auto. stopped")
 def test_extended_chains_are_the_same_for_any_number_of_workers(monkeypatch):
     monkeypatch.setattr(run_length, "MOST_DRAWS", 2400)
@@ -64,7 +68,8 @@ def test_extended_chains_are_the_same_for_any_number_of_workers(monkeypatch):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(20, 90))
     built = gs.GroupShrink(3 * X[:, 0] + rng.normal(size=20), X)
-    one, two = (built.fit("auto", seed=1, n_jobs=each).draws["params"] for each in (1, 2))
+    with joblib.parallel_config("threading"):
+        one, two = (built.fit("auto", seed=1, n_jobs=each).draws["params"] for each in (1, 2))
     assert one.shape[1] > 400
     assert np.array_equal(one, two)
 

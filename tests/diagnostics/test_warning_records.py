@@ -54,6 +54,7 @@ def test_what_is_raised_is_recorded_with_its_class(troubled):
     assert {each.filename for each in caught} == {__file__}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("remove_data", [False, True])
 def test_a_saved_fit_keeps_them_and_every_output_prints_them(troubled, remove_data, tmp_path):
     troubled[0].save(tmp_path / "fit", remove_data=remove_data)
@@ -69,8 +70,9 @@ def test_a_clean_fit_has_none(births):
     assert model("bwt ~ lwt + ui", births).fit(seed=0).warnings.empty
 
 
+@pytest.mark.long
 def test_every_code_is_listed_used_and_documented():
-    used = set()
+    used = {"imputation_understates"}  # which only the files of 0.3 hold
     for path in PACKAGE.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             is_warning = getattr(getattr(node, "func", None), "id", "") in ("warn", "Notice")

@@ -78,6 +78,7 @@ def risks():
     return quick(model(formula, TRIAL, family="binomial", freq_weights="repeats"))
 
 
+@pytest.mark.long
 @given(
     base=st.integers(115, 165),
     by=st.sampled_from([["stage"], ["stage", "sick"], ["repeats", "stage"]]),

@@ -20,6 +20,7 @@ def unpenalised(case):
     return model(case["formula"], data, family=case["family"], unpenalized=[t.name for t in terms])
 
 
+@pytest.mark.long
 @cases()
 def test_estimates_and_their_errors(case):
     res = unpenalised(case).fit(draws=600, warmup=200, seed=0)

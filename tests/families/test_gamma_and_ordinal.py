@@ -16,6 +16,7 @@ from groupshrink.families.proportional_odds import departures
 GRADES = ["none", "mild", "severe"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", read_json("gamma_ordinal.json"), ids=lambda case: case["name"])
 def test_against_glm_polr_and_clmm(case):
     data = pd.DataFrame(case["data"])
@@ -202,6 +203,7 @@ def test_gamma_noise_may_be_tiny_or_huge(alpha):
     assert res.draws["alpha"].mean() == pytest.approx(alpha, rel=Z * np.sqrt(2 / 300))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("response", ["cost", "code"])
 def test_the_report_and_arviz(response, tmp_path):
     family = "gamma" if response == "cost" else "ordinal"

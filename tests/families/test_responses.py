@@ -156,6 +156,7 @@ def test_warnings_come_only_when_they_are_due(trial, family, sound, unsound, mes
     assert np.isfinite(res.summary_frame().iloc[:, 1:]).all(axis=None)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("hardship", ["separated", "rare", "thousands", "overdispersed", "wide"])
 def test_hard_data_mix(hardship):
     rng = np.random.default_rng(2)

@@ -99,6 +99,7 @@ def test_huge_mean_with_small_changes(X, noise):
         np.testing.assert_allclose(*frames, atol=1e-7)
 
 
+@pytest.mark.long
 @settings(max_examples=12)
 @given(st.integers(-30, 30), st.integers(-30, 30), st.integers(-9, 9), st.sampled_from(PRIORS))
 def test_units_change_nothing_else(y_power, x_power, weight_power, prior):
@@ -122,6 +123,7 @@ def test_extreme_units_are_refused(X, noise):
         fit(noise * 1e200, X)
 
 
+@pytest.mark.long
 def test_a_wide_fit_says_when_its_noise_vanishes():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(30, 200))

@@ -16,6 +16,7 @@ FORMULAS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:The counts vary")
 @pytest.mark.parametrize("family", FORMULAS)
 def test_merging_leaves_the_posterior_as_it_is(family, monkeypatch):

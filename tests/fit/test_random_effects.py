@@ -68,6 +68,7 @@ def test_folds_of_clusters_predict_them_as_unseen(res):
     assert by_row.max() < 1.3 < by_site.min()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("sd", [0, 100])
 @pytest.mark.parametrize(
     "terms", ["(1 | site)", "(x | site)", "(1 | site/ward)", "(1 | site) + (1 | ward)"]

@@ -90,6 +90,7 @@ def test_equal_clusters_have_nearly_all_their_degrees_of_freedom():
     assert units.degrees_of_freedom(np.ones((1, 1))) == pytest.approx(4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", MODELS)
 def test_every_family_works_with_all_that_follows(name, tmp_path):
     (formula, family), data = (
@@ -119,6 +120,7 @@ def test_every_family_works_with_all_that_follows(name, tmp_path):
         assert "not an exact posterior" in (tmp_path / "page.html").read_text()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["gaussian", "poisson", "cox"])
 def test_the_scale_of_the_weights_changes_nothing(name):
     formula, family = MODELS[name]

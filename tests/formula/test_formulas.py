@@ -206,6 +206,7 @@ def test_odd_column_names(frame, typed):
     np.testing.assert_array_equal(new_design(fitted, data), fitted.exog)
 
 
+@pytest.mark.long
 @given(st.text(min_size=1, max_size=8).filter(lambda name: name not in ("y", "Intercept")))
 def test_any_column_name_works_with_q_and_the_dot(name):
     data = {"y": [1, 3, 2, 5], name: [1, 2, 4, 3]}
@@ -323,6 +324,7 @@ def test_no_intercept_means_no_centring(frame, right):
     )
 
 
+@pytest.mark.long
 def test_thousands_of_terms():
     values = np.random.default_rng(0).normal(size=(5, 2001))
     data = pd.DataFrame(values, columns=["y", *(f"v{j}" for j in range(2000))])

@@ -109,6 +109,7 @@ def dates(rng, d):
     return "y ~ as.numeric(x) + z", d.assign(x=days, y=rng.normal(d.x)), "as.numeric(x)", {}
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::groupshrink.AssumptionWarning", "ignore:.*had no case")
 @pytest.mark.parametrize(
     "case", [product, square, bands, weights, exposure, ordinal, cox, matched, logarithm, dates]
@@ -208,6 +209,7 @@ def test_a_skipped_question_is_named_with_advice_that_works(name):
     assert res.nobs == 200
 
 
+@pytest.mark.long
 def test_a_branch_is_imputed_only_where_it_may_be_taken():
     rng = np.random.default_rng(0)
     data = lose(
@@ -242,6 +244,7 @@ def test_a_held_out_response_is_never_read():
     assert np.array_equal(*found)
 
 
+@pytest.mark.long
 def test_more_columns_than_rows():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(60, 150))
@@ -263,6 +266,7 @@ KINDS = {
 }
 
 
+@pytest.mark.long
 @settings(max_examples=14, deadline=None, derandomize=True)
 @given(st.sampled_from(list(KINDS)), st.sampled_from(["x", "bs(x, df=4)"]), st.integers(0, 99))
 @pytest.mark.filterwarnings("ignore::groupshrink.DataWarning")

@@ -30,6 +30,7 @@ def with_other_responses(count=3):
     return frames
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("family", RESPONSES)
 @pytest.mark.filterwarnings("ignore::groupshrink.AssumptionWarning")
 def test_imputed_responses_give_the_mean_of_the_frames_estimates(family, tmp_path):

@@ -24,6 +24,7 @@ def plain():
     return pooled("y ~ x + z + g + flag + arm")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("random", ["", " + (1 | site)"])
 @pytest.mark.parametrize("family", RESPONSES)
 def test_every_family_finds_the_effect_and_survives_saving(family, random, tmp_path):
@@ -48,6 +49,7 @@ def test_every_family_finds_the_effect_and_survives_saving(family, random, tmp_p
         assert opened.converged == fit.converged
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*imputed")
 @pytest.mark.parametrize(
     "terms", ["s(x) + arm", "x * arm + g", "poly(x, 2) + g:z + arm", "arm + x + (1 + x | site)"]
@@ -99,6 +101,7 @@ def test_missing_information_asks_for_more_imputations():
     assert not model("y ~ x", COMPLETE).fit(draws=200, seed=0).missing_information.any()
 
 
+@pytest.mark.long
 def test_the_report_and_the_plot_show_the_imputations(plain, tmp_path):
     titles = [each.get_xlabel() for each in plain.plot_imputations().axes]
     assert sorted(filter(None, titles)) == ["flag", "g", "x", "z"]

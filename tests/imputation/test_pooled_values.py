@@ -13,6 +13,7 @@ from groupshrink.significance.rubin import d1, d2
 MICE = read_json("mice.json")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", MICE)
 def test_unpenalised_estimates_and_errors_are_near_those_of_mice(name):
     case, count = MICE[name], 40
@@ -75,6 +76,7 @@ def test_gaps_that_depend_on_the_response_bias_dropping_but_not_imputation():
     assert abs(imputed.params.x - truth.params.x) < 3 * np.sqrt(imputed.bse.x**2 - truth.bse.x**2)
 
 
+@pytest.mark.long
 def test_survival_curves_are_the_average_of_each_imputations():
     frames, times = completed_frames(*study(share=0.4)), [0.2, 0.8]
     options = {"family": "cox", "unpenalized": ["x", "arm"]}
@@ -96,6 +98,7 @@ def test_survival_curves_are_the_average_of_each_imputations():
     assert np.all(pooled.proportional_hazards().pvalue >= tests.min(axis=0))
 
 
+@pytest.mark.long
 def test_fitted_values_and_means_average_over_the_imputations():
     frames = completed_frames(*study(share=0.4))
     options = {"family": "binomial", "unpenalized": ["x", "arm"]}

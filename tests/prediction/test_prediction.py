@@ -146,6 +146,7 @@ def test_predictive_draws(birth_fit, births):
     assert np.all(np.abs(draws.mean(axis=0) - table["mean"]) < Z * np.sqrt(variance / 10_000))
 
 
+@pytest.mark.long
 def test_prediction_intervals_cover_held_out_rows():
     covered = []
     for seed in range(20):

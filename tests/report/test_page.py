@@ -98,6 +98,7 @@ def test_another_fits_results_are_refused(frame, tmp_path):
     assert not path.exists()
 
 
+@pytest.mark.long
 def test_fits_of_format_1_report(old_fit, written):
     text = written(old_fit)
     assert "with groupshrink 0.1 and seed" in text

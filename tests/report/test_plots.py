@@ -35,6 +35,7 @@ def assert_readable(figure):
         assert not one.overlaps(other), (first, second)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("plot", PLOTS)
 @pytest.mark.parametrize("fit", ["birth_fit", "many_groups_fit"])
 def test_labels_neither_overlap_nor_leave_the_page(plot, fit, request):

@@ -82,6 +82,7 @@ def test_a_large_fit_prints_about_a_page(many_groups_fit):
     assert many_groups_fit.summary_frame().shape == (2001, 6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("formula", ["y ~ z + h", "y ~ 1", "z ~ 0 + h"])
 def test_an_empty_selection_prints_and_reports(frame, formula, tmp_path):
     res = quick(model(formula, frame))
@@ -130,6 +131,7 @@ def test_contrasts(birth_fit):
         birth_fit.contrast("smok")
 
 
+@pytest.mark.long
 def test_html_keeps_labels_as_text(nasty_fit, tmp_path):
     nasty_fit.report(tmp_path / "page.html")
     summary, page = nasty_fit.summary(title="<i>title"), (tmp_path / "page.html").read_text("utf-8")

@@ -22,6 +22,7 @@ def points(figure):
     return [each.get_xdata()[0] for each in figure.axes[0].lines if len(each.get_xdata()) == 1]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("response", "family", "kind"),
     [

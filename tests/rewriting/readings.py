@@ -71,6 +71,17 @@ def _validation(res, study):
     return {"errors": found.errors.loc[["posterior mean"]], "frequency": found.frequency[["fdr"]]}
 
 
+def _validate(res, study):
+    data, options = study.data, study.options
+    if res.model.formula:
+        return res.validate(data).errors.estimate
+    if "freq_weights" in options:
+        data = data.loc[data.index.repeat(data[options["freq_weights"]])].reset_index(drop=True)
+    endog = data[["time", "event"] if study.family == "cox" else study.response]
+    weights = data[options["weights"]] if "weights" in options else None
+    return res.validate(data, endog=endog, weights=weights).errors.estimate
+
+
 def _loo(res):
     found = res.loo()
     return {"elpd": found.elpd, "se": found.se, "p_loo": found.p_loo, "rows": len(found.pointwise)}
@@ -136,7 +147,7 @@ def calls(study):
             res.warnings.query("category != 'ConvergenceWarning'").code
         ),
         "loo": _loo,
-        "validate": lambda res: res.validate(study.data).errors.estimate,
+        "validate": lambda res: _validate(res, study),
         "to_arviz": lambda res: float(res.to_arviz().posterior["params"].mean()),
         "plot_residuals": lambda res: res.plot_residuals(),
         "plot_random_effects": lambda res: res.plot_random_effects(),

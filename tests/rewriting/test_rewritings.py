@@ -1,7 +1,7 @@
 """The same study, written another way, gives the same answer.
 
-    pytest tests/rewriting -n auto            # a few pairs of a family and a feature
-    pytest tests/rewriting -n auto --whole    # every pair
+    pytest tests/rewriting -n auto -m long            # a few pairs of a family and a feature
+    pytest tests/rewriting -n auto -m long --whole    # every pair
 
 Each study is rewritten in several ways at once. To find which of them is at fault, name the ones
 to apply, as in --rewrite shuffled,other_units.
@@ -88,6 +88,7 @@ def differences(first, second, exceptions, among=None, errors=4):
     return found
 
 
+@pytest.mark.long
 def test_the_same_study_gives_the_same_answer(pair, request):
     """Among thousands of readings, a difference counts only if fresh seeds confirm it."""
     original, faults = first_writing(*pair), []

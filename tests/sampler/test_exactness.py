@@ -15,6 +15,7 @@ from groupshrink.selection.degrees import posterior_df
 REFERENCE = read_json("posteriors.json")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "case", REFERENCE["cases"], ids=lambda case: f"{case['prior']}-{bool(case['groups'])}"
 )
@@ -89,11 +90,13 @@ CASES = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", CASES)
 def test_agrees_with_oracle(case):
     assert worst_miss(**CASES[case]) < Z
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("prior", "global_scale"), [("horseshoe", 0.01), ("lasso", 0.1)])
 def test_wide_fits_are_exact_wherever_the_quiet_columns_end(prior, global_scale, monkeypatch):
     """A high line leaves much of the signal in the columns that are not integrated out."""

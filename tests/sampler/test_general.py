@@ -15,6 +15,7 @@ from groupshrink.sampler.general.sparse import joint
 pytestmark = pytest.mark.filterwarnings("ignore:The data are separated")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "case",
     read_json("families.json"),
@@ -167,6 +168,7 @@ def worst_miss(family, shape, repeated=False, prior="horseshoe", draws=None):
     return max(*np.ravel(misses), *np.abs(draws.mean(axis=(0, 1)) - res.params[:5]) / mcse(draws))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "case",
     [
@@ -198,6 +200,7 @@ def test_the_posterior_is_exact(case):
     assert worst_miss(*case) < Z
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", [("gaussian", "slopes"), ("student", "plain")], ids=" ".join)
 def test_the_algebra_of_wide_designs_is_exact(case, monkeypatch):
     # A truly wide one can fit with no noise, and there the oracle's weights are useless.
@@ -213,6 +216,7 @@ def as_if_tall(monkeypatch):
     monkeypatch.setattr(sweep.GeneralKernel, "most_chains", None)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "case",
     [
@@ -266,6 +270,7 @@ def test_a_level_with_no_events_mixes_among_many_rows(local_prior):
     assert res.diagnostics.ess_bulk[res.params.index].min() > 400
 
 
+@pytest.mark.long
 def test_frailties_that_ignore_their_events_are_caught(as_if_tall, monkeypatch):
     move = delayed.move_frailties
     monkeypatch.setattr(
@@ -282,6 +287,7 @@ def test_accepting_without_the_rows_is_caught(as_if_tall, monkeypatch):
     assert worst_miss("poisson", "plain") > Z
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "case",
     [

@@ -85,6 +85,7 @@ def joint(chain):
 MOVES = {"swap": lambda chain: swaps.swap_columns(chain, 3), "joint": joint}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("prior", ["horseshoe", "horseshoe+", "lasso"])
 @pytest.mark.parametrize("move", MOVES)
 def test_the_move_keeps_the_posterior(move, prior):

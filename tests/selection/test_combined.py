@@ -35,6 +35,7 @@ def test_the_default_warns_of_what_it_leaves_out(sites):
     assert {"x0", "site"} <= set(sites.select("combined").selected_groups)
 
 
+@pytest.mark.long
 def test_the_summary_the_table_and_the_report_say_so(sites, tmp_path):
     text = words(sites.summary())
     assert re.search(r"Which groups matter\? Evidence of an effect[^:]*: x0, .*site\.", text)

@@ -41,6 +41,7 @@ def visits(family, patients, count, sd, level, effect, seed=0):
     return data.assign(y=rng.poisson(np.exp(linear)))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "case",
     [
@@ -69,6 +70,7 @@ def test_against_the_likelihood_ratio_by_quadrature(case):
         assert_near(z, ratio_z(family, data.y, res.model.exog, column, clusters))
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:The hazards are clearly not")
 @pytest.mark.parametrize("case", read_json("cox_ratios.json"), ids=lambda case: case["name"])
 def test_cox_against_the_likelihood_ratio_in_r(case):
@@ -98,6 +100,7 @@ RESPONSES = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("family", RESPONSES)
 @settings(max_examples=4)
@@ -122,6 +125,7 @@ def test_a_pvalue_and_its_interval_tell_one_story(family, seed, effect, sd):
     assert z_values(res)["arm"] == pytest.approx(abs(res.tvalues["arm"]), rel=0.15, abs=0.2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("t", [2.13, 4.6, 8.6])
 def test_three_precise_clusters_an_arm_get_the_t_test(t):
     rng, arm = np.random.default_rng(0), np.arange(6) % 2
@@ -142,6 +146,7 @@ def fanning(seed):
     return data.assign(y=rng.normal(start + (0.9 * data.arm + slope) * week))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(3))
 def test_a_treatment_and_its_slope_do_not_hide_each_other(seed):
     data = fanning(seed)

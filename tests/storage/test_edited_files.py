@@ -264,6 +264,7 @@ def mutate(manifest, rng):
             owner[key] = rng.choice(ODD)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "formula", [FORMULA, "Surv(abs(y), y > 3) ~ s(x) * h + (z | g) + z:strata(k > 2, h)"]
 )

@@ -72,6 +72,8 @@ def is_reprojected(found, expected, call):
 
 def replay(res, version, name):
     expected = recorded(version)[name]
+    if version == VERSIONS[-1]:  # no migration is at stake, and other tests draw the figures
+        expected = {call: each for call, each in expected.items() if call not in FIGURES}
     answers = answers_to(res, expected)
     changed = differences(answers, expected)
     if version < 4:
@@ -83,6 +85,7 @@ def replay(res, version, name):
 STUDIES = [(v, name) for v in VERSIONS for name in recorded(v) if WITHOUT_ROWS not in name]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("version", "name"), STUDIES)
 def test_a_fit_with_rows_answers_and_can_be_saved_again_without_them(version, name, tmp_path):
     res = opened(version, name, tmp_path)
@@ -95,6 +98,7 @@ def test_a_fit_with_rows_answers_and_can_be_saved_again_without_them(version, na
     assert set(differences(answers_to(again, calls), answers)) <= approximate
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("version", "name"), STUDIES)
 def test_a_fit_without_rows_answers_and_can_be_saved_again(version, name, tmp_path):
     name += WITHOUT_ROWS

@@ -63,6 +63,7 @@ def edit_manifest(path, old, new):
     rewrite(path, change)
 
 
+@pytest.mark.long
 def test_a_new_process_gets_the_same_results(frame, path, tmp_path):
     res = quick(
         model(RICH, frame, groups={"one": {"a": ["x", "g"]}}, weights="k", unpenalized="ns(z, 2):h")

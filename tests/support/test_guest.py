@@ -79,6 +79,7 @@ def test_every_backend_gives_the_same_numbers(frame, backend):
             assert list(run(joblib.delayed(halve)(j) for j in range(5))) == [0, 0.5, 1, 1.5, 2]
 
 
+@pytest.mark.long
 def test_the_start_method_stays_open_and_no_thread_is_left():
     script = """
 import joblib, multiprocessing, threading, groupshrink as gs

@@ -26,6 +26,7 @@ def large():
     return gs.GroupShrink(X[:, 0] + rng.normal(size=150), X, np.arange(1000) // 10)
 
 
+@pytest.mark.long
 def test_results_do_not_depend_on_n_jobs(large, frame):
     threads = threadpoolctl.threadpool_info()
     serial, parallel = (large.fit(**SHORT, n_jobs=each) for each in (1, 2))
@@ -37,6 +38,7 @@ def test_results_do_not_depend_on_n_jobs(large, frame):
     assert threadpoolctl.threadpool_info() == threads
 
 
+@pytest.mark.long
 def test_dask_cluster(large, frame):
     def halve(values):
         return values / 2
@@ -52,6 +54,7 @@ def test_dask_cluster(large, frame):
         assert any(client.run(lambda: "groupshrink" in __import__("sys").modules).values())
 
 
+@pytest.mark.long
 def test_other_models_on_workers_and_dask():
     rng = np.random.default_rng(0)
     data = {"x": rng.normal(size=9000), "site": np.arange(9000) % 30, "time": rng.random(9000)}
@@ -107,6 +110,7 @@ except KeyboardInterrupt:
 """
 
 
+@pytest.mark.long
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 def test_an_interrupt_leaves_no_workers():
     process = psutil.Popen(
@@ -124,6 +128,7 @@ def test_an_interrupt_leaves_no_workers():
             process.kill()
 
 
+@pytest.mark.long
 def test_importing_and_fitting_load_neither_matplotlib_nor_statsmodels():
     script = (
         "import sys, groupshrink as gs\n"

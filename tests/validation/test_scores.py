@@ -131,6 +131,7 @@ def test_other_scores_are_those_of_scikit_learn_and_statsmodels(name, family, lo
     assert res.validate(NEW).errors.estimate.tolist() == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("extra", ["", " + (1 | site)"])
 @pytest.mark.parametrize("name", recording.FAMILIES)
 def test_every_family_is_scored_also_without_its_rows(name, extra, tmp_path):
@@ -145,6 +146,7 @@ def test_every_family_is_scored_also_without_its_rows(name, extra, tmp_path):
         assert len(found.plot_calibration().axes) == len(times or [1])
 
 
+@pytest.mark.long
 def test_cross_validation_gives_the_same_scores(tmp_path):
     res, run = fitted("cox"), {"draws": 50, "warmup": 50, "chains": 2, "seed": 0, "n_jobs": 1}
     held_out = res.model.cross_validate(DATA.site % 2, times=1, **run)
