@@ -74,12 +74,12 @@ def _validation(res, study):
 def _validate(res, study):
     data, options = study.data, study.options
     if res.model.formula:
-        return res.validate(data).errors.estimate
+        return res.validate(data).errors.estimate.round(6)
     if "freq_weights" in options:
         data = data.loc[data.index.repeat(data[options["freq_weights"]])].reset_index(drop=True)
     endog = data[["time", "event"] if study.family == "cox" else study.response]
     weights = data[options["weights"]] if "weights" in options else None
-    return res.validate(data, endog=endog, weights=weights).errors.estimate
+    return res.validate(data, endog=endog, weights=weights).errors.estimate.round(6)
 
 
 def _loo(res):

@@ -66,7 +66,7 @@ def trials(study):
     names = [name for name in _used_columns(study) if name != "case"]
     data = study.data.groupby(names, dropna=False, observed=True).case.agg(case="sum", n="size")
     exceptions = {
-        r"^loo|^(cross_)?validate (.* )?(deviance|se|ratio)": "A row's trials are predicted together.",
+        r"^loo|^(cross_)?validate (.* )?(deviance|se|ratio)": "Trials are predicted together.",
         r"^plot_residuals": "Residuals are those of the rows.",
         r"^rsquared|R-squared": "The noise of a share of several trials is less than that of one.",
     }
