@@ -310,7 +310,7 @@ class GroupShrink:
         ----------
         draws : int or "auto"
             Draws to keep from each chain. "auto" chooses the warm-up and the chains too, and stops
-            at 400 effective draws and an R-hat of 1.01, which is usually much sooner. Under
+            at 400 effective draws and an R-hat of 1.01, which is usually sooner. Under
             imputation, ``draws * chains`` are divided among the imputations, each of which has two
             chains with about half the warm-up.
         warmup : int
