@@ -104,7 +104,13 @@ class Cox(Family):
         self, sample: Sample, X: Array, linear: Array, ancillary: Array
     ) -> Contributions:
         sets, counts = self.likelihood(sample), sample.counts[:, None]
-        scores, roots = sets.score_residuals(linear, X)
+        alike = np.arange(len(X))
+        if sample.sampling and sample.sampling.clusters is not None:
+            # A cluster's leverage must not depend on where its follow-up was split.
+            strata = [] if sample.strata is None else [sample.strata]
+            keys = np.column_stack([sample.sampling.clusters, *strata, sample.X])
+            alike = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+        scores, roots = sets.score_residuals(linear, X, alike)
         information = X.T @ sets.information(linear, ancillary, X)
         return Contributions(
             np.arange(len(X)), scores / counts, roots / np.sqrt(counts), information

@@ -186,17 +186,20 @@ class RiskSets:
         shared = self._scatter(plain * at_risk - once * tied, twice * tied - once * at_risk)
         return risks * self._scatter(hazards, -gone) * matrix - risks * shared
 
-    def score_residuals(self, linear: Array, X: Array) -> tuple[Array, Array]:
+    def score_residuals(self, linear: Array, X: Array, alike: Array) -> tuple[Array, Array]:
         """Return each row's part of the score, and a root of most of its part of the information.
 
-        That root measures the row from the mean of its risk sets, averaged over its follow-up.
+        That root measures the row from the mean of its risk sets, averaged over the follow-up of
+        all the rows that share its code in `alike`.
         """
         risks, sums, _ = self._totals(linear)
         expected = self._expected(risks, sums)
         compensator = self.weighted_information(linear, X, 1.0)
         scores = -compensator
         scores[self.failed] += self.events[self.failed, None] * self.schoenfeld(linear, X)
-        return scores, compensator / np.sqrt(np.maximum(expected, 1e-300))
+        summing = csr_array((np.ones(len(X)), (alike, np.arange(len(X)))))
+        distances = summing @ compensator / np.maximum(summing @ expected, 1e-300)
+        return scores, np.sqrt(np.maximum(expected, 0)) * distances[alike]
 
     def sizes(self) -> Array:
         """Return the number at risk at each moment."""

@@ -128,6 +128,17 @@ def test_the_scale_of_the_weights_changes_nothing(name):
     assert np.array_equal(first.draws["params"], second.draws["params"])
 
 
+def test_splitting_follow_up_changes_nothing():
+    early = DATA.assign(start=0.0, time=DATA.time / 2, event=0)
+    split = pd.concat([early, DATA.assign(start=DATA.time / 2)], ignore_index=True)
+    whole, halves = (
+        fitted("Surv(start, time, event) ~ x + arm", data, cluster="site", unpenalized="x + arm")
+        for data in (DATA.assign(start=0.0), split)
+    )
+    np.testing.assert_allclose(halves.bse, whole.bse, rtol=1e-4)
+    np.testing.assert_allclose(halves.anova().pvalue, whole.anova().pvalue, rtol=1e-3)
+
+
 def test_means_and_effects_average_with_the_weights():
     res = fitted("y ~ x * arm", sampling_weights="w", unpenalized="x * arm")
     each = [np.average(res.predict(DATA.assign(arm=arm)), weights=DATA.w) for arm in (0, 1)]

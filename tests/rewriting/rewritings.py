@@ -87,6 +87,8 @@ def _split_anywhere(study, **options):
     exceptions[r"^plot_residuals"] = "Residuals are those of the rows."
     if study.feature in ("spline", "smooth"):
         exceptions |= _KNOTS
+    if study.feature == "robust":
+        exceptions[r"No\. Clusters"] = "A person's rows are a cluster, and those are counted."
     if study.feature == "late entry" and not options:
         exceptions["unknown_people"] = "It warns that a late row may be a new person's."
     response = "Surv(start, time, event)"
