@@ -183,6 +183,12 @@ def test_the_same_new_rows_written_another_way_score_alike():
         quick(model("Surv(time, status) ~ x", data)).validate(data.assign(status=1))
 
 
+def test_the_scale_of_sampling_weights_does_not_matter():
+    res = quick(model("Surv(time, event) ~ x", DATA, sampling_weights="years"))
+    larger = res.validate(NEW.assign(years=1000 * NEW.years))
+    pd.testing.assert_frame_equal(larger.errors, res.validate(NEW).errors)
+
+
 def test_sampling_weights_and_missing_values_are_allowed_for():
     res = quick(model("case ~ x", DATA, family="binomial", sampling_weights="years"))
     new = NEW.assign(x=NEW.x.mask(NEW.index < 2), case=NEW.case.mask(NEW.index == 5))
