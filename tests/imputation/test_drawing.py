@@ -10,6 +10,9 @@ from scipy.special import expit
 
 import groupshrink as gs
 from groupshrink.imputation.drawing.chain import with_imputations
+from groupshrink.imputation.drawing.coding import Numbers
+from groupshrink.imputation.drawing.proposals import ResampledResiduals
+from groupshrink.imputation.drawing.table import dense_regressors
 
 
 def covariates(rng, rows=2000):
@@ -41,6 +44,18 @@ def test_values_have_the_exact_normal_conditional():
     # The parameters are estimated from about 2,400 complete rows.
     assert abs(errors.mean()) < Z / np.sqrt(2400)
     assert abs(errors.std() - 1) < Z / np.sqrt(2 * 2400)
+
+
+def test_candidates_carry_the_uncertainty_of_the_variables_mean():
+    rng = np.random.default_rng(0)
+    coding = Numbers(pd.Series(rng.normal(size=100)))
+    proposal = ResampledResiduals(coding, np.empty(0, dtype=bool), [])
+    ones = dense_regressors(np.ones((100, 1)), np.ones(100, dtype=bool))
+    means = [
+        np.nanmean(proposal.draw(ones, coding.values, np.arange(100), 50, rng)) for _ in range(400)
+    ]
+    exact = coding.values.var() * (1 / 100 + 1 / 5000)
+    assert abs(np.var(means) / exact - 1) < Z * np.sqrt(2 / 400)
 
 
 def test_levels_have_the_exact_conditional():

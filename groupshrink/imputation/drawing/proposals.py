@@ -35,6 +35,7 @@ class ResampledResiduals:
         modelled = np.nan_to_num(coding.modelled(values))
         means = self._regression.draw(regressors, modelled.clip(-8, 8)[:, None], rng)[:, 0]
         residuals, shape = (modelled - means)[pool], (count, len(wanted))
+        residuals -= residuals.mean()  # or they would undo the draw of the intercept
         if len(coding.common):
             donors = _neighbours(means[pool], means[wanted], count, rng)
         else:
