@@ -9,6 +9,7 @@ import numpy as np
 from groupshrink.design.records import Block, Clusters
 from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import evenly_spaced
+from groupshrink.support.resources import blocks
 
 # With fewer, adding the intercept and offset would cost as much as the product, unless it does so.
 _FEW_COLUMNS = 100
@@ -68,9 +69,10 @@ class LinearDraws:
 
     def mean(self, block: Block) -> Array:
         """Return the point estimate for each row."""
-        result = (
-            self.intercept + (block.X[:, self.columns] - self.center) @ self.slopes + block.offset
-        )
+        result = np.empty(len(block.X))
+        for part in blocks(len(result), 4 * len(self.columns)):
+            result[part] = (block.X[part][:, self.columns] - self.center) @ self.slopes
+        result = self.intercept + result + block.offset
         for each, clusters in zip(self.random, block.clusters, strict=True):
             result += each.contribution(each.mean, clusters)
         return result

@@ -102,5 +102,5 @@ def with_imputations(
                     column = sample.variables.get(name, pd.Series(np.zeros(sample.rows.max() + 1)))
                     drawn[name].append(take(column, sample.rows[rows]))
             bar.update()
-    values = {name: pd.concat(each, ignore_index=True) for name, each in drawn.items()}
+    values = {name: pd.concat(drawn.pop(name), ignore_index=True) for name in missing.rows}
     return replace(original, missing=replace(missing, values=values))

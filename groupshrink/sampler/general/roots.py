@@ -14,6 +14,7 @@ from groupshrink.sampler.gaussian.likelihood import NoNoiseError
 from groupshrink.sampler.general.covariance import inverse
 from groupshrink.sampler.general.problem import Part
 from groupshrink.support.aliases import Array
+from groupshrink.support.resources import blocks
 
 # This share of each column's information is below its rounding error, and keeps a pivot positive.
 _JITTER = 1e-13
@@ -66,13 +67,21 @@ def _times_transposed(matrices: Array, vectors: Array) -> Array:
     return _times(matrices.swapaxes(-1, -2), vectors)
 
 
+def _weighted_gram(X: Array, weights: Array) -> Array:
+    gram = np.zeros((X.shape[1],) * 2)
+    for part in blocks(len(X), min(4 * X.shape[1], 250)):
+        rows = X[part] * np.sqrt(weights[part])[:, None]
+        gram += rows.T @ rows
+    return gram
+
+
 class Narrow:
     """The information as a p x p matrix, and a block for each level of the part's factor."""
 
     def __init__(self, part: Part, weights: Array, gram: Array | None = None) -> None:
         X, factor = part.design.X, part.factor
         if gram is None:
-            gram = np.array([(rows := X * np.sqrt(each)[:, None]).T @ rows for each in weights])
+            gram = np.array([_weighted_gram(X, each) for each in weights])
         self.gram, self.factor = gram, factor
         if factor:
             shape = len(weights), factor.levels, factor.width, -1
