@@ -22,13 +22,13 @@ import groupshrink as gs
 
 FAMILIES = "gaussian student binomial poisson negativebinomial gamma ordinal cox".split()
 PROBLEMS = [
-    ("small", "gaussian", 5),
-    ("small", "binomial", 5),
-    ("p = 100", "gaussian", 3),
-    ("p = 100", "binomial", 3),
-    ("registry", "binomial", 1),
-    ("registry", "cox", 1),
-    ("genes", "binomial", 1),
+    ("small", "gaussian", 9),
+    ("small", "binomial", 9),
+    ("p = 100", "gaussian", 9),
+    ("p = 100", "binomial", 9),
+    ("registry", "binomial", 3),
+    ("registry", "cox", 3),
+    ("genes", "binomial", 3),
 ]
 
 

@@ -15,6 +15,7 @@ EFFECTIVE_DRAWS, R_HAT, MOST_DRAWS = 400, 1.01, 40_000
 _R_HAT_IMPUTED = 1.05  # each imputation's own chains are short, however many there are in all
 _JOINED = 8
 _SMALL_COLUMNS, _SMALL_ROWS = 30, 300
+_AMPLE_ROWS = 100  # for each column
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 2.0
 
 
@@ -31,7 +32,9 @@ def first_run(model: Model, run: Run) -> Run:
         # A sweep of many chains costs little more than one of few. Those that share a start are
         # judged as one chain, which is the nested R-hat of Margossian and others (2024).
         return run._replace(draws=_JOINED * 150, warmup=80, joined=_JOINED)
-    return run._replace(draws=400, warmup=100)
+    if rows >= _AMPLE_ROWS * columns:  # the draws are then nearly independent
+        return run._replace(draws=250, warmup=80)
+    return run._replace(draws=500, warmup=100)
 
 
 def _shortfall(fit: Fit) -> float:

@@ -34,7 +34,7 @@ def general_sampler(
     sample, family, order = model.training("fit"), model.family, design.order
     columns, random = standardised_columns(model, X, design), random_designs(model)
     rows = merge_identical(SamplerRows(sample, columns, [each.factor for each in random]))
-    kernel = general_kernel(model, design, rows, run.exchange_rounds)
+    kernel = general_kernel(model, design, rows, run.slides)
 
     # Thresholds, or an auxiliary intercept, are drawn into spare last columns.
     count, spare = len(order), kernel.design.X.shape[1] - len(order)
@@ -76,13 +76,13 @@ def standardised_columns(model: Model, X: Array, design: Standardised) -> Array:
 
 
 def general_kernel(
-    model: Model, design: Standardised, rows: SamplerRows, exchange_rounds: int = 0
+    model: Model, design: Standardised, rows: SamplerRows, slides: bool = False
 ) -> GeneralKernel:
     """Return the Markov chain of a model."""
     (sample, columns, factors), family = rows, model.family
     hierarchy = None
     if model.grouping.penalized.any():
-        hierarchy = replace(hierarchy_of(model), exchange_rounds=exchange_rounds)
+        hierarchy = replace(hierarchy_of(model), slides=slides)
     if family.noise:
         y = (sample.y - sample.offset - design.center[-1]) / design.unit
         noise = NormalNoise(y, sample.weights, sample.multipliers, family.noise.df)

@@ -38,7 +38,7 @@ def normal_sampler(
     target, chains = triangle[free:, -1], None
     if free < len(order):
         likelihood = ReducedRegression.build(triangle[free:, free:-1], target, rows - free)
-        hierarchy = replace(hierarchy_of(model), exchange_rounds=run.exchange_rounds)
+        hierarchy = replace(hierarchy_of(model), slides=run.slides)
         kernel = GaussianKernel(likelihood, hierarchy)
         chains = Chains(kernel, run, rng, len(order), order[free:])
 

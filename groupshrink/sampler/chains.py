@@ -16,7 +16,6 @@ from groupshrink.support.aliases import Array
 from groupshrink.support.resources import progress_bar, workers
 
 _SEGMENT_SECONDS = 1.0
-_EXCHANGE_ROUNDS = 8
 
 
 class Run(NamedTuple):
@@ -32,9 +31,9 @@ class Run(NamedTuple):
     joined: int = 1
 
     @property
-    def exchange_rounds(self) -> int:
-        """tau mixes slowest, so it decides when an automatic run ends. Exchanges speed it."""
-        return _EXCHANGE_ROUNDS if self.is_automatic and self.joined == 1 else 0
+    def slides(self) -> bool:
+        """tau mixes slowest, so it decides when an automatic run ends. Slides speed it."""
+        return self.is_automatic and self.joined == 1
 
     def seconds(self, dof: int, columns: int) -> float:
         """Estimate the time on one core."""

@@ -25,8 +25,8 @@ class Hierarchy:
     grouped: list[Layer]
     overall: Layer  #: tau / global_scale
     global_scale: float
-    #: How often each sweep makes every exchange between scales; with 0, they take turns.
-    exchange_rounds: int = 0
+    #: Whether tau slides after each round of proposals for the other scales.
+    slides: bool = False
 
 
 def pack(groups: Sequence[Array], columns: int) -> list[Array]:

@@ -15,6 +15,8 @@ from groupshrink.sampler.streams import stream
 from groupshrink.support.aliases import Array
 
 _ONE = np.array(1.0)
+_CLEAR = 6.0  # a z^2 that about one null column in 70 exceeds
+_SLIDE_WIDTH = 4.0  # of a step in log(1 / tau^2), where no effect is clear
 
 
 class LayerState:
@@ -123,6 +125,54 @@ class Exchange:
             np.putmask(layer.precision, accepted[move], new)
 
 
+class Slide:
+    """Random-walk Metropolis for tau, given z, in which the clear effects keep their variance.
+
+    Those effects pin tau if the scales beneath stay still, and the prior of the many null ones
+    pins it if they all move. So only one scale of each clear column makes up for the change.
+    Which columns are clear depends on z alone, so the move is symmetric.
+    """
+
+    def __init__(
+        self,
+        overall: LayerState,
+        layers: list[LayerState],
+        squares: Array,
+        rng: np.random.Generator,
+    ) -> None:
+        self._overall, self._rng, chains = overall, rng, len(overall.precision)
+        is_clear, powers, counts = squares > _CLEAR, np.ones(len(squares)), np.ones(chains)
+        self._held = []
+        for layer in layers:
+            is_held = layer.total(is_clear & (powers > 0)) > 0
+            if len(places := np.flatnonzero(is_held)):
+                powers -= np.append(is_held, False)[layer.owner]
+                counts += np.bincount(layer.chain[places], minlength=chains)
+                self._held.append((layer, places, layer.chain[places]))
+        self._powers, self._width = powers.reshape(chains, -1), _SLIDE_WIDTH / np.sqrt(counts)
+
+    def __call__(self, squares: Array, signal: Array, deviance: Array) -> None:
+        """Make one step, and update `signal` and `deviance`."""
+        overall, chains = self._overall, len(self._width)
+        step = self._width * self._rng.standard_normal(chains)
+        factor, density = np.exp(step), overall.distribution.log_density
+        new_signal = signal / np.exp(step[:, None] * self._powers).ravel()
+        new_deviance = _deviance(squares, new_signal)
+        gain = overall.total(deviance - new_deviance) / 2
+        gain += density(overall.precision * factor) - density(overall.precision)
+        for layer, places, chain in self._held:
+            old, density = layer.precision[places], layer.distribution.log_density
+            gain += np.bincount(chain, density(old / factor[chain]) - density(old), chains)
+        accepted = gain + self._rng.standard_exponential(chains) > 0
+        factor[~accepted] = 1
+        overall.precision *= factor
+        for layer, places, chain in self._held:
+            layer.precision[places] /= factor[chain]
+        by_column = accepted[overall.owner]
+        np.putmask(signal, by_column, new_signal)
+        np.putmask(deviance, by_column, new_deviance)
+
+
 def _layers(hierarchy: Hierarchy) -> list[Layer]:
     return [*hierarchy.local, *hierarchy.grouped, hierarchy.overall]
 
@@ -165,7 +215,7 @@ class Scales:
             for layer, place in zip(_layers(hierarchy), self._slices, strict=True)
         ]
         self.overall = self._layers[-1]
-        self.state = state
+        self.state, self._rng = state, rng
         #: For each layer, and each column of each chain, the place of its scale in `state`.
         self.places = np.array(
             [
@@ -174,7 +224,7 @@ class Scales:
             ]
         )
         self.unit = np.array(hierarchy.global_scale**-2.0)
-        self._exchanges, self._rounds = [], hierarchy.exchange_rounds
+        self._exchanges, self._slides = [], hierarchy.slides
         self.local = local = self._layers[: len(hierarchy.local)]
         self.grouped = grouped = self._layers[len(local) : -1]
         for layer in local:
@@ -228,10 +278,7 @@ class Scales:
 
     def exchange(self, sweep: int, period: int) -> None:
         """Make this sweep's share of the exchanges, each of which comes once in `period` sweeps."""
-        turns = self._exchanges[sweep % period :: period]
-        if self._rounds:
-            turns = self._exchanges * self._rounds
-        for exchange in turns:
+        for exchange in self._exchanges[sweep % period :: period]:
             exchange()
 
     def refresh(
@@ -246,6 +293,10 @@ class Scales:
         squares = augmented * augmented
         signal = strength / self.precision()
         deviance = _deviance(squares, signal)
-        for _ in range(rounds):
-            for layer in self._layers[-2::-1] if backwards else self._layers[:-1]:
-                layer.refresh(squares, signal, deviance)
+        moves = [layer.refresh for layer in self._layers[:-1]]
+        if self._slides:
+            slide = Slide(self.overall, [*self.grouped, *self.local], squares, self._rng)
+            moves, rounds = [*moves, slide], 2 * rounds
+        moves *= rounds
+        for move in moves[::-1] if backwards else moves:
+            move(squares, signal, deviance)

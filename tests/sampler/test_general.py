@@ -9,6 +9,7 @@ from scipy import special, stats
 
 from groupshrink.estimates.random_effects import sd_draws
 from groupshrink.fit import general
+from groupshrink.sampler.chains import Run
 from groupshrink.sampler.general import conditional, delayed, empty_levels, plan, problem, sweep
 from groupshrink.sampler.general.sparse import joint
 
@@ -236,6 +237,13 @@ def as_if_tall(monkeypatch):
 )
 def test_delayed_acceptance_is_exact(case, as_if_tall):
     assert worst_miss(*case) < Z
+
+
+@pytest.mark.long
+def test_slides_are_exact_in_delayed_and_in_ordinary_sweeps(as_if_tall, monkeypatch):
+    monkeypatch.setattr(plan, "_PERIODS", {0: 2})
+    monkeypatch.setattr(Run, "slides", True)
+    assert worst_miss("binomial", "interaction") < Z
 
 
 def test_stretching_a_level_without_the_rows_is_caught(as_if_tall, monkeypatch):

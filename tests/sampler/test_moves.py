@@ -21,7 +21,7 @@ from groupshrink.sampler.gaussian.plan import Plan
 from groupshrink.sampler.gaussian.scan import scan_local_scales
 from groupshrink.sampler.hierarchy import Layer, build_hierarchy
 from groupshrink.sampler.priors import PRIORS
-from groupshrink.sampler.scales import LayerState, Scales, chain_of_state, starting_state
+from groupshrink.sampler.scales import LayerState, Scales, Slide, chain_of_state, starting_state
 
 LEVEL = 2 * stats.norm.sf(Z)
 SCALE_DISTRIBUTIONS = {"horseshoe": stats.halfcauchy, "lasso": stats.rayleigh(scale=0.5**0.5)}
@@ -102,6 +102,29 @@ def test_twin_proposals_keep_the_prior_when_there_are_no_data(move):
     assert np.mean(scales.state != start) > 0.4
     for layer, prior in layers:
         assert layer.padded[-1] == 1
+        assert_follows(SCALE_DISTRIBUTIONS[prior], layer.precision.reshape(chains, -1) ** -0.5)
+
+
+@pytest.mark.parametrize("local_prior", ["lasso", None])
+def test_slides_keep_the_prior(local_prior):
+    rng, chains = np.random.default_rng(0), 10_000
+    groups = [np.array([0, 1, 2]), np.array([3, 4]), np.array([4, 5, 6])]
+    hierarchy = build_hierarchy(9, groups, "horseshoe", local_prior, 1.0, np.arange(9) == 3)
+    scales = Scales(hierarchy, chains, starting_state(hierarchy, chains, rng), rng)
+    layers = [(each, "horseshoe") for each in (*scales.grouped, scales.overall)]
+    layers += [(each, local_prior) for each in scales.local]
+    for layer, prior in layers:
+        layer.precision[:] = 1 / squared_scales(rng, prior, len(layer.precision))
+    start, signal = scales.overall.precision.copy(), 1 / scales.precision()
+    squares = (1 + signal) * rng.normal(size=len(signal)) ** 2
+    deviance = np.log1p(signal) + squares / (1 + signal)
+    slide = Slide(scales.overall, [*scales.grouped, *scales.local], squares, rng)
+    for _ in range(20):
+        slide(squares, signal, deviance)
+    assert np.mean(scales.overall.precision != start) > 0.95
+    np.testing.assert_allclose(signal, 1 / scales.precision())
+    assert_follows(stats.chi2(1), (squares / (1 + signal)).reshape(chains, -1))
+    for layer, prior in layers:
         assert_follows(SCALE_DISTRIBUTIONS[prior], layer.precision.reshape(chains, -1) ** -0.5)
 
 
