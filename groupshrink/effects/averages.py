@@ -178,16 +178,16 @@ def _linear_sum(linear: LinearDraws, block: Block, shares: Any) -> Array:
 def _function_sum(
     linear: LinearDraws, block: Block, shares: Any, function: RowFunction, shape: tuple[int, ...]
 ) -> Array:
-    total, point = np.zeros(shape), linear.mean(block)
+    # A block has few rows and many draws, so the draws lie side by side in memory.
+    total, point = np.zeros(shape, order="F"), linear.mean(block)
     for part in blocks(len(point), 4 * total[:, 0].size):  # small enough to stay in the cache
         some, weights = block.take(part), shares[:, part]
         some = some._replace(
             rows=slice(block.rows.start + part.start, block.rows.start + part.stop)
         )
-        values = function(np.vstack([point[part], linear.draws(some)]), some)
+        values = function(np.column_stack([point[part], linear.draws(some).T]).T, some)
         present = np.unique(weights.indices)
-        sums = np.moveaxis(values, 1, -1) @ weights[present].toarray().T
-        total[:, present] += np.moveaxis(sums, -1, 1)
+        total.T[..., present, :] += weights[present].toarray() @ values.T
     return total
 
 

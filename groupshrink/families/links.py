@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import expit, logit, softmax
+from scipy.special import logit, softmax
 
 from groupshrink.support.aliases import Array
 
@@ -53,6 +53,12 @@ class _Log(Link):
         return np.exp(np.minimum(linear, LARGEST_LINEAR))
 
 
+@np.errstate(over="ignore")
+def _logistic(values: Array) -> Array:
+    """Return what scipy's expit does, several times sooner."""
+    return 1 / (1 + np.exp(-values))
+
+
 class _Logit(Link):
     name = "logit"
 
@@ -61,9 +67,9 @@ class _Logit(Link):
 
     def inverse(self, linear: Array, variance: Array | None = None) -> Array:
         if variance is None:
-            return expit(linear)
+            return _logistic(linear)
         sd, nodes = np.sqrt(variance), zip(_NODES, _NODE_WEIGHTS, strict=True)
-        return np.asarray(sum(weight * expit(linear + node * sd) for node, weight in nodes))
+        return np.asarray(sum(weight * _logistic(linear + node * sd) for node, weight in nodes))
 
 
 IDENTITY, LOG, LOGIT = _Identity(), _Log(), _Logit()

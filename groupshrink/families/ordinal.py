@@ -156,10 +156,16 @@ class Ordinal(Family):
 
     def expected(self, linear: Array, variance: Array | None, ancillary: Array) -> Array:
         """Return each grade's probability, on a last axis."""
-        if variance is not None:
-            variance = variance[..., None]
-        up_to = self.link.inverse(ancillary[..., None, :] - linear[..., None], variance)
-        return np.maximum(np.diff(up_to, prepend=0, append=1), 0)
+        # A grade at a time, since NumPy is slow along a short last axis.
+        thresholds = np.ascontiguousarray(np.moveaxis(ancillary, -1, 0))[..., None]
+        shape = np.broadcast(linear, thresholds[0], 0 if variance is None else variance).shape
+        chances, below = np.empty((*shape, len(thresholds) + 1), order="F"), np.zeros(1)
+        for grade, threshold in enumerate(thresholds):
+            up_to = self.link.inverse(threshold - linear, variance)
+            np.subtract(up_to, below, out=chances[..., grade])
+            below = up_to
+        np.subtract(1, below, out=chances[..., -1])
+        return np.maximum(chances, 0, out=chances)
 
     def cdf(self, y: Array, linear: Array, weights: Array, ancillary: Array) -> Array:
         return np.where(y < 0, 0, expit(bounds(np.maximum(y, 0), ancillary)[1] - linear))

@@ -76,7 +76,8 @@ def average_expansion(
     rows = len(block.X)
     wanted = int(np.clip(_MOST_VALUES // rows, _FEWEST_DRAWS, _MOST_DRAWS))
     chosen, totals = evenly_spaced(len(draws.intercept_draws), wanted), np.zeros((3, rows))
-    for part in blocks(len(chosen), 8 * rows):
+    # Each block copies the design, so a wide design is worth more draws at a time.
+    for part in blocks(len(chosen), min(8 * rows, 32 * rows // max(block.X.shape[1], 1))):
         some = draws.subset(chosen[part])
         linear = some.draws(block)
         score = likelihood.evaluate(linear, some.ancillary)[1]
