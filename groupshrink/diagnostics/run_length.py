@@ -12,7 +12,6 @@ from groupshrink.sampler.chains import Run
 from groupshrink.support.notices import warn
 
 EFFECTIVE_DRAWS, R_HAT, MOST_DRAWS = 400, 1.01, 40_000
-_R_HAT_IMPUTED = 1.05  # each imputation's own chains are short, however many there are in all
 _JOINED = 8
 _SMALL_COLUMNS, _SMALL_ROWS = 30, 300
 _AMPLE_ROWS = 100  # for each column
@@ -24,8 +23,9 @@ def first_run(model: Model, run: Run) -> Run:
     if not run.is_automatic:
         return run
     rows, columns = model.training("fit").X.shape
-    if model.missing:
-        return run._replace(draws=1000, warmup=300)
+    if model.missing:  # R-hat is judged within each imputation, whose two chains need 200 draws
+        draws = min(100 * model.missing.count, MOST_DRAWS // run.chains)
+        return run._replace(draws=max(draws, 1000), warmup=200)
     if model.layout.random or columns > rows:
         return run._replace(draws=400, warmup=150)
     if columns <= _SMALL_COLUMNS and (model.is_normal or rows <= _SMALL_ROWS):
@@ -39,8 +39,8 @@ def first_run(model: Model, run: Run) -> Run:
 
 def _shortfall(fit: Fit) -> float:
     """Return roughly how many times longer the chains must be; at most 1 if they will do."""
-    found, r_hat = check_convergence(fit), _R_HAT_IMPUTED if fit.imputed else R_HAT
-    shortfall = max(EFFECTIVE_DRAWS / found.ess, (found.r_hat - 1) / (r_hat - 1))
+    found = check_convergence(fit)
+    shortfall = max(EFFECTIVE_DRAWS / found.ess, (found.r_hat - 1) / (R_HAT - 1))
     if shortfall > 1:
         return shortfall
     return EFFECTIVE_DRAWS / least_tail_draws(fit)

@@ -56,7 +56,7 @@ def _share_of(run: Run, count: int) -> Run:
     chains = min(run.chains, _CHAINS)
     draws = max(math.ceil(run.draws * run.chains / (count * chains)), min(run.draws, _FEWEST_DRAWS))
     warmup = max(run.warmup // 2, min(run.warmup, _SHORTEST_WARMUP))
-    return Run(draws, warmup, chains, n_jobs=1, progress=False)
+    return Run(draws, warmup, chains, n_jobs=1, progress=False, is_automatic=run.is_automatic)
 
 
 def _checked(model: Model) -> Model:

@@ -34,12 +34,12 @@ def test_every_parameter_meets_the_targets(name, tmp_path):
     assert str(gs.load(tmp_path / "fit.gsfit").summary()) == str(res.summary())
 
 
-def test_imputed_fits_meet_theirs():
+def test_imputed_fits_meet_them_too():
     data = DATA.assign(z=DATA.z.mask(DATA.index % 9 == 0))
     res = model("score ~ x + z", data, missing="impute", imputations=5).fit(
         "auto", seed=0, n_jobs=1
     )
-    assert res.diagnostics.r_hat.max() <= 1.05
+    assert res.diagnostics.r_hat.max() <= 1.01
     assert res.diagnostics[["ess_bulk", "ess_tail"]].min(axis=None) >= 400
 
 
