@@ -43,9 +43,9 @@ class Effects:
     ) -> pd.DataFrame:
         """Set a variable in every training row, predict, and compare the averages.
 
-        Frequency weights and trials count in the average; precisions do not. A person whose
-        follow-up is split counts once. Each row keeps its
-        other variables, its offset and its cluster.
+        Frequency weights, sampling weights and trials count in the average; precisions do not. A
+        person whose follow-up is split counts once. Each row keeps its other variables, its offset
+        and its cluster.
 
         Parameters
         ----------
@@ -183,7 +183,8 @@ class Effects:
         """Plot a Cox model's adjusted survival curves, with bands and numbers at risk.
 
         The curves are those of `means`. They assume proportional hazards for the variable, unless
-        it is in ``strata()``. The numbers at risk are those observed at each of its levels.
+        it is in ``strata()``. The numbers at risk are those observed at each of its levels,
+        or for a measurement those of everyone.
 
         Parameters
         ----------
@@ -347,6 +348,9 @@ class Effects:
         curve for each subgroup, drawn only near the data. All panels have one vertical scale:
         differences, or the conditional ratios of `table` on a log axis. It holds the bands over
         the central 98% of the data; in the far tails they may run off it.
+
+        Where a baseline hazard or matching absorbs an interaction's second variable, each curve is
+        measured within its own level.
 
         Parameters
         ----------

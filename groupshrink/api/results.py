@@ -557,6 +557,10 @@ class GroupShrinkResults(Estimates, Effects):
         Returns
         -------
         arviz.InferenceData, or xarray.DataTree from ArviZ 1.0
+            ``posterior`` has `draws`; with random effects also ``random_sd``, ``random_corr`` and,
+            for a factor ``site``, ``site_effects``. ``observed_data`` has ``y``, which is a share
+            of any trials; or ``start``, ``stop`` and ``event``. ``constant_data`` has any
+            ``trials`` and ``freq_weights``.
 
         Examples
         --------
