@@ -41,7 +41,7 @@ _ALPHA = 0.05
 _MOST_DIAGNOSED = 300
 _MOST_FRACTIONS = 20
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 56em; margin: 2em auto;
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 62em; margin: 2em auto;
        padding: 0 1em; overflow-wrap: break-word }
 h2 { margin-top: 2em; border-bottom: 1px solid #ccc }
 section { overflow-x: auto }
@@ -50,7 +50,7 @@ table { border-collapse: collapse; width: 100%; margin: 1.2em 0; font-size: 14px
 caption { font-weight: bold; padding: .4em }
 th { border-bottom: 1px solid #444; white-space: nowrap }
 td:first-child { overflow-wrap: anywhere; min-width: 9em }
-th, td { padding: .15em .6em }
+th, td { padding: .15em .5em }
 figure { margin: 1.5em 0; break-inside: avoid }
 figcaption { color: #555; font-size: 14px }
 img { max-width: 100% }
