@@ -18,7 +18,7 @@ from groupshrink.support.aliases import Array
 
 _FIRST_STEP, _LARGEST_STEP, _MOST_STEPS, _TARGET_ACCEPTANCE = 0.2, 0.8, 64, 0.87
 # A scale's mass grows with its prior's information and with its columns. Each z has a mass of 1.
-_MASS_PER_INFORMATION, _MASS_PER_COLUMN, _TAU_MASS = 3.0, 0.05, 20.0
+_MASS_PER_INFORMATION, _MASS_PER_COLUMN, _TAU_MASS = 3.0, 0.05, 4.0
 _OWN_INFORMATION = 0.7  # the share of a column's that correlated columns are taken to leave it
 
 
