@@ -158,8 +158,12 @@ class Cox(Family):
 
     def losses(self, sample: Sample, mean: Array, ancillary: Array) -> tuple[Array, Array]:
         sets, losses = self.likelihood(sample), np.zeros(len(mean))
-        losses[sets.failed] = -2 * sets.log_shares(self.link(mean))
-        return losses, sample.counts * sample.follow_up.event
+        events = sample.counts * sample.follow_up.event
+        if events.any():
+            # In units of an average event's weight, the scale of sampling weights does not matter.
+            unit = np.average(sample.sampling_weights, weights=events)
+            losses[sets.failed] = -2 * (sets.log_shares(self.link(mean)) + np.log(unit))
+        return losses, events
 
     def advice(
         self, sample: Sample, layout: Layout, linear: Array, residual_df: float

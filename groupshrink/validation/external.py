@@ -12,7 +12,6 @@ from groupshrink.families.responses import Response
 from groupshrink.fit.model import Model
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
-from groupshrink.fit.robust.design import relative_weights
 from groupshrink.prediction.expected import Expectation
 from groupshrink.prediction.rows import read_rows, read_weights
 from groupshrink.support.aliases import Array
@@ -96,7 +95,6 @@ def _read_sample(
         strata=design.strata[rows] if model.layout.strata else None, sampling=sampling,
     )  # fmt: skip
     sample = checked(model, sample)
-    sample = replace(sample, sampling=replace(sampling, weights=relative_weights(model, sample)))
     description = ", ".join([counted(round(sample.counts.sum()), "new row"), *remarks])
     if (events := model.family.events(sample)) is not None:
         description += f", with {counted(events, 'event')}"

@@ -18,16 +18,6 @@ _FEWEST_UNITS = 10
 _LARGEST_WEIGHT, _LARGEST_CLUSTER = 0.1, 0.3  # as shares of the total weight
 
 
-def _people(model: Model, sample: Sample) -> Array:
-    return model.family.repeats(sample) if sample.people else sample.counts
-
-
-def relative_weights(model: Model, sample: Sample) -> Array:
-    """Return the sampling weights, scaled to a mean of 1 over the people."""
-    weights = sample.sampling_weights
-    return weights / np.average(weights, weights=_people(model, sample))
-
-
 def with_robust_errors(model: Model, options: RowOptions) -> Model:
     """Settle which units are independent, and scale the weights to a mean of 1."""
     sample = model.training("Robust errors")
@@ -42,10 +32,11 @@ def with_robust_errors(model: Model, options: RowOptions) -> Model:
             "sampling_weights=."
         )
     name, clusters = _independent_units(model, sample, options)
-    weights = relative_weights(model, sample)
+    people = model.family.repeats(sample) if sample.people else sample.counts
+    weights = sample.sampling.weights / np.average(sample.sampling.weights, weights=people)
     count = round(sample.counts.sum()) if clusters is None else len(np.unique(clusters))
     _check_size(model, count, "rows" if clusters is None else "clusters")
-    _warn_of_dominance(sample, weights * _people(model, sample), clusters)
+    _warn_of_dominance(sample, weights * people, clusters)
     weights_name = ""
     if options.sampling_weights is not None:
         weights_name = (
