@@ -56,9 +56,10 @@ res.plot_residuals()
 # %% [markdown]
 # ## The table
 #
-# An odds ratio above 1 goes with a later stage. An enlarged liver stands out. Age, ascites, spider
-# veins and platelets also pass at a false discovery rate of 0.1. The table's own selection aims at
-# prediction, and so keeps more: many of the tests say a little, and much the same thing.
+# An odds ratio above 1 goes with a later stage. An enlarged liver stands out. Age, ascites and
+# platelets also pass at a false discovery rate of 0.1, and spider veins are on its border. The
+# table's own selection aims at prediction, and so keeps more: many of the tests say a little, and
+# much the same thing.
 
 # %%
 print(res.select("fdr").selected_groups)
