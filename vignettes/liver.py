@@ -47,8 +47,8 @@ res.plot_imputations(["hepato", "chol", "copper"])
 
 # %% [markdown]
 # The third panel below shows whether one odds ratio serves at every cut between stages. It picks
-# the worst of the 14 columns. Clotting time seems to mark only the last stage, though not clearly
-# enough for a warning.
+# the worst of the 14 columns, so some departure is to be expected. This one is not clear enough for
+# a warning.
 
 # %%
 res.plot_residuals()
