@@ -16,6 +16,8 @@ napoleon_use_ivar = True
 napoleon_use_rtype = False
 
 html_theme, html_title = "furo", f"groupshrink {release}"
+# A printed summary has 100 columns, and its p-values come last.
+html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}
 templates_path = ["templates"]
 html_show_copyright = False
 html_copy_source = False
