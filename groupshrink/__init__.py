@@ -4,6 +4,7 @@ The names exported here, and the public attributes of what they return, are the 
 """
 
 from groupshrink import datasets
+from groupshrink.api.gene_sets import gene_sets
 from groupshrink.api.model import GroupShrink, load
 from groupshrink.api.results import GroupShrinkResults
 from groupshrink.api.selection import Selection
@@ -27,5 +28,6 @@ __all__ = [
     "Selection",
     "__version__",
     "datasets",
+    "gene_sets",
     "load",
 ]

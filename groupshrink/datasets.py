@@ -4,7 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 
-__all__ = ["load_birthwt", "load_gbsg", "load_pbc", "load_sleepstudy"]
+from groupshrink.design.gene_sets import measured_sets, read_gmt
+from groupshrink.support.notices import quietly
+
+__all__ = ["load_birthwt", "load_gbsg", "load_genotypes", "load_p53", "load_pbc", "load_sleepstudy"]
 
 
 def load_birthwt() -> pd.DataFrame:
@@ -50,6 +53,45 @@ def load_gbsg() -> pd.DataFrame:
     return _read("gbsg")
 
 
+def load_genotypes() -> pd.DataFrame:
+    """Load the genotypes of 574 people at 1,001 neighbouring SNPs of chromosome 19.
+
+    There is no response, so plant one to try a method.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column for each SNP, in order, with its position in its name. A value is 0, 1, 2 or NaN.
+
+    References
+    ----------
+    Wang, G., Sarkar, A., Carbonetto, P. and Stephens, M. (2020). *Journal of the Royal Statistical
+    Society B* 82, 1273-1300.
+    """
+    return pd.read_csv(_path("genotypes.csv.gz"), dtype=float)
+
+
+def load_p53() -> tuple[pd.DataFrame, dict[str, list[str]]]:
+    """Load the expression of 4,301 genes in 50 cancer cell lines, and 308 overlapping gene sets.
+
+    Returns
+    -------
+    data : pandas.DataFrame
+        ``mutated`` (1 for the 33 lines with a mutation of p53), and a column for each gene, with
+        its expression as measured. Take logs before you fit them.
+    sets : dict
+        Each set's measured genes, as `groupshrink.gene_sets` gives them.
+
+    References
+    ----------
+    Subramanian, A. et al. (2005). *Proceedings of the National Academy of Sciences* 102,
+    15545-15550.
+    """
+    data = pd.read_csv(_path("p53.csv.gz"))
+    with quietly():
+        return data, measured_sets(read_gmt(_path("p53_pathways.gmt")), data.columns, 1, None)
+
+
 def load_pbc() -> pd.DataFrame:
     """Load 418 patients of the Mayo Clinic with primary biliary cholangitis, from 1974 to 1984.
 
@@ -90,8 +132,12 @@ def load_sleepstudy() -> pd.DataFrame:
     return _read("sleepstudy").astype({"Subject": "category"})
 
 
-def _read(name: str) -> pd.DataFrame:
+def _path(name: str) -> Path:
     package = Path(__file__).parent
     # A wheel carries the data inside the package; a checkout keeps them beside it.
     folder = package / "_data" if (package / "_data").is_dir() else package.parent / "datasets"
-    return pd.read_csv(folder / f"{name}.csv")
+    return folder / name
+
+
+def _read(name: str) -> pd.DataFrame:
+    return pd.read_csv(_path(f"{name}.csv"))

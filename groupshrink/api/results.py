@@ -61,7 +61,8 @@ class GroupShrinkResults(Estimates, Effects):
         ----------
         criterion : {"combined", "fdr", "mmlu", "bic", "aic", "aicc", "varexp", "excerr"}, optional
             ``"combined"`` is recommended: it keeps the groups that the tests of `anova` find,
-            and adds any that prediction still needs. ``"fdr"`` keeps only the former, and so
+            and adds any that prediction still needs. Of overlapping groups, it keeps the few that
+            account for the others. ``"fdr"`` keeps all that the tests find and no more, and so
             controls the false discovery rate. The others are four information criteria, and the
             rules of variance explained and of excess error. The default is ``"mmlu"`` for the
             Gaussian family and ``"aicc"`` for the others, with a warning if it leaves out a group
@@ -106,13 +107,18 @@ class GroupShrinkResults(Estimates, Effects):
         """The groups that the default criterion selects, including any unpenalised ones."""
         return self.select().selected_groups
 
-    def anova(self, level: str | None = None, *, groups: Any = None) -> pd.DataFrame:
+    def anova(
+        self, level: str | None = None, *, groups: Any = None, marginal: bool = False
+    ) -> pd.DataFrame:
         """Test each group for having no effect, while the other groups keep their prior.
 
         With the other terms unpenalised, this is the F test of least squares, or in generalised
         linear and Cox models nearly the likelihood ratio test. Otherwise its error rates are
         measured, not proved. A main effect is tested as its average over the rows, which is what
         `table` prints.
+
+        A group of 15 terms or more, such as a gene set, is also tested for many small effects and
+        for one large one. Those tests work with more columns than rows.
 
         Parameters
         ----------
@@ -121,13 +127,18 @@ class GroupShrinkResults(Estimates, Effects):
         groups : dict, optional
             Test these sets of terms jointly instead, with no refit, as in
             ``{"any age": ["age", "s(age)"]}``. Members are as for the model's ``groups=``.
+        marginal : bool
+            Test each group beside the unpenalised terms alone, as SKAT and globaltest do. That
+            shows whether it is associated with the response, but not whether it adds to the other
+            groups: one that is only correlated with a true group passes too.
 
         Returns
         -------
         pandas.DataFrame
             For each group: ``df``, the rank of its columns; ``pvalue``; ``qvalue``, the
-            p-value adjusted by Benjamini and Hochberg's method over the level's groups; and
-            ``method``, the name of the test. Penalised groups that are copies of each other are
+            p-value adjusted by Benjamini and Hochberg's method; and ``method``, the name of the
+            test. The unpenalised terms, the groups of ``groups=`` and the columns in no group are
+            each adjusted among themselves. Penalised groups that are copies of each other are
             tested together, with a warning.
 
         See Also
@@ -143,7 +154,12 @@ class GroupShrinkResults(Estimates, Effects):
         >>> res.anova().query("pvalue > 0.5").index.tolist()
         ['ftv']
         """
-        return anova_frame(self._fit, level, groups)
+        table = anova_frame(self._fit, level, groups, marginal)
+        if not marginal:
+            return table
+        from groupshrink.report.formats.labelled_frame import MarginalFrame
+
+        return MarginalFrame(table)
 
     def group_frame(self, alpha: float = 0.05, level: str | None = None) -> pd.DataFrame:
         """Tabulate how much each group matters, and which criteria select it.
@@ -163,6 +179,11 @@ class GroupShrinkResults(Estimates, Effects):
             ``share_upper``; ``selected``, by the default criterion; a column for each
             criterion; ``unpenalized``; and the ``pvalue`` and ``qvalue`` of `anova`.
             Correlated groups' shares do not add up to R-squared.
+
+            A level of ``groups=`` has two more. ``leading`` is a tuple of the fewest members that
+            carry 90% of the group's effect, the largest first; it means little if the group shows
+            no effect. ``accounted_for_by`` names, for a discovery that ``"combined"`` leaves out,
+            the kept group that holds most of its effect.
 
         Examples
         --------
@@ -352,6 +373,35 @@ class GroupShrinkResults(Estimates, Effects):
         from groupshrink.report.plots.coefficients import plot_forest
 
         return plot_forest(select(self._fit), alpha, standardized, ax, exponentiate)
+
+    def plot_groups(
+        self, level: str | None = None, ax: "Axes | None" = None, *, top: int = 20
+    ) -> "Figure":
+        """Plot the groups with the strongest evidence, with their leading members.
+
+        Parameters
+        ----------
+        level : str, optional
+            As for `select`.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+        top : int
+            How many groups to show, at most. Unpenalised ones are left out.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> figure = model.fit("auto", seed=0).plot_groups()
+        """
+        from groupshrink.report.plots.groups import plot_groups
+
+        return plot_groups(self._fit, level, top, ax)
 
     def plot_random_effects(
         self, factor: str | None = None, alpha: float = 0.05, ax: Any = None

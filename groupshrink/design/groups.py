@@ -12,12 +12,16 @@ from pandas.api.types import is_list_like
 
 from groupshrink.design.records import INTERCEPT, Layout
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import check_choice, listing, suggestion
+from groupshrink.support.messages import check_choice, counted, listing, suggestion
 from groupshrink.support.notices import warn
 
 _NONE = np.empty(0, dtype=int)
 #: Gives the members that a sum or a product stands for.
 Speller = Callable[[str], list[str]]
+
+
+class _AbsentMemberError(ValueError):
+    """A member is no part of the model."""
 
 
 class Group(NamedTuple):
@@ -133,7 +137,9 @@ class _Members:
             hint = "With a formula, members are names."
             if self.positions:
                 hint = f"Positions run from 0 to {len(self.positions) - 1}."
-            raise ValueError(f"{where} has the member {member}. {hint}")
+            if str(member) in self._known:
+                hint += f" For the column of that name, write it as text: '{member}'."
+            raise _AbsentMemberError(f"{where} has the member {member}. {hint}")
         if str(member) in self._known and self.positions[member] != str(member):
             raise ValueError(
                 f"{where} has the member {member}, which is one column's position and another's "
@@ -161,7 +167,26 @@ class _Members:
         hint = suggestion(member, [*self.earlier, *self._known])
         if member in self._interacting:
             hint = "It appears only together with other variables, so name those terms."
-        raise ValueError(f"{where} has the member {member!r}, which is not in the model. {hint}")
+        raise _AbsentMemberError(
+            f"{where} has the member {member!r}, which is not in the model. {hint}"
+        )
+
+    def count_absent(self, named: Mapping[Any, Any]) -> str:
+        """Count the members that the model lacks, and name the way to leave them out."""
+        absent = set()
+        for members in named.values():
+            for each in self._listed(members):
+                if isinstance(each, numbers.Integral):
+                    is_known = int(each) in range(len(self.positions or ()))
+                else:
+                    is_known = str(each) in self.earlier or _squeezed(str(each)) in self._loose
+                if not is_known:
+                    absent.add(str(each))
+        return (
+            f"In all, the groups name {counted(len(absent), 'member')} that the model lacks. To "
+            "keep only the measured genes of each set, pass groups=gs.gene_sets(sets, "
+            "genes=data.columns)."
+        )
 
     def _listed(self, members: Any) -> list[Any]:
         """Return the members one by one. A name comes before a sum or product that is spelt so."""
@@ -278,9 +303,12 @@ def _read_level(level: Any, named: Mapping[Any, Any], members: _Members) -> dict
     """Return the columns of each group of one level."""
     if level in ("term", "coef"):
         raise ValueError(f"The level name {level!r} is taken. Choose another.")
-    found = {
-        str(name): members.columns(each, f"The group {name!r}") for name, each in named.items()
-    }
+    try:
+        found = {
+            str(name): members.columns(each, f"The group {name!r}") for name, each in named.items()
+        }
+    except _AbsentMemberError as error:
+        raise ValueError(f"{error} {members.count_absent(named)}") from None
     if len(found) < len(named) or not found:
         raise ValueError(f"The level {level!r} needs groups, each with a name of its own.")
     # A group of constant columns goes with them, as it may be constant in one fold alone.

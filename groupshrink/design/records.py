@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -64,6 +65,14 @@ class Layout:
     outcome: Outcome = field(default_factory=Outcome)
     random: list[RandomTerm] = field(default_factory=list)
     strata: list[tuple[Any, ...]] = field(default_factory=list)
+
+    @cached_property
+    def term_numbers(self) -> Array:
+        """The number of each column's term; -1 for the intercept."""
+        numbers = np.full(len(self.names), -1)
+        for number, term in enumerate(self.terms):
+            numbers[term.columns] = number
+        return numbers
 
     def keeping(self, kept: Array) -> "Layout":
         """Return the layout of the marked columns."""

@@ -5,6 +5,7 @@ from itertools import islice
 
 import numpy as np
 
+from groupshrink.diagnostics.annotation import decided_by_annotation
 from groupshrink.diagnostics.indirect_shrinkage import shrunk_through_interactions
 from groupshrink.diagnostics.long_tails import long_tail
 from groupshrink.diagnostics.separation import separating_columns, separation_warning
@@ -60,6 +61,7 @@ def _answered(fit: Fit) -> list[str]:
 
 def _advice(fit: Fit) -> list[Notice]:
     model, advice = fit.model, _cramped_curves(fit) + shrunk_through_interactions(fit)
+    advice += decided_by_annotation(fit)
     if model.family.noise:
         return advice + unequal_variances(fit)
     sample = model.training("Checking the fit")

@@ -5,7 +5,8 @@ import pandas as pd
 from groupshrink.diagnostics.convergence import check_convergence
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.significance.missing_information import too_few_imputations
-from groupshrink.significance.pvalues import copy_warnings, failed_ratios
+from groupshrink.significance.pvalues import failed_ratios
+from groupshrink.significance.tested_sets import copy_warnings
 from groupshrink.support.notices import Notice
 
 

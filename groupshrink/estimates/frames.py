@@ -6,21 +6,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from groupshrink.estimates.members import leading_members
 from groupshrink.families.links import IDENTITY
 from groupshrink.fit.column_sets import read_column_sets
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.selection.criteria import COMBINED, CRITERIA, FDR, INFORMATION
 from groupshrink.selection.degrees import posterior_df
+from groupshrink.selection.disagreement import accounted_for
 from groupshrink.selection.projection import variance_shares
 from groupshrink.selection.sparse import Sparse, select
 from groupshrink.significance.methods import why_untestable
 from groupshrink.significance.pvalues import (
     check_testable,
-    copy_warnings,
     group_tests,
     joint_tests,
+    level_kinds,
+    marginal_tests,
     ratio_warnings,
+    set_kinds,
 )
+from groupshrink.significance.tested_sets import copy_warnings
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing
 from groupshrink.support.notices import announce, warn
@@ -59,10 +64,15 @@ def as_ratios(frame: pd.DataFrame) -> pd.DataFrame:
     return frame[["label"]].join(np.exp(frame[["mean", "lower", "upper", "sparse"]]))
 
 
+@remembered
+def _intervals(fit: Fit, bounds: tuple[float, ...]) -> Array:
+    return quantiles(fit.posterior.flat, bounds)
+
+
 def coefficient_frame(sparse: Sparse, alpha: float) -> pd.DataFrame:
     """Tabulate the full posterior, beside a selection's estimate."""
     fit, layout = sparse.fit, sparse.fit.model.layout
-    lower, upper = quantiles(fit.posterior.flat, tails(alpha))
+    lower, upper = _intervals(fit, tuple(tails(alpha)))
     table = {"label": layout.labels, "mean": fit.posterior.mean, "sd": standard_deviations(fit)}
     table |= {"lower": lower, "upper": upper, "sparse": sparse.params + 0.0}
     return pd.DataFrame(table, layout.names, copy=True)
@@ -97,6 +107,14 @@ def projection_frame(sparse: Sparse, alpha: float) -> pd.DataFrame:
 
 def group_frame(fit: Fit, alpha: float, level: str | None) -> pd.DataFrame:
     """Tabulate how much each group matters, and which criteria select it."""
+    level, bounds = fit.model.grouping.level_name(level), tuple(tails(alpha))
+    if not why_untestable(fit):
+        check_testable(fit)
+    return _group_frame(fit, bounds, level).copy()
+
+
+@remembered
+def _group_frame(fit: Fit, bounds: tuple[float, ...], level: str) -> pd.DataFrame:
     default = select(fit, level=level)
     groups = default.groups
     index = pd.Index([each.name for each in default.groups], name="group")
@@ -104,7 +122,7 @@ def group_frame(fit: Fit, alpha: float, level: str | None) -> pd.DataFrame:
     sizes = np.array([len(each.columns) for each in groups], dtype=int)
     df = sizes.astype(float)
     df[penalized] = default.path.group_df
-    shares = variance_shares(fit, [each.columns for each in groups], tails(alpha))
+    shares = variance_shares(fit, [each.columns for each in groups], list(bounds))
     chosen = {name: index.isin(select(fit, name, level=level).selected) for name in CRITERIA}
     table: dict[str, Any] = {
         "size": sizes,
@@ -112,28 +130,47 @@ def group_frame(fit: Fit, alpha: float, level: str | None) -> pd.DataFrame:
         **dict(zip(("share", "share_lower", "share_upper"), shares, strict=True)),
     }
     table |= {"selected": index.isin(default.selected), **chosen, "unpenalized": ~penalized}
-    if why_untestable(fit):
-        return pd.DataFrame(table, index).assign(pvalue=np.nan, qvalue=np.nan)
-    check_testable(fit)
-    tests = group_tests(fit, default.level)
-    table |= {"pvalue": tests.pvalues, "qvalue": tests.qvalues}
-    table |= {name: index.isin(select(fit, name, level=level).selected) for name in (FDR, COMBINED)}
-    return pd.DataFrame(table, index, copy=True)
+    frame, accounted = pd.DataFrame(table, index).assign(pvalue=np.nan, qvalue=np.nan), {}
+    if not why_untestable(fit):
+        tests = group_tests(fit, level)
+        frame["pvalue"], frame["qvalue"] = tests.pvalues, tests.qvalues
+        for name in (FDR, COMBINED):
+            frame[name] = index.isin(select(fit, name, level=level).selected)
+        accounted = accounted_for(select(fit, COMBINED, level=level))
+    if level in fit.model.grouping.levels:
+        frame["leading"] = [leading_members(fit, each.columns) for each in groups]
+        frame["accounted_for_by"] = [accounted.get(name, "") for name in index]
+    return frame
 
 
-def anova_frame(fit: Fit, level: str | None, groups: Any) -> pd.DataFrame:
+def by_evidence(table: pd.DataFrame) -> pd.DataFrame:
+    """Sort a table of groups by their p-values, and any that tie or have none by their shares."""
+    return table.sort_values(["pvalue", "share"], ascending=[True, False], kind="stable")
+
+
+def anova_frame(fit: Fit, level: str | None, groups: Any, marginal: bool = False) -> pd.DataFrame:
     """Tabulate the test of each group of a level, or of each of some new groups."""
+    if marginal not in (True, False):
+        raise ValueError(f"marginal must be True or False, not {marginal!r}.")
     check_testable(fit)
     if groups is None:
         level = fit.model.grouping.level_name(level)
-        names = [each.name for each in fit.model.grouping.groups(level, fit.model.layout)]
-        tests = group_tests(fit, level)
-        announce(*copy_warnings(fit, level))
+        own = fit.model.grouping.groups(level, fit.model.layout)
+        names = [each.name for each in own]
+        if marginal:
+            tests = marginal_tests(fit, [each.columns for each in own], level_kinds(fit, level))
+        else:
+            tests = group_tests(fit, level)
+            announce(*copy_warnings(fit, level))
     elif level is not None:
         raise ValueError("Pass level= or groups=, not both: groups= names its own groups.")
     else:
-        sets = read_column_sets(fit.model, groups)
-        names, tests = list(sets), joint_tests(fit, list(sets.values()))
+        named = read_column_sets(fit.model, groups)
+        names, sets = list(named), list(named.values())
+        if marginal:
+            tests = marginal_tests(fit, sets, set_kinds(fit, sets))
+        else:
+            tests = joint_tests(fit, sets)
     announce(*ratio_warnings(names, tests))
     columns = {"df": tests.df, "pvalue": tests.pvalues, "qvalue": tests.qvalues}
     columns["method"] = np.array(tests.methods, dtype=object)
@@ -141,9 +178,9 @@ def anova_frame(fit: Fit, level: str | None, groups: Any) -> pd.DataFrame:
     if len(untested := table.index[table["pvalue"].isna() & (table["df"] > 0)]):
         warn(
             "untestable_group",
-            f"{listing(untested)} has as many columns as there are rows or clusters to spare, so "
-            "it cannot be tested, and 'fdr' cannot select it. Test smaller groups, or use another "
-            "criterion.",
+            f"{listing(untested)} has a column for nearly every row or cluster, so its effect "
+            "cannot be told from their noise. It is not tested, and 'fdr' cannot select it. Merge "
+            "its levels, or use another criterion.",
             untested,
         )
     return table

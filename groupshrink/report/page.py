@@ -18,9 +18,10 @@ from groupshrink.report.plots.calibration import plot_calibration
 from groupshrink.report.plots.checks import plot_residuals, plot_trace
 from groupshrink.report.plots.coefficients import plot_forest, plot_random_effects
 from groupshrink.report.plots.effects import NothingToPlotError, plot_effects
+from groupshrink.report.plots.groups import plot_groups
 from groupshrink.report.plots.imputations import plot_imputations
 from groupshrink.report.plots.selection import plot_criteria, plot_dss, plot_path
-from groupshrink.report.prose.findings import findings
+from groupshrink.report.prose.findings import MANY_GROUPS, findings, is_ranked
 from groupshrink.report.prose.methods import methods
 from groupshrink.report.prose.remarks import coefficient_notes
 from groupshrink.report.shown_columns import without_curves
@@ -28,6 +29,7 @@ from groupshrink.report.tables.paper import paper_table
 from groupshrink.report.tables.summary import coefficient_table, projection_note, results_summary
 from groupshrink.selection.criteria import DEFAULT_FDR
 from groupshrink.selection.sparse import Sparse
+from groupshrink.significance.methods import why_untestable
 from groupshrink.significance.missing_information import missing_information
 from groupshrink.support.files import replacing
 from groupshrink.support.notices import Notice, warn
@@ -39,7 +41,7 @@ _OTHER_FORMATS = (".pdf", ".doc", ".docx", ".tex", ".txt", ".md")
 _ALPHA = 0.05
 # The diagnostics cost milliseconds a coefficient.
 _MOST_DIAGNOSED = 300
-_MOST_FRACTIONS = 20
+_MOST_FRACTIONS, _MOST_COEFFICIENTS, _MOST_FREQUENCIES = 20, 500, 50
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 62em; margin: 2em auto;
        padding: 0 1em; overflow-wrap: break-word }
@@ -56,6 +58,7 @@ figcaption { color: #555; font-size: 14px }
 img { max-width: 100% }
 .finding { font-weight: bold; margin-bottom: .3em }
 .detail { margin: .3em 0 .3em 1.5em }
+.member { margin-left: 3em } .inner { margin-left: 4.5em }
 .warning { background: #fdece3; border-left: 4px solid #D55E00; padding: .6em 1em }
 """
 
@@ -75,12 +78,28 @@ def _paragraph(text: str) -> str:
 
 
 def _finding(line: str) -> str:
-    kind = "detail" if line.startswith(INDENT) else "finding"
+    depth = (len(line) - len(line.lstrip(" "))) // len(INDENT)
+    kind = ("finding", "detail", "detail member", "detail member inner")[min(depth, 3)]
     return f'<p class="{kind}">{html.escape(line.strip())}</p>'
 
 
 def _warning(notice: Notice) -> str:
     return f'<p class="warning">{html.escape(notice.message)}</p>'
+
+
+def _ranking(chosen: Sparse) -> list[str]:
+    if not is_ranked(chosen) or why_untestable(chosen.fit) or not len(chosen.candidates):
+        return []
+    figure = plot_groups(chosen.fit, chosen.level, MANY_GROUPS, None)
+    return [_figure(figure, "The groups with the strongest evidence of an effect.")]
+
+
+def _summary(chosen: Sparse, as_ratios: bool) -> str:
+    """Thousands of rows would bury the rest of the page, so those are counted instead."""
+    summary = results_summary(chosen, _ALPHA, None, None, False, as_ratios, False)
+    if len(chosen.used) > _MOST_COEFFICIENTS:
+        return summary.abridged().as_html()
+    return summary.as_html()
 
 
 def _selection(chosen: Sparse) -> list[str]:
@@ -173,7 +192,10 @@ def _external_validation(found: ExternalScores) -> list[str]:
 
 def _cross_validation(fit: Fit, validation: FoldScores) -> list[str]:
     errors = validation.errors
-    frequency = validation.frequency
+    frequency, title = validation.frequency, "Share of folds that select each group"
+    if len(frequency) > _MOST_FREQUENCIES:
+        title += f", for the {_MOST_FREQUENCIES} of {len(frequency):,} that are selected most"
+        frequency = frequency.loc[frequency.mean(axis=1).nlargest(_MOST_FREQUENCIES).index]
     loss = errors.columns[0]
     formats = {"ratio": "{:.3f}".format, "groups": "{:.1f}".format}
     scores = [
@@ -194,9 +216,7 @@ def _cross_validation(fit: Fit, validation: FoldScores) -> list[str]:
         *_calibration(
             fit, validation.first_repeat["posterior mean"], "the full model on held-out rows"
         ),
-        SummaryTable(
-            [["group", *frequency.columns], *shares], True, "Share of folds that select each group"
-        ).as_html(),
+        SummaryTable([["group", *frequency.columns], *shares], True, title).as_html(),
     ]
 
 
@@ -246,8 +266,8 @@ def write_page(
             )
     as_ratios = bool(fit.model.family.ratio_name)
     sections = {
-        "Findings": list(map(_finding, findings(chosen))),
-        "Summary": [results_summary(chosen, _ALPHA, None, None, False, as_ratios, False).as_html()],
+        "Findings": [*map(_finding, findings(chosen)), *_ranking(chosen)],
+        "Summary": [_summary(chosen, as_ratios)],
         "Effects": [paper_table(chosen, False).as_html(), *_effects(chosen)],
         "Missing data": _missing_data(fit),
         "Selection": _selection(chosen),

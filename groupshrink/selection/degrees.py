@@ -1,15 +1,18 @@
 """Degrees of freedom of groups and of candidate models."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from groupshrink.support.aliases import Array
-from groupshrink.support.numerics import triangular_root
+from groupshrink.support.numerics import evenly_spaced, triangular_root
 from groupshrink.support.resources import blocks
 
 ESTIMATORS = ("posterior", "yuan-lin")
 
 # Beyond this signal, an inverse loses the digits that collinear columns need.
 _LARGEST_SIGNAL = 1e9
+_WORK, _FEWEST_DRAWS = 10**9, 100
 
 
 def posterior_df(columns: Array, variances: Array) -> float:
@@ -29,6 +32,13 @@ def posterior_df(columns: Array, variances: Array) -> float:
         signal = np.linalg.svd(scaled[large], compute_uv=False) ** 2
         total += np.sum(1 - inverse.diagonal(axis1=1, axis2=2)) + np.sum(signal / (1 + signal))
     return float(total / len(variances))
+
+
+def groups_df(root: Array, variances: Array, groups: Sequence[Array]) -> Array:
+    """Return the `posterior_df` of each group. Hundreds of large ones get by with fewer draws."""
+    work = sum(min(len(root), len(each)) ** 2 * len(each) for each in groups)
+    variances = variances[evenly_spaced(len(variances), max(_FEWEST_DRAWS, _WORK // max(work, 1)))]
+    return np.array([posterior_df(root[:, each], variances[:, each]) for each in groups])
 
 
 def yuan_lin_df(d: Array, sizes: Array) -> Array:

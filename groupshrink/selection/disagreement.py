@@ -1,17 +1,20 @@
 """Finds the groups that the tests find, and that a selection leaves out all the same."""
 
+from groupshrink.design.groups import Group
 from groupshrink.selection.criteria import DEFAULT_FDR
+from groupshrink.selection.overlap import accounting_groups
 from groupshrink.selection.sparse import Sparse
 from groupshrink.significance.methods import why_untestable
-from groupshrink.significance.pvalues import copy_names, group_tests
+from groupshrink.significance.pvalues import group_tests
+from groupshrink.significance.tested_sets import copy_names
 from groupshrink.support.messages import whole_listing
 from groupshrink.support.notices import warn
 
 _DECISIVE = 0.01
 
 
-def found_but_left_out(selection: Sparse, q: float = DEFAULT_FDR) -> list[str]:
-    """Name those whose q-value is at most `q`. A selected copy stands for the others."""
+def _left_out(selection: Sparse, q: float) -> list[Group]:
+    """Return those whose q-value is at most `q`. A selected copy stands for the others."""
     fit, level = selection.fit, selection.level
     if why_untestable(fit) or len(selection.selected) == len(selection.groups):
         return []
@@ -21,7 +24,20 @@ def found_but_left_out(selection: Sparse, q: float = DEFAULT_FDR) -> list[str]:
             outside -= set(names)
     groups = fit.model.grouping.groups(level, fit.model.layout)
     pairs = zip(groups, group_tests(fit, level).qvalues, strict=True)
-    return [group.name for group, qvalue in pairs if qvalue <= q and group.name in outside]
+    return [group for group, qvalue in pairs if qvalue <= q and group.name in outside]
+
+
+def accounted_for(selection: Sparse, q: float = DEFAULT_FDR) -> dict[str, str]:
+    """For each discovery that is left out, name any kept group that holds most of its effect."""
+    chosen = set(selection.selected)
+    kept = [each for each in selection.groups if each.penalized and each.name in chosen]
+    return accounting_groups(selection.fit, _left_out(selection, q), kept)
+
+
+def found_but_left_out(selection: Sparse, q: float = DEFAULT_FDR) -> list[str]:
+    """Name the other discoveries that are left out."""
+    accounted = accounted_for(selection, q)
+    return [each.name for each in _left_out(selection, q) if each.name not in accounted]
 
 
 def warn_of_evidence_left_out(selection: Sparse) -> None:

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from groupshrink.fit.records import Fit
+from groupshrink.fit.kept import ColumnSet
+from groupshrink.fit.records import Fit, remembered
 from groupshrink.selection.criteria import (
     HEURISTICS,
     INFORMATION,
@@ -14,12 +15,19 @@ from groupshrink.selection.criteria import (
     Candidates,
     heuristic_bands,
 )
-from groupshrink.selection.degrees import posterior_df, yuan_lin_df
+from groupshrink.selection.degrees import groups_df, yuan_lin_df
 from groupshrink.selection.heredity import membership, with_margins
 from groupshrink.selection.path import garrotte_path
 from groupshrink.selection.projection import pseudo_inverse
+from groupshrink.significance.tested_sets import column_sets
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import blocks
+
+
+@remembered
+def _known_df(fit: Fit) -> dict[tuple[ColumnSet, ...], Array]:
+    """Return the degrees of freedom found so far, which all the paths of a fit share."""
+    return {}
 
 
 class Path:
@@ -33,6 +41,7 @@ class Path:
     def __init__(self, fit: Fit, groups: Sequence[Array]) -> None:
         self.posterior = posterior = fit.posterior.on_residuals
         self.groups, self._tempered_by = groups, fit.working.tempered_by
+        self._known_df = _known_df(fit)
         self._total_squares = fit.working.total_squares / self._tempered_by
         self.sizes = np.array([len(group) for group in groups], dtype=int)
         self._holds = membership(groups, len(posterior.mean))
@@ -60,24 +69,23 @@ class Path:
         """Return a candidate's penalised coefficients, on the residual columns."""
         return self.projected(step)
 
-    def _contributions(self) -> tuple[csr_array, Array, Array]:
-        """Divide the posterior mean among the groups.
-
-        Returns each group's coefficients, its fitted values, and those of the columns in no group.
-        """
-        mean, parts = self.posterior.mean, self._holds.copy()
-        # A column that several groups hold is split equally between them.
-        holders = np.bincount(parts.indices, minlength=len(mean))
-        parts.data = mean[parts.indices] / holders[parts.indices]
-        return parts, (parts @ self._root.T).T, self._root @ np.where(holders == 0, mean, 0)
+    @cached_property
+    def _parts(self) -> csr_array:
+        """Each group's coefficients in the posterior mean, as (group, column)."""
+        parts = self._holds.copy()
+        parts.data = self.posterior.mean[parts.indices]
+        return parts
 
     @cached_property
     def group_df(self) -> Array:
         """Each group's posterior degrees of freedom."""
-        place, variances = np.cumsum(self.posterior.penalized) - 1, self.posterior.variances
-        return np.array(
-            [posterior_df(self._root[:, g], variances[:, place[g]]) for g in self.groups]
-        )
+        key, penalized = column_sets(self.groups), self.posterior.penalized
+        if key not in self._known_df:
+            place = penalized.cumsum() - 1
+            groups = [place[each] for each in self.groups]
+            variances = self.posterior.variances
+            self._known_df[key] = groups_df(self._root[:, penalized], variances, groups)
+        return self._known_df[key]
 
     def df(self, estimator: str) -> Array:
         """Return each candidate's degrees of freedom."""
@@ -139,15 +147,35 @@ class Path:
 class GarrottePath(Path):
     """The path of DSS, on which each group keeps a share of its posterior mean.
 
-    Columns in no group stay out.
+    Columns in no group stay out. A shared column counts whole in each of its groups: if it were
+    divided among them, a true group's neighbours would come in to supply the rest of its signal.
     """
 
     def __init__(self, fit: Fit, groups: Sequence[Array], signed: bool = False) -> None:
         super().__init__(fit, groups)
-        self._parts, Z, remainder = self._contributions()
+        Z, holders = (self._parts @ self._root.T).T, self._holds.sum(axis=0)
+        remainder = self._root @ ((1 - holders) * self.posterior.mean)
         self.kappa, d = garrotte_path(Z, self.sizes, remainder, signed)
         self.d = with_margins(d, groups, fit.posterior)
-        self.lost_fit = (1 - self.d) @ Z.T + remainder
+        self.lost_fit, self._knots = (1 - self.d) @ Z.T + remainder, len(self.d)
+        if holders.max(initial=0) > 1:
+            self._go_on_to_the_mean(fit)
+
+    def _go_on_to_the_mean(self, fit: Fit) -> None:
+        """Add the groups that overlapping ones made spare. From here on, no estimate is shrunk."""
+        effects = self.posterior.mean**2 * np.sum(self._root**2, axis=0)
+        inside, steps = self.d[-1] != 0, list[Array]()
+        while not steps or inside.sum() < min(len(inside), len(self._root)):
+            if steps:
+                gains = self._holds @ np.where(self._holds.T @ inside > 0, 0, effects)
+                inside[np.argmax(np.where(inside, -1, gains))] = True
+            steps.append(inside.astype(float))
+        self.d = np.vstack([self.d, with_margins(np.array(steps), self.groups, fit.posterior)])
+        self.kappa = np.append(self.kappa, np.zeros(len(steps)))
+        lost = [self.posterior.mean - self.coefficients(j) for j in range(self._knots, len(self.d))]
+        self.lost_fit = np.vstack([self.lost_fit, np.array(lost) @ self._root.T])
 
     def coefficients(self, step: int) -> Array:
+        if step >= self._knots:
+            return np.where(self.used(step), self.posterior.mean, 0)
         return self._parts.T @ self.d[step]

@@ -17,6 +17,7 @@ from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.selection.criteria import COMBINED, CRITERIA, DEFAULT_FDR, FDR, INFORMATION, RULES
 from groupshrink.selection.degrees import ESTIMATORS
 from groupshrink.selection.dss import GarrottePath, Path
+from groupshrink.selection.overlap import redundant_discoveries
 from groupshrink.selection.projection import complete, project
 from groupshrink.selection.refit import can_refit, full_refit, refit, refitted_effects
 from groupshrink.selection.tested_paths import CombinedPath, RankedPath
@@ -25,7 +26,7 @@ from groupshrink.support.aliases import Array
 from groupshrink.support.messages import check_choice, check_count, listing
 from groupshrink.support.notices import warn
 
-_TESTED_PATHS = {FDR: RankedPath, COMBINED: CombinedPath}
+_BY_TESTS = (FDR, COMBINED)
 
 
 @dataclass(frozen=True)
@@ -197,20 +198,30 @@ def _on_path(
     return Sparse(fit, groups, path, None, df, level, step, is_projected=True)
 
 
-def _by_tests(
-    fit: Fit, groups: list[Group], qvalues: Array, criterion: str, df: str, level: str, q: float
-) -> Sparse:
-    check_testable(fit)
+def _tested_path(
+    fit: Fit, groups: list[Group], qvalues: Array, criterion: str, level: str, q: float
+) -> RankedPath:
     penalized = np.array([each.penalized for each in groups], dtype=bool)
     columns = [each.columns for each in groups if each.penalized]
-    path = _TESTED_PATHS[criterion](fit, columns, qvalues[penalized], q)
-    return Sparse(fit, groups, path, criterion, df, level, path.step, q, is_projected=True)
+    if criterion == FDR:
+        return RankedPath(fit, columns, qvalues[penalized], q)
+    redundant = redundant_discoveries(fit, level, q).names
+    marks = np.array([each.name in redundant for each in groups], dtype=bool)
+    return CombinedPath(fit, columns, qvalues[penalized], q, marks[penalized])
+
+
+@remembered
+def _level_tested_path(
+    fit: Fit, criterion: str, level: str, q: float
+) -> tuple[list[Group], RankedPath]:
+    groups = fit.model.grouping.groups(level, fit.model.layout)
+    return groups, _tested_path(fit, groups, group_tests(fit, level).qvalues, criterion, level, q)
 
 
 def _check(criterion: str, df: str, q: Any) -> float:
     check_choice("criterion", criterion, RULES)
     check_choice("df", df, ESTIMATORS)
-    if q is not None and criterion not in _TESTED_PATHS:
+    if q is not None and criterion not in _BY_TESTS:
         raise ValueError(
             "q is the false discovery rate of the criteria 'combined' and 'fdr'. Write "
             "select('fdr', q=...)."
@@ -231,10 +242,11 @@ def select(
     """Choose among the groups of a level."""
     criterion = fit.model.family.default_criterion if criterion is None else criterion
     level, rate = fit.model.grouping.level_name(level), _check(criterion, df, q)
-    if criterion in _TESTED_PATHS and size is None:
-        groups = fit.model.grouping.groups(level, fit.model.layout)
-        return _by_tests(fit, groups, group_tests(fit, level).qvalues, criterion, df, level, rate)
-    return _on_path(fit, *_level_path(fit, level), criterion, df, level, size)
+    if criterion not in _BY_TESTS or size is not None:
+        return _on_path(fit, *_level_path(fit, level), criterion, df, level, size)
+    check_testable(fit)
+    groups, path = _level_tested_path(fit, criterion, level, rate)
+    return Sparse(fit, groups, path, criterion, df, level, path.step, rate, is_projected=True)
 
 
 def refine(sparse: Sparse, criterion: str | None, size: int | None) -> Sparse:
@@ -243,11 +255,13 @@ def refine(sparse: Sparse, criterion: str | None, size: int | None) -> Sparse:
     inside = np.array([sparse.used[each.columns[0]] for each in every], dtype=bool)
     groups = list(compress(every, inside))
     criterion = criterion or sparse.criterion or fit.model.family.default_criterion
-    rate = _check(criterion, sparse.df, sparse.q if criterion in _TESTED_PATHS else None)
-    if criterion in _TESTED_PATHS and size is None:
+    rate = _check(criterion, sparse.df, sparse.q if criterion in _BY_TESTS else None)
+    if criterion in _BY_TESTS and size is None:
+        check_testable(fit)
         # The q-values count the coefficients left out too, since the same data left them out.
         qvalues = group_tests(fit, "coef").qvalues[inside]
-        return _by_tests(fit, groups, qvalues, criterion, sparse.df, "coef", rate)
+        ranked = _tested_path(fit, groups, qvalues, criterion, "coef", rate)
+        return Sparse(fit, groups, ranked, criterion, sparse.df, "coef", ranked.step, rate, True)
     path = GarrottePath(fit, [each.columns for each in groups if each.penalized], True)
     return _on_path(fit, groups, path, criterion, sparse.df, "coef", size)
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from groupshrink.fit.records import Fit
 from groupshrink.selection.dss import Path
@@ -48,23 +49,41 @@ class RankedPath(Path):
 
 
 class _ForwardFit:
-    """A least-squares fit of the posterior mean by some groups' own fitted values."""
+    """A least-squares fit of the posterior mean by some groups' own fitted values.
 
-    def __init__(self, contributions: Array, remainder: Array) -> None:
-        self.left = contributions.sum(axis=1) + remainder
-        self.inside = np.zeros(contributions.shape[1], dtype=bool)
-        lengths = np.maximum(np.linalg.norm(contributions, axis=0), np.finfo(float).tiny)
-        self._columns, self._basis = contributions / lengths, np.empty((len(remainder), 0))
+    A column that several groups hold counts in the first of them to come in.
+    """
+
+    def __init__(self, root: Array, mean: Array, parts: csr_array) -> None:
+        """`parts` has a row for each group, with its columns' part of the `mean`."""
+        self._root, self._parts, self._basis = root, parts, np.empty((len(root), 0))
+        self._is_free = np.ones(len(mean))
+        self.left, self.inside = root @ mean, np.zeros(parts.shape[0], dtype=bool)
+        self._columns = self._fitted_values(parts)
         self._residuals = self._columns.copy()
+
+    def _fitted_values(self, parts: csr_array) -> Array:
+        values = (parts.multiply(self._is_free) @ self._root.T).T
+        return values / np.maximum(np.linalg.norm(values, axis=0), np.finfo(float).tiny)
 
     def _axes(self, wanted: Array) -> Array:
         return _new_axes(self._basis, self._columns[:, wanted & ~self.inside])
 
     def include(self, wanted: Array) -> None:
-        axes = self._axes(wanted)
-        self._basis, self.inside = np.hstack([self._basis, axes]), self.inside | wanted
-        self._residuals -= axes @ (axes.T @ self._residuals)
-        self.left = self.left - axes @ (self.left @ axes)
+        for group in np.flatnonzero(wanted & ~self.inside):
+            axes = _new_axes(self._basis, self._columns[:, [group]])
+            self._basis, self.inside[group] = np.hstack([self._basis, axes]), True
+            self._residuals -= axes @ (axes.T @ self._residuals)
+            self.left = self.left - axes @ (self.left @ axes)
+            self._withdraw(self._parts[[group]].indices)
+
+    def _withdraw(self, columns: Array) -> None:
+        """Take some columns out of the groups that are still outside."""
+        self._is_free[columns] = 0
+        sharing = np.flatnonzero((np.diff(self._parts[:, columns].indptr) > 0) & ~self.inside)
+        if len(sharing):
+            self._columns[:, sharing] = values = self._fitted_values(self._parts[sharing])
+            self._residuals[:, sharing] = values - self._basis @ (self._basis.T @ values)
 
     def single_gains(self) -> Array:
         """Return how much each group alone would take from the sum of squares that is left."""
@@ -85,10 +104,13 @@ class CombinedPath(RankedPath):
     heavily shrunk, and so have few degrees of freedom.
     """
 
-    def __init__(self, fit: Fit, groups: Sequence[Array], qvalues: Array, q: float) -> None:
-        super().__init__(fit, groups, qvalues, q)
+    def __init__(
+        self, fit: Fit, groups: Sequence[Array], qvalues: Array, q: float, is_redundant: Array
+    ) -> None:
+        """A redundant discovery, for which overlapping ones account, enters only by its fit."""
+        super().__init__(fit, groups, np.where(is_redundant, np.nan, qvalues), q)
         self.last_tested = self.step
-        forward = _ForwardFit(*self._contributions()[1:])
+        forward = _ForwardFit(self._root, self.posterior.mean, self._parts)
         d, kappa, lost = list(self.d[: self.step + 1]), list(self.kappa[: self.step + 1]), []
         for step in d:
             forward.include(step != 0)

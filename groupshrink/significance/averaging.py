@@ -4,54 +4,18 @@ The p-value is the mean, over draws of the prior variances, of a statistic's tai
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betainc, chdtrc, fdtrc, ndtri
 
 from groupshrink.fit.kept import GroupTest
 from groupshrink.fit.records import Fit
+from groupshrink.significance.draws import Draws, choose_draws
 from groupshrink.significance.hypotheses import Hypothesis
 from groupshrink.significance.likelihood_ratio import LikelihoodRatio
 from groupshrink.significance.methods import FAILED_RATIO, LIKELIHOOD_RATIO, WALD
 from groupshrink.significance.wald import Wald, wald_statistics
 from groupshrink.support.aliases import Array
-from groupshrink.support.numerics import evenly_spaced
-
-# Few columns afford more draws, which steady the p-values from seed to seed.
-_DRAWS, _MORE_DRAWS, _FEW_COLUMNS = 40, 160, 30
-
-
-class _Draws(NamedTuple):
-    """The draws that a test averages over."""
-
-    roots: list[Array]  #: of the working model, with the response as the last column
-    variances: Array
-    probabilities: Array
-    numbers: Array  #: of the draws of any random covariance
-
-
-def draws_wanted(fit: Fit) -> int:
-    """Return how many draws of the prior variances a test averages over."""
-    if not fit.posterior.penalized.any():
-        return 1
-    return _MORE_DRAWS if len(fit.posterior.mean) <= _FEW_COLUMNS else _DRAWS
-
-
-def _choose_draws(fit: Fit) -> _Draws:
-    variances, working = fit.posterior.variances, fit.working
-    wanted = draws_wanted(fit)
-    if (integrated := working.integrated) and len(integrated.positions):
-        each = min(max(1, wanted // len(integrated.positions)), len(variances))
-        firsts = np.round(integrated.positions * len(variances) - each / 2).astype(int)
-        chosen = np.add.outer(firsts.clip(0, len(variances) - each), np.arange(each)).ravel()
-        roots = [root for root in integrated.roots[1:] for _ in range(each)]
-        probabilities = np.repeat(integrated.probabilities / each, each)
-        return _Draws(roots, variances[chosen], probabilities, np.repeat(integrated.draws, each))
-    chosen = evenly_spaced(len(variances), wanted)
-    root = working.integrated.roots[0] if working.integrated else working.with_target
-    count = len(chosen)
-    return _Draws([root] * count, variances[chosen], np.full(count, 1 / count), chosen)
 
 
 def _tail_probabilities(fit: Fit, wald: Wald) -> Array:
@@ -73,7 +37,7 @@ _NO_SHIFT = 0.03  # in the root of a statistic
 
 
 def _refined(
-    fit: Fit, nulls: Sequence[Hypothesis], draws: _Draws, wald: Wald, pvalues: Array
+    fit: Fit, nulls: Sequence[Hypothesis], draws: Draws, wald: Wald, pvalues: Array
 ) -> tuple[Array, list[str]]:
     """Move the statistics that could matter to the likelihood ratio's. Name each one's method."""
     unpenalized = [not fit.posterior.penalized[each.columns].any() for each in nulls]
@@ -94,7 +58,7 @@ def _refined(
 
 
 def _shifted(
-    ratio: LikelihoodRatio, null: Hypothesis, draws: _Draws, statistics: Array, count: int
+    ratio: LikelihoodRatio, null: Hypothesis, draws: Draws, statistics: Array, count: int
 ) -> Array:
     """Sort the draws into `count` strata; shift each as far as the ratio shifts its middle one.
 
@@ -116,7 +80,7 @@ def averaged_tests(
     fit: Fit, nulls: Sequence[Hypothesis], method: str, fractions: Array | None = None
 ) -> list[GroupTest]:
     """Test each hypothesis. Any `fractions` of missing information reduce the statistics."""
-    draws = _choose_draws(fit)
+    draws = choose_draws(fit)
     wald = wald_statistics(draws.roots, draws.variances, fit.posterior.penalized, nulls)
     fractions = np.zeros(len(nulls)) if fractions is None else fractions
     wald = wald._replace(statistics=wald.statistics * (1 - fractions))

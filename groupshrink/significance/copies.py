@@ -10,11 +10,13 @@ from scipy.linalg import qr, solve_triangular
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from groupshrink.design.groups import Group
 from groupshrink.fit.records import Fit, remembered
+from groupshrink.significance.methods import is_large
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import blocks, one_blas_thread
 
-_DEPENDENT = 1e-7
+_DEPENDENT, _NEARLY_ALL = 1e-7, 0.8
 # Near copies differ in at most this share of their variance, as after rounding, and in so little
 # that it amounts to at most this many rows.
 _UNSHARED, _UNSHARED_ROWS = 0.002, 100
@@ -26,7 +28,7 @@ def copies(fit: Fit, level: str) -> list[list[int]]:
     """Return each set of copies, as places among the groups of a level."""
     posterior, layout = fit.posterior, fit.model.layout
     groups = fit.model.grouping.groups(level, layout)
-    places = np.array([j for j, each in enumerate(groups) if each.penalized], dtype=int)
+    places = np.array([j for j, each in enumerate(groups) if _may_be_copy(fit, each)], dtype=int)
     if len(places) < 2:
         return []
     columns = [groups[j].columns for j in places]
@@ -46,6 +48,15 @@ def copies(fit: Fit, level: str) -> list[list[int]]:
     if len(posterior.mean) < rows and len(np.unique(every)) == len(every):
         pairs += _mutually_determined(basis, owners)
     return [places[each].tolist() for each in _connected(pairs, len(places))]
+
+
+def _may_be_copy(fit: Fit, group: Group) -> bool:
+    """Groups with nearly as many columns as there are rows all span those, and so each other."""
+    posterior, count = fit.posterior, len(group.columns)
+    spare = min(posterior.nobs, posterior.rows or posterior.nobs) - posterior.free_count
+    if count > 1 and (count >= _NEARLY_ALL * spare or is_large(fit, group.columns)):
+        return False
+    return group.penalized
 
 
 def _basis(columns: Array) -> Array:

@@ -11,9 +11,10 @@ from scipy.linalg import qr
 from groupshrink.fit.records import Fit
 from groupshrink.formula.averaging import TermAverager
 from groupshrink.formula.encoder import FormulaEncoder
+from groupshrink.significance.computation import hypothesis_tests
 from groupshrink.significance.hypotheses import Hypothesis, hypotheses
 from groupshrink.significance.methods import NOT_TESTED, choose_method
-from groupshrink.significance.pvalues import Tests, hypothesis_tests, joint_tests
+from groupshrink.significance.pvalues import Tests, joint_tests
 from groupshrink.support.aliases import Array
 from groupshrink.support.notices import quietly
 from groupshrink.support.numerics import triangular_root

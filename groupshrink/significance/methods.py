@@ -1,6 +1,9 @@
 """Chooses how the groups of a fit are tested. The names are those that `anova` prints."""
 
+import numpy as np
+
 from groupshrink.fit.records import Fit
+from groupshrink.support.aliases import Array
 from groupshrink.support.notices import with_code
 
 F_TEST = "F test"
@@ -13,9 +16,12 @@ APPROXIMATELY_POOLED = "Wald test, adjusted for missing information"
 FAILED_RATIO = "Wald test, as the likelihood ratio failed"
 ROBUST = "robust Wald test"
 ROBUST_POOLED = "robust Wald test, pooled over imputations"
+VARIANCE_COMPONENT = "variance component"
 NOT_TESTED = "not tested"
 #: A robust test needs each unit's score, so without the rows there are only those that were kept.
 KEPT_ONLY = "kept"
+#: A group of so many terms is tested by its scores too.
+LARGE = 15
 
 
 def choose_method(fit: Fit, with_rows: bool = True) -> str:
@@ -34,6 +40,39 @@ def choose_method(fit: Fit, with_rows: bool = True) -> str:
     if fit.model.family.thresholds and fit.posterior.random:
         return WALD  # thresholds cannot be profiled out of a smoothed likelihood
     return LIKELIHOOD_RATIO if with_rows else WALD
+
+
+def term_count(fit: Fit, columns: Array) -> int:
+    """Count the terms that some columns belong to."""
+    return len(np.unique(fit.model.layout.term_numbers[columns]))
+
+
+def has_spare_rows(fit: Fit, columns: Array) -> bool:
+    """Say whether the data can bear a flat prior on all these columns at once."""
+    posterior = fit.posterior
+    spare = posterior.nobs - posterior.free_count
+    return len(columns) < (spare if posterior.has_sigma else spare / 2)
+
+
+def is_large(fit: Fit, columns: Array) -> bool:
+    """Say whether a group needs more than the joint test.
+
+    One factor or spline keeps that test while it can, as it does not depend on the coding.
+    """
+    shrunk = columns[fit.posterior.penalized[columns]]
+    if len(shrunk) < LARGE:
+        return False
+    return term_count(fit, shrunk) >= LARGE or not has_spare_rows(fit, shrunk)
+
+
+def score_method(fit: Fit, joint: str, is_marginal: bool = False) -> str:
+    """Name the tests of a group's scores, after any `joint` test that was joined with them."""
+    tests = VARIANCE_COMPONENT if is_marginal else f"{VARIANCE_COMPONENT} + single columns"
+    if joint:
+        return f"{joint} + {tests}"
+    if fit.model.robust:
+        tests = f"robust {tests}"
+    return f"{tests}, pooled over imputations" if fit.model.missing else tests
 
 
 def why_untestable(fit: Fit) -> str:

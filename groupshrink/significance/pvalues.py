@@ -1,29 +1,25 @@
 """The tests of the groups of a level, or of any sets of columns."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from groupshrink.fit.kept import ColumnSet, GroupTest
 from groupshrink.fit.records import Fit, remembered
-from groupshrink.significance.averaging import SMALL_PVALUE, averaged_tests
-from groupshrink.significance.copies import copies
-from groupshrink.significance.hypotheses import Hypothesis, hypotheses
+from groupshrink.significance.averaging import SMALL_PVALUE
+from groupshrink.significance.computation import compute_marginal_tests, compute_tests
 from groupshrink.significance.methods import (
-    APPROXIMATELY_POOLED,
     FAILED_RATIO,
     LIKELIHOOD_RATIO,
     NOT_TESTED,
-    POOLED,
     choose_method,
     why_untestable,
 )
-from groupshrink.significance.robust import robust_tests
-from groupshrink.significance.rubin import pooled_tests
+from groupshrink.significance.tested_sets import column_sets, tested_sets, with_copies
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing, whole_listing
+from groupshrink.support.messages import whole_listing
 from groupshrink.support.notices import Notice, announce, warn, with_code
 from groupshrink.support.resources import one_blas_thread
 
@@ -38,16 +34,23 @@ class Tests(NamedTuple):
     missing_information: Array
 
     @classmethod
-    def gather(cls, tests: Sequence[GroupTest], sets: Sequence[Hashable] = ()) -> "Tests":
-        """Tests of equal `sets` count as one in the q-values."""
+    def gather(
+        cls, tests: Sequence[GroupTest], sets: Sequence[Hashable] = (), kinds: Sequence[str] = ()
+    ) -> "Tests":
+        """Each of the `kinds` has its own q-values, in which equal `sets` count as one test."""
         pvalues = np.array([each.pvalue for each in tests], dtype=float)
-        firsts: dict[Hashable, int] = {}
-        places = [firsts.setdefault(each, j) for j, each in enumerate(sets or range(len(tests)))]
-        distinct, which = np.unique(np.array(places, dtype=int), return_inverse=True)
+        members: dict[str, dict[Hashable, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for j in range(len(tests)):
+            members[kinds[j] if kinds else ""][sets[j] if sets else j].append(j)
+        qvalues = pvalues.copy()
+        for alike in members.values():
+            rates = benjamini_hochberg(pvalues[[places[0] for places in alike.values()]])
+            for places, rate in zip(alike.values(), rates, strict=True):
+                qvalues[places] = rate
         return cls(
             np.array([each.df for each in tests], dtype=int),
             pvalues,
-            benjamini_hochberg(pvalues[distinct])[which],
+            qvalues,
             [NOT_TESTED if np.isnan(each.pvalue) else each.method for each in tests],
             np.array([each.missing_information for each in tests], dtype=float),
         )
@@ -61,62 +64,31 @@ def benjamini_hochberg(pvalues: Array) -> Array:
     return qvalues
 
 
-def column_sets(groups: Iterable[Array]) -> tuple[ColumnSet, ...]:
-    """Put groups of columns in the form by which their tests are remembered."""
-    return tuple(tuple(np.unique(columns).tolist()) for columns in groups)
-
-
-def level_sets(fit: Fit, level: str) -> tuple[ColumnSet, ...]:
-    """Return the columns of each group of a level."""
-    return column_sets(each.columns for each in fit.model.grouping.groups(level, fit.model.layout))
-
-
-def tested_sets(fit: Fit, level: str) -> tuple[ColumnSet, ...]:
-    """Return the columns of each group of a level, with those of its copies."""
-    sets = list(level_sets(fit, level))
-    for members in copies(fit, level):
-        (together,) = column_sets([np.concatenate([sets[j] for j in members])])
-        for j in members:
-            sets[j] = together
-    return tuple(sets)
-
-
-def _with_copies(fit: Fit, groups: Iterable[Array]) -> tuple[ColumnSet, ...]:
-    level = "term" if fit.model.formula else fit.model.grouping.level_name(None)
-    places = [j for members in copies(fit, level) for j in members]
-    if not places:
-        return column_sets(groups)
-    own, together = level_sets(fit, level), tested_sets(fit, level)
-    return column_sets(
-        np.concatenate([each, *(together[j] for j in places if np.isin(own[j], each).all())])
-        for each in groups
-    )
-
-
-def copy_names(fit: Fit, level: str) -> list[tuple[str, ...]]:
-    """Name the groups of each set that is tested together."""
-    groups = fit.model.grouping.groups(level, fit.model.layout)
-    return [tuple(groups[j].name for j in members) for members in copies(fit, level)]
-
-
-def copy_warnings(fit: Fit, level: str) -> list[Notice]:
-    """Say which groups of a level are tested together."""
-    sets = copy_names(fit, level)
-    if not sets or choose_method(fit) == NOT_TESTED:
-        return []
-    message = (
-        "These groups are copies of each other, or exact combinations, so they are tested together "
-        f"and share one p-value: {listing(map(whole_listing, sets), 12, False, '; ')}. The data "
-        "cannot say which of them has the effect. Leave one out, or make them one group."
-    )
-    return [Notice("tested_together", message, tuple(name for each in sets for name in each))]
-
-
 @remembered
 def group_tests(fit: Fit, level: str) -> Tests:
     """Test each group of a level."""
     sets = tested_sets(fit, level)
-    return Tests.gather(set_tests(fit, sets), sets)
+    return Tests.gather(set_tests(fit, sets), sets, level_kinds(fit, level))
+
+
+def level_kinds(fit: Fit, level: str) -> list[str]:
+    """Sort a level's groups into those that are adjusted together.
+
+    Strong covariates would else buy discoveries for the candidates, and the columns in no group
+    would dilute the groups.
+    """
+    named, kinds = fit.model.grouping.levels.get(level, {}), []
+    for group in fit.model.grouping.groups(level, fit.model.layout):
+        if not group.penalized:
+            kinds.append("unpenalised")
+        else:
+            kinds.append("named" if group.name in named else "other")
+    return kinds
+
+
+def set_kinds(fit: Fit, groups: Sequence[Array]) -> list[str]:
+    """Do the same for any sets of columns."""
+    return ["named" if fit.posterior.penalized[each].any() else "unpenalised" for each in groups]
 
 
 def variable_sets(fit: Fit) -> dict[frozenset[str], ColumnSet]:
@@ -126,7 +98,7 @@ def variable_sets(fit: Fit) -> dict[frozenset[str], ColumnSet]:
         if len(term.columns):
             alike[frozenset(term.variables)].append(term.columns)
     several = {names: np.concatenate(each) for names, each in alike.items() if len(each) > 1}
-    return dict(zip(several, _with_copies(fit, several.values()), strict=True))
+    return dict(zip(several, with_copies(fit, several.values()), strict=True))
 
 
 @remembered
@@ -143,8 +115,8 @@ def variable_pvalues(fit: Fit) -> dict[frozenset[str], float]:
 
 def joint_tests(fit: Fit, groups: Sequence[Array]) -> Tests:
     """Test each of some sets of columns as a whole."""
-    sets = _with_copies(fit, groups)
-    tests = Tests.gather(set_tests(fit, sets), sets)
+    sets = with_copies(fit, groups)
+    tests = Tests.gather(set_tests(fit, sets), sets, set_kinds(fit, groups))
     if choose_method(fit, fit.model.has_rows) != choose_method(fit):
         is_new = [each is None for each in fit.known_tests.find(sets)]
         if np.any(tests.pvalues[is_new] < SMALL_PVALUE):
@@ -167,33 +139,10 @@ def set_tests(fit: Fit, sets: tuple[ColumnSet, ...]) -> list[GroupTest]:
     return [test or next(found) for test in known]
 
 
-def compute_tests(fit: Fit, groups: Sequence[Array], method: str) -> list[GroupTest]:
-    """Test sets of columns by one method."""
-    if method == NOT_TESTED:
-        return [GroupTest(len(each), np.nan, method) for each in groups]
-    nulls = hypotheses(fit, groups)
-    if method == APPROXIMATELY_POOLED:
-        return averaged_tests(fit, nulls, method, _largest_fractions(fit, groups))
-    return hypothesis_tests(fit, nulls, method)
-
-
-def hypothesis_tests(fit: Fit, nulls: Sequence[Hypothesis], method: str) -> list[GroupTest]:
-    """Test any hypotheses by one method."""
-    if fit.model.robust:
-        return robust_tests(fit, nulls)
-    if method == POOLED:
-        return pooled_tests(fit, nulls)
-    return averaged_tests(fit, nulls, method)
-
-
-def _largest_fractions(fit: Fit, groups: Sequence[Array]) -> Array:
-    """Give each group the largest fraction of missing information of its columns' terms."""
-    by_column = np.zeros(len(fit.posterior.mean))
-    for batch, tests in fit.known_tests.batches.items():
-        if batch == tested_sets(fit, "term"):
-            for columns, test in zip(batch, tests, strict=True):
-                by_column[list(columns)] = np.nan_to_num(test.missing_information)
-    return np.array([by_column[each].max() for each in groups])
+@one_blas_thread()
+def marginal_tests(fit: Fit, groups: Sequence[Array], kinds: Sequence[str]) -> Tests:
+    """Test each set of columns beside the unpenalised terms alone, where no copy can hide it."""
+    return Tests.gather(compute_marginal_tests(fit, groups), column_sets(groups), kinds)
 
 
 def check_testable(fit: Fit) -> None:

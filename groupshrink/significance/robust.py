@@ -1,6 +1,6 @@
 """Wald tests with the jackknife's covariance, referred to an F on its degrees of freedom."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,11 +15,13 @@ from groupshrink.imputation.parts import completed_fits
 from groupshrink.significance.hypotheses import Hypothesis
 from groupshrink.significance.methods import ROBUST, ROBUST_POOLED
 from groupshrink.significance.rubin import d1
+from groupshrink.significance.scores import Scores
 from groupshrink.support.aliases import Array
 
 # The draws of the prior's variances matter little where rows are many, and cost much.
 _MOST_DRAWS, _WORK = 12, 5 * 10**8
 _INFORMED = 0.01  # the least share of a direction's precision that must come from the data
+_HELD_AT_ZERO = 1e5  # a prior precision, over the information
 
 
 class _Estimate(NamedTuple):
@@ -83,13 +85,18 @@ def _draws_wanted(fit: Fit) -> int:
     return int(np.clip(_WORK // (work * fit.imputations), 1, _MOST_DRAWS))
 
 
+def _expansions(fit: Fit) -> Iterator[RobustExpansion]:
+    """Yield that of each completed data set, all with the same draws of the prior."""
+    for part in completed_fits(fit):
+        posterior = replace(part.posterior, variances=fit.posterior.variances)
+        yield expand(part.model, posterior, fit.working.tempered_by, _draws_wanted(fit))
+
+
 def robust_tests(fit: Fit, nulls: Sequence[Hypothesis]) -> list[GroupTest]:
     """Average each test over draws of the prior's variances, pooling any imputations under each."""
     count, draws, contrasts = len(fit.posterior.mean), _draws_wanted(fit), list[Array]()
     estimates: list[list[list[_Estimate]]] = [[[] for _ in range(draws)] for _ in nulls]
-    for part in completed_fits(fit):
-        posterior = replace(part.posterior, variances=fit.posterior.variances)
-        expansion = expand(part.model, posterior, fit.working.tempered_by, draws)
+    for expansion in _expansions(fit):
         contrasts = contrasts or [_contrasts(expansion, each, count) for each in nulls]
         for null, own, found in zip(nulls, contrasts, estimates, strict=True):
             for precision, of_draw in zip(expansion.precisions, found, strict=False):
@@ -101,3 +108,43 @@ def robust_tests(fit: Fit, nulls: Sequence[Hypothesis]) -> list[GroupTest]:
         pvalue, fraction = np.mean(results, axis=0).tolist()
         tests.append(GroupTest(len(own), pvalue, method, fraction))
     return tests
+
+
+def _null_scores(
+    expansion: RobustExpansion, places: Array, precision: Array
+) -> tuple[Array, Array]:
+    """Return some parameters' scores while they are held at zero, and a root of their covariance.
+
+    Under a prior of very high precision, an estimate is its score over that precision. So the
+    jackknife of the estimate is that of the score, and no cluster is spent on fitting the group.
+    """
+    others, held = precision.copy(), precision.copy()
+    firmness = _HELD_AT_ZERO * expansion.units.information.diagonal()[places].max()
+    others[places], held[places] = 0, firmness
+    inverse = expansion.inverse(held)
+    step, by_score = expansion.step(inverse, held), inverse[places]
+    covariance = expansion.units.covariance(inverse, step)[np.ix_(places, places)]
+    sizes, axes = np.linalg.eigh(covariance + by_score * others @ by_score.T)
+    root = np.sqrt(np.maximum(sizes, 0))[:, None] * axes.T
+    return firmness * (expansion.mean + step)[places], firmness * root
+
+
+def robust_scores(fit: Fit, groups: Sequence[Array]) -> Iterator[tuple[int, Array, Scores]]:
+    """Yield each group's number, the probabilities of the draws, and its scores under them.
+
+    A score is a sum over the independent units, and its covariance the sum of their squares. So
+    the units play the part that rows play under normal noise, with a total of one for each.
+    """
+    assert fit.model.robust
+    found: list[list[list[tuple[Array, Array]]]] = [[] for _ in groups]
+    for expansion in _expansions(fit):
+        first = len(expansion.scales) - len(fit.posterior.mean)
+        for columns, own in zip(groups, found, strict=True):
+            own.append([_null_scores(expansion, first + columns, e) for e in expansion.precisions])
+    units = fit.model.robust.units
+    for number, own in enumerate(found):
+        values, roots = (np.array([[e[k] for e in row] for row in own]) for k in range(2))
+        draws = values.shape[1]
+        totals = np.full((draws, len(own)), units - 1.0)
+        scores = Scores(values.swapaxes(0, 1), roots.swapaxes(0, 1), totals, units)
+        yield number, np.full(draws, 1 / draws), scores

@@ -10,14 +10,12 @@ from scipy.special import fdtrc
 
 from groupshrink.fit.kept import GroupTest
 from groupshrink.fit.records import Fit
+from groupshrink.significance.draws import imputed_draws
 from groupshrink.significance.hypotheses import Hypothesis
 from groupshrink.significance.methods import POOLED
 from groupshrink.significance.wald import Estimates, Estimator
 from groupshrink.support.aliases import Array
-from groupshrink.support.numerics import evenly_spaced
 from groupshrink.support.resources import blocks
-
-_DRAWS = 16
 
 
 def d1(estimates: Array, covariances: Array, complete_df: float) -> tuple[Array, Array]:
@@ -55,21 +53,6 @@ def d2(statistics: Array, df: Array) -> tuple[Array, Array]:
     return df * ratio, fdtrc(df, between_df, ratio)
 
 
-def _draws(fit: Fit) -> tuple[list[list[Array]], Array, Array]:
-    """Return draws of v, with each one's root in every imputation, and their probabilities."""
-    variances, first = fit.posterior.variances, fit.imputed[0].integrated
-    if first is None:
-        chosen = evenly_spaced(len(variances), _DRAWS if variances.shape[1] else 1)
-        roots = [each.with_target for each in fit.imputed]
-        return [roots for _ in chosen], variances[chosen], np.full(len(chosen), 1 / len(chosen))
-    # Each imputation's own draws of the covariance are paired by their order.
-    every = [each.integrated for each in fit.imputed if each.integrated]
-    paired = [[each.roots[1 + j] for each in every] for j in range(len(first.positions))]
-    positions = np.mean([each.positions for each in every], axis=0)
-    probabilities = np.mean([each.probabilities for each in every], axis=0)
-    return paired, variances[(positions * len(variances)).astype(int)], probabilities
-
-
 def _combined(fit: Fit, found: Estimates) -> tuple[Array, Array]:
     count, size = len(fit.imputed), found.means.shape[1]
     covariances, complete_df = found.covariances, fit.working.dispersion_df
@@ -89,7 +72,7 @@ def _combined(fit: Fit, found: Estimates) -> tuple[Array, Array]:
 
 def pooled_tests(fit: Fit, hypotheses: Sequence[Hypothesis]) -> list[GroupTest]:
     """Combine the imputations under each draw of v, and average over those draws."""
-    roots, variances, probabilities = _draws(fit)
+    roots, variances, probabilities = imputed_draws(fit)
     estimator = Estimator(roots[0][0], fit.posterior.penalized, hypotheses)
     totals, count = np.zeros((2, len(hypotheses))), len(fit.imputed)
     for part in blocks(len(roots), count * roots[0][0].size // 10):

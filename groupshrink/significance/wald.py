@@ -84,7 +84,7 @@ def wald_statistics(
     for part in blocks(len(roots), roots[0].size // 10):
         whites = []
         for draw in range(part.start, part.stop):
-            white = _whitened(roots[draw][free:, with_response], variances[draw])
+            white = whitened(roots[draw][free:, with_response], variances[draw])
             residuals[draw] = white[:, -1] @ white[:, -1]
             for batch in batches:
                 beyond, within = _batch_statistics(white, variances[draw], batch)
@@ -124,7 +124,7 @@ class Estimator:
         """Yield each hypothesis's estimates. Each draw of v has a root."""
         free, columns = self._free, np.append(self._penalized, True)
         pairs = zip(roots, variances, strict=True)
-        whites = np.array([_whitened(root[free:, columns], each) for root, each in pairs])
+        whites = np.array([whitened(root[free:, columns], each) for root, each in pairs])
         tops = np.array([each[:free] for each in roots])
         factored = _factored(tops, whites, variances, self._penalized)
         totals = np.sum(whites[:, :, -1] ** 2, axis=1)
@@ -134,7 +134,7 @@ class Estimator:
             yield Estimates(mean[:, :, 0], covariance, left, contrast.flat.shape[1])
 
 
-def _whitened(rows: Array, variances: Array) -> Array:
+def whitened(rows: Array, variances: Array) -> Array:
     """Multiply [X y] by the inverse of a root of I + X V X'."""
     if not len(rows):
         return rows

@@ -17,7 +17,7 @@ from groupshrink.support.resources import check_memory
 from groupshrink.support.version import VERSION
 
 FORMAT = "groupshrink"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _MANIFEST = "manifest.json"
 _LARGEST_MANIFEST = 100_000_000
 _LARGEST_EMPTY = 100_000

@@ -5,18 +5,20 @@ remains becomes one of the fit's warnings.
 """
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from groupshrink.effects.aliasing import shortened_factors
 from groupshrink.fit.absorption import absorbed_columns
-from groupshrink.fit.kept import Kept, Refit
+from groupshrink.fit.kept import Kept, KnownTests, Refit
 from groupshrink.fit.model import GIVEN
 from groupshrink.fit.people import with_people
 from groupshrink.fit.records import Fit
 from groupshrink.fit.working.linearisation import working_model
 from groupshrink.fit.working.main_effects import averaging_slopes
 from groupshrink.imputation.given_frames import averaged_profiles
+from groupshrink.significance.methods import is_large
 from groupshrink.storage.old_expressions import upgrade
 from groupshrink.storage.old_tests import (
     EstimableTests,
@@ -50,6 +52,8 @@ def migrate(fit: Fit, version: int) -> Fit:
             fit = replace(fit, imputed=[], known_tests=PooledTests(source=fit))
         elif fit.kept and is_outdated:
             fit = replace(fit, known_tests=TestsOfRelease2(source=fit))
+    if version < 5:
+        fit = _without_tests_of_large_groups(fit)
     if fit.kept:
         return fit
     if not fit.procedure.averaged_working_model:
@@ -100,6 +104,21 @@ def _relative_refits(fit: Fit, kept: Kept) -> list[Refit]:
     if fit.posterior.intercept:
         shift[0] = 0
     return [replace(each, change=each.change - shift) for each in kept.refits]
+
+
+def _without_tests_of_large_groups(fit: Fit) -> Fit:
+    """Forget the joint tests of large groups, which the working model can replace with sound ones.
+
+    A robust test cannot be made afresh without the rows, and was given only where it was valid.
+    """
+    if fit.model.robust or not fit.known_tests.batches:
+        return fit
+    batches = {}
+    for sets, tests in fit.known_tests.batches.items():
+        small = [not is_large(fit, np.array(each)) for each in sets]
+        if any(small):
+            batches[tuple(compress(sets, small))] = list(compress(tests, small))
+    return replace(fit, known_tests=KnownTests(batches))
 
 
 def _with_summaries(fit: Fit) -> Fit:

@@ -15,7 +15,9 @@ from groupshrink.fit.margins import regress
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.fit.residual_columns import least_squares_margins, within_blocks
 from groupshrink.fit.working.linearisation import working_model
-from groupshrink.significance.averaging import averaged_tests, draws_wanted
+from groupshrink.significance.averaging import averaged_tests
+from groupshrink.significance.computation import compute_tests
+from groupshrink.significance.draws import draws_wanted
 from groupshrink.significance.hypotheses import Hypothesis
 from groupshrink.significance.methods import (
     LIKELIHOOD_RATIO,
@@ -24,7 +26,7 @@ from groupshrink.significance.methods import (
     WALD,
     choose_method,
 )
-from groupshrink.significance.pvalues import column_sets, compute_tests, level_sets
+from groupshrink.significance.tested_sets import column_sets, level_sets
 from groupshrink.storage.consistency import check_test_columns
 from groupshrink.storage.fields import require
 from groupshrink.storage.plausibility import check_pvalues

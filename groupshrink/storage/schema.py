@@ -48,7 +48,7 @@ from groupshrink.formula.factors import Coding, Factor
 from groupshrink.formula.structure import Bracket, Formula
 from groupshrink.formula.syntax.tree import Node
 from groupshrink.sampler.priors import PRIORS
-from groupshrink.significance.pvalues import column_sets
+from groupshrink.significance.tested_sets import column_sets
 from groupshrink.storage.expressions import NODE
 from groupshrink.storage.fields import (
     COLUMN,

@@ -23,15 +23,13 @@ from groupshrink.fit.row_summaries import (
     people_count,
 )
 from groupshrink.fit.working.model import WorkingModel
-from groupshrink.selection.criteria import RULES
+from groupshrink.selection.criteria import DEFAULT_FDR, RULES
+from groupshrink.selection.overlap import redundant_discoveries
 from groupshrink.selection.refit import full_refit
 from groupshrink.selection.sparse import select
 from groupshrink.significance.methods import choose_method
-from groupshrink.significance.pvalues import (
-    set_tests,
-    tested_sets,
-    variable_sets,
-)
+from groupshrink.significance.pvalues import set_tests, variable_sets
+from groupshrink.significance.tested_sets import tested_sets
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing
 from groupshrink.support.notices import quietly, warn
@@ -108,6 +106,8 @@ def _tests(fit: Fit) -> KnownTests:
         return fit.known_tests
     batches = [tested_sets(fit, level) for level in _levels(fit)]
     batches.append(tuple(variable_sets(fit).values()))
+    for level in fit.model.grouping.levels:
+        batches += redundant_discoveries(fit, level, DEFAULT_FDR).batches
     return KnownTests({each: set_tests(fit, each) for each in batches if each})
 
 

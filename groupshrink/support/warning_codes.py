@@ -66,6 +66,7 @@ _CODES = {
         "text_order",
         "undefined_rows",
         "unknown_subset",
+        "unmeasured_genes",
         "unseen_levels",
         "unused_grades",
     ),
@@ -96,6 +97,7 @@ _CODES = {
         "wrong_family",
     ),
     InterpretationWarning: (
+        "annotation_decides",
         "approximate_without_rows",
         "assumed_no_effect",
         "empty_selection",

@@ -144,7 +144,7 @@ def test_only_the_terminal_is_cut_short(many_groups_fit):
         assert len(set(re.findall(r"gene \d+", text))) == 200
         assert len(set(re.findall(r"x\d+", text))) == 2000
     assert str(pickle.loads(pickle.dumps(summary))) == str(summary)
-    assert re.search(r"No clear evidence[^.]*and \d+ more", words(summary))
+    assert re.search(r"No clear evidence[^.]*: \d+ groups", words(summary))
     assert not re.search(r"and \d+ more", summary.as_csv())
 
 

@@ -76,7 +76,7 @@ def test_a_large_fit_prints_about_a_page(many_groups_fit):
     text = str(many_groups_fit.summary())
     assert len(text.splitlines()) < 80
     assert max(map(len, text.splitlines())) <= 100
-    assert "Left out: 188 smaller groups" in text
+    assert "Left out: 188 groups with weaker evidence" in text
     assert "Left out: 1,986 coefficients" in text
     assert "convergence check covers sigma^2, tau and 20 coefficients" in text
     assert many_groups_fit.summary_frame().shape == (2001, 6)
@@ -189,7 +189,7 @@ def test_public_names():
     assert set(gs.__all__) == {
         "ConvergenceWarning", "GroupShrink", "GroupShrinkResults", "Selection",
         "GroupShrinkWarning", "DataWarning", "AssumptionWarning", "InterpretationWarning",
-        "datasets", "load", "__version__",
+        "datasets", "gene_sets", "load", "__version__",
     }  # fmt: skip
     births = gs.datasets.load_birthwt()
     assert births.shape == (189, 10)

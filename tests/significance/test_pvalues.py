@@ -97,11 +97,11 @@ def test_bad_rates_are_refused(birth_fit):
         birth_fit.select("bic", q=0.1)
 
 
-def test_a_group_that_fills_the_rows_is_not_tested():
-    rng = np.random.default_rng(2)
-    res = quick(gs.GroupShrink(rng.normal(size=12), rng.normal(size=(12, 20)), [0] * 18 + [1, 1]))
-    with pytest.warns(UserWarning, match="cannot be tested"):
-        assert res.anova()["pvalue"].isna().tolist() == [True, False]
+def test_a_factor_with_a_level_for_each_row_is_not_tested():
+    data = pd.DataFrame({"y": np.random.default_rng(2).normal(size=12), "row": range(12)})
+    res = quick(model("y ~ C(row, Poly)", data))
+    with pytest.warns(UserWarning, match="cannot be told from their noise"):
+        assert res.anova()["pvalue"].isna().all()
 
 
 def test_old_files_are_tested_or_say_why_not():

@@ -211,8 +211,8 @@ def test_bad_files(saved, tmp_path):
 
 
 def test_a_newer_file(saved):
-    edit_manifest(saved, '"version": 4', '"version": 5')
-    with pytest.raises(ValueError, match="version 5.*Upgrade"):
+    edit_manifest(saved, '"version": 5', '"version": 6')
+    with pytest.raises(ValueError, match="version 6.*Upgrade"):
         gs.load(saved)
 
 
@@ -252,7 +252,7 @@ def test_a_failed_save_leaves_the_old_file(saved, birth_fit, monkeypatch):
 
 def test_the_file_is_plain_json_and_arrays(saved):
     with zipfile.ZipFile(saved) as file:
-        assert json.loads(file.read("manifest.json"))["version"] == 4
+        assert json.loads(file.read("manifest.json"))["version"] == 5
         for name in file.namelist()[1:]:
             assert np.load(file.open(name), allow_pickle=False).dtype != object
 

@@ -1,4 +1,4 @@
-"""A DataFrame that prints its labels and its intervals whole."""
+"""DataFrames that print what a reader needs: whole labels, or a note."""
 
 from typing import Any
 
@@ -41,3 +41,25 @@ class LabelledFrame(pd.DataFrame):
         if most < len(frame):
             lines.append(f"[the first {most} of {len(frame):,} rows]")
         return "\n".join(lines)
+
+
+class MarginalFrame(pd.DataFrame):
+    """The marginal tests, which print what they do and do not show."""
+
+    _NOTE = (
+        "Marginal tests: each group is tested beside the unpenalised terms alone. A small p-value "
+        "shows that it is associated with the response. It does not show that the group has an "
+        "effect of its own, since one that is only correlated with a true group passes too."
+    )
+
+    @property
+    def _constructor(self) -> type["MarginalFrame"]:
+        return MarginalFrame
+
+    def _repr_html_(self) -> Any:
+        table = pd.DataFrame(self)._repr_html_()
+        return table and f"{table}<p>{self._NOTE}</p>"
+
+    def __repr__(self) -> str:
+        note = wrap(self._NOTE, pd.get_option("display.width") or 80)
+        return "\n".join([repr(pd.DataFrame(self)), *note])

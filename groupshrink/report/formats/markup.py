@@ -46,12 +46,8 @@ def wrap(text: str, width: int) -> list[str]:
     """Break text into lines, with a hanging indent."""
     if len(text) <= width:
         return [text.rstrip()]
-    if width <= 4:
-        hanging = ""
-    elif text.startswith(INDENT):
-        hanging = 2 * INDENT
-    else:
-        hanging = INDENT
+    depth = min(len(text) - len(text.lstrip(" ")), width // 4) // len(INDENT)
+    hanging = "" if width <= 4 else (depth + 1) * INDENT
     return textwrap.wrap(text, width, subsequent_indent=hanging, break_on_hyphens=False) or [""]
 
 

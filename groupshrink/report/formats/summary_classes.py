@@ -187,6 +187,11 @@ class SafeSummary(Summary):
         self._tables = tables
         self._whole = None
 
+    def abridged(self) -> "SafeSummary":
+        """Return the terminal's tables alone, with notes that count what they leave out."""
+        omissions = [table.omission for table in self._tables if table.omission]
+        return SafeSummary(self._tables, omissions + self._notes())
+
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_tables": self.tables, "_whole": None}
 

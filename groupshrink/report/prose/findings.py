@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from groupshrink.effects.smooth_verdicts import LEVEL, smooth_shapes
+from groupshrink.estimates.members import leading_members
 from groupshrink.fit.records import Fit
 from groupshrink.report.formats.markup import INDENT
 from groupshrink.report.formats.summary_classes import Abridged, p_value
 from groupshrink.selection.correlated import Correlated, correlated_predictors, hidden_signal
 from groupshrink.selection.criteria import COMBINED, DEFAULT_FDR, FDR
-from groupshrink.selection.disagreement import found_but_left_out
+from groupshrink.selection.disagreement import accounted_for, found_but_left_out
 from groupshrink.selection.sparse import Sparse, select
 from groupshrink.selection.tested_paths import CombinedPath
 from groupshrink.significance.methods import why_untestable
@@ -19,7 +20,7 @@ from groupshrink.support.messages import counted, listing
 
 _CLOSE_CALL = 1.0
 _LONGEST_FORMULA = 300
-_MOST_OF_THE_REST = 25
+MANY_GROUPS, _MOST_LEADING = 25, 5
 
 
 def _listed(before: str, names: Sequence[str], most: int, after: str = "") -> str:
@@ -31,9 +32,40 @@ def _noun(selection: Sparse) -> str:
     return "coefficient" if selection.level == "coef" else "group"
 
 
-def _with_p(name: str, pvalue: float) -> str:
+def _with_p(name: str, pvalue: float, symbol: str = "p") -> str:
     text = p_value(pvalue)
-    return f"{name} (p {text.replace('<', '< ') if text.startswith('<') else f'= {text}'})"
+    return f"{name} ({symbol} {text.replace('<', '< ') if text.startswith('<') else f'= {text}'})"
+
+
+def is_ranked(selection: Sparse) -> bool:
+    """Say whether the groups are too many to list in the model's order."""
+    return len(selection.groups) > MANY_GROUPS
+
+
+def _discoveries(combined: Sparse, places: list[int]) -> list[str]:
+    """List the discoveries. Groups of many members, or overlapping ones, get a line each."""
+    fit, groups, accounted = combined.fit, combined.groups, accounted_for(combined)
+    start = f"{INDENT}Evidence of an effect, at a false discovery rate of {DEFAULT_FDR:g}"
+    names = [groups[j].name for j in places]
+    has_members = combined.level in fit.model.grouping.levels and is_ranked(combined)
+    if not places or not (accounted or has_members):
+        return [f"{start}: {', '.join(names) or 'none'}."]
+    lines, qvalues = (
+        [f"{start}, with the leading members:"],
+        group_tests(fit, combined.level).qvalues,
+    )
+    own = [j for j in places if groups[j].name not in accounted]
+    for rank, j in enumerate(own):
+        name, leading = groups[j].name, leading_members(fit, groups[j].columns)
+        members = "" if leading == (name,) else f": {listing(leading, _MOST_LEADING, False)}"
+        found = [f"{2 * INDENT}{_with_p(name, qvalues[j], 'q')}{members}."]
+        if others := [each for each in names if accounted.get(each) == name]:
+            opening = f"{3 * INDENT}It accounts for "
+            found.append(_listed(opening, others, 8, ", through the members that they share."))
+        lines += found if rank < MANY_GROUPS else map(Abridged, found)
+    if len(own) > MANY_GROUPS:
+        lines.append(f"{2 * INDENT}These are {len(own):,} in all; group_frame() has them.")
+    return lines
 
 
 def answer(fit: Fit, level: str) -> list[str]:
@@ -43,12 +75,16 @@ def answer(fit: Fit, level: str) -> list[str]:
     combined, tests = select(fit, COMBINED, level=level), group_tests(fit, level)
     assert isinstance(combined.path, CombinedPath)
     by_tests, chosen = set(combined.groups_at(combined.path.last_tested)), set(combined.selected)
-    found, margins, helpful, kept, rest, nominal, untested = (list[str]() for _ in range(7))
-    for group, pvalue, qvalue in zip(combined.groups, tests.pvalues, tests.qvalues, strict=True):
+    margins, helpful, kept, rest, nominal, untested = (list[str]() for _ in range(6))
+    found, order = [], np.arange(len(combined.groups))
+    if is_ranked(combined):
+        order = np.argsort(tests.pvalues, kind="stable")
+    for j in order.tolist():
+        group, pvalue = combined.groups[j], tests.pvalues[j]
         if not group.penalized:
             kept.append(_with_p(group.name, pvalue))
-        if qvalue <= DEFAULT_FDR:
-            found.append(group.name)
+        if tests.qvalues[j] <= DEFAULT_FDR:
+            found.append(j)
         elif not group.penalized:
             continue
         elif group.name in chosen:
@@ -62,24 +98,30 @@ def answer(fit: Fit, level: str) -> list[str]:
 
     lines = [f"Which {_noun(combined)}s matter?"]
     if len(combined.candidates):
-        start = f"{INDENT}Evidence of an effect, at a false discovery rate of {DEFAULT_FDR:g}: "
-        lines.append(f"{start}{', '.join(found) or 'none'}.")
+        lines += _discoveries(combined, found)
     kinds = {
         "Kept because an interaction or a curve needs them": margins,
         "Help prediction, but cannot be told apart from other predictors or from chance": helpful,
         "Unpenalised, so in every model": kept,
-        "Too large to be tested": untested,
+        "Could not be tested": untested,
     }
     lines += [f"{INDENT}{words}: {', '.join(names)}." for words, names in kinds.items() if names]
     if rest:
-        start = f"{INDENT}No clear evidence, which does not prove that there is no effect: "
-        lines.append(_listed(start, rest, _MOST_OF_THE_REST, "."))
+        named = ", ".join(rest)
+        if len(rest) > MANY_GROUPS:
+            named = counted(len(rest), _noun(combined))
+        lines.append(
+            f"{INDENT}No clear evidence, which does not prove that there is no effect: {named}."
+        )
     if nominal:
         start = f"{INDENT}Among these, p < {LEVEL:g} for "
-        end = f", which is not enough in {counted(len(combined.groups), 'test')}."
-        lines.append(_listed(start, nominal, _MOST_OF_THE_REST, end))
+        end = f", which is not enough in {counted(len(combined.candidates), 'test')}."
+        lines.append(_listed(start, nominal, 12, end))
     if len(combined.candidates):
-        which = "all but the groups with no clear evidence" if rest else "all of these"
+        spared = ["the groups with no clear evidence"] if rest else []
+        if accounted_for(combined):
+            spared.append("those that another accounts for")
+        which = f"all but {', and '.join(spared)}" if spared else "all of these"
         lines.append(f'{INDENT}select("combined") keeps {which}.')
     if shapes := smooth_shapes(fit):
         lines.append("Shape of each smooth, with the test of any effect:")
@@ -182,6 +224,11 @@ def selection_details(selection: Sparse) -> list[str]:
     if formula:
         line = f"Formula: {formula}"
         lines.append(Abridged(line, line if len(formula) < _LONGEST_FORMULA else None))
+    accounted = accounted_for(selection, selection.q or DEFAULT_FDR)
+    for name in dict.fromkeys(accounted.values()):
+        others = [each for each in accounted if accounted[each] == name]
+        start = f"{name} accounts for these discoveries, through the members that they share: "
+        lines.append(_listed(start, others, 8, "."))
     if chosen and not why_untestable(fit):
         groups = fit.model.grouping.groups(selection.level, fit.model.layout)
         pairs = zip(groups, group_tests(fit, selection.level).pvalues, strict=True)

@@ -17,9 +17,15 @@ from groupshrink.report.prose.footnotes import strata_and_offsets, why_dropped
 from groupshrink.report.prose.imputation import imputation_methods
 from groupshrink.report.prose.robust_errors import robust_methods
 from groupshrink.report.prose.sources import SOURCES
-from groupshrink.selection.criteria import COMBINED, HEURISTICS
+from groupshrink.selection.criteria import COMBINED, DEFAULT_FDR, HEURISTICS
+from groupshrink.selection.disagreement import accounted_for
 from groupshrink.selection.sparse import Sparse
-from groupshrink.significance.methods import LIKELIHOOD_RATIO, why_untestable
+from groupshrink.significance.methods import (
+    LARGE,
+    LIKELIHOOD_RATIO,
+    VARIANCE_COMPONENT,
+    why_untestable,
+)
 from groupshrink.significance.pvalues import group_tests
 from groupshrink.support.messages import counted
 
@@ -182,10 +188,16 @@ def _rule(selection: Sparse) -> str:
     if len(selection.groups) < len(model.grouping.groups(selection.level, model.layout)):
         units += " within an earlier selection of groups"
     if selection.criterion == COMBINED:
+        overlap = ""
+        if accounted_for(selection, selection.q or DEFAULT_FDR):
+            overlap = (
+                "A group was then left out if most of its effect lay in members that it shared "
+                "with the kept groups, and its other members showed none. "
+            )
         return (
             f"{units} were selected from these p-values at a false discovery rate of "
-            f"{selection.q:g} (Benjamini and Hochberg, 1995). Others were then added by forward "
-            "selection, as far as the minimum message length criterion (Xu et al., 2017) "
+            f"{selection.q:g} (Benjamini and Hochberg, 1995). {overlap}Others were then added by "
+            "forward selection, as far as the minimum message length criterion (Xu et al., 2017) "
             "preferred; that step has no error rate. The posterior mean was projected on the "
             "result."
         )
@@ -211,6 +223,16 @@ def _rule(selection: Sparse) -> str:
     return f"{start} with {rule} and {df} degrees of freedom."
 
 
+def _large_groups(selection: Sparse) -> Iterator[str]:
+    tests = group_tests(selection.fit, selection.level)
+    if any(VARIANCE_COMPONENT in each for each in tests.methods):
+        yield (
+            f"A large group, such as one of {LARGE} terms or more, was also tested by a variance "
+            "component (Goeman et al., 2004) and column by column. These tests, and the first "
+            "where the rows allowed it, were joined by the Cauchy rule (Liu and Xie, 2020)."
+        )
+
+
 def _selection(selection: Sparse) -> list[str]:
     fit, sentences = selection.fit, []
     if selection.groups and not why_untestable(fit):
@@ -232,6 +254,7 @@ def _selection(selection: Sparse) -> list[str]:
             f"Each group's p-value is the tail probability of {test}. Its error rate has been "
             "measured by simulation, and is not proved."
         )
+        sentences += _large_groups(selection)
         sentences.append("The p-values were not adjusted for the number of tests.")
     if len(selection.candidates):
         sentences.append(_rule(selection))

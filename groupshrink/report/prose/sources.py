@@ -12,6 +12,12 @@ SOURCES = {
     "Benjamini and Hochberg, 1995": "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false "
     "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
     "Statistical Society, Series B, 57, 289-300.",
+    "Goeman et al., 2004": "Goeman, J. J., van de Geer, S. A., de Kort, F. and van Houwelingen, "
+    "H. C. (2004). A global test for groups of genes: testing association with a clinical outcome. "
+    "Bioinformatics, 20, 93-99.",
+    "Liu and Xie, 2020": "Liu, Y. and Xie, J. (2020). Cauchy combination test: a powerful test "
+    "with analytic p-value calculation under arbitrary dependency structures. Journal of the "
+    "American Statistical Association, 115, 393-402.",
     "Hahn and Carvalho, 2015": "Hahn, P. R. and Carvalho, C. M. (2015). Decoupling shrinkage and "
     "selection in Bayesian linear models: a posterior summary perspective. Journal of the American "
     "Statistical Association, 110, 435-448.",

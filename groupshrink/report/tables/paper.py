@@ -27,7 +27,8 @@ from groupshrink.selection.criteria import DEFAULT_FDR
 from groupshrink.selection.disagreement import found_but_left_out
 from groupshrink.selection.sparse import Sparse
 from groupshrink.significance.methods import why_untestable
-from groupshrink.significance.pvalues import copy_names, group_tests, variable_pvalues
+from groupshrink.significance.pvalues import group_tests, variable_pvalues
+from groupshrink.significance.tested_sets import copy_names
 from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import tails
 

@@ -10,6 +10,7 @@ from groupshrink.diagnostics.convergence import check_convergence
 from groupshrink.diagnostics.fit_warnings import cautions
 from groupshrink.estimates.frames import (
     as_ratios,
+    by_evidence,
     check_exponentiate,
     coefficient_frame,
     group_frame,
@@ -29,7 +30,13 @@ from groupshrink.report.formats.summary_classes import (
     p_value,
 )
 from groupshrink.report.prose import remarks
-from groupshrink.report.prose.findings import findings, selection_details, verdict
+from groupshrink.report.prose.findings import (
+    MANY_GROUPS,
+    findings,
+    is_ranked,
+    selection_details,
+    verdict,
+)
 from groupshrink.report.shown_columns import column_labels, most_important, sections, without_curves
 from groupshrink.selection.criteria import COMBINED, CRITERIA, DEFAULT_FDR, FDR, RULES
 from groupshrink.selection.sparse import Sparse
@@ -38,7 +45,7 @@ from groupshrink.support.messages import counted
 from groupshrink.support.numerics import tails
 
 # In a terminal, a table is whole up to the first length, and beyond it is cut to the second.
-_GROUP_ROWS, _COEFFICIENT_ROWS = (25, 12), (50, 15)
+_GROUP_ROWS, _COEFFICIENT_ROWS = (MANY_GROUPS, 12), (50, 15)
 _SHARES = ["share", "share_lower", "share_upper"]
 
 
@@ -117,8 +124,10 @@ def _groups(
     selection: Sparse, table: pd.DataFrame, alpha: float, whole: bool
 ) -> list[SummaryTable]:
     table = table.assign(selected=table.index.isin(selection.selected))
-    keys = [key for key in ("unpenalized", COMBINED, "selected", "share") if key in table]
-    order = table.sort_values(keys, ascending=False).index
+    if is_ranked(selection):
+        table = by_evidence(table)
+    keys = [key for key in (COMBINED, "selected") if key in table]
+    order = table.sort_values(keys, ascending=False, kind="stable").index
     hidden = table.index.isin(order[_rows_to_show(len(table), _GROUP_ROWS) :])
     heads = ["group", "size", "df", "share", *_interval_heads(alpha)]
     rows = [[*heads, *RULES, "p-value"] if FDR in table else [*heads, *CRITERIA]]
@@ -129,7 +138,7 @@ def _groups(
     omission = ""
     if hidden.any():
         omission = (
-            f"Left out: {counted(hidden.sum(), 'smaller group')}, "
+            f"Left out: {counted(hidden.sum(), 'group')} with weaker evidence, "
             f"{table['selected'][hidden].sum():,} of them selected. group_table and the exports "
             "have them all."
         )
