@@ -4,6 +4,7 @@ The chains lie end to end in flat arrays, because NumPy's overhead per call is w
 problems pay for, and it is lowest there.
 """
 
+from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -17,6 +18,16 @@ from groupshrink.support.aliases import Array
 _ONE = np.array(1.0)
 _CLEAR = 6.0  # a z^2 that about one null column in 70 exceeds
 _SLIDE_WIDTH = 4.0  # of a step in log(1 / tau^2), where no effect is clear
+#: Overlapping gene sets make dozens of layers that each cover few of the columns. Below this
+#: share, and from this many values, a layer's moves pick out its own.
+_FEW, _MANY_VALUES = 1 / 3, 500
+
+
+def _marked(marks: Array) -> slice | Array:
+    """Return the places of some marks, or all the places if picking them out would not pay."""
+    if len(marks) >= _MANY_VALUES and marks.mean() < _FEW:
+        return np.flatnonzero(marks)
+    return slice(None)
 
 
 class LayerState:
@@ -34,6 +45,9 @@ class LayerState:
         self.owner = np.where(layer.owner < 0, len(state) - 1, shifted).ravel()
         #: For each column of each chain, whether it has a scale here.
         self.covers = self.owner < len(self.precision)
+        #: The columns that its moves touch.
+        self.columns = _marked(self.covers)
+        self._owner = self.owner[self.columns]
         self.chain = np.repeat(np.arange(chains), count)
         self._is_local = np.array_equal(layer.owner, np.arange(len(layer.owner)))
         self._factor = np.ones(len(state))
@@ -50,16 +64,19 @@ class LayerState:
 
     def total(self, by_column: Array) -> Array:
         """Sum over the columns of each scale."""
+        return self._total(by_column[self.columns])
+
+    def _total(self, by_own_column: Array) -> Array:
         if self._is_local:
-            return by_column
-        return np.bincount(self.owner, by_column, len(self.padded))[:-1]
+            return by_own_column
+        return np.bincount(self._owner, by_own_column, len(self.padded))[:-1]
 
     def broadcast(self, by_scale: Array) -> Array:
-        """Give each column its scale's factor, or 1 if it has no scale here."""
+        """Give each of `columns` its scale's factor, or 1 if it has no scale here."""
         if self._is_local:
             return by_scale
         self._factor[:-1] = by_scale
-        return self._factor[self.owner]
+        return self._factor[self._owner]
 
     def gibbs(self, energy: Array) -> Array:
         """Gibbs step for the scales given b; return the factors of their precisions."""
@@ -69,14 +86,22 @@ class LayerState:
 
     def refresh(self, squares: Array, signal: Array, deviance: Array) -> None:
         """Independence Metropolis steps from the prior, which update `signal` and `deviance`."""
+        if isinstance(own := self.columns, slice):
+            self._refresh(squares, signal, deviance)
+            return
+        own_signal, own_deviance = signal[own], deviance[own]
+        self._refresh(squares[own], own_signal, own_deviance)
+        signal[own], deviance[own] = own_signal, own_deviance
+
+    def _refresh(self, squares: Array, signal: Array, deviance: Array) -> None:
         proposal = next(self._proposals)
         new_signal = signal * self.broadcast(self.precision / proposal)
         new_deviance = _deviance(squares, new_signal)
-        accepted = self.total(new_deviance - deviance) < next(self._thresholds)
+        accepted = self._total(new_deviance - deviance) < next(self._thresholds)
         np.putmask(self.precision, accepted, proposal)
         if not self._is_local:
             self._accepted[:-1] = accepted
-            accepted = self._accepted[self.owner]
+            accepted = self._accepted[self._owner]
         np.putmask(signal, accepted, new_signal)
         np.putmask(deviance, accepted, new_deviance)
 
@@ -100,7 +125,10 @@ class Exchange:
 
         There are `count` independent moves; scales that join move number `count` stay still.
         """
-        self._parts = parts
+        self._parts = [
+            (layer, places := _marked(move < count), move[places], direction)
+            for layer, move, direction in parts
+        ]
         self._count = count
         information = sum(
             layer.distribution.information * np.bincount(move, minlength=count + 1)
@@ -114,15 +142,17 @@ class Exchange:
         factor = next(self._factors)
         gain = next(self._thresholds)
         proposals = []
-        for layer, move, direction in self._parts:
-            old = layer.precision
+        for layer, places, move, direction in self._parts:
+            old = layer.precision[places]
             new = old * factor[move] if direction > 0 else old / factor[move]
             change = layer.distribution.log_density(new) - layer.distribution.log_density(old)
             gain = gain + np.bincount(move, change, self._count + 1)
-            proposals.append(new)
+            proposals.append((old, new))
         accepted = gain > 0
-        for (layer, move, _), new in zip(self._parts, proposals, strict=True):
-            np.putmask(layer.precision, accepted[move], new)
+        for (layer, places, move, _), (old, new) in zip(self._parts, proposals, strict=True):
+            np.putmask(old, accepted[move], new)
+            if not isinstance(places, slice):
+                layer.precision[places] = old
 
 
 class Slide:
@@ -223,13 +253,15 @@ class Scales:
                 for layer, place in zip(self._layers, self._slices, strict=True)
             ]
         )
+        self._is_patchy = any(not isinstance(each.columns, slice) for each in self._layers)
         self.unit = np.array(hierarchy.global_scale**-2.0)
         self._exchanges, self._slides = [], hierarchy.slides
         self.local = local = self._layers[: len(hierarchy.local)]
         self.grouped = grouped = self._layers[len(local) : -1]
         for layer in local:
             self._exchanges += [self._against_local(each, layer, rng) for each in grouped]
-        for layer in grouped or local:
+        # Against a layer of few columns, tau would move almost as it does against the local one.
+        for layer in [each for each in grouped if isinstance(each.columns, slice)] or local:
             parts = [(self.overall, self.overall.chain, 1), (layer, layer.chain, -1)]
             if not layer.covers.all():
                 if not local or not local[0].covers[~layer.covers].all():
@@ -256,24 +288,46 @@ class Scales:
             runs.append((layer.distribution, slice(start, place.stop)))
         return runs
 
-    def membership(self) -> csr_array:
-        """Return the matrix that sums, for each column of each chain, its entries of a state."""
-        layers, columns = np.nonzero([layer.covers for layer in self._layers])
-        entries = np.ones(len(columns)), (columns, self.places[layers, columns])
+    def membership(self, first: int = 0) -> csr_array:
+        """Return the matrix that sums, for each column of each chain, its entries of a state.
+
+        It leaves out the layers before the `first`.
+        """
+        layers, columns = np.nonzero([layer.covers for layer in self._layers[first:]])
+        entries = np.ones(len(columns)), (columns, self.places[first + layers, columns])
         return csr_array(entries, (self.places.shape[1], len(self.state)))
 
     def precision(self, state: Array | None = None) -> Array:
         """Return 1 / v for each column of each chain, now or in another `state`."""
-        factors = (self.state if state is None else state)[self.places]
+        state = self.state if state is None else state
+        if self._is_patchy:
+            return self._product(state, self._members) * self.unit
+        factors = state[self.places]
         product = factors[-1] * self.unit
         for layer in range(len(factors) - 1):
             product *= factors[layer]
         return product
 
+    def shared_precision(self) -> Array:
+        """Return the product of each column's group precisions and tau's."""
+        return self._product(self.state, self._shared_members)
+
+    @staticmethod
+    def _product(state: Array, members: csr_array) -> Array:
+        return np.multiply.reduceat(state[members.indices], members.indptr[:-1])
+
+    @cached_property
+    def _members(self) -> csr_array:
+        return self.membership()
+
+    @cached_property
+    def _shared_members(self) -> csr_array:
+        return self.membership(first=len(self.local))
+
     def gibbs(self, energy: Array) -> None:
         """Gibbs step for each layer in turn, given b^2 / (2 sigma^2 v), which is overwritten."""
         for layer in self._layers[:-1]:
-            energy *= layer.broadcast(layer.gibbs(energy))
+            energy[layer.columns] *= layer.broadcast(layer.gibbs(energy))
         self.overall.gibbs(energy)
 
     def exchange(self, sweep: int, period: int) -> None:

@@ -15,7 +15,7 @@ from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import triangular_root
 from groupshrink.support.resources import blocks
 
-_CLEAR_EXCESS = 2.0
+_CLEAR_EXCESS, _TRIMMED = 2.0, 0.1
 
 
 def mean_score_tests(fit: Fit, groups: Sequence[Array], fractions: Array) -> ScoreTests:
@@ -23,12 +23,28 @@ def mean_score_tests(fit: Fit, groups: Sequence[Array], fractions: Array) -> Sco
 
     `fractions` of missing information reduce the scores, where the imputations are not at hand.
     """
-    sums = np.zeros((len(ScoreTests._fields), len(groups)))
+    tests, weights = [list[Array]() for _ in groups], [list[Array]() for _ in groups]
     found = robust_scores(fit, groups) if fit.model.robust else _working_scores(fit, groups)
     for number, probabilities, scores in found:
         scores = scores._replace(values=scores.values * np.sqrt(1 - fractions[number]))
-        sums[:, number] += np.array(score_tests(scores)) @ probabilities
-    return ScoreTests(*sums)
+        tests[number].append(np.array(score_tests(scores)))
+        weights[number].append(probabilities)
+    means = []
+    for own, probabilities in zip(map(np.hstack, tests), map(np.hstack, weights), strict=True):
+        pvalues = [_trimmed_mean(each, probabilities) for each in own[:2]]
+        means.append([*pvalues, *own[2:] @ probabilities])
+    return ScoreTests(*np.transpose(means))
+
+
+def _trimmed_mean(pvalues: Array, probabilities: Array) -> float:
+    """Average the p-values over the draws, but for the largest tenth.
+
+    Among thousands of genes, a few draws always give a true set's effect to correlated genes. Those
+    few would else decide the mean, however strong the evidence in all the others.
+    """
+    order = np.argsort(pvalues)
+    kept = np.diff(np.minimum(probabilities[order].cumsum(), 1 - _TRIMMED), prepend=0)
+    return float(np.average(pvalues[order], weights=kept))
 
 
 def _working_scores(fit: Fit, groups: Sequence[Array]) -> Iterator[tuple[int, Array, Scores]]:

@@ -28,6 +28,14 @@ class NoNoiseError(ValueError):
         )
 
 
+def _ridge_variance(eigenvalues: Array, rotated: Array, dof: int) -> float:
+    """Search a coarse grid. `rotated` is the target along the eigenvectors of root root'."""
+    grid = np.logspace(-3, 8, 45) / eigenvalues[-1]
+    variances = 1 + np.outer(grid, eigenvalues)
+    squares = np.sum(rotated**2 / variances, axis=1)
+    return float(grid[np.argmin(np.log(variances).sum(axis=1) + dof * np.log(squares))])
+
+
 @dataclass(frozen=True)
 class ReducedRegression:
     """target ~ N(root b, sigma^2 I), from `dof` observations reduced to the rows of `root`."""
@@ -37,13 +45,15 @@ class ReducedRegression:
     dof: int
     strength: float  #: the largest eigenvalue of root' root
     damping: Array  #: (I - root' damping root)^2 = I - root' root / strength
+    ridge_variance: float  #: the v, shared by all the columns, of most marginal likelihood
 
     @classmethod
     def build(cls, root: Array, target: Array, dof: int) -> "ReducedRegression":
         values, vectors = np.linalg.eigh(root @ root.T)
         strength = float(values[-1])
         damping = (vectors / (strength * (1 + np.sqrt(1 - values / strength)))) @ vectors.T
-        return cls(np.asfortranarray(root), target.copy(), dof, strength, damping)
+        ridge = _ridge_variance(np.maximum(values, 0), target @ vectors, dof)
+        return cls(np.asfortranarray(root), target.copy(), dof, strength, damping, ridge)
 
     def augmentation_noise(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         """Draw the noise of z, with covariance I - root' root / strength.

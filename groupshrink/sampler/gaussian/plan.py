@@ -2,25 +2,44 @@
 
 from typing import NamedTuple
 
+from groupshrink.sampler.gaussian.blocks import Block, partitions, slowness
+from groupshrink.sampler.gaussian.likelihood import ReducedRegression
+from groupshrink.sampler.hierarchy import Hierarchy
 from groupshrink.sampler.kernel import SHARED_BATCH_SECONDS
+from groupshrink.sampler.near_copies import NearCopies, find_near_copies
+
+_FEWEST_FOR_BLOCKS = 300  # rows and columns
+#: How far the largest eigenvalue of X'X must exceed that of independent columns.
+_CORRELATED = 4.0
 
 
 class Plan(NamedTuple):
-    """How to sample a problem of a given shape. A wide sweep reads only the first two fields."""
+    """How to sample a problem. Only a narrow sweep reads the three fields after `seconds`."""
 
     wide: bool
     seconds: float  #: rough cost of one sweep of one chain
     tau_every: int = 1  #: sweeps between Metropolis steps for tau, with b and sigma integrated out
     exchange_every: int = 1  #: sweeps between two turns of the same scale exchange
     refreshes: int = 1  #: rounds of proposals from the prior in each sweep
-    interweave: bool = False  #: whether to redraw group scales with b / delta held fixed
+    blocks: list[list[Block]] | None = None  #: two partitions, if b is drawn block by block
+    near_copies: NearCopies | None = None
 
     @classmethod
-    def choose(cls, dof: int, columns: int) -> "Plan":
-        """Choose from the shape alone, never from a clock, so that a seed fixes the draws.
+    def for_data(cls, likelihood: ReducedRegression, hierarchy: Hierarchy) -> "Plan":
+        """Choose from the data, never from a clock, so that a seed fixes the draws.
 
         The thresholds trade a move's cost against its gain; none affects the posterior.
         """
+        rows, columns = likelihood.root.shape
+        plan = cls.choose(likelihood.dof, columns)
+        by_blocks = SHARED_BATCH_SECONDS + columns * (1e-6 + 1e-9 * rows)
+        if hierarchy.local and _blocks_pay(likelihood, plan, by_blocks):
+            plan = plan._replace(seconds=by_blocks, blocks=partitions(likelihood.root))
+        return plan._replace(near_copies=find_near_copies(likelihood.root, hierarchy))
+
+    @classmethod
+    def choose(cls, dof: int, columns: int) -> "Plan":
+        """Choose from the shape alone, for a draw of all the coefficients together."""
         scale_moves = 5e-5 + 7e-7 * columns
         if columns > 1.5 * dof + 50:
             # The first term is about a wide sweep's overhead, and gives each chain its own batch.
@@ -48,5 +67,15 @@ class Plan(NamedTuple):
             tau_every=tau_every,
             exchange_every=exchange_every,
             refreshes=1 if small else 2,
-            interweave=not (small or crowded),
         )
+
+
+def _blocks_pay(likelihood: ReducedRegression, whole: Plan, seconds: float) -> bool:
+    """Say whether sweeps by blocks save more time than they lose by mixing more slowly."""
+    rows, columns = likelihood.dof, likelihood.root.shape[1]
+    if min(rows, columns) < _FEWEST_FOR_BLOCKS:
+        return False
+    # Among independent columns, a wide sweep finds most of them quiet, and is as cheap.
+    if whole.wide and likelihood.strength < _CORRELATED * (rows**0.5 + columns**0.5) ** 2:
+        return False
+    return slowness(likelihood) * seconds < 2 * whole.seconds

@@ -1,21 +1,24 @@
 """The Markov chain itself: advances a batch of chains by some sweeps."""
 
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from groupshrink.sampler.gaussian.blocks import SIZE, Block, draw_blocks
 from groupshrink.sampler.gaussian.collinear_pairs import find_collinear_pairs, pair_proposals
-from groupshrink.sampler.gaussian.interweaving import Interweaving
 from groupshrink.sampler.gaussian.likelihood import ReducedRegression
 from groupshrink.sampler.gaussian.narrow import NarrowRegression
 from groupshrink.sampler.gaussian.plan import Plan
+from groupshrink.sampler.gaussian.rescaling import draw_sigma, rescale_layer
 from groupshrink.sampler.gaussian.scan import scan_local_scales
 from groupshrink.sampler.gaussian.wide import WideRegression
 from groupshrink.sampler.hierarchy import Hierarchy
 from groupshrink.sampler.kernel import SHARED_BATCH_SECONDS, Segment
-from groupshrink.sampler.priors import HalfCauchy
+from groupshrink.sampler.near_copies import Swaps
 from groupshrink.sampler.scales import Scales, chain_of_state, starting_state
 from groupshrink.sampler.streams import stream
 from groupshrink.support.aliases import Array
@@ -33,8 +36,9 @@ class Batch:
     step: Array  #: for each chain, the next Metropolis step in log(1 / tau^2)
     rng: np.random.Generator
     pairs: Array | None = None  #: in a narrow fit
-    # The rest are for a wide fit, whose batches hold one chain.
+    # The rest are for a wide fit or one by blocks, whose batches hold one chain.
     sigma: float = 1.0
+    scaled: Array | None = None  #: b / sigma
     augmented: Array | None = None
     sparse: bool = False  #: whether warm-up found the draws cheap enough to make more of them
     promise: Array | float = 0.0  #: how much of the residuals each column could explain in warm-up
@@ -84,6 +88,12 @@ def _energy(scaled: Array, precision: Array) -> Array:
     return (scaled * scaled * precision * _HALF).ravel()
 
 
+def _swaps(
+    likelihood: ReducedRegression, plan: Plan, scales: Scales, rng: np.random.Generator
+) -> Swaps | None:
+    return Swaps(plan.near_copies, likelihood.root.T, scales, rng) if plan.near_copies else None
+
+
 class _NarrowSweep:
     def __init__(
         self, likelihood: ReducedRegression, hierarchy: Hierarchy, plan: Plan, batch: Batch
@@ -97,14 +107,7 @@ class _NarrowSweep:
         self._scales = scales = Scales(hierarchy, chains, batch.state, rng)
         self._regression = NarrowRegression(likelihood, chains, rng)
         self._move_tau = _TauWalk(self._regression, scales, batch)
-        # With nearly as many groups as columns, interweaving would cost more than the draw of b.
-        self._interweavings = [
-            Interweaving(likelihood, layer, chains, rng)
-            for layer in scales.grouped
-            if plan.interweave
-            and isinstance(layer.distribution, HalfCauchy)
-            and 3 * len(layer.precision) <= chains * columns
-        ]
+        self._likelihood, self._swaps = likelihood, _swaps(likelihood, plan, scales, rng)
         if batch.pairs is None:
             batch.pairs = find_collinear_pairs(likelihood.root)
         self._proposals = pair_proposals(batch.pairs, scales, chains, rng)
@@ -127,25 +130,32 @@ class _NarrowSweep:
         overall = scales.overall.precision.copy()
         draw = Draw(sigma, scaled.copy(), mean, squares, regression.precision, overall)
 
-        energy = _energy(draw.scaled, draw.precision)  # interweaving does not change it
-        if self._interweavings:
-            self._interweavings[sweep % len(self._interweavings)](regression.solution)
-        scales.gibbs(energy)
+        precision = draw.precision
+        if self._swaps:
+            root, target = self._likelihood.root, self._likelihood.target
+            for chain, own in enumerate(scaled):
+                misfit = target / sigma[chain] - root @ own
+                self._swaps(chain, own, misfit, self._likelihood.dof)
+            precision = scales.precision().reshape(self._shape)
+        scales.gibbs(_energy(scaled, precision))
         scales.exchange(sweep, plan.exchange_every)
         scales.refresh(regression.augment().ravel(), self._strength, plan.refreshes)
         return draw
 
 
 class _WideSweep:
-    def __init__(self, likelihood: ReducedRegression, hierarchy: Hierarchy, batch: Batch) -> None:
+    def __init__(
+        self, likelihood: ReducedRegression, hierarchy: Hierarchy, plan: Plan, batch: Batch
+    ) -> None:
         assert len(batch.step) == 1
-        self._batch = batch
+        self._batch, self._dof = batch, likelihood.dof
         self._strength = np.array(likelihood.strength)
         self._columns = columns = likelihood.root.T
         self._lengths = np.einsum("ij,ij->i", columns, columns)
         self._scales = Scales(hierarchy, 1, batch.state, batch.rng)
         self._regression = WideRegression(likelihood, batch.rng)
         self._move_tau = _TauWalk(self._regression, self._scales, batch)
+        self._swaps = _swaps(likelihood, plan, self._scales, batch.rng)
 
     def _round(self, sweep: int, number: int) -> tuple[Array, Array, float]:
         """Move tau, sigma, b and the scales; return the last three of `WideRegression.draw`."""
@@ -173,6 +183,8 @@ class _WideSweep:
         if batch.sparse:
             regression.recondition(scales.precision(), scaled, misfit, batch.sigma)
             scaled, misfit, squares = self._round(sweep, 1)
+        if self._swaps:
+            self._swaps(0, scaled, misfit, self._dof)
 
         precision = scales.precision()
         pull = self._columns @ misfit
@@ -187,19 +199,77 @@ class _WideSweep:
         return draw
 
 
+class _BlockSweep:
+    def __init__(
+        self, likelihood: ReducedRegression, hierarchy: Hierarchy, plan: Plan, batch: Batch
+    ) -> None:
+        assert len(batch.step) == 1
+        self._batch, self._plan, self._dof = batch, plan, likelihood.dof
+        # Dask may deliver arrays that are not aligned in memory, and NumPy rounds those otherwise.
+        self._columns = columns = np.require(likelihood.root.T, None, "CA")
+        self._lengths = np.einsum("ij,ij->i", columns, columns)
+        self._scales = Scales(hierarchy, 1, batch.state, batch.rng)
+        self._swaps = _swaps(likelihood, plan, self._scales, batch.rng)
+        if batch.scaled is None:
+            batch.scaled = np.zeros(len(columns))
+        self._scaled = batch.scaled
+        self._misfit = likelihood.target / batch.sigma - batch.scaled @ columns
+
+    def __call__(self, sweep: int) -> Draw:
+        batch, plan, scales, rng = self._batch, self._plan, self._scales, self._batch.rng
+        columns, lengths, scaled, misfit = self._columns, self._lengths, self._scaled, self._misfit
+        assert plan.blocks
+
+        # The coefficients, by neighbours. Then the largest together, wherever they lie.
+        precision = scales.precision()
+        mean, pull = draw_blocks(plan.blocks[sweep % 2], columns, precision, scaled, misfit, rng)
+        mean *= batch.sigma
+        if sweep < 0:
+            batch.promise = 0.99 * batch.promise + (lengths * scaled + pull) ** 2 / lengths
+        loudest = np.argsort(precision / lengths)[:SIZE]
+        draw_blocks([Block.of(columns, loudest)], columns, precision, scaled, misfit, rng)
+
+        # Sigma, and the scales with their coefficients.
+        batch.sigma *= draw_sigma(scales, self._dof, scaled, misfit, rng)
+        rescale_layer(scales.overall, scales, columns, lengths, scaled, misfit, rng, steps=4)
+        if scales.grouped:
+            layer = scales.grouped[sweep % len(scales.grouped)]
+            rescale_layer(layer, scales, columns, lengths, scaled, misfit, rng, steps=2)
+
+        # The scales given the coefficients, and effects that come, go or change columns.
+        scales.gibbs(_energy(scaled, scales.precision()))
+        scales.exchange(sweep, 1)
+        layer, promise = (
+            scales.local[sweep % len(scales.local)],
+            np.broadcast_to(batch.promise, len(mean)),
+        )
+        scan_local_scales(layer, columns, lengths, scales.precision(), promise, scaled, misfit, rng)
+        if self._swaps:
+            self._swaps(0, scaled, misfit, self._dof)
+
+        squares, overall = batch.sigma**2 * (self._dof - 2), scales.overall.precision.copy()
+        return Draw(batch.sigma, scaled, mean, squares, scales.precision(), overall)
+
+
 @one_blas_thread()
 def _advance(
-    likelihood: ReducedRegression, hierarchy: Hierarchy, batch: Batch, sweeps: range, thin: int
+    likelihood: ReducedRegression,
+    hierarchy: Hierarchy,
+    plan: Plan,
+    batch: Batch,
+    sweeps: range,
+    thin: int,
 ) -> tuple[Batch, Segment]:
     batch = deepcopy(batch)
     chains = len(batch.step)
     columns = likelihood.root.shape[1]
-    plan = Plan.choose(likelihood.dof, columns)
-    make = (
-        _WideSweep(likelihood, hierarchy, batch)
-        if plan.wide
-        else _NarrowSweep(likelihood, hierarchy, plan, batch)
-    )
+    make: Callable[[int], Draw]
+    if plan.blocks:
+        make = _BlockSweep(likelihood, hierarchy, plan, batch)
+    elif plan.wide:
+        make = _WideSweep(likelihood, hierarchy, plan, batch)
+    else:
+        make = _NarrowSweep(likelihood, hierarchy, plan, batch)
 
     scaled = np.empty((len(sweeps), chains, columns))
     sigma, squares, overall = np.empty((3, len(sweeps), chains))
@@ -225,9 +295,13 @@ class GaussianKernel:
     likelihood: ReducedRegression
     hierarchy: Hierarchy
 
+    @cached_property
+    def plan(self) -> Plan:
+        return Plan.for_data(self.likelihood, self.hierarchy)
+
     @property
     def seconds(self) -> float:
-        return Plan.choose(self.likelihood.dof, self.likelihood.root.shape[1]).seconds
+        return self.plan.seconds
 
     @property
     def most_chains(self) -> int | None:
@@ -237,4 +311,4 @@ class GaussianKernel:
         return Batch(starting_state(self.hierarchy, chains, rng, alike), np.ones(chains), rng)
 
     def advance(self, batch: Batch, sweeps: range, thin: int) -> tuple[Batch, Segment]:
-        return _advance(self.likelihood, self.hierarchy, batch, sweeps, thin)
+        return _advance(self.likelihood, self.hierarchy, self.plan, batch, sweeps, thin)

@@ -23,7 +23,7 @@ def swap_columns(chain: Chain, count: int) -> None:
     """
     rng, local = chain.state.rng, chain.scales.local[0]
     #: For each column, the product of its other precisions.
-    others = chain.scales.precision() / local.broadcast(local.precision)
+    others = chain.scales.precision() / local.padded[local.owner]
     # A swap only permutes these, so its reverse chooses the same coefficient just as often.
     sizes = np.minimum(chain.shrunk**2 * chain.columns.information.mean(), _LARGE) * local.covers
     movers = _choose(sizes, rng.random(count)).tolist()
