@@ -9,6 +9,7 @@ on independent genes. `speed` times the whole study beside release 0.4. Each tak
 import argparse
 import time
 import warnings
+from functools import cache
 
 import designs
 import numpy as np
@@ -27,6 +28,7 @@ STRENGTHS = {"gaussian": 1.0, "binomial": 2.0, "poisson": 0.5, "cox": 1.0}
 RUN = {"draws": 150, "warmup": 100, "chains": 2, "n_jobs": 1}
 
 
+@cache
 def study():
     data, sets = gs.datasets.load_p53()
     return data["mutated"], np.log(data.drop(columns="mutated")), sets
@@ -61,16 +63,29 @@ def error_rates(family, effect, seed):
         np.mean(table["pvalue"][is_null] < 0.05),
         found[is_null].sum() / max(1, found.sum()),
         found[true] if active else np.nan,
+        by_the_f_test(res, true) if active and family == "gaussian" else np.nan,
     ]
 
 
+def by_the_f_test(res, name):
+    """Say whether the joint test alone, which is all that a small group gets, finds a set."""
+    from groupshrink.significance import averaging, hypotheses, pvalues
+
+    sets = res._fit.model.grouping.levels["group"]
+    nulls = hypotheses.hypotheses(res._fit, list(sets.values()))
+    tests = pvalues.Tests.gather(averaging.averaged_tests(res._fit, nulls, "F test"))
+    return tests.qvalues[list(sets).index(name)] <= 0.1
+
+
 def tests(options):
-    print("| family | effect | size | false discoveries | power |\n|---|---|---|---|---|")
+    print(
+        "| family | effect | size | false discoveries | power | power of F |\n" + "|---" * 6 + "|"
+    )
     for family in options.families:
         for effect in EFFECTS:
             tasks = (delayed(error_rates)(family, effect, seed) for seed in range(options.sets))
             rows = Parallel(options.jobs)(tasks)
-            print(f"| {family} | {effect} | {cells(rows, [3, 3, 2])} |", flush=True)
+            print(f"| {family} | {effect} | {cells(rows, [3, 3, 2, 2])} |", flush=True)
 
 
 def two_planted_sets(family, seed):

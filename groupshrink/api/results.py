@@ -8,6 +8,7 @@ import pandas as pd
 from groupshrink.api.effects import Effects
 from groupshrink.api.estimates import Estimates
 from groupshrink.api.selection import Selection, record_of
+from groupshrink.api.sets import Sets
 from groupshrink.api.validation import CrossValidation, Validation, records_of
 from groupshrink.estimates.frames import (
     anova_frame,
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-class GroupShrinkResults(Estimates, Effects):
+class GroupShrinkResults(Estimates, Effects, Sets):
     """A fitted model, as returned by `GroupShrink.fit` and `load`.
 
     Attributes
@@ -373,35 +374,6 @@ class GroupShrinkResults(Estimates, Effects):
         from groupshrink.report.plots.coefficients import plot_forest
 
         return plot_forest(select(self._fit), alpha, standardized, ax, exponentiate)
-
-    def plot_groups(
-        self, level: str | None = None, ax: "Axes | None" = None, *, top: int = 20
-    ) -> "Figure":
-        """Plot the groups with the strongest evidence, with their leading members.
-
-        Parameters
-        ----------
-        level : str, optional
-            As for `select`.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
-        top : int
-            How many groups to show, at most. Unpenalised ones are left out.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> births = gs.datasets.load_birthwt()
-        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
-        >>> figure = model.fit("auto", seed=0).plot_groups()
-        """
-        from groupshrink.report.plots.groups import plot_groups
-
-        return plot_groups(self._fit, level, top, ax)
 
     def plot_random_effects(
         self, factor: str | None = None, alpha: float = 0.05, ax: Any = None

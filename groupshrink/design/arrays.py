@@ -9,7 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from groupshrink.design.frames import Column, Table, any_missing, as_numbers, subset_mask, take
+from groupshrink.design.frames import (
+    Column,
+    Table,
+    any_missing,
+    as_numbers,
+    is_numeric,
+    subset_mask,
+    take,
+)
 from groupshrink.design.records import (
     INTERCEPT,
     Block,
@@ -36,8 +44,12 @@ def _is_named(exog: Any) -> bool:
 
 
 def _numbers(table: Table, name: str) -> Array:
+    """Read a column. Integers stay as they are, since genotypes take an eighth of the room so."""
     try:
-        return as_numbers(table.column(name), name)
+        column = table.column(name)
+        if column.ndim == 1 and is_numeric(column):
+            return column.to_numpy()
+        return as_numbers(column, name)
     except ValueError as error:
         if name not in table:
             raise
@@ -60,7 +72,7 @@ def _matrix(exog: Any) -> Array:
     try:
         matrix = np.asarray(exog)
         if matrix.ndim in (1, 2) and matrix.dtype.kind in "fiubO":
-            return matrix.astype(float, copy=False)
+            return matrix.astype(float) if matrix.dtype == object else matrix
     except (TypeError, ValueError):
         pass
     raise ValueError("exog must be a matrix of real numbers, with a row for each observation.")
@@ -238,7 +250,7 @@ def design_from_arrays(
             & ~any_missing([y, shift, weight, *labels.required.values()], len(table))
             & (weight != 0)
         )
-        series = {name: pd.Series(each, copy=False) for name, each in columns.items()}
+        series = {name: pd.Series(each, dtype=float) for name, each in columns.items()}
         columns |= {name: each.to_numpy() for name, each in finder.fill(series, usable).items()}
     rows = usable_rows(
         {**columns, "endog": y, "offset=": shift, **labels.required},

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from groupshrink.design.frames import Column, Table, any_missing
+from groupshrink.design.frames import Column, Table, any_missing, is_numeric
 from groupshrink.design.missing import MissingValueFinder
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import check_choice, counted, listing, plain
@@ -16,6 +16,7 @@ from groupshrink.support.notices import warn
 from groupshrink.support.rounding import nearly_whole
 
 INTERCEPT = "Intercept"
+_MANY_COLUMNS, _FEW_MISSING = 10, 0.1
 
 
 @dataclass(frozen=True)
@@ -334,20 +335,21 @@ def usable_rows(
         worst = sorted((name for name in counts if counts[name]), key=lambda name: -counts[name])
         counts = {name: counts[name] for name in worst}
         where = [f"{name!r} ({count:,})" for name, count in counts.items()]
+        filling = _filling_advice({name: counts.get(name, 0) for name in predictors}, named, chosen)
         if missing == "raise" or not len(rows):
             remedy = "Fill them in, or pass missing='drop' or 'impute'."
             if not len(rows):
                 remedy = "No row is complete. Leave those columns out, or pass missing='impute'."
             raise ValueError(
                 f"Values are missing in {listing(where, quote=False)}, first in row "
-                f"{plain(index[absent.argmax()])!r}. {remedy}"
+                f"{plain(index[absent.argmax()])!r}. {remedy}{filling}"
             )
         others = any_missing(
             (e for name, e in named.items() if name not in predictors), len(chosen)
         )
         can_impute = missing == "drop" and frequencies is None
         imputable = int(np.sum(absent & ~others)) if can_impute else 0
-        _report_dropped(int(absent.sum()), int(chosen.sum()), counts, imputable)
+        _report_dropped(int(absent.sum()), int(chosen.sum()), counts, imputable, filling)
     if count := int(np.sum(chosen & ~absent & weightless)):
         warn("zero_weights", f"Dropped {counted(count, 'row')} of weight zero.")
     if not len(rows):
@@ -355,7 +357,22 @@ def usable_rows(
     return rows
 
 
-def _report_dropped(count: int, total: int, counts: dict[str, int], imputable: int) -> None:
+def _filling_advice(counts: dict[str, int], columns: Mapping[str, Column], chosen: Array) -> str:
+    """Offer the mean where many numbers each lack a few values, as genotypes do."""
+    numbers = [count for name, count in counts.items() if count and is_numeric(columns[name])]
+    shares = np.array(numbers) / chosen.sum()
+    if len(shares) < _MANY_COLUMNS or np.median(shares) > _FEW_MISSING:
+        return ""
+    return (
+        f" Here {len(shares):,} columns each lack a few values. If they are genotypes, it is usual "
+        "to fill those with the column's mean: for a frame X of the SNPs alone, write "
+        "X = X.fillna(X.mean()), and for an array, X = np.where(np.isnan(X), np.nanmean(X, 0), X)."
+    )
+
+
+def _report_dropped(
+    count: int, total: int, counts: dict[str, int], imputable: int, filling: str
+) -> None:
     where = [f"{name!r} ({each:,})" for name, each in counts.items()]
     warn(
         "dropped_rows",
@@ -369,7 +386,7 @@ def _report_dropped(count: int, total: int, counts: dict[str, int], imputable: i
         warn(
             "many_dropped_rows",
             f"Missing values cost {count / total:.0%} of the rows, which loses power and can bias "
-            f"the estimates. {remedy}",
+            f"the estimates. {remedy}{filling}",
             counts,
         )
 

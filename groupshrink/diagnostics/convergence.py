@@ -211,6 +211,16 @@ def check_convergence(fit: Fit) -> Convergence:
     return Convergence(r_hats[loosest], sizes[scarcest], problems, len(columns))
 
 
+def unmixed_columns(fit: Fit, columns: Array) -> list[str]:
+    """Name those of some coefficients that fail the same check."""
+    most, names = MOST_R_HAT_IMPUTED if fit.model.missing else MOST_R_HAT, []
+    for j in columns:
+        r_hat, size = _r_hat_and_bulk(fit.posterior.params[:, :, j], fit.imputations)
+        if not (r_hat <= most and size >= LEAST_EFFECTIVE_DRAWS):
+            names.append(fit.model.layout.names[j])
+    return names
+
+
 def relative_efficiency(draws: Array) -> float:
     """Return the effective draws for each draw, up to 1, from (chain, draw)."""
     return min(1.0, _r_hat_and_bulk(draws)[1] / draws.size)

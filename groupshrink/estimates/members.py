@@ -1,8 +1,10 @@
-"""Names the members that carry most of a group's effect."""
+"""Names the terms that carry an effect: a group's leading members, and those of credible sets."""
 
 import numpy as np
+import pandas as pd
 
 from groupshrink.fit.records import Fit
+from groupshrink.selection.credible_sets import CredibleSet
 from groupshrink.selection.overlap import column_effects
 from groupshrink.support.aliases import Array
 
@@ -17,3 +19,14 @@ def leading_members(fit: Fit, columns: Array) -> tuple[str, ...]:
     order = np.argsort(-effects, kind="stable")
     count = np.searchsorted(effects[order].cumsum(), _MOST_OF_THE_EFFECT * effects.sum()) + 1
     return tuple(layout.terms[j].name for j in numbers[order[:count]])
+
+
+def credible_set_frame(fit: Fit, sets: list[CredibleSet]) -> pd.DataFrame:
+    """Tabulate each term of each set."""
+    rows = [
+        (number, fit.model.layout.names[j], probability, each.coverage, each.purity)
+        for number, each in enumerate(sets, start=1)
+        for j, probability in zip(each.columns, each.probabilities, strict=True)
+    ]
+    kinds = {"set": int, "term": str, "probability": float, "coverage": float, "purity": float}
+    return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)

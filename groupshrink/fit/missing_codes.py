@@ -9,16 +9,31 @@ from groupshrink.fit.model import Model
 from groupshrink.fit.variables.bands import expressions_by_variable
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.support.aliases import Array
+from groupshrink.support.messages import whole_listing
 from groupshrink.support.notices import warn
 
 _CODES = np.array([9, 88, 97, 98, 99, 777, 888, 997, 998, 999, 8888, 9998, 9999, 99999, 999999])
 _CODES = np.concatenate([_CODES, -_CODES, [-1, -7, -8, -77, 99.9, 999.9, -99.9, -999.9]])
-_MANY_VALUES = 10
+#: Programs store a missing genotype so, in one byte or in two.
+_GENOTYPE_CODES = (-1, -9, -127, -128, 127, 255, -32767, -32768, 65535)
+_MANY_VALUES, _MOST_WARNINGS = 10, 3
+
+
+def _genotype_code(values: Array) -> list[float]:
+    """Return any such code among counts of an allele, or their dosages."""
+    for code in {values.min(), values.max()}.intersection(_GENOTYPE_CODES):
+        rest = values[values != code]
+        if len(rest) and rest.min() >= 0 and rest.max() <= 2:
+            # Genotypes are often coded -1, 0 and 1.
+            return [float(code)] if code != -1 or (rest.max() == 2 and rest.min() < 2) else []
+    return []
 
 
 def suspected_codes(values: Array) -> list[float]:
     """Return the customary codes that lie far outside a variable's other values."""
     values = values[~np.isnan(values)].astype(float)
+    if len(values) and (code := _genotype_code(values)):
+        return code
     if not len(values) or not _is_code(np.array([values.min(), values.max()])).any():
         return []
     is_code = _is_code(values)
@@ -63,16 +78,23 @@ def _measurements(model: Model) -> Iterator[tuple[str, Array]]:
 
 
 def warn_of_missing_codes(model: Model) -> None:
-    """Warn of each variable that seems to have such a code."""
+    """Warn of each variable that seems to have such a code; of many, in one message."""
+    suspects = {}
     for name, values in _measurements(model):
         if codes := suspected_codes(values):
-            is_code = _is_code(values, np.array(codes))
-            others = values[~is_code]
-            shown = ", ".join(f"{each:g}" for each in codes)
-            warn(
-                "missing_code",
-                f"{name} has the value {shown}, while its other values run from "
-                f"{np.nanmin(others):g} to {np.nanmax(others):g}. It is fitted like any other. If "
-                f"it marks a missing value, set it to NaN, or read the file with na_values=.",
-                [name],
-            )
+            others = values[~_is_code(values, np.array(codes))]
+            suspects[name] = codes, np.nanmin(others), np.nanmax(others)
+    batches = [[name] for name in suspects] if len(suspects) <= _MOST_WARNINGS else [list(suspects)]
+    for names in batches:
+        found, lowest, highest = zip(*(suspects[name] for name in names), strict=True)
+        shown = ", ".join(f"{each:g}" for each in sorted(set().union(*found)))
+        subject, whose = f"{names[0]} has", "its"
+        if len(names) > 1:
+            subject, whose = f"{len(names):,} variables, {whole_listing(names)}, have", "their"
+        warn(
+            "missing_code",
+            f"{subject} the value {shown}, while {whose} other values run from {min(lowest):g} to "
+            f"{max(highest):g}. It is fitted like any other. If it marks a missing value, set it "
+            "to NaN, or read the file with na_values=.",
+            names,
+        )

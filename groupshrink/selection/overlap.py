@@ -2,7 +2,8 @@
 
 A true set's genes make every set that holds one of them significant. Such a set is *accounted
 for* if most of its effect lies in the columns of the sets that are kept, and its other columns
-show no effect.
+show no effect. Those sets also make it easier for any other to pass, as the false discovery rate
+counts each as a discovery. So the rate is applied again without them.
 """
 
 from collections.abc import Sequence
@@ -14,7 +15,7 @@ from groupshrink.design.groups import Group
 from groupshrink.fit.kept import ColumnSet
 from groupshrink.fit.model import NoRowsError
 from groupshrink.fit.records import Fit, remembered
-from groupshrink.significance.pvalues import group_tests, set_tests
+from groupshrink.significance.pvalues import benjamini_hochberg, group_tests, set_tests
 from groupshrink.support.aliases import Array
 from groupshrink.support.notices import warn
 
@@ -54,7 +55,7 @@ def accounting_groups(fit: Fit, others: Sequence[Group], kept: Sequence[Group]) 
 
 
 class Redundancy(NamedTuple):
-    """The discoveries that others account for, and the tests that it took to find them."""
+    """The discoveries that add nothing to the others, and the tests that it took to find them."""
 
     names: frozenset[str]
     batches: list[tuple[ColumnSet, ...]]
@@ -113,13 +114,10 @@ def _needed(fit: Fit, found: list[Group], search: _Search) -> list[Group]:
 @remembered
 def redundant_discoveries(fit: Fit, level: str, q: float) -> Redundancy:
     """Find the discoveries at the rate q that others account for."""
-    named = fit.model.grouping.levels.get(level, {})
-    pairs = zip(
-        fit.model.grouping.groups(level, fit.model.layout),
-        group_tests(fit, level).qvalues,
-        strict=True,
-    )
-    found = [group for group, qvalue in pairs if group.penalized and qvalue <= q]
+    named, tests = fit.model.grouping.levels.get(level, {}), group_tests(fit, level)
+    groups = fit.model.grouping.groups(level, fit.model.layout)
+    places = [j for j, each in enumerate(groups) if each.penalized and each.name in named]
+    found = [groups[j] for j in places if tests.qvalues[j] <= q]
     if _covered(fit, found).sum() == sum(len(each.columns) for each in found):
         return Redundancy(frozenset(), [])
     search = _Search(fit, q / len(named))
@@ -132,4 +130,10 @@ def redundant_discoveries(fit: Fit, level: str, q: float) -> Redundancy:
             "This fit was saved without its data, so it cannot test which of the overlapping "
             "discoveries account for the others. The selection keeps them all.",
         )
-    return Redundancy(frozenset({e.name for e in found} - {e.name for e in kept}), search.batches)
+    spare = {each.name for each in found} - {each.name for each in kept}
+    needed = accounting_groups(fit, [each for each in found if each.name in spare], kept).values()
+    rest = [j for j in places if groups[j].name not in spare]
+    for j, qvalue in zip(rest, benjamini_hochberg(tests.pvalues[rest]), strict=True):
+        if tests.qvalues[j] <= q < qvalue and groups[j].name not in needed:
+            spare.add(groups[j].name)
+    return Redundancy(frozenset(spare), search.batches)

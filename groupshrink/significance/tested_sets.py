@@ -12,6 +12,8 @@ from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, whole_listing
 from groupshrink.support.notices import Notice
 
+_MOST_NAMED = 12  # sets of copies; SNPs have hundreds
+
 
 def column_sets(groups: Iterable[Array]) -> tuple[ColumnSet, ...]:
     """Put groups of columns in the form by which their tests are remembered."""
@@ -58,9 +60,11 @@ def copy_warnings(fit: Fit, level: str) -> list[Notice]:
     sets = copy_names(fit, level)
     if not sets or choose_method(fit) == NOT_TESTED:
         return []
+    most = len(sets) if len(sets) <= _MOST_NAMED else 3
     message = (
         "These groups are copies of each other, or exact combinations, so they are tested together "
-        f"and share one p-value: {listing(map(whole_listing, sets), 12, False, '; ')}. The data "
-        "cannot say which of them has the effect. Leave one out, or make them one group."
+        f"and share one p-value: {listing(map(whole_listing, sets), most, False, '; ')}. The data "
+        "cannot say which of them has the effect. Leave one out, make them one group, or see "
+        "credible_sets()."
     )
     return [Notice("tested_together", message, tuple(name for each in sets for name in each))]

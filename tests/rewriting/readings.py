@@ -142,6 +142,8 @@ def calls(study):
         "resid": lambda res: _total(res, study, res.resid),
         "anova": lambda res: res.anova().drop(columns="method"),
         "anova marginal": lambda res: res.anova(marginal=True).drop(columns="method"),
+        "credible_sets": lambda res: len(res.credible_sets(0.9999).columns),
+        "plot_credible_sets": lambda res: len(res.plot_credible_sets().axes),
         "plot_groups": lambda res: len(res.plot_groups().axes),
         "group_frame": lambda res: res.group_frame().select_dtypes("number"),
         "group_table": lambda res: res.group_table[["size", "unpenalized"]],

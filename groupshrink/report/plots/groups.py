@@ -40,7 +40,7 @@ def plot_groups(fit: Fit, level: str | None, top: int, ax: Axes | None) -> Figur
     is_found, is_kept = table["qvalue"].to_numpy() <= DEFAULT_FDR, table[COMBINED].to_numpy()
     kinds = {
         "discovery, kept": (is_found & is_kept, style.RED, style.RED),
-        "discovery that another accounts for": (is_found & ~is_kept, style.RED, "white"),
+        "discovery that adds nothing to those": (is_found & ~is_kept, style.RED, "white"),
         "no clear evidence": (~is_found, style.GREY, style.GREY),
     }
     panel.hlines(rows.heights, 0, evidence, color=style.PALE, linewidth=2)

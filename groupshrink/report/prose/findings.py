@@ -10,11 +10,12 @@ from groupshrink.fit.records import Fit
 from groupshrink.report.formats.markup import INDENT
 from groupshrink.report.formats.summary_classes import Abridged, p_value
 from groupshrink.selection.correlated import Correlated, correlated_predictors, hidden_signal
+from groupshrink.selection.credible_sets import credible_sets
 from groupshrink.selection.criteria import COMBINED, DEFAULT_FDR, FDR
 from groupshrink.selection.disagreement import accounted_for, found_but_left_out
 from groupshrink.selection.sparse import Sparse, select
 from groupshrink.selection.tested_paths import CombinedPath
-from groupshrink.significance.methods import why_untestable
+from groupshrink.significance.methods import term_count, why_untestable
 from groupshrink.significance.pvalues import group_tests
 from groupshrink.support.messages import counted, listing
 
@@ -54,7 +55,8 @@ def _discoveries(combined: Sparse, places: list[int]) -> list[str]:
         [f"{start}, with the leading members:"],
         group_tests(fit, combined.level).qvalues,
     )
-    own = [j for j in places if groups[j].name not in accounted]
+    chosen = set(combined.selected)
+    own = [j for j in places if groups[j].name in chosen]
     for rank, j in enumerate(own):
         name, leading = groups[j].name, leading_members(fit, groups[j].columns)
         members = "" if leading == (name,) else f": {listing(leading, _MOST_LEADING, False)}"
@@ -65,7 +67,28 @@ def _discoveries(combined: Sparse, places: list[int]) -> list[str]:
         lines += found if rank < MANY_GROUPS else map(Abridged, found)
     if len(own) > MANY_GROUPS:
         lines.append(f"{2 * INDENT}These are {len(own):,} in all; group_frame() has them.")
+    if bought := [name for name in names if name not in chosen and name not in accounted]:
+        opening = f"{2 * INDENT}These pass only while the overlapping groups count separately: "
+        lines.append(_listed(opening, bought, 8, "."))
     return lines
+
+
+def _hidden_effects(combined: Sparse, discoveries: list[int]) -> list[str]:
+    """Point to the credible sets of several terms that no discovery has a part in."""
+    fit, is_found = combined.fit, np.zeros(len(combined.used), dtype=bool)
+    for j in discoveries:
+        is_found[combined.groups[j].columns] = True
+    names = [
+        f"{fit.model.layout.names[each.columns[0]]} and {len(each.columns) - 1} more"
+        for each in credible_sets(fit).sets
+        if term_count(fit, each.columns) > 1 and not is_found[each.columns].any()
+    ]
+    if not names:
+        return []
+    return [
+        f"{INDENT}Correlated terms hide each other from these tests. There is an effect somewhere "
+        f"among {listing(names, 5, False, ', and among ')}. credible_sets() lists them."
+    ]
 
 
 def answer(fit: Fit, level: str) -> list[str]:
@@ -98,7 +121,7 @@ def answer(fit: Fit, level: str) -> list[str]:
 
     lines = [f"Which {_noun(combined)}s matter?"]
     if len(combined.candidates):
-        lines += _discoveries(combined, found)
+        lines += _discoveries(combined, found) + _hidden_effects(combined, found)
     kinds = {
         "Kept because an interaction or a curve needs them": margins,
         "Help prediction, but cannot be told apart from other predictors or from chance": helpful,
@@ -120,7 +143,7 @@ def answer(fit: Fit, level: str) -> list[str]:
     if len(combined.candidates):
         spared = ["the groups with no clear evidence"] if rest else []
         if accounted_for(combined):
-            spared.append("those that another accounts for")
+            spared.append("the discoveries that add nothing to the others")
         which = f"all but {', and '.join(spared)}" if spared else "all of these"
         lines.append(f'{INDENT}select("combined") keeps {which}.')
     if shapes := smooth_shapes(fit):

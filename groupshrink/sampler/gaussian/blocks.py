@@ -12,7 +12,7 @@ from scipy.linalg import solve_triangular
 from scipy.linalg.blas import dtrsv
 from scipy.linalg.lapack import dpotrf
 
-from groupshrink.sampler.gaussian.likelihood import ReducedRegression
+from groupshrink.sampler.gaussian.likelihood import FRESH_SHARE, OVERRELAXATION, ReducedRegression
 from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import evenly_spaced
 
@@ -20,7 +20,6 @@ SIZE = 64
 _PROBED = 16  # blocks
 # This share of a column's sum of squares is below its rounding error, and keeps a pivot positive.
 _JITTER = 1e-13
-_OVERRELAXATION = -0.5
 
 
 class Block(NamedTuple):
@@ -87,8 +86,8 @@ def draw_blocks(
         lower = dpotrf(lower.T, 1, 0, 1)[0]
         pull[places] = gradient = own @ part
         white = dtrsv(lower, gradient - precision[places] * old, 1, 0, 1, 0, 0, 1)
-        noise = np.sqrt(1 - _OVERRELAXATION**2) * rng.standard_normal(len(white))
-        change = dtrsv(lower, (1 - _OVERRELAXATION) * white + noise, 1, 0, 1, 1, 0, 1)
+        noise = FRESH_SHARE * rng.standard_normal(len(white))
+        change = dtrsv(lower, (1 - OVERRELAXATION) * white + noise, 1, 0, 1, 1, 0, 1)
         mean[places] = old + dtrsv(lower, white, 1, 0, 1, 1, 0, 1)
         scaled[places] = old + change
         part -= change @ own

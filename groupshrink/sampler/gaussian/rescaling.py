@@ -1,7 +1,7 @@
 """Metropolis steps for tau and the group scales, in a sweep that cannot integrate b out.
 
 Given b, a scale with many columns can barely move. So each column is marked *loud* with the chance
-s / (1 + s), where its signal s is v times its sum of squares. A scale then moves while
+s / (1 + s), where its signal s is v times its sum of squares, over 4. A scale then moves while
 
 - its loud columns keep b, and keep v too, as their local scales make up for the change;
 - its quiet columns keep b / sqrt(v), so that their part of X b grows or fades as a whole.
@@ -16,6 +16,7 @@ from scipy.sparse import csr_array
 from groupshrink.sampler.scales import LayerState, Scales
 from groupshrink.support.aliases import Array
 
+_EVEN_CHANCE = 4.0
 _WIDTH = 2.5  # of a step in the log precision of a scale with no loud column
 
 
@@ -34,7 +35,7 @@ def rescale_layer(
     `columns` is X', and `lengths` their sums of squares.
     """
     local, count, precision = scales.local[0], len(layer.precision), scales.precision()
-    signal = lengths / precision
+    signal = lengths / (_EVEN_CHANCE * precision)
     is_loud = rng.random(len(signal)) * (1 + signal) < signal
     quiet = np.flatnonzero(layer.covers & ~is_loud)
     held = np.flatnonzero(layer.covers & is_loud & local.covers)
