@@ -16,28 +16,26 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import problems
+from scipy import stats
 
 import groupshrink as gs
 from groupshrink.sampler.gaussian import plan as gaussian
 from groupshrink.sampler.gaussian import sweep
+from groupshrink.sampler.general import moves
 from groupshrink.sampler.general import plan as general
 
 
-def planned(module, change):
-    """Change the plan that a kernel chooses."""
-    choose = module.Plan.choose
-    return mock.patch.object(module.Plan, "choose", lambda *problem: change(choose(*problem)))
+def without(move):
+    """Take a move out of the general kernel's sweeps."""
+    steps = general.Plan.steps
+    return mock.patch.object(
+        general.Plan, "steps", lambda *now: [each for each in steps(*now) if each.move is not move]
+    )
 
 
-def without(module, **fields):
-    return planned(module, lambda plan: plan._replace(**fields))
-
-
-def linear(rng):
-    X, labels = problems.grouped_design(rng, 200, [10] * 10)
-    active = np.arange(100) % 10 < np.array([10, 8, 6, 4, 2, 1, 0, 0, 0, 0])[labels]
-    y = X @ (active * rng.choice([-1, 1], 100)) + 4 * rng.normal(size=200)
-    return gs.GroupShrink(y, X, labels)
+def never(rule):
+    """Make the general kernel's plan answer no to one of its questions."""
+    return mock.patch.object(general, rule, lambda *_: False)
 
 
 def spectra(rng):
@@ -82,30 +80,49 @@ def registry(rng, response, family, clinics=0, empty=False):
     return gs.GroupShrink.from_formula(f"{response} ~ {' + '.join(terms)}", data, family=family)
 
 
-def no_swaps(plan):
-    return plan._replace(sparse=plan.sparse._replace(swaps=0))
+def genotypes(rng, columns, family="gaussian"):
+    """Three causes, among real neighbouring SNPs."""
+    snps = gs.datasets.load_genotypes().iloc[:, :columns]
+    X = snps.fillna(snps.mean()).to_numpy()
+    predictor = stats.zscore(X)[:, rng.choice(columns, 3, replace=False)] @ [0.5, -0.4, 0.3]
+    y = events(rng, 2 * predictor) if family == "binomial" else predictor + rng.normal(size=len(X))
+    return gs.GroupShrink(y, X, family=family)
 
 
 MOVES = {
-    "interweaving": (linear, without(gaussian, interweave=False)),
+    "blocks": (
+        lambda rng: genotypes(rng, 500),
+        mock.patch.object(gaussian, "_blocks_pay", lambda *_: False),
+    ),
+    "near copies": (
+        lambda rng: genotypes(rng, 500),
+        mock.patch.object(gaussian, "find_near_copies", lambda *_: None),
+    ),
+    "near copies, binary": (
+        lambda rng: genotypes(rng, 200, "binomial"),
+        without(moves.swap_near_copies),
+    ),
     "collinear pairs": (spectra, mock.patch.object(sweep, "pair_proposals", lambda *_: [])),
     "scan": (wide, mock.patch.object(sweep, "scan_local_scales", lambda *_: None)),
-    "jumps": (binary, without(general, jumps=False)),
-    "nested factors": (nested, without(general, nests=[])),
-    "joint move": (genes, without(general, sparse=None, jumps=True)),
-    "swaps": (genes, planned(general, no_swaps)),
-    "delayed acceptance": (lambda rng: binary(rng, 12_000), without(general, delayed=False)),
+    "jumps": (binary, without(moves.jump)),
+    "nested factors": (nested, without(moves.trade_nested_effects)),
+    "joint move": (genes, never("_is_sparse")),
+    "swaps": (genes, without(moves.swap_by_fit)),
+    "delayed acceptance": (
+        lambda rng: binary(rng, 12_000),
+        mock.patch.object(general.Plan, "_delays", lambda *_: False),
+    ),
     "clusters one by one": (
         lambda rng: registry(rng, "y", "binomial", clinics=300),
-        without(general, by_cluster=False),
+        never("_is_separable"),
     ),
     "frailties one by one": (
         lambda rng: registry(rng, "Surv(time, event)", "cox", clinics=300),
-        without(general, by_cluster=False),
+        never("_is_separable"),
     ),
     "levels with no events": (
         lambda rng: registry(rng, "y", "binomial", empty=True),
-        without(general, empty_levels=[]),
+        without(moves.stretch_empty_levels),
     ),
 }
 

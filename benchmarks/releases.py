@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-COMMITS = {"0.2": "c179fed", "0.3": "b54d883", "0.4": "1c567fe"}
+COMMITS = {"0.4": "1c567fe"}
 ROOT = Path(__file__).resolve().parent.parent
 
 

@@ -19,9 +19,7 @@ from groupshrink.significance.pvalues import benjamini_hochberg, group_tests, se
 from groupshrink.support.aliases import Array
 from groupshrink.support.notices import warn
 
-#: What each member must be worth, as a squared estimate in standard errors. Of two sets that hold
-#: the same effects, it makes the smaller win.
-_PRICE = 0.25
+_NEARLY_AS_MUCH = 0.95
 
 
 @remembered
@@ -89,10 +87,11 @@ class _Search:
 
 
 def _strongest(fit: Fit, groups: list[Group], kept: list[Group]) -> Group:
-    """Choose the group whose further columns have the most effect, at a price for each column."""
-    effects = column_effects(fit) / (fit.posterior.sigma2_mean * fit.working.tempered_by)
-    worth = np.where(_covered(fit, kept), 0, effects)
-    return max(groups, key=lambda each: worth[each.columns].sum() - _PRICE * len(each.columns))
+    """Of the groups whose further columns have about the most effect, choose the smallest."""
+    effects = np.where(_covered(fit, kept), 0, column_effects(fit))
+    totals = [effects[each.columns].sum() for each in groups]
+    best = [j for j, total in enumerate(totals) if total >= _NEARLY_AS_MUCH * max(totals)]
+    return groups[min(best, key=lambda j: (len(groups[j].columns), -totals[j]))]
 
 
 def _needed(fit: Fit, found: list[Group], search: _Search) -> list[Group]:

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import chdtrc, chdtri
 
 from groupshrink.fit.kept import GroupTest
 from groupshrink.fit.records import Fit
 from groupshrink.significance.averaging import averaged_tests
 from groupshrink.significance.hypotheses import Hypothesis, hypotheses
-from groupshrink.significance.large_groups import mean_score_tests
+from groupshrink.significance.large_groups import mean_score_tests, overdispersion
 from groupshrink.significance.marginal import null_fit
 from groupshrink.significance.methods import (
     APPROXIMATELY_POOLED,
@@ -27,6 +28,8 @@ from groupshrink.significance.rubin import pooled_tests
 from groupshrink.significance.tail_areas import cauchy_combination
 from groupshrink.significance.tested_sets import tested_sets
 from groupshrink.support.aliases import Array
+
+_OVERDISPERSED = 1.1
 
 
 def compute_tests(fit: Fit, groups: Sequence[Array], method: str) -> list[GroupTest]:
@@ -62,9 +65,17 @@ def compute_marginal_tests(fit: Fit, groups: Sequence[Array]) -> list[GroupTest]
         else:
             whole[j] = columns
     tests = _whole_tests(null, whole, method)
+    if (factor := overdispersion(null)) > _OVERDISPERSED:
+        tests = {j: _as_quasi_likelihood(each, factor) for j, each in tests.items()}
     found = _scored(null, [groups[j] for j in wanted], list(map(tests.get, wanted)), method, True)
     tests |= zip(wanted, found, strict=True)
     return [tests[j]._replace(method=f"marginal {tests[j].method}") for j in range(len(groups))]
+
+
+def _as_quasi_likelihood(test: GroupTest, factor: float) -> GroupTest:
+    """Divide the chi-squared statistic that a p-value stands for by an overdispersion."""
+    pvalue = chdtrc(test.df, chdtri(test.df, max(test.pvalue, 1e-300)) / factor)
+    return test._replace(pvalue=float(pvalue), method=f"{test.method}, for overdispersed data")
 
 
 def _can_be_scored(fit: Fit, columns: Array) -> bool:

@@ -96,15 +96,31 @@ def _without_own_prior(
     return both[..., :-1], both[..., -1], outside + np.sum(both[..., -1] ** 2, axis=-1)
 
 
-@remembered
 def _excess_variance(fit: Fit) -> Array:
     """Return the factor by which each score's variance is raised.
 
     A score that rests on a few rows, as that of a rare allele does when events are rare, is far
     from normal. Where its rows vary clearly more than expected, their own variance is used.
     """
+    ratios, overall = _variance_ratios(fit), overdispersion(fit)
+    return np.where(ratios > _CLEAR_EXCESS * overall, ratios, overall)
+
+
+def overdispersion(fit: Fit) -> float:
+    """Return how many times the scores' variance exceeds the family's, if it does.
+
+    Counts vary more than that wherever a true effect is left out, as it is in a marginal test, and
+    the sum of a hundred squared scores would show even a little of it.
+    """
+    ratios = _variance_ratios(fit)[fit.posterior.penalized]
+    return max(float(ratios.mean()), 1.0) if len(ratios) else 1.0
+
+
+@remembered
+def _variance_ratios(fit: Fit) -> Array:
+    """Return each score's variance over the rows, divided by the variance that is expected."""
     count = len(fit.posterior.mean)
-    if fit.posterior.has_sigma or not fit.model.has_rows:
+    if fit.posterior.has_sigma or fit.model.robust or not fit.model.has_rows:
         return np.ones(count)
     observed, expected = np.zeros((2, count))
     for part in completed_fits(fit):
@@ -116,5 +132,4 @@ def _excess_variance(fit: Fit) -> Array:
         )
         observed += (sample.counts[owners] @ scores**2)[-count:]
         expected += (sample.counts[owners] @ roots**2)[-count:]
-    ratios = observed / np.maximum(expected, 1e-300)
-    return np.where(ratios > _CLEAR_EXCESS, ratios, 1)
+    return observed / np.maximum(expected, 1e-300)

@@ -9,6 +9,7 @@ from scipy import special, stats
 
 from groupshrink.estimates.random_effects import sd_draws
 from groupshrink.fit import general
+from groupshrink.sampler import near_copies
 from groupshrink.sampler.chains import Run
 from groupshrink.sampler.general import conditional, delayed, empty_levels, plan, problem, sweep
 from groupshrink.sampler.general.sparse import joint
@@ -54,6 +55,8 @@ def few_rows():
         rare=[0, 1, 0, 0, 1, 0, 0, 0, 0, 0],  # a level with no events
         repeats=[1, 2, 1, 1, 1, 2, 1, 1, 1, 1],
         w=rng.uniform(0.5, 2, 10),
+        twin=data.x0 + data.x3 / 4,
+        triplet=data.x4 / 4 - data.x0,
     )
 
 
@@ -109,6 +112,9 @@ def worst_miss(family, shape, repeated=False, prior="horseshoe", draws=None):
         "wide": " + ".join(f"x{j}" for j in range(70)),
         "wide and clustered": " + ".join(f"x{j}" for j in range(70)) + " + (1 | a)",
         "clustered": "x0 + x1 + (1 | a)",
+        "near copies": "x0 + twin + poly(triplet, 2)",
+        "unpenalised, near copies": "x1 + x0 + twin + poly(triplet, 2)",
+        "clustered near copies": "x0 + twin + (1 | a)",
         "empty level": "x0 + rare",
         "unpenalised empty level": "rare + x0",
     }[shape]
@@ -140,11 +146,12 @@ def worst_miss(family, shape, repeated=False, prior="horseshoe", draws=None):
         "nested": [(a, columns[:, :1]), (2 * a + b, columns[:, :1])],
         "wide and clustered": [(a, columns[:, :1])],
         "clustered": [(a, columns[:, :1])],
+        "clustered near copies": [(a, columns[:, :1])],
     }.get(shape, [])
     weight, linear, scalars = weighted_prior(
         lambda eta, scale: density(data, eta, scale).sum(axis=1), X / np.sqrt(variances),
         free=int("unpenalised" in shape),
-        groups={"plain": [[2, 3]], "smooth": [curves]}.get(shape, []),
+        groups=[[X.shape[1] - 2, X.shape[1] - 1]] * ("poly" in right) + [curves] * bool(curves),
         curves=curves, random=random, intercept=intercept, sigma=linear_family,
         alpha=family in ("negativebinomial", "gamma"), cuts=2 if family == "ordinal" else 0,
         **options,
@@ -310,6 +317,25 @@ def test_sparse_sweeps_are_exact(case, monkeypatch):
     monkeypatch.setattr(plan, "_is_sparse", lambda *_: True)
     monkeypatch.setattr(joint, "_MOST_STEPS", 8)
     assert worst_miss(*case, draws=150) < Z
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("case", "is_tall"),
+    [
+        (("binomial", "near copies"), False),
+        (("binomial", "unpenalised, near copies", False, "horseshoe+"), False),
+        (("cox", "near copies", True, "lasso"), False),
+        (("student", "clustered near copies"), False),
+        (("poisson", "clustered near copies"), True),
+    ],
+    ids=str,
+)
+def test_swaps_of_near_copies_are_exact(case, is_tall, monkeypatch, request):
+    monkeypatch.setattr(near_copies, "_FEWEST_COLUMNS", 2)
+    if is_tall:
+        request.getfixturevalue("as_if_tall")
+    assert worst_miss(*case, draws=400) < Z
 
 
 def test_a_wrong_slab_is_caught(monkeypatch):

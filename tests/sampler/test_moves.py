@@ -15,7 +15,6 @@ from scipy import stats
 import groupshrink as gs
 from groupshrink.sampler.gaussian import collinear_pairs as pairs
 from groupshrink.sampler.gaussian import marginal, sweep
-from groupshrink.sampler.gaussian.interweaving import Interweaving
 from groupshrink.sampler.gaussian.likelihood import ReducedRegression
 from groupshrink.sampler.gaussian.plan import Plan
 from groupshrink.sampler.gaussian.scan import scan_local_scales
@@ -59,29 +58,6 @@ def test_scans_keep_the_prior(prior, monkeypatch):
     assert np.mean(ends != starts) > 0.5
     assert_follows(SCALE_DISTRIBUTIONS[prior], ends**-0.5)
     assert_follows(stats.norm, standard)
-
-
-def test_stretches_keep_the_prior():
-    rng, chains = np.random.default_rng(0), 10_000
-    # Columns of the identity, with minus y for coefficients, give each chain a y of its own.
-    X, owner = correlated(rng, 4, 6), np.array([1, 0, -1, 1, 2, 0, -1, -1, -1, -1])
-    likelihood = ReducedRegression.build(np.hstack([X, np.eye(4)]), np.ones(4), 4)
-    start = np.append(1 / squared_scales(rng, "horseshoe", 3 * chains), 1)
-    layer = LayerState(Layer(PRIORS["horseshoe"][0], owner), start.copy(), rng)
-
-    def deviations():
-        return layer.padded[layer.owner].reshape(chains, -1)[:, :6] ** -0.5
-
-    b = rng.normal(size=(chains, 6)) * deviations()
-    y = b @ X.T + rng.normal(size=(chains, 4))
-    solution = np.column_stack([b, 1 - y, -np.ones(chains)])
-    interweave = Interweaving(likelihood, layer, chains, rng)
-    for _ in range(5):
-        interweave(solution)
-    assert np.mean(layer.padded != start) > 0.99
-    assert_follows(stats.halfcauchy, layer.precision.reshape(chains, 3) ** -0.5)
-    assert_follows(stats.norm, solution[:, :6] / deviations())
-    assert_follows(stats.norm, y - solution[:, :6] @ X.T)
 
 
 @pytest.mark.parametrize("move", [pairs.Redraw, pairs.Swap])
@@ -155,7 +131,7 @@ def test_marginals_agree_with_the_covariance(loud):
 
 @pytest.mark.parametrize("most_redrawn", [6, 1], ids=["redraw", "swap"])
 def test_a_narrow_sweep_with_every_move_agrees_with_the_oracle(most_redrawn, monkeypatch):
-    plan = Plan(wide=False, seconds=1e-5, interweave=True)
+    plan = Plan(wide=False, seconds=1e-5)
     monkeypatch.setattr(Plan, "choose", lambda *_: plan)
     monkeypatch.setattr(pairs, "_MOST_REDRAWN", most_redrawn)
     rng, groups = np.random.default_rng(0), [[0, 1, 2], [3, 4]]

@@ -192,8 +192,8 @@ def _rule(selection: Sparse) -> str:
         if accounted_for(selection, selection.q or DEFAULT_FDR):
             overlap = (
                 "A group was then left out if most of its effect lay in members that it shared "
-                "with the kept groups, and its other members showed none. The rate was applied again "
-                "without such groups. "
+                "with the kept groups, and its other members showed none. The rate was applied "
+                "again without such groups. "
             )
         return (
             f"{units} were selected from these p-values at a false discovery rate of "
