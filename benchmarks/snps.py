@@ -105,7 +105,7 @@ def our_sets(design, seed):
 
 def susie_sets(responses):
     printed, _ = in_r(
-        "for (j in seq_len(ncol(Y))) { sets <- susieR::susie(X, Y[, j])$sets$cs;"
+        "for (j in seq_len(ncol(Y))) { sets <- suppressMessages(susieR::susie(X, Y[, j]))$sets$cs;"
         "members <- unlist(lapply(sets, function(each) paste(each - 1, collapse = ',')));"
         "writeLines(paste(c('sets', members), collapse = ' ')) }",
         X=people(),
@@ -120,7 +120,7 @@ def scores(found, truths):
     every = [(each, truth) for sets, truth in pairs for each in sets]
     held, causes = sum(bool(each & truth) for each, truth in every), sum(map(len, truths))
     covered = sum(len(truth & set().union(*sets)) for sets, truth in pairs)
-    power = f"{covered / causes:.2f}" if causes else ""
+    power = f"{covered / causes:.3f}" if causes else ""
     size = f"{np.median([len(each) for each, _ in every]):g}" if every else ""
     return f"{np.mean(list(map(bool, found))):.2f} | {held} of {len(every)} | {power} | {size}"
 

@@ -62,7 +62,8 @@ def test_pages_run_and_their_links_lead_somewhere(page, tmp_path, monkeypatch):
 @pytest.mark.filterwarnings("ignore:The fitted risk is over 1")
 @pytest.mark.filterwarnings("ignore:Pareto k")
 @pytest.mark.filterwarnings("ignore:The fraction of missing")
-@pytest.mark.filterwarnings("ignore:'fdr' selects nothing")
+@pytest.mark.filterwarnings("ignore:Left out .* of the sets")
+@pytest.mark.filterwarnings("ignore:Some estimates are large partly")
 @pytest.mark.filterwarnings("ignore:The hazards are clearly not proportional for log1p.er")
 def test_vignettes_run_and_their_pages_are_current(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -105,7 +106,7 @@ METHODS = {
     for name, member in inspect.getmembers(public, inspect.isroutine)
     if not name.startswith("_") and (member.__module__ or "").startswith("groupshrink")
 }
-OTHERS = [gs.GroupShrink, gs.load, Prediction.sample, Prediction.summary_frame]
+OTHERS = [gs.GroupShrink, gs.load, gs.gene_sets, Prediction.sample, Prediction.summary_frame]
 OTHERS += [SurvivalPrediction.summary_frame, LeaveOneOut.compare]
 
 

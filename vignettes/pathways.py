@@ -1,68 +1,96 @@
 # %% [markdown]
-# # Genes and pathways in a case-control study
+# # Which pathways matter: the p53 study
 #
-# There are 600 genes and 120 people. Genes of one pathway rise and fall together, and the pathways
-# overlap. We know the truth, because we made it: two pathways matter, by one or two genes each.
+# Subramanian and others (2005) measured gene expression in 50 cancer cell lines, of which 33 carry
+# a mutation of p53. We ask which of 308 gene sets tell those lines from the others, and through
+# which genes. The sets overlap heavily, and many have more genes than there are cell lines.
 
 # %%
 import os
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import groupshrink as gs
 
-DRAWS = 50 if os.environ.get("GROUPSHRINK_QUICK") else 2500
+data, sets = gs.datasets.load_p53()
+mutated = data["mutated"]
+genes = np.log(data.drop(columns="mutated"))
 
-rng = np.random.default_rng(0)
-people, count = 120, 600
-
-# Each run of ten genes shares most of its variance, and each pathway two genes with the next.
-shared = np.repeat(rng.normal(size=(people, count // 10)), 10, axis=1)
-genes = pd.DataFrame(0.9 * shared + 0.4 * rng.normal(size=(people, count))).add_prefix("gene")
-pathways = {f"pathway{k}": list(genes.columns[10 * k : 10 * k + 12]) for k in range(60)}
-
-effects = pd.Series({"gene44": 0.9, "gene47": 0.9, "gene225": -1.5})
-case = pd.Series(rng.logistic(genes[effects.index] @ effects) > 0, name="case")
+DRAWS, FOLDS, FOLD_DRAWS = "auto", 5, 400
+if os.environ.get("GROUPSHRINK_QUICK"):  # a small part of the study, to check that this runs
+    sets = {name: members for name, members in sets.items() if "p53" in name}
+    genes, DRAWS, FOLDS, FOLD_DRAWS = genes[sorted(set().union(*sets.values()))], 100, 2, 50
 
 # %% [markdown]
-# Every pathway gets a scale of its own, so a gene is shrunk hard unless its pathway also shows
-# something. With over twice as many columns as rows, `global_scale` defaults to 1/p.
+# Each set gets a scale of its own, so a gene is shrunk hard unless one of its sets shows
+# something. The fit takes about two minutes on one core.
 
 # %%
-model = gs.GroupShrink(case, genes, groups={"pathway": pathways}, family="binomial")
-res = model.fit(DRAWS, warmup=max(DRAWS // 5, 50), seed=0)
+model = gs.GroupShrink(mutated, genes, groups=sets, family="binomial")
+res = model.fit(DRAWS, seed=0)
 print(f"converged: {res.converged}")
-print(res.anova().sort_values("pvalue").head(5).to_string(float_format="{:.2g}".format))
-print(res.select("fdr").selected_groups)
+res.plot_groups(top=15)
 
 # %% [markdown]
-# ## Single genes hide each other
+# ## Several discoveries, and one explanation
 #
-# Both pathways are found, and no other. But a gene's own test asks whether it adds anything to all
-# the others, and its neighbours carry nearly the same information. So none passes, though the
-# pathways' signal is clear. That is usual with real genes, and it draws a warning.
+# Several sets pass at a false discovery rate of 0.1, and the p53 pathway is among the strongest.
+# They are not separate findings. They all hold the same few genes, which p53 is known to switch on.
+# `leading` names the genes that carry a set's effect, and `accounted_for_by` the set that makes it
+# redundant.
 
 # %%
-print(res.select("fdr", level="coef").selected_groups)
+table = res.group_frame().sort_values("pvalue")
+columns = ["size", "qvalue", "leading", "accounted_for_by"]
+print(table.loc[table["qvalue"] <= 0.1, columns].to_string(float_format="{:.2g}".format))
+print(res.select("combined").selected_groups)
 
 # %% [markdown]
-# The default criterion aims at prediction, and keeps many genes with no effect. It prefers
-# `gene40`, which has none, to `gene44`, which has. The summary names such correlated genes, so
-# read each selected gene as one of a set.
+# The data show that these genes matter. They cannot show that one set's name is the right name for
+# them: `"combined"` keeps the smallest set that holds nearly all of the effect.
+#
+# ## The field's usual question
+#
+# Each test above asks whether a set adds to all the other genes. SKAT and globaltest ask only
+# whether it is associated with the response, and `marginal=True` does the same.
 
 # %%
-print(res.select(level="coef").summary())
+marginal = res.anova(marginal=True).sort_values("pvalue")
+print(marginal[["pvalue", "qvalue"]].head(8).round(4))
 
 # %% [markdown]
-# `anova(groups=)` tests any set jointly, with no refit. Choose the sets before you look: one that
-# is built around the best gene has too small a p-value.
+# ## How well does it predict?
 #
-# ## The estimates against the truth
-#
-# A gene's effect may go to its neighbours, but their sum is well determined.
+# Cross-validation repeats the fit and the selection without each fifth of the cell lines. Guessing
+# the share of mutated lines would give a log loss of 0.64 and an AUC of 0.5. With 50 rows, small
+# differences between the rules mean nothing.
 
 # %%
-print(res.summary_frame().loc[effects.index].drop(columns="label").assign(truth=effects).round(2))
-sums = [" + ".join(pathways[name]) for name in ("pathway4", "pathway22")]
-print(res.contrast(sums).set_axis(["pathway4", "pathway22"]).assign(truth=[1.8, -1.5]).round(2))
+scores = model.cross_validate(FOLDS, draws=FOLD_DRAWS, warmup=150, chains=2, seed=0)
+print(scores.errors.loc[["posterior mean", "combined"]].round(2).to_string())
+print(scores.frequency["combined"].nlargest(3))
+
+# %% [markdown]
+# ## Your own files
+#
+# Expression usually comes with a row for each gene, and gene sets as a GMT file. These lines write
+# two such files, in which one member was not measured.
+
+# %%
+folder = Path(tempfile.mkdtemp())
+genes.T.to_csv(folder / "expression.tsv", sep="\t")
+lines = ["\t".join([name, "na", *members, "UNMEASURED"]) for name, members in sets.items()]
+(folder / "sets.gmt").write_text("\n".join(lines))
+
+# %% [markdown]
+# Turn the table so that each gene is a column. `gene_sets` then keeps the genes that you measured,
+# and says what it left out. Pass the result as `groups=`, and list covariates such as age in
+# `unpenalized=`.
+
+# %%
+expression = pd.read_csv(folder / "expression.tsv", sep="\t", index_col=0).T
+mine = gs.gene_sets(folder / "sets.gmt", genes=expression.columns, min_size=15, max_size=200)
+print(mine["p53Pathway"])

@@ -16,7 +16,8 @@ from matplotlib.figure import Figure
 
 HERE = Path(__file__).resolve().parent
 NAMES = (
-    "birthweight lowweight breastcancer liver sleep additive pathways prediction simulation"
+    "birthweight lowweight breastcancer liver sleep additive pathways finemapping "
+    "prediction simulation"
 ).split()
 
 

@@ -36,20 +36,29 @@ class CredibleSets(NamedTuple):
     probabilities: Array  #: that each of those is active, in either direction
 
 
-def _grown(active: Array, correlations: Array, coverage: float, least: float) -> list[int]:
+def _grown(aligned: Array, correlations: Array, coverage: float, least: float) -> Array | None:
     """Add to the first candidate the one that covers most further draws, until that is enough.
 
-    `active` is (draw, candidate). Returns nothing if the coverage cannot be reached.
+    `aligned` is z as (draw, candidate), with the signs under which the effect is positive. Returns
+    the members, or None if the coverage cannot be reached.
     """
-    members, allowed, left = [0], correlations[0] >= least, active[~active[:, 0]]
-    while len(left) > (1 - coverage) * len(active):
+    inside, allowed = (
+        np.zeros(len(correlations), dtype=bool),
+        np.ones(len(correlations), dtype=bool),
+    )
+    left, total, best = aligned > 1, np.zeros(len(aligned)), 0
+    while True:
+        # Nothing but chance could put one of two identical columns in, and leave the other out.
+        new = ~inside & (correlations[best] > _IDENTICAL)
+        inside, allowed = inside | new, allowed & (correlations[best] >= least)
+        left, total = left[~left[:, new].any(axis=1)], total + aligned[:, new].sum(axis=1)
+        # Among many small effects some member is always active, while together they cancel.
+        if min(1 - len(left) / len(aligned), np.mean(total > 1)) >= coverage:
+            return np.flatnonzero(inside)
         gains = np.where(allowed, left.sum(axis=0), 0)
         if not gains.any():
-            return []
-        members.append(best := int(gains.argmax()))
-        allowed, left = allowed & (correlations[best] >= least), left[~left[:, best]]
-    # Nothing but chance could put one of two identical columns in, and leave the other out.
-    return np.flatnonzero(correlations[members].max(axis=0) > _IDENTICAL).tolist()
+            return None
+        best = int(gains.argmax())
 
 
 def _from_seed(z: Array, unit: Array, coverage: float, least: float) -> CredibleSet | None:
@@ -58,14 +67,12 @@ def _from_seed(z: Array, unit: Array, coverage: float, least: float) -> Credible
     direction = 1 if np.mean(z[:, 0] > 1) >= np.mean(z[:, 0] < -1) else -1
     aligned = z * (direction * np.sign(correlations[0]))
     active, sizes = aligned > 1, np.abs(correlations)
-    members = _grown(active, sizes, coverage, least)
-    # Among many small effects some member is always active, while together they cancel.
-    if not members or np.mean(aligned[:, members].sum(axis=1) > 1) < coverage:
+    if (members := _grown(aligned, sizes, coverage, least)) is None:
         return None
     probabilities = active[:, members].mean(axis=0)
     order = np.argsort(-probabilities, kind="stable")
     return CredibleSet(
-        np.array(members)[order],
+        members[order],
         probabilities[order],
         float(active[:, members].any(axis=1).mean()),
         min(float(sizes[np.ix_(members, members)].min()), 1.0),
