@@ -13,6 +13,17 @@ PUBLISHED = (
 FIVE_GROUPS = ["poly(lwt, 3, raw=True)", "C(race)", "smoke", "ht", "ui"]
 # Standard errors that a correct result may miss by: about one false alarm in 150,000 checks.
 Z = 4.5
+#: What the simulated studies of genes and SNPs call each family's response.
+RESPONSES = {
+    "gaussian": "y",
+    "student": "y",
+    "binomial": "ill",
+    "poisson": "count",
+    "negativebinomial": "count",
+    "gamma": "cost",
+    "ordinal": "grade",
+    "cox": "Surv(time, event)",
+}
 
 
 def read_json(name):

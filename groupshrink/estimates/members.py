@@ -5,10 +5,8 @@ import pandas as pd
 
 from groupshrink.fit.records import Fit
 from groupshrink.selection.credible_sets import CredibleSet
-from groupshrink.selection.overlap import column_effects
+from groupshrink.selection.overlap import column_effects, leading
 from groupshrink.support.aliases import Array
-
-_MOST_OF_THE_EFFECT = 0.9
 
 
 def leading_members(fit: Fit, columns: Array) -> tuple[str, ...]:
@@ -16,9 +14,7 @@ def leading_members(fit: Fit, columns: Array) -> tuple[str, ...]:
     layout = fit.model.layout
     numbers, places = np.unique(layout.term_numbers[columns], return_inverse=True)
     effects = np.bincount(places, column_effects(fit)[columns])
-    order = np.argsort(-effects, kind="stable")
-    count = np.searchsorted(effects[order].cumsum(), _MOST_OF_THE_EFFECT * effects.sum()) + 1
-    return tuple(layout.terms[j].name for j in numbers[order[:count]])
+    return tuple(layout.terms[j].name for j in numbers[leading(effects)])
 
 
 def credible_set_frame(fit: Fit, sets: list[CredibleSet]) -> pd.DataFrame:

@@ -102,6 +102,12 @@ def _summary(chosen: Sparse, as_ratios: bool) -> str:
     return summary.as_html()
 
 
+def _table(chosen: Sparse) -> str:
+    if (count := len(chosen.used)) > _MOST_COEFFICIENTS:
+        return _paragraph(f"The {count:,} coefficients are too many to list. table() has them all.")
+    return paper_table(chosen, False).as_html()
+
+
 def _selection(chosen: Sparse) -> list[str]:
     if not len(chosen.candidates):
         return []
@@ -268,7 +274,7 @@ def write_page(
     sections = {
         "Findings": [*map(_finding, findings(chosen)), *_ranking(chosen)],
         "Summary": [_summary(chosen, as_ratios)],
-        "Effects": [paper_table(chosen, False).as_html(), *_effects(chosen)],
+        "Effects": [_table(chosen), *_effects(chosen)],
         "Missing data": _missing_data(fit),
         "Selection": _selection(chosen),
         "Cross-validation": held_out,

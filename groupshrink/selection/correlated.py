@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from groupshrink.selection.criteria import FDR
+from groupshrink.selection.overlap import column_effects, leading
 from groupshrink.selection.sparse import Sparse, select
 from groupshrink.support.messages import listing
 
 CLOSE = 0.7  # a correlation
-_MOST_COLUMNS = 50
+_MOST_COLUMNS, _MANY_MEMBERS = 50, 10
 
 
 class Correlated(NamedTuple):
@@ -34,6 +35,9 @@ def correlated_predictors(selection: Sparse) -> dict[str, list[Correlated]]:
     others = np.array([j for j in plain if not selection.used[j]], dtype=int)
     if not kept or not len(others):
         return {}
+    if len(kept) > _MANY_MEMBERS * selection.path.counts[selection.step]:
+        # Most members of a selected gene set have no effect for another gene to take over.
+        kept = [kept[j] for j in leading(column_effects(selection.fit)[kept])]
     sizes = np.abs(posterior.mean * posterior.column_sds)
     kept = sorted(kept, key=lambda j: -sizes[j])[:_MOST_COLUMNS]
     rows = selection.fit.working.root[int(posterior.intercept) :]

@@ -19,7 +19,7 @@ from groupshrink.significance.pvalues import benjamini_hochberg, group_tests, se
 from groupshrink.support.aliases import Array
 from groupshrink.support.notices import warn
 
-_NEARLY_AS_MUCH = 0.95
+_MOST, _NEARLY_AS_MUCH = 0.9, 0.95  # shares of an effect
 
 
 @remembered
@@ -27,6 +27,12 @@ def column_effects(fit: Fit) -> Array:
     """Return the sum of squares that each column's posterior mean adds to the fitted values."""
     root = fit.working.marginal_root[int(fit.posterior.intercept) :]
     return fit.posterior.on_residuals.mean**2 * np.einsum("ij,ij->j", root, root)
+
+
+def leading(effects: Array) -> Array:
+    """Return the places of the fewest effects that carry 90% of their sum, the largest first."""
+    order = np.argsort(-effects, kind="stable")
+    return order[: np.searchsorted(effects[order].cumsum(), _MOST * effects.sum()) + 1]
 
 
 def _covered(fit: Fit, groups: Sequence[Group]) -> Array:

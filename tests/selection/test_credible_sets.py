@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import model, quick
+from helpers import RESPONSES, model, quick
 
 import groupshrink as gs
 
@@ -12,16 +12,6 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::groupshrink.AssumptionWarning"),
 ]
 SNPS = [f"s{j}" for j in range(40)]
-RESPONSES = {
-    "gaussian": "y",
-    "student": "y",
-    "binomial": "ill",
-    "poisson": "count",
-    "negativebinomial": "count",
-    "gamma": "cost",
-    "ordinal": "grade",
-    "cox": "Surv(time, event)",
-}
 
 
 @pytest.fixture(scope="module")

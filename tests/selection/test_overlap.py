@@ -103,3 +103,10 @@ def test_a_much_listed_gene_that_takes_its_neighbours_effect_is_warned_of(
     found = gs.GroupShrink(X.g0 + rng.normal(size=200), X, sets).fit(300, 100, 2, seed=0).warnings
     terms = found.loc[found["code"] == "annotation_decides", "terms"].tolist()
     assert terms == [("g1", "g0")] * is_warned
+
+
+@pytest.mark.long
+def test_a_report_of_thousands_of_genes_counts_the_rest(many_groups_fit, tmp_path):
+    many_groups_fit.report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert "Left out: 188 groups with weaker evidence" in page and page.count("<tr") < 200

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from helpers import Z, model, quick, read_json
+from helpers import RESPONSES, Z, model, quick, read_json
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -100,18 +100,6 @@ def three_sets(rows, size, seed=0):
         "time": rng.exponential(np.exp(-linear)),
     }
     return data.assign(age=age, event=1, site=np.arange(rows) % 12, **responses), sets
-
-
-RESPONSES = {
-    "gaussian": "y",
-    "student": "y",
-    "binomial": "ill",
-    "poisson": "count",
-    "negativebinomial": "count",
-    "gamma": "cost",
-    "ordinal": "grade",
-    "cox": "Surv(time, event)",
-}
 
 
 def fit_sets(data, sets, family="gaussian", extra="", **options):
