@@ -11,6 +11,7 @@ from groupshrink.sampler.near_copies import NearCopies, find_near_copies
 _FEWEST_FOR_BLOCKS = 300  # rows and columns
 #: How far the largest eigenvalue of X'X must exceed that of independent columns.
 _CORRELATED = 4.0
+_PRECISE = 100.0  # the typical squared coefficient, in standard errors
 
 
 class Plan(NamedTuple):
@@ -35,6 +36,8 @@ class Plan(NamedTuple):
         by_blocks = SHARED_BATCH_SECONDS + columns * (1e-6 + 1e-9 * rows)
         if hierarchy.local and _blocks_pay(likelihood, plan, by_blocks):
             plan = plan._replace(seconds=by_blocks, blocks=partitions(likelihood.root))
+        elif not plan.wide and likelihood.ridge_variance * likelihood.dof > _PRECISE:
+            return plan  # as in spectra, only swaps with b integrated out would be accepted
         return plan._replace(near_copies=find_near_copies(likelihood.root, hierarchy))
 
     @classmethod
