@@ -23,7 +23,7 @@ from groupshrink.fit.working.linearisation import (
 from groupshrink.fit.working.model import WorkingModel
 from groupshrink.sampler.chains import Run
 from groupshrink.support.aliases import Array
-from groupshrink.support.notices import quietly
+from groupshrink.support.notices import Notice, announce, quietly
 from groupshrink.support.resources import one_blas_thread
 
 # The pilot helps to define the prior, so neither its length nor its seed is the user's.
@@ -69,7 +69,8 @@ def _finished(
         posterior = replace(posterior, rsquared=working.rsquared(posterior))
     else:
         working = working_model(model, posterior)
-    posterior, working = made_robust(model, posterior, working, tempered_by, seed)
+    posterior, working, doubts = made_robust(model, posterior, working, tempered_by, seed)
+    announce(*doubts)
     return Fit(model, posterior, run.warmup, seed, working)
 
 
@@ -85,12 +86,12 @@ def choose_tempering(
 
 def made_robust(
     model: Model, posterior: Posterior, working: WorkingModel, tempered_by: float, seed: int
-) -> tuple[Posterior, WorkingModel]:
-    """Rescale the draws, if the model has robust errors, and record its design effect."""
+) -> tuple[Posterior, WorkingModel, list[Notice]]:
+    """Rescale the draws if the errors are robust; record the design effect, and any warnings."""
     if not model.robust:
-        return posterior, working
-    posterior, design_effect = rescaled(model, posterior, tempered_by, seed)
-    return posterior, replace(working, tempered_by=tempered_by, design_effect=design_effect)
+        return posterior, working, []
+    posterior, effect, doubts = rescaled(model, posterior, tempered_by, seed)
+    return posterior, replace(working, tempered_by=tempered_by, design_effect=effect), doubts
 
 
 def prior_margins(model: Model) -> Margins | None:

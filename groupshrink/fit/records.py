@@ -30,6 +30,8 @@ class Procedure:
     #: Whether missing values were drawn under the model itself, or by chained equations. With
     #: completed frames, the latter counted only the values on which they agree.
     imputed_under_model: bool = True
+    #: Whether, for robust errors, they were drawn under a model with the variance that it lacks.
+    imputed_with_variance: bool = True
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Fits each completed data set, here or on workers, and pools the fits."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -30,7 +31,7 @@ from groupshrink.imputation.pooling import pool_posteriors, pool_working_models,
 from groupshrink.sampler.chains import Run
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing
-from groupshrink.support.notices import quietly
+from groupshrink.support.notices import Notice, announce, quietly
 from groupshrink.support.resources import one_blas_thread, progress_bar, workers
 
 _CHAINS, _FEWEST_DRAWS, _SHORTEST_WARMUP = 2, 100, 150
@@ -49,6 +50,7 @@ class _Shared(NamedTuple):
 class _Part(NamedTuple):
     posterior: Posterior
     working: WorkingModel
+    warnings: list[Notice]
 
 
 def _share_of(run: Run, count: int) -> Run:
@@ -133,6 +135,9 @@ def fit_imputed(model: Model, run: Run, seed: int) -> Fit:
         for part in parallel(delayed(_fit_part)(model, shared, own, j, seed) for j in range(count)):
             parts.append(part)
             bar.update()
+    # What only some imputations show is chance, and none of the data's.
+    tally = Counter(each for part in parts for each in part.warnings)
+    announce(*(each for each, times in tally.items() if 2 * times >= count))
     posterior = pool_posteriors([each.posterior for each in parts])
     workings = [each.working for each in parts]
     working = pool_working_models(workings, posterior.penalized)

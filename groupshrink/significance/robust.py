@@ -21,6 +21,7 @@ from groupshrink.support.aliases import Array
 # The draws of the prior's variances matter little where rows are many, and cost much.
 _MOST_DRAWS, _WORK = 12, 5 * 10**8
 _INFORMED = 0.01  # the least share of a direction's precision that must come from the data
+_IDENTICAL, _FAINT = 1e-10, 1e-5  # of a column's information
 _HELD_AT_ZERO = 1e5  # a prior precision, over the information
 
 
@@ -34,7 +35,11 @@ def _flattened(expansion: RobustExpansion, null: Hypothesis, precision: Array, f
     """Take the shrinkage off the tested columns, and off any that could hide their effect."""
     columns = [null.columns, null.margins, null.above if null.directions.size else null.above[:0]]
     places, precision = first + np.concatenate(columns), precision.copy()
-    precision[places] = expansion.flat[places]
+    information = expansion.units.information[np.ix_(places, places)]
+    precision[places], lengths = expansion.flat[places], np.sqrt(information.diagonal() + 1e-300)
+    # Between identical columns, a prior as flat as that would leave only rounding error.
+    if np.linalg.eigvalsh(information / np.outer(lengths, lengths))[0] < _IDENTICAL:
+        precision[places] += _FAINT * lengths**2
     return precision
 
 

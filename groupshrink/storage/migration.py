@@ -11,6 +11,7 @@ import numpy as np
 
 from groupshrink.effects.aliasing import shortened_factors
 from groupshrink.fit.absorption import absorbed_columns
+from groupshrink.fit.assembly import prior_shape
 from groupshrink.fit.kept import Kept, KnownTests, Refit
 from groupshrink.fit.model import GIVEN
 from groupshrink.fit.people import with_people
@@ -30,11 +31,16 @@ from groupshrink.storage.old_warnings import (
     OUTDATED_PRIOR,
     OUTDATED_TESTS,
     PRECISION_WEIGHTS,
+    ROBUST_IMPUTATION,
+    SPLIT_FOLLOW_UP,
+    TEMPERED_BY_CLUSTERS,
     UNTESTABLE_INTERACTIONS,
     UNTESTABLE_WITHOUT_ROWS,
     has_few_distant_clusters,
 )
 from groupshrink.support.notices import quietly
+
+_MUCH_TEMPERING = 2.0
 
 
 def migrate(fit: Fit, version: int) -> Fit:
@@ -53,7 +59,7 @@ def migrate(fit: Fit, version: int) -> Fit:
         elif fit.kept and is_outdated:
             fit = replace(fit, known_tests=TestsOfRelease2(source=fit))
     if version < 5:
-        fit = _without_tests_of_large_groups(fit)
+        fit = _with_doubts_of_format_4(_without_tests_of_large_groups(fit))
     if fit.kept:
         return fit
     if not fit.procedure.averaged_working_model:
@@ -119,6 +125,18 @@ def _without_tests_of_large_groups(fit: Fit) -> Fit:
         if any(small):
             batches[tuple(compress(sets, small))] = list(compress(tests, small))
     return replace(fit, known_tests=KnownTests(batches))
+
+
+def _with_doubts_of_format_4(fit: Fit) -> Fit:
+    """Add what is known to be wrong with the fits of 0.4 and before."""
+    model, prior, doubts = fit.model, fit.model.prior, []
+    if model.sample and model.sample.people and prior.for_shape(*prior_shape(model)) != prior:
+        doubts.append(SPLIT_FOLLOW_UP)
+    if model.robust and model.missing and not model.missing.are_given:
+        doubts.append(ROBUST_IMPUTATION)
+    if model.robust and model.robust.cluster and fit.working.tempered_by > _MUCH_TEMPERING:
+        doubts.append(TEMPERED_BY_CLUSTERS)
+    return replace(fit, warnings=[*fit.warnings, *doubts])
 
 
 def _with_summaries(fit: Fit) -> Fit:

@@ -69,6 +69,23 @@ OUTDATED_PRIOR = Notice(
     "clusters. Its intervals for effects between clusters are too narrow, and their p-values too "
     "small. Fit the model again.",
 )
+SPLIT_FOLLOW_UP = Notice(
+    "outdated_prior",
+    "This fit was made by groupshrink 0.4 or earlier, which counted each row of split follow-up as "
+    "a person when it chose the global scale. So its many columns were shrunk too little. Fit the "
+    "model again.",
+)
+TEMPERED_BY_CLUSTERS = Notice(
+    "outdated_prior",
+    "This fit was made by groupshrink 0.4, in which clusters could make the prior shrink away a "
+    "penalised adjustment, or an effect within clusters. Fit the model again.",
+)
+ROBUST_IMPUTATION = Notice(
+    "outdated_imputation",
+    "This fit was made by groupshrink 0.4, which imputed without allowing for overdispersion, "
+    "clusters or sampling weights. With those, its estimates can be biased and its intervals far "
+    "too narrow. Fit the model again.",
+)
 OUTDATED_IMPUTATION = Notice(
     "outdated_imputation",
     "This fit was made by groupshrink 0.3, which imputed by linear chained equations that did not "

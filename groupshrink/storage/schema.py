@@ -116,7 +116,7 @@ def _fit(encoder: Any, specification: Any, sample: Any, **fields: Any) -> Stored
     old = {name: fields.pop(name) for name in ("saved_events", "absorbed", "baseline", "refits")}
     if fields["procedure"] is None:  # as in every format before 4
         is_recent = fields["release"] not in ("0.1", "0.2")
-        fields["procedure"] = Procedure(is_recent, is_recent, not is_outdated, False)
+        fields["procedure"] = Procedure(is_recent, is_recent, not is_outdated, False, False)
         if sample is None:
             fields["kept"] = Kept(
                 event_count=old["saved_events"],
@@ -176,6 +176,11 @@ def _retired_in_4(check: Check, since: int) -> Field:
     return Field(check, None, None, since, retired=4)
 
 
+def _added_in_5(check: Check, value: Any = None) -> Field:
+    """A field that version 5 added, with its value in older files."""
+    return Field(check, None, value, since=5)
+
+
 _LEVELS, _PLACES = list_of(tuple_of(is_label)), tuple_of(is_count)
 
 _ABSORBED = dict_of(TEXT, one_of("strata", "time", "partly"))
@@ -221,6 +226,7 @@ SCHEMA = {
             "generalised_margins": FLAG,
             "averaged_working_model": FLAG,
             "imputed_under_model": FLAG,
+            "imputed_with_variance": _added_in_5(FLAG, False),
         },
         since=4,
     ),
@@ -286,6 +292,7 @@ SCHEMA = {
             "gaps": _added_in_3(optional(instance(MissingValues)), source="missing"),
             "subset": _added_in_3(TEXT, ""),
             "freq_weights_name": _added_in_3(TEXT, ""),
+            "id_name": _added_in_5(TEXT, ""),
             "robust": _added_in_4(optional(instance(Robust))),
         },
         SimpleNamespace,

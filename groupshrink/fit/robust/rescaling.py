@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from groupshrink.families.parameters import Thresholds
+from groupshrink.families.responses import Response
 from groupshrink.fit.model import Model
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.robust.expansion import RobustExpansion, expand
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import whole_listing
-from groupshrink.support.notices import warn
+from groupshrink.support.notices import Notice
 
 _DRAWS = 24
 _FEWEST_DF = 4.0
@@ -41,16 +42,26 @@ def _design_effect(expansion: RobustExpansion, found: _Covariances) -> float:
 def tempering(model: Model, pilot: Posterior) -> float:
     """Return what the log likelihood is divided by, lest the prior take noise for signal.
 
-    It is the median design effect of the penalised columns. Their mean would be raised by the few
-    that vary only between clusters, and the others would then be shrunk too far.
+    It is the median design effect of the penalised columns. With clusters that can be in the
+    hundreds, if most columns vary only between them, and would shrink away an adjustment for them
+    and every effect within them. So it is never more than it would be without the clusters.
     """
+    sample = model.training("fit")
+    assert sample.sampling is not None
+    effect = _median_design_effect(model, pilot)
+    whole = sample.strata if model.family.response is Response.MATCHED else sample.ids
+    # Unless the people are named, the rows of split follow-up are not independent units.
+    if sample.sampling.clusters is not None and (whole is not None or not sample.people):
+        unclustered = replace(sample, sampling=replace(sample.sampling, clusters=whole))
+        effect = min(effect, _median_design_effect(replace(model, sample=unclustered), pilot))
+    return float(np.clip(effect, 1e-3, max(1, sample.counts.sum() / (pilot.free_count + 8))))
+
+
+def _median_design_effect(model: Model, pilot: Posterior) -> float:
     expansion = expand(model, pilot, 1.0, _DRAWS)
     found = _covariances(expansion)
-    ratios = (found.robust.diagonal() / found.assumed.diagonal())[expansion.penalized]
-    sample = model.training("fit")
-    return float(
-        np.clip(np.median(ratios), 1e-3, max(1, sample.counts.sum() / (pilot.free_count + 8)))
-    )
+    ratios = found.robust.diagonal() / found.assumed.diagonal()
+    return float(np.median(ratios[expansion.penalized]))
 
 
 def _symmetric_power(matrix: Array, power: float) -> Array:
@@ -81,11 +92,10 @@ def _beyond_sampling(present: Array, assumed: Array) -> Array:
 
 def rescaled(
     model: Model, posterior: Posterior, tempered_by: float, seed: int
-) -> tuple[Posterior, float]:
-    """Return the posterior with robust draws about the same mean, and the design effect."""
+) -> tuple[Posterior, float, list[Notice]]:
+    """Return robust draws about the same mean, the design effect, and any doubt about them."""
     expansion, own = expand(model, posterior, tempered_by, _DRAWS), posterior.on_residuals
     found, shape = _covariances(expansion), posterior.tau.shape
-    _warn_of_few_units(model, expansion, found.inverse)
     thresholds = posterior.linear.ancillary[:, : len(expansion.scales) - len(posterior.mean)]
     draws, first = np.hstack([thresholds, own.flat]), thresholds.shape[1]
     if posterior.intercept:
@@ -116,21 +126,20 @@ def rescaled(
         centred_intercept=centred,
         own=ancillary,
     )
-    return posterior, tempered_by * _design_effect(expansion, found)
+    doubts = _few_units(model, expansion, found.inverse)
+    return posterior, tempered_by * _design_effect(expansion, found), doubts
 
 
-def _warn_of_few_units(model: Model, expansion: RobustExpansion, inverse: Array) -> None:
+def _few_units(model: Model, expansion: RobustExpansion, inverse: Array) -> list[Notice]:
     """Warn of unpenalised terms whose variance a handful of units would have to measure."""
     first, names = len(expansion.scales) - len(model.layout.names), []
     for term in model.layout.terms:
         free = first + term.columns[~model.grouping.penalized[term.columns]]
         if len(free) and expansion.units.fewest_degrees_of_freedom(inverse[:, free]) < _FEWEST_DF:
             names.append(term.name)
-    if names:
-        warn(
-            "few_clusters",
-            f"A coefficient of {whole_listing(names)} rests on a handful of rows or clusters, from "
-            "which no robust error can be estimated, so its interval may be far too narrow. Judge "
-            "by its test, which allows for that, or merge rare levels.",
-            names,
-        )
+    message = (
+        f"A coefficient of {whole_listing(names)} rests on a handful of rows or clusters, from "
+        "which no robust error can be estimated, so its interval may be far too narrow. Judge "
+        "by its test, which allows for that, or merge rare levels."
+    )
+    return [Notice("few_clusters", message, tuple(names))] if names else []

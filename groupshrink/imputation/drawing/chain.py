@@ -12,6 +12,7 @@ from groupshrink.imputation.drawing.parameters import ParameterChain
 from groupshrink.imputation.drawing.predictors import Predictors
 from groupshrink.imputation.drawing.units import clusterings
 from groupshrink.imputation.drawing.update import Update
+from groupshrink.imputation.drawing.variance import imputation_model, weight_modifier
 from groupshrink.support.aliases import Array
 from groupshrink.support.notices import quietly
 from groupshrink.support.resources import one_blas_thread, progress_bar
@@ -44,16 +45,6 @@ def is_drifting(draws: Array) -> bool:
     return bool(np.any((np.abs(late.mean(axis=0) - early.mean(axis=0)) > _DRIFT * sds)[watched]))
 
 
-def _with_weights_as_auxiliary(model: Model) -> Model:
-    """Impute the sample as it is, given its sampling weights, and leave weighting to the fit."""
-    sample = model.training("Imputation")
-    if model.missing is None or not np.ptp(sample.sampling_weights):
-        return model
-    auxiliary = {**model.missing.auxiliary, "sampling_weights=": pd.Series(sample.sampling_weights)}
-    missing = replace(model.missing, auxiliary=auxiliary)
-    return replace(model, sample=replace(sample, sampling=None), missing=missing)
-
-
 @one_blas_thread()
 @quietly()
 def with_imputations(
@@ -64,12 +55,31 @@ def with_imputations(
 ) -> Model:
     """Return the model with all its imputations drawn. No response of a row `held_out` is read."""
     assert model.missing is not None
+    rows, modifier = model.missing.rows, weight_modifier(model)
+    values = _drawn_values(model, modifier, rng, held_out, progress)
+    if held_out is not None and modifier is not None:
+        # Weights may depend on the response, as in a case-control study, and would give it away.
+        blind = _drawn_values(model, None, rng, held_out, progress)
+        for name, own in values.items():
+            values[name] = own.mask(np.tile(held_out[rows[name]], model.missing.count), blind[name])
+    return replace(model, missing=replace(model.missing, values=values))
+
+
+def _drawn_values(
+    analysis: Model,
+    modifier: Array | None,
+    rng: np.random.Generator,
+    held_out: Array | None,
+    progress: bool | None,
+) -> dict[str, pd.Series]:
+    """Run the chain. The sampling weights are read only if there is a `modifier` made of them."""
+    model = imputation_model(analysis, reads_weights=modifier is not None)
+    assert model.missing is not None
     missing, sample = model.missing, model.training("Imputation")
     training = np.ones(len(sample.y), dtype=bool) if held_out is None else ~held_out
-    original, model = model, _with_weights_as_auxiliary(model)
     predictors, codes = Predictors(model, training, rng), clusterings(sample)
     updates = [Update(model, predictors, name, codes) for name in predictors.rows]
-    chain = ParameterChain(model, training, rng)
+    chain = ParameterChain(model, training, modifier, rng)
     auxiliary = predictors.table.columns_of(predictors.auxiliary)
     if 4 * len(auxiliary) > training.sum():
         raise ValueError(
@@ -102,5 +112,4 @@ def with_imputations(
                     column = sample.variables.get(name, pd.Series(np.zeros(sample.rows.max() + 1)))
                     drawn[name].append(take(column, sample.rows[rows]))
             bar.update()
-    values = {name: pd.concat(drawn.pop(name), ignore_index=True) for name in missing.rows}
-    return replace(original, missing=replace(missing, values=values))
+    return {name: pd.concat(drawn.pop(name), ignore_index=True) for name in missing.rows}

@@ -21,6 +21,7 @@ from groupshrink.support.aliases import Array
 _FIRST_SWEEPS, _LATER_SWEEPS = 60, 3
 # A precision that keeps a column proper, should imputation leave it constant for one round.
 _FAINT_SLAB = 1e-8
+_ROWS_PER_PRODUCT = 20
 _AMPLE_ROWS, _FEW_COLUMNS = 500, 20  # the first is for each column
 
 
@@ -39,6 +40,15 @@ class Parameters:
     information: float  #: of an average row, about its linear predictor
     #: Under a partial likelihood, each row's events, and those that a drawn baseline expects.
     events: tuple[Array, Array] | None
+    #: Under sampling weights, each row's modifier, and how much each slope grows with it.
+    modified: tuple[Array, Array] | None = None
+
+    def changes(self, rows: Array, columns: Array, steps: Array) -> Array:
+        """Return what steps in some columns, as (..., row, column), add to the rows' predictor."""
+        result = steps @ self.slopes[columns]
+        if self.modified:
+            result += self.modified[0][rows] * (steps @ self.modified[1][columns])
+        return result
 
     def log_likelihood(self, rows: Array, changes: Array) -> Array:
         """Return that of some rows, up to a constant, with changes to their linear predictor."""
@@ -56,12 +66,24 @@ class Parameters:
             self.events[1][rows] *= np.exp(np.minimum(changes, 50))
 
 
-def _incomplete_and_penalized(model: Model) -> Array:
+def _incomplete(model: Model) -> Array:
     assert model.missing is not None
     is_incomplete = np.zeros(len(model.layout.names), dtype=bool)
     for term in model.layout.terms:
         is_incomplete[term.columns] = not model.missing.rows.keys().isdisjoint(term.variables)
-    return is_incomplete & model.grouping.penalized
+    return is_incomplete
+
+
+def _incomplete_and_penalized(model: Model) -> Array:
+    return _incomplete(model) & model.grouping.penalized
+
+
+def _modified(model: Model, order: Array) -> Array:
+    """Return the places of the columns whose slopes may vary: all, or of many the incomplete."""
+    places, rows = np.arange(int(model.layout.intercept), len(order)), len(model.training("fit").y)
+    if _ROWS_PER_PRODUCT * len(places) > rows:
+        places = np.flatnonzero(_incomplete(model)[order])
+    return places
 
 
 def _unshrunk_if_ample(model: Model) -> Model:
@@ -96,10 +118,13 @@ class ParameterChain:
     Without the prior, many incomplete terms would fit the noise, and feed that back.
 
     Auxiliary variables are further unpenalised columns. Without them, the imputation would assume
-    that they are unrelated to the response, given the model's variables.
+    that they are unrelated to the response, given the model's variables. So are the products of
+    the columns with a `modifier`, without which a weighted effect would be imputed as unweighted.
     """
 
-    def __init__(self, model: Model, training: Array, rng: np.random.Generator) -> None:
+    def __init__(
+        self, model: Model, training: Array, modifier: Array | None, rng: np.random.Generator
+    ) -> None:
         sample, learned = model.training("Imputation"), np.flatnonzero(training)
         model = _unshrunk_if_ample(model)
         # The other rows borrow responses, so that nothing here can read their own.
@@ -111,6 +136,10 @@ class ParameterChain:
         design = standardise(self._model, residual_columns(self._model, self._margins))
         self._design = design._replace(triangle=np.empty(0))
         self._floored, self._floor = _floor(model, design.order)
+        self._modifier = modifier
+        self._modified = (
+            np.empty(0, dtype=int) if modifier is None else _modified(model, design.order)
+        )
         self._state: State | None = None
         self._effects: list[Array] = []
 
@@ -122,7 +151,10 @@ class ParameterChain:
         model, design = replace(self._model, sample=sample), self._design
         columns = standardised_columns(model, residual_columns(model, self._margins), design)
         count = columns.shape[1] - design.free
-        further = np.hstack([auxiliary, self._floor * columns[:, self._floored]])
+        products = columns[:, self._modified]
+        if self._modifier is not None:
+            products *= self._modifier[self._training, None]
+        further = np.hstack([auxiliary, products, self._floor * columns[:, self._floored]])
         if further.size:
             columns = np.hstack([columns[:, : design.free], further, columns[:, design.free :]])
         del further
@@ -147,17 +179,23 @@ class ParameterChain:
         self._state = kernel.advance(state, range(-sweeps, 0), 1)[0]
         return self._state
 
-    def _slopes(self, own: Array) -> Array:
+    def _slopes(self, own: Array) -> tuple[Array, Array]:
+        """Return `Parameters.slopes`, and how much those of the design grow with the modifier."""
         design = self._design
         extra = np.arange(design.free, design.free + len(own) - len(design.order))
-        of_auxiliary, of_copies = np.split(own[extra], [len(extra) - len(self._floored)])
-        slopes = np.delete(own, extra)
+        ends = len(extra) - len(self._floored) - np.array([len(self._modified), 0])
+        of_auxiliary, of_products, of_copies = np.split(own[extra], ends)
+        slopes, growth = np.delete(own, extra), np.zeros(len(design.order))
         slopes[self._floored] += self._floor * of_copies
-        slopes = (slopes / design.scale[:-1])[np.argsort(design.order)]
+        growth[self._modified] = of_products
+        return np.append(self._in_users_units(slopes), of_auxiliary), self._in_users_units(growth)
+
+    def _in_users_units(self, standardised: Array) -> Array:
+        slopes = (standardised / self._design.scale[:-1])[np.argsort(self._design.order)]
         if self._margins:
             slopes = self._margins.original_params(slopes)
         slopes[: int(self._model.layout.intercept)] = 0
-        return np.append(slopes, of_auxiliary)
+        return slopes
 
     def _parameters(
         self, model: Model, whole: Sample, state: State, columns: Array, random: list[RandomDesign]
@@ -183,10 +221,12 @@ class ParameterChain:
         if isinstance(likelihood, RiskSets):
             expected = likelihood.draw_expected(self._rng, linear)[0]
             events = self._everywhere(likelihood.events), self._everywhere(expected)
+        slopes, growth = self._slopes(unit * own)
         return Parameters(
-            family, whole, self._training, self._slopes(unit * own), self._effects, precisions,
+            family, whole, self._training, slopes, self._effects, precisions,
             ancillary, self._everywhere(linear),
             float(np.mean(likelihood.weights(linear, ancillary))), events,
+            None if self._modifier is None else (self._modifier, growth),
         )  # fmt: skip
 
     def _everywhere(self, values: Array) -> Array:

@@ -22,9 +22,8 @@ class Units(NamedTuple):
 
 
 def clusterings(sample: Sample) -> list[Array]:
-    """Return the codes of each grouping factor, and then of any strata, people and clusters."""
+    """Return the codes of each grouping factor, and then of any strata and people."""
     every = [*(each.codes for each in sample.clusters), sample.strata, sample.ids]
-    every.append(sample.sampling.clusters if sample.sampling else None)
     return [np.unique(each, return_inverse=True)[1] for each in every if each is not None]
 
 
@@ -42,6 +41,8 @@ def _is_constant_within(values: Array, codes: Array) -> bool:
 def find_units(sample: Sample, observed: Array, every: list[Array]) -> Units | None:
     """Return the largest clusters in which a variable is constant, among `every` clustering."""
     constant = [j for j, codes in enumerate(every) if _is_constant_within(observed, codes)]
+    # A row with a random intercept of its own must trade with it too, or it could hardly move.
+    constant += [j for j in range(len(sample.clusters)) if every[j].max() + 1 == len(observed)]
     if not constant:
         return None
     number = min(constant, key=lambda j: every[j].max())

@@ -141,9 +141,8 @@ class Update:
             columns, slopes = predictors.encode(
                 name, np.tile(rows, count), candidates[part].ravel()
             )
-            changes[part] = (columns.reshape(count, *present.shape) - present) @ parameters.slopes[
-                own
-            ]
+            steps = columns.reshape(count, *present.shape) - present
+            changes[part] = parameters.changes(rows, own, steps)
             for number, new in enumerate(slopes):
                 effects = parameters.effects[number][self._sample.clusters[number].codes[rows]]
                 moved = new.reshape(count, *effects.shape) - predictors.slopes[number][rows]

@@ -48,6 +48,12 @@ def _under_the_model(fit: Fit) -> list[str]:
     ]
     if fit.model.layout.random or fit.model.layout.strata:
         sentences.append("Those regressions had random intercepts for the clusters or strata.")
+    if fit.model.robust and fit.procedure.imputed_with_variance:
+        sentences.append(
+            "During imputation alone, the model of the response allowed for any overdispersion of "
+            "counts or trials, any clusters by a random intercept, and any sampling weights by "
+            "their products with the terms."
+        )
     if fit.model.missing.auxiliary:
         sentences.append(
             "During imputation alone, the auxiliary variables were in those regressions and in the "
