@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 from scipy.special import logit
 
 try:
@@ -113,6 +114,18 @@ class _Estimator(BaseEstimator):
         params = self._estimate.params
         return params.iloc[0], params.iloc[1:].reindex(columns.columns, fill_value=0).to_numpy()
 
+    def _warn_of_numbered_columns(self, X: Any) -> None:
+        """scikit-learn forgets labels that are not text, so a number can only be a position."""
+        labels = list(getattr(X, "columns", ()))
+        for each in self.unpenalized if is_list_like(self.unpenalized) else [self.unpenalized]:
+            if isinstance(each, numbers.Integral) and each in labels and labels.index(each) != each:
+                warn(
+                    "ambiguous_member",
+                    f"unpenalized has {each}, which was read as a position, but another column is "
+                    f"labelled {each}. For that column, write {labels.index(each)}, or give the "
+                    "columns names as text.",
+                )
+
     def _named(self, X: Array) -> pd.DataFrame:
         numbered = [f"x{j}" for j in range(X.shape[1])]
         return pd.DataFrame(X, columns=getattr(self, "feature_names_in_", numbered), copy=False)
@@ -139,6 +152,7 @@ class GroupShrinkRegressor(RegressorMixin, _Estimator):
         >>> fitted.coef_.shape
         (3,)
         """
+        self._warn_of_numbered_columns(X)
         X, y = validate_data(self, _dense(X), y, dtype=float, y_numeric=True, ensure_min_samples=4)
         try:
             self.intercept_, self.coef_ = self._fit(X, y, "gaussian")
@@ -190,6 +204,7 @@ class GroupShrinkClassifier(ClassifierMixin, _Estimator):
         >>> fitted.classes_.tolist()
         [0, 1]
         """
+        self._warn_of_numbered_columns(X)
         X, y = validate_data(self, _dense(X), y, dtype=float, ensure_min_samples=2)
         check_classification_targets(y)
         classes, codes = np.unique(y, return_inverse=True)

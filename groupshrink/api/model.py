@@ -13,6 +13,7 @@ from groupshrink.api.validation import CrossValidation
 from groupshrink.design.arrays import design_from_arrays
 from groupshrink.design.missing import read_missing
 from groupshrink.design.records import RowOptions
+from groupshrink.design.responses import with_plain_columns
 from groupshrink.design.source import Source
 from groupshrink.diagnostics.assumptions import check_assumptions
 from groupshrink.diagnostics.convergence import check_convergence
@@ -23,6 +24,7 @@ from groupshrink.fit.assembly import assemble
 from groupshrink.fit.model import Model
 from groupshrink.fit.settings import Prior, read_run, read_seed
 from groupshrink.formula.builder import design_from_formula
+from groupshrink.formula.cluster_labels import number_labels
 from groupshrink.formula.expressions.compiler import callers_names
 from groupshrink.imputation.completing import design_with_missing, without_drawn_values
 from groupshrink.imputation.given_frames import check_frames, with_given_responses
@@ -144,7 +146,8 @@ class GroupShrink:
         )
         with collecting() as found:
             chosen = read_family(family, student_df, "")
-            design = design_from_arrays(endog, exog, options)
+            endog = with_plain_columns(endog)
+            design = design_from_arrays(endog, exog, options, number_labels)
             record = assemble(design, options, chosen, settings, groups, unpenalized, endog)
         self._record = replace(record, warnings=found)
 

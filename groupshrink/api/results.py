@@ -10,6 +10,7 @@ from groupshrink.api.estimates import Estimates
 from groupshrink.api.selection import Selection, record_of
 from groupshrink.api.sets import Sets
 from groupshrink.api.validation import CrossValidation, Validation, records_of
+from groupshrink.design.records import RowOptions
 from groupshrink.estimates.frames import (
     anova_frame,
     as_ratios,
@@ -499,6 +500,10 @@ class GroupShrinkResults(Estimates, Effects, Sets):
         offset: Any = None,
         weights: Any = None,
         population: bool = False,
+        freq_weights: Any = None,
+        sampling_weights: Any = None,
+        cluster: Any = None,
+        id: Any = None,
     ) -> Validation:
         """Measure discrimination and calibration on data that the fit has not seen.
 
@@ -506,14 +511,17 @@ class GroupShrinkResults(Estimates, Effects, Sets):
         ----------
         new_data : DataFrame, dict or array_like
             New rows, with their response. Those with missing values are counted and left out.
-            Frequency weights, sampling weights and clusters are read from the columns that the
-            model named, if they are there.
+            Their strata or matched sets may be new, except with `times`.
         times : float or array_like, optional
             For a Cox model, also judge the risks by these times, allowing for censoring.
         endog : array_like, optional
             The new rows' response, for a model that has no formula.
         offset, weights, population
-            As for `get_prediction`.
+            As for `get_prediction`. If the model's only weights are sampling weights, `weights`
+            means those.
+        freq_weights, sampling_weights, cluster, id : str or array_like, optional
+            As for the model. The default is the column that the model named. It warns if the model
+            had one of these, and the new rows have none.
 
         Returns
         -------
@@ -531,9 +539,12 @@ class GroupShrinkResults(Estimates, Effects, Sets):
         >>> model.fit("auto", seed=0).validate(births[1::2]).errors.index.tolist()
         ['mse', 'calibration_slope', 'calibration_intercept']
         """
+        options = RowOptions(
+            weights, freq_weights, offset, id=id, cluster=cluster, sampling_weights=sampling_weights
+        )
         found = validate(
-            self._fit, self._posterior.linear, "the full model", new_data, times, endog, offset,
-            weights, population,
+            self._fit, self._posterior.linear, "the full model", new_data, times, endog, options,
+            population,
         )  # fmt: skip
         return Validation(found.errors, found)
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from groupshrink.api.effects import Effects
 from groupshrink.api.validation import Validation
+from groupshrink.design.records import RowOptions
 from groupshrink.estimates.frames import (
     as_ratios,
     check_exponentiate,
@@ -240,6 +241,10 @@ class Selection(Effects):
         offset: Any = None,
         weights: Any = None,
         population: bool = False,
+        freq_weights: Any = None,
+        sampling_weights: Any = None,
+        cluster: Any = None,
+        id: Any = None,
     ) -> Validation:
         """Score the sparse estimate on new data. See `GroupShrinkResults.validate`.
 
@@ -255,8 +260,11 @@ class Selection(Effects):
             self._sparse,
             f"the selection of {counted(len(self.selected_groups), 'group')}",
         )
+        options = RowOptions(
+            weights, freq_weights, offset, id=id, cluster=cluster, sampling_weights=sampling_weights
+        )
         found = validate(
-            sparse.fit, sparse.point, subject, new_data, times, endog, offset, weights, population,
+            sparse.fit, sparse.point, subject, new_data, times, endog, options, population,
             sparse.used,
         )  # fmt: skip
         return Validation(found.errors, found)

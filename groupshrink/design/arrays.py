@@ -34,7 +34,7 @@ from groupshrink.design.records import (
     usable_rows,
 )
 from groupshrink.design.responses import response_numbers, stated_order
-from groupshrink.design.row_labels import RowLabels
+from groupshrink.design.row_labels import LabelReader, RowLabels
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import blocks, check_memory
 
@@ -222,7 +222,7 @@ def _compacted(X: Array, kept: Array) -> Array:
 
 
 def design_from_arrays(
-    endog: Any, exog: Any, options: RowOptions
+    endog: Any, exog: Any, options: RowOptions, number: LabelReader
 ) -> tuple[ArrayEncoder, Sample, int]:
     """Return the encoder, the sample, and the number of rows dropped."""
     weights, freq_weights, offset, subset, missing, finder = options[:6]
@@ -239,7 +239,10 @@ def design_from_arrays(
     table, columns = _named_columns(exog) if named else _unnamed_columns(exog, endog)
     response = _response_name(endog)
     y = table.aligned(endog, "endog")
-    frequencies, labels = read_frequencies(table, freq_weights), RowLabels.read(table, options)
+    frequencies, labels = (
+        read_frequencies(table, freq_weights),
+        RowLabels.read(table, options, number),
+    )
     weight = np.ones(len(table)) if weights is None else table.numbers(weights, "weights")
     weight = labels.masked(weight)
     shift = np.zeros(len(table)) if offset is None else table.numbers(offset, "offset")

@@ -51,3 +51,17 @@ def numeric_order(levels: list[Any]) -> list[Any] | None:
         return None
     ordered = [each[0] for each in sorted(matches, key=lambda each: float(each[2]))]
     return None if ordered == levels else ordered
+
+
+def with_plain_columns(endog: Any) -> Any:
+    """Turn a structured array, as scikit-survival has it, into the times and then the event."""
+    if not (names := getattr(getattr(endog, "dtype", None), "names", None)):
+        return endog
+    events = [name for name in names if endog.dtype[name].kind == "b"]
+    if len(events) != 1:
+        raise ValueError(
+            f"endog is a structured array with the fields {names}. Just one of them must be the "
+            "event, as True or False. Or pass the columns, as in np.column_stack([time, event])."
+        )
+    times = [endog[name] for name in names if name not in events]
+    return np.column_stack([*times, endog[events[0]]])

@@ -1,7 +1,7 @@
 """Puts a design, its groups, a family and a prior together as a model."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,16 +42,55 @@ def assemble(
     endog: Any = None,
 ) -> Model:
     """Check the parts, and report what was left out. `endog` is a response given as arrays."""
-    encoder, sample, dropped = design
-    y, outcome = family.recode(sample, encoder.layout)
-    layout = replace(encoder.layout, outcome=outcome)
-    encoder, sample = replace(encoder, layout=layout), replace(sample, y=y)  # type: ignore[type-var]
-    weights, offset = options.weights, options.offset
-    family = family.for_layout(layout)
-    if sample.sampling:
-        family = family.for_robust_errors(sample)
-    whole = replace(sample, variables=_unselected_events(encoder, sample, endog))
-    sample = replace(family.read(whole, layout, weights is not None), variables=sample.variables)
+    encoder, given, dropped = design
+    response = _read_response(encoder, given, family, options.weights is not None, endog)
+    model = _first_model(response, dropped, options, prior, groups, unpenalized)
+    if options.finder:
+        model = _with_missing_values(model, options.finder)
+    model = with_people(model)
+    warn_of_missing_codes(model)
+    model = with_robust_errors(_with_estimable_columns(model), options)
+    model.family.check_terms(model.training("Checking"), model.layout, model.grouping.penalized)
+    return replace(model, prior=prior.for_shape(*prior_shape(model)))
+
+
+def prior_shape(model: Model) -> tuple[int, int]:
+    """Count the observations, in which a person's rows are one, and the penalised columns."""
+    observations = model.family.repeats(model.training("The prior")).sum()
+    return round(observations), int(model.grouping.penalized.sum())
+
+
+class _Response(NamedTuple):
+    """A design whose response its family has read."""
+
+    encoder: Encoder
+    sample: Sample
+    family: Family
+
+
+def _read_response(
+    encoder: Encoder, given: Sample, family: Family, weighted: bool, endog: Any
+) -> _Response:
+    y, outcome = family.recode(given, encoder.layout)
+    layout, recoded = replace(encoder.layout, outcome=outcome), replace(given, y=y)
+    encoder, family = replace(encoder, layout=layout), family.for_layout(layout)  # type: ignore[type-var]
+    if recoded.sampling:
+        family = family.for_robust_errors(recoded)
+    whole = replace(recoded, variables=_unselected_events(encoder, recoded, endog))
+    sample = replace(family.read(whole, layout, weighted), variables=given.variables)
+    return _Response(encoder, sample, family)
+
+
+def _first_model(
+    response: _Response,
+    dropped: int,
+    options: RowOptions,
+    prior: Prior,
+    groups: Any,
+    unpenalized: Any,
+) -> Model:
+    encoder, sample, family = response
+    layout, weights, offset = encoder.layout, options.weights, options.offset
     _check_slopes(layout, sample)
     if layout.left_out:
         names = whole_listing(layout.left_out)
@@ -61,7 +100,7 @@ def assemble(
             layout.left_out,
         )
     positions = encoder.given if isinstance(encoder, ArrayEncoder) else None
-    model = Model(
+    return Model(
         encoder, sample, family, prior,
         read_grouping(groups, unpenalized, layout, positions, encoder.spell_out),
         dropped=dropped,
@@ -70,24 +109,23 @@ def assemble(
         offset_given=offset is not None and not isinstance(offset, str),
         subset=_named(options.subset),
         freq_weights_name=_named(options.freq_weights),
+        id_name=_named(options.id),
     )  # fmt: skip
-    if options.finder:
-        model = _with_missing_values(model, options.finder)
-    model = with_people(model)
-    warn_of_missing_codes(model)
-    model = keeping(model, estimable(model))
-    if not model.layout.names and (layout.terms or model.family.response is not Response.SURVIVAL):
-        if len(layout.names) > layout.intercept and family.is_partial:
-            names = listing(layout.names[int(layout.intercept) :])
-            raise ValueError(
-                f"No {family.ratio_name} can be estimated, as {names} never varies among the rows "
-                "that are compared. Add a term that varies within a stratum and a time."
-            )
-        raise ValueError("The model has no intercept and no predictors. Add a term.")
-    model = with_robust_errors(model, options)
-    family.check_terms(model.training("Checking terms"), model.layout, model.grouping.penalized)
-    shape = round(family.repeats(sample).sum()), int(model.grouping.penalized.sum())
-    return replace(model, prior=prior.for_shape(*shape))
+
+
+def _with_estimable_columns(whole: Model) -> Model:
+    """Leave out the aliased columns, and refuse a model in which nothing is left to estimate."""
+    model, layout, family = keeping(whole, estimable(whole)), whole.layout, whole.family
+    has_other_parts = family.response is Response.SURVIVAL or (family.thresholds and layout.random)
+    if model.layout.names or (has_other_parts and not layout.terms):
+        return model
+    if len(layout.names) > layout.intercept and family.is_partial:
+        names = listing(layout.names[int(layout.intercept) :])
+        raise ValueError(
+            f"No {family.ratio_name} can be estimated, as {names} never varies among the rows "
+            "that are compared. Add a term that varies within a stratum and a time."
+        )
+    raise ValueError("The model has no intercept and no predictors. Add a term.")
 
 
 def _with_missing_values(model: Model, finder: MissingValueFinder) -> Model:

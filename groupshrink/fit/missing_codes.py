@@ -1,5 +1,6 @@
 """Points out numbers such as -99 and 999, which often stand for a missing value."""
 
+import numbers
 from collections.abc import Iterator
 
 import numpy as np
@@ -59,6 +60,9 @@ def _measurements(model: Model) -> Iterator[tuple[str, Array]]:
     sample, encoder = model.training("Checking values"), model.encoder
     if not model.family.is_partial and model.layout.outcome.levels is None:
         yield model.layout.response, sample.y
+    grades = model.family.outcomes
+    if grades and all(isinstance(each, numbers.Real) for each in grades):
+        yield model.layout.response, np.array(grades)[sample.y.astype(int)]
     if not isinstance(encoder, FormulaEncoder):
         terms = (term for term in model.layout.terms if len(term.columns))
         yield from ((term.name, sample.X[:, term.columns[0]]) for term in terms)

@@ -50,6 +50,7 @@ class Model:
     source: Source = field(default_factory=Source, compare=False)
     subset: str = ""  #: the condition that chose the rows, or `GIVEN` for a mask or labels
     freq_weights_name: str = ""  #: their column, or `GIVEN` for numbers
+    id_name: str = ""  #: the column of people, or `GIVEN` for labels
     #: Where predictors are missing. The sample holds one imputation of them.
     missing: MissingValues | None = None
     robust: Robust | None = None

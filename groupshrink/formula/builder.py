@@ -19,6 +19,7 @@ from groupshrink.design.records import (
 )
 from groupshrink.design.row_labels import RowLabels
 from groupshrink.design.variables import Variables
+from groupshrink.formula.cluster_labels import number_labels
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.expressions import dependence
 from groupshrink.formula.expressions.compiler import Compiler
@@ -196,7 +197,10 @@ def design_from_formula(
             "outside it."
         )
     weight = np.ones(len(table)) if weights is None else table.numbers(weights, "weights")
-    frequencies, labels = read_frequencies(table, freq_weights), RowLabels.read(table, options)
+    frequencies, labels = (
+        read_frequencies(table, freq_weights),
+        RowLabels.read(table, options, number_labels),
+    )
     weight = labels.masked(weight)
     given = offset is not None and not isinstance(offset, str)
     shift = table.numbers(offset, "offset") if given else np.zeros(len(table))

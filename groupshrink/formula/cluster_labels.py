@@ -76,6 +76,14 @@ def read_labels(result: Any, name: str) -> Column:
     return values
 
 
+def number_labels(column: Column, name: str) -> Array:
+    """Check and number the labels of clusters or people, as those of a random effect are."""
+    values = read_labels(column, name)
+    if values.dtype.kind in "iub":
+        return values.to_numpy()
+    return Numbering(name, find_labels([values]))([values])
+
+
 class Numbering:
     """Numbers the levels of a factor. Unseen ones get further numbers, as they are met."""
 

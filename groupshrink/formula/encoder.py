@@ -166,6 +166,19 @@ class FormulaEncoder:
             )
         return codes
 
+    def own_strata(self, table: Table) -> Array:
+        """Number the strata of new rows among themselves; NaN where a row's is missing."""
+        places = list(self.formula.strata)
+        variables = {name: table.column(name) for name in self._variables(places)}
+        required = (variables[name] for p in places for name in self.formula.factors[p].required)
+        rows = np.flatnonzero(~any_missing(required, len(table)))
+        codes = np.full(len(table), np.nan)
+        if len(rows):
+            variables = {name: take(column, rows) for name, column in variables.items()}
+            values, alive = self._values(places, variables, table.index[rows], lenient=False)
+            codes[rows[alive]] = Numbering("strata()", [])([values[place] for place in places])
+        return codes
+
     def _variables(self, places: list[int]) -> list[str]:
         return list(
             dict.fromkeys(n for p in places for n in self.formula.factors[p].node.columns())

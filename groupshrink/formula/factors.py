@@ -28,6 +28,7 @@ from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, plain
 from groupshrink.support.notices import concerning
 from groupshrink.support.resources import check_memory
+from groupshrink.support.warning_codes import GroupShrinkWarning
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,8 @@ class Factor:
                     find_levels(result)
                 elif np.ndim(result):
                     result = clean(result, self.name)
+            except GroupShrinkWarning:  # which the user has made an error
+                raise
             except Exception as error:
                 for name in self.node.columns():
                     if not self._reads_as_times(variables[name]):

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.design.missing import GivenResponses, MissingValues
+from groupshrink.design.records import Encoder
 from groupshrink.effects.aliasing import nested_factors, terms_with_empty_cells
 from groupshrink.families.responses import Response
 from groupshrink.fit.absorption import leaders
@@ -47,13 +48,22 @@ def without_rows(fit: Fit) -> Fit:
     missing = fit.model.missing and _without_values(fit.model.missing)
     return replace(
         fit,
-        model=replace(fit.model, sample=None, missing=missing),
+        model=replace(fit.model, encoder=_without_set_labels(fit), sample=None, missing=missing),
         working=_without_cluster_means(fit) if fit.model.has_rows else fit.working,
         imputed=[],  # two of these differ by the cross-products of the rows that were imputed
         known_profiles=fit.profiles,
         known_tests=_tests(fit),
         kept=fit.kept or _summaries(fit),
     )
+
+
+def _without_set_labels(fit: Fit) -> Encoder:
+    """Number any matched sets, since each is labelled for its case, and no result names one."""
+    encoder = fit.model.encoder
+    if fit.model.family.response is not Response.MATCHED:
+        return encoder
+    numbered = [(number,) * len(each) for number, each in enumerate(encoder.layout.strata)]
+    return replace(encoder, layout=replace(encoder.layout, strata=numbered))  # type: ignore[type-var]
 
 
 def _without_values(missing: MissingValues) -> MissingValues:

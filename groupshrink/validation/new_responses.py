@@ -8,7 +8,7 @@ import pandas as pd
 
 from groupshrink.design.frames import Table, any_missing, take
 from groupshrink.design.records import Outcome, Sample
-from groupshrink.design.responses import response_numbers
+from groupshrink.design.responses import response_numbers, with_plain_columns
 from groupshrink.families.poisson import RiskRatio
 from groupshrink.fit.model import Model
 from groupshrink.formula.encoder import FormulaEncoder
@@ -78,7 +78,7 @@ def new_response(model: Model, table: Table, endog: Any) -> tuple[Array, Array]:
             "This model has no formula, so give the new rows' response too, as in "
             "validate(new_exog, endog=new_endog)."
         )
-    values = table.aligned(endog, "endog")
+    values = table.aligned(with_plain_columns(endog), "endog")
     rows = np.flatnonzero(~any_missing([values], len(table)))
     y, levels = response_numbers(take(values, rows), "endog", table.index[rows])
     if y.shape[1:] != ((len(parts),) if (parts := model.layout.outcome.parts) else ()):

@@ -30,7 +30,9 @@ def _last_coefficient(
             break
         influence = parts.scores @ np.linalg.inv(information)
         step, now = sample.counts @ influence, value(coefficients)
-        if np.abs(step).max() < _TOLERANCE * (1 + np.abs(coefficients).max()):
+        # Against the predictor and its residuals, the step is free of the response's units.
+        size = np.abs(offset + X @ coefficients).max() + np.abs(influence).max()
+        if np.abs(step).max() <= _TOLERANCE * size:
             return Score(float(coefficients[-1]), influence[:, -1] / sample.sampling_weights)
         for _ in range(_MOST_HALVINGS):
             if value(coefficients + step) >= now - 1e-10 * abs(now):
@@ -55,7 +57,4 @@ def calibration_slope(family: Family, sample: Sample, linear: Array) -> Score:
 
 def calibration_intercept(family: Family, sample: Sample, linear: Array) -> Score:
     """Return what must be added to the predictor, with its slope held at 1; 0 is ideal."""
-    scale = max(1.0, float(np.abs(linear).max()))  # which makes the tolerance a relative one
-    ones = np.full((len(linear), 1), scale)
-    estimate, influence = _last_coefficient(family, sample, ones, linear, np.zeros(1))
-    return Score(estimate * scale, influence * scale)
+    return _last_coefficient(family, sample, np.ones((len(linear), 1)), linear, np.zeros(1))

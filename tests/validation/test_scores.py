@@ -166,6 +166,7 @@ def test_cross_validation_gives_the_same_scores(tmp_path):
     assert binary.errors.brier["aic"] == pytest.approx(metrics.brier_score_loss(DATA.case, risks))
 
 
+@pytest.mark.filterwarnings("ignore:The model was fitted to")
 def test_the_same_new_rows_written_another_way_score_alike():
     data = DATA.assign(n=1, word=DATA.case.map({0: "no", 1: "yes"}), status=DATA.event + 1)
     res = quick(model("word ~ x + g", data, family="binomial", freq_weights="n"))

@@ -28,6 +28,7 @@ from groupshrink.formula.syntax.hints import HINTS, undefined
 from groupshrink.formula.syntax.tokens import display, to_python
 from groupshrink.formula.syntax.tree import Node
 from groupshrink.support.notices import warn
+from groupshrink.support.warning_codes import GroupShrinkWarning
 
 _CONTRASTS = ("Treatment", "Sum", "Helmert", "Diff", "Poly", "ContrastMatrix")
 _DEFAULTS = {
@@ -186,6 +187,8 @@ class Compiler:
                 return Node("column", name)
         try:
             value = evaluate(node, {})
+        except GroupShrinkWarning:  # which the user has made an error
+            raise
         except Exception as error:
             raise ValueError(f"Cannot evaluate {ast.unparse(syntax)}: {error}") from error
         return self._as_variable(self._wrap(value, ast.unparse(syntax)), syntax)
