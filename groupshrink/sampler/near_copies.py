@@ -12,7 +12,7 @@ The local scales make up for any difference in the columns' group scales.
 """
 
 from bisect import bisect
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import ddot
@@ -78,9 +78,10 @@ class Swaps:
         self, copies: NearCopies, columns: Array, scales: Scales, rng: np.random.Generator
     ) -> None:
         """`columns` has a row for each shrunk column."""
-        self._columns, self._scales, self._rng = list(np.require(columns, None, "CA")), scales, rng
+        self._columns = list(np.require(columns, requirements=["C", "A"]))
+        self._scales, self._rng = scales, rng
         # Python reads single numbers from a memoryview several times faster than from an array.
-        self._graph = [np.require(each, requirements="CA").data for each in copies]
+        self._graph = [np.require(each, requirements=["C", "A"]).data for each in copies]
         totals = np.diff(copies.cumulative[copies.starts])
         self._can_move, self._log_totals = totals > 0, np.log(np.maximum(totals, 1e-300)).data
         self._distances: dict[int, float] = {}
@@ -143,7 +144,7 @@ class _LocalScales:
 
     def __init__(self, scales: Scales, chain: int, columns: int) -> None:
         own = slice(chain * columns, (chain + 1) * columns)
-        self._layers = [each.precision.data for each in scales.local]
+        self._layers: list[Any] = [each.precision.data for each in scales.local]
         self._places = scales.local[0].owner[own].data
         self._density = scales.local[0].distribution.log_density
         self._shared = scales.shared_precision()[own].data if scales.grouped else None

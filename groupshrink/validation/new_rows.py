@@ -1,6 +1,6 @@
 """Reads how new rows were sampled, as the fit read its own: weights, people and clusters."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,7 +45,8 @@ def read_new_rows(model: Model, table: Table, options: RowOptions) -> NewRows:
         if getattr(options, argument) is not None:
             continue
         if name != GIVEN and name in table:
-            options = options._replace(**{argument: name})
+            column: dict[str, Any] = {argument: name}
+            options = options._replace(**column)
         else:
             lack = "the new data give none" if name == GIVEN else f"the new data lack {name!r}"
             warn(

@@ -35,9 +35,9 @@ def _positions(fit: Fit, columns: Array, given: Any) -> Array:
         # A map of SNPs still has those that were left out as constant.
         numbers, penalized = np.arange(len(layout.terms)), fit.posterior.penalized
         shrunk = [j for j in numbers if penalized[layout.terms[j].columns].all()]
-        for terms in numbers, shrunk:
-            if len(given) == len(terms):
-                given = np.asarray(given)[np.searchsorted(terms, layout.term_numbers[columns])]
+        for mapped in numbers, shrunk:
+            if len(given) == len(mapped):
+                given = np.asarray(given)[np.searchsorted(mapped, layout.term_numbers[columns])]
                 break
     values = pd.to_numeric(np.ravel(given), errors="coerce").astype(float)
     if len(values) != len(columns) or not np.isfinite(values).all():

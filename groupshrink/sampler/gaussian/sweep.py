@@ -206,7 +206,7 @@ class _BlockSweep:
         assert len(batch.step) == 1
         self._batch, self._plan, self._dof = batch, plan, likelihood.dof
         # Dask may deliver arrays that are not aligned in memory, and NumPy rounds those otherwise.
-        self._columns = columns = np.require(likelihood.root.T, None, "CA")
+        self._columns = columns = np.require(likelihood.root.T, requirements=["C", "A"])
         self._lengths = np.einsum("ij,ij->i", columns, columns)
         self._scales = Scales(hierarchy, 1, batch.state, batch.rng)
         self._swaps = _swaps(likelihood, plan, self._scales, batch.rng)
