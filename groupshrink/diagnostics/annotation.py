@@ -15,7 +15,7 @@ _FEWEST_MORE, _TIMES_MORE = 4, 3  # groups than its rival has
 _NOTABLE = 1.0  # an estimate, in standard errors
 _MOST_CHECKED, _MOST_DESCRIBED = 20, 3
 _NEIGHBOURS = 0.5  # the correlation from which two columns compete for one effect
-_UNFAIR, _NEARLY_ALL = 0.2, 0.9  # as shares of a pair's effect
+_FAIR = 0.75  # the least that a rival should keep, of the share that the data give it
 _CLEAR_PREFERENCE = np.log(20)  # a likelihood ratio
 
 
@@ -38,8 +38,8 @@ def _best_rival(unit: Array, sizes: Array, scores: Array, column: int, rivals: A
     own = scores[column] + sizes[column] + correlations * sizes[rivals]
     theirs = scores[rivals] + sizes[rivals] + correlations * sizes[column]
     log_odds = (own**2 - theirs**2) / 2
-    taken = abs(sizes[column]) / (abs(sizes[column]) + np.abs(sizes[rivals]))
-    is_unfair = taken > np.minimum(expit(log_odds) + _UNFAIR, _NEARLY_ALL)
+    kept = np.abs(sizes[rivals]) / (abs(sizes[column]) + np.abs(sizes[rivals]))
+    is_unfair = kept < _FAIR * expit(-log_odds)
     is_unfair &= (np.abs(correlations) >= _NEIGHBOURS) & (log_odds < _CLEAR_PREFERENCE)
     if not is_unfair.any():
         return None
