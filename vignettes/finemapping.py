@@ -9,6 +9,7 @@
 import os
 
 import numpy as np
+import pandas as pd
 
 import groupshrink as gs
 
@@ -20,7 +21,7 @@ snps = snps.fillna(snps.mean())
 
 rng = np.random.default_rng(0)
 causes = sorted(rng.choice(snps.columns, 3, replace=False))
-age = rng.normal(50, 10, len(snps))
+age = pd.Series(rng.normal(50, 10, len(snps)), snps.index, name="age")
 genetic = (snps[causes] / snps[causes].std()) @ [0.35, -0.3, 0.25]
 trait = (genetic + 0.03 * age + rng.normal(size=len(snps))).rename("trait")
 print(*causes)
@@ -30,7 +31,7 @@ print(*causes)
 # fit takes about half a minute on one core.
 
 # %%
-model = gs.GroupShrink(trait, snps.assign(age=age), unpenalized=["age"])
+model = gs.GroupShrink(trait, snps.join(age), unpenalized=["age"])
 res = model.fit(DRAWS, warmup=DRAWS // 5, seed=0)
 print(f"converged: {res.converged}")
 
@@ -71,5 +72,5 @@ figure  # noqa: B018
 
 # %%
 leads = found.groupby("set")["term"].first().tolist()
-refit = gs.GroupShrink(trait, snps[leads].assign(age=age), unpenalized=[*leads, "age"]).fit(seed=0)
+refit = gs.GroupShrink(trait, snps[leads].join(age), unpenalized=[*leads, "age"]).fit(seed=0)
 print(refit.summary_frame().loc[leads, ["mean", "lower", "upper"]].round(2))

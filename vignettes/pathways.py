@@ -19,14 +19,14 @@ data, sets = gs.datasets.load_p53()
 mutated = data["mutated"]
 genes = np.log(data.drop(columns="mutated"))
 
-DRAWS, FOLDS, FOLD_DRAWS = "auto", 5, 400
+DRAWS, FOLDS, FOLD_DRAWS = "auto", 5, 600
 if os.environ.get("GROUPSHRINK_QUICK"):  # a small part of the study, to check that this runs
     sets = {name: members for name, members in sets.items() if "p53" in name}
     genes, DRAWS, FOLDS, FOLD_DRAWS = genes[sorted(set().union(*sets.values()))], 100, 2, 50
 
 # %% [markdown]
 # Each set gets a scale of its own, so a gene is shrunk hard unless one of its sets shows
-# something. The fit takes about two minutes on one core.
+# something. The fit takes a minute or two on one core.
 
 # %%
 model = gs.GroupShrink(mutated, genes, groups=sets, family="binomial")
@@ -35,6 +35,10 @@ print(f"converged: {res.converged}")
 res.plot_groups(top=15)
 
 # %% [markdown]
+# Take the warning seriously. Among thousands of genes in 50 rows, some follow each other closely,
+# and the prior then favours the one that more sets list. That is a use of outside knowledge, and
+# not a finding of this study.
+#
 # ## Several discoveries, and one explanation
 #
 # Several sets pass at a false discovery rate of 0.1, and the p53 pathway is among the strongest.
@@ -59,14 +63,14 @@ print(res.select("combined").selected_groups)
 
 # %%
 marginal = res.anova(marginal=True).sort_values("pvalue")
-print(marginal[["pvalue", "qvalue"]].head(8).round(4))
+print(marginal[["pvalue", "qvalue"]].head(8).round(5))
 
 # %% [markdown]
 # ## How well does it predict?
 #
 # Cross-validation repeats the fit and the selection without each fifth of the cell lines. Guessing
-# the share of mutated lines would give a log loss of 0.64 and an AUC of 0.5. With 50 rows, small
-# differences between the rules mean nothing.
+# the share of mutated lines would give an AUC of 0.5, and a deviance of 1.28, which is twice the
+# log loss. With 50 rows, small differences between the rules mean nothing.
 
 # %%
 scores = model.cross_validate(FOLDS, draws=FOLD_DRAWS, warmup=150, chains=2, seed=0)
