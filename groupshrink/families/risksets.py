@@ -219,7 +219,8 @@ class RiskSets:
         _, sums, units = self._totals(linear)
         mean = sums.inverses()[0].T
         scale = sums.inverse_squares()[0].T / mean
-        noise = np.maximum(rng.standard_gamma(mean / scale), np.finfo(float).tiny)
+        # NumPy changes method at a shape of 1, so rounding error would decide all later draws.
+        noise = np.maximum(rng.standard_gamma(np.round(mean / scale, 9)), np.finfo(float).tiny)
         return np.log(noise) + np.log(scale) - units.T
 
     def log_shares(self, linear: Array) -> Array:

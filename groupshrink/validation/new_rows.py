@@ -18,7 +18,7 @@ _CONSEQUENCES = {
     "cluster": "the intervals take the rows as independent, and may be too narrow",
     "id": "the intervals take each row as another person, and may be too narrow",
 }
-_NEARLY_ALL, _MANY = 0.9, 0.1
+_MANY, _TIMES_CHANCE = 0.1, 3
 
 
 class NewRows(NamedTuple):
@@ -84,6 +84,7 @@ def count_training_rows(model: Model, sample: Sample, design: Array, weights: Ar
     old, new = _fingerprints(training.X @ weights, training.y), _fingerprints(design, sample.y)
     if np.array_equal(np.sort(old), np.sort(new)):
         return len(new)
-    count = int(np.isin(new, old).sum())
-    is_telling = len(np.unique(old)) >= _NEARLY_ALL * len(old) and count > _MANY * len(new)
-    return count if is_telling else 0
+    # A new row has a twin among the training rows about as often as one of those does.
+    repeats, count = np.unique(old, return_counts=True)[1], int(np.isin(new, old).sum())
+    by_chance = repeats[repeats > 1].sum() / len(old)
+    return count if count > (_MANY + _TIMES_CHANCE * by_chance) * len(new) else 0

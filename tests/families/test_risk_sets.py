@@ -78,3 +78,13 @@ def test_blocks_may_lie_far_apart():
     np.testing.assert_allclose(
         sets.log_hazards(moved) + 5000 * sets.strata, sets.log_hazards(linear), atol=1e-8
     )
+
+
+def test_draws_of_the_baseline_do_not_follow_rounding_error():
+    rng = np.random.default_rng(0)
+    times = FollowUp(np.zeros(50), rng.exponential(size=50), np.ones(50))
+    sets, linear = RiskSets(times, np.ones(50), None), rng.normal(size=(20, 50))
+    first, second = (
+        sets.draw_log_hazards(np.random.default_rng(1), linear * each) for each in (1, 1 + 1e-14)
+    )
+    np.testing.assert_allclose(first, second, atol=1e-10)

@@ -70,6 +70,17 @@ def is_reprojected(found, expected, call):
     return np.all(np.abs(np.subtract.outer(expected, found)).min(axis=1) < 0.01)
 
 
+def is_redrawn(found, expected, call, draws):
+    """Up to 0.4, the draws of a baseline hazard followed the processor's rounding errors."""
+    width = {"survival intervals": 4, "adjusted survival": 5}.get(call)
+    if width is None:
+        return False
+    found, expected = (np.reshape(each, (-1, width)) for each in (found, expected))
+    # The Monte Carlo errors of a mean, a standard deviation and two 2.5% quantiles.
+    errors = expected[:, [1]] * [1, 0.71, 2.7, 2.7, 0][:width] / np.sqrt(draws)
+    return np.all(np.abs(found - expected) <= 4 * errors)
+
+
 def replay(res, version, name):
     expected = recorded(version)[name]
     if version == VERSIONS[-1]:  # no migration is at stake, and other tests draw the figures
@@ -78,6 +89,9 @@ def replay(res, version, name):
     changed = differences(answers, expected)
     if version < 4:
         changed = [e for e in changed if not is_reprojected(answers[e], expected[e], e)]
+    if version < 5:
+        draws = res.draws["params"][..., 0].size
+        changed = [e for e in changed if not is_redrawn(answers[e], expected[e], e, draws)]
     assert not [call for call in changed if not why_corrected(version, name, call)]
     return answers
 

@@ -116,3 +116,9 @@ def test_rows_that_are_alike_by_chance_are_new():
     assert "300 new rows" in str(res.validate(NEW))
     with pytest.warns(gs.InterpretationWarning, match="optimistic"):
         res.validate(OLD)
+
+
+def test_twins_among_a_few_coarse_columns_are_new():
+    births = gs.datasets.load_birthwt()
+    res = quick(model("bwt ~ race + ui", births[::2]))
+    assert "94 new rows" in str(res.validate(births[1::2]))
