@@ -118,13 +118,11 @@ def test_new_columns_take_their_training_type(frame):
     res = quick(model("y ~ I(o >= 'a') + o.cat.codes + I(t > '1970-01-03') + I(k == 1)", frame))
     for row in range(3):
         assert res.predict(frame.iloc[row].to_dict())[0] == pytest.approx(res.fittedvalues[row])
-    for change, message in (
-        ({"t": "1/2/1970"}, "dates"),
-        ({"k": "1"}, "as text"),
-        ({"o": "d"}, "order"),
-    ):
+    for change, message in ({"t": "1/2/1970"}, "dates"), ({"o": "d"}, "order"):
         with pytest.raises(ValueError, match=message):
             res.predict(frame.assign(**change))
+    with pytest.warns(gs.DataWarning), pytest.raises(ValueError, match="as text"):
+        res.predict(frame.assign(k="1"))
 
 
 def test_weights_set_the_noise_of_new_rows(frame):

@@ -209,7 +209,8 @@ SKAT = read_json("skat.json")
 def test_the_marginal_test_is_skats(family, response):
     snps = gs.datasets.load_genotypes().iloc[:, :500]
     runs = {f"run{k}": list(snps.columns[25 * k : 25 * k + 25]) for k in range(20)}
-    X, y = snps.fillna(snps.mean()).assign(age=SKAT["people"]["age"]), SKAT["people"][response]
+    X = snps.fillna(snps.mean()).copy().assign(age=SKAT["people"]["age"])
+    y = SKAT["people"][response]
     res = gs.GroupShrink(y, X, runs, family=family, unpenalized="age").fit(20, 30, 1, seed=0)
     # The saddlepoint is good to a tenth, and SKAT takes sigma as known.
     ours = res.anova(marginal=True)["pvalue"][list(runs)]
