@@ -67,9 +67,8 @@ def fingerprint_weights(model: Model, columns: Array | None) -> Array:
 
 def _fingerprints(design: Array, y: Array) -> Array:
     last = y.reshape(len(y), -1)[:, -2:]  # a start may be infinite
-    return design.astype(np.float32) + 1j * (last @ [np.e, np.pi][: last.shape[1]]).astype(
-        np.float32
-    )
+    response = last @ np.sqrt([2, 3])[: last.shape[1]]
+    return design.astype(np.float32) + 1j * response.astype(np.float32)
 
 
 def count_training_rows(model: Model, sample: Sample, design: Array, weights: Array) -> int:
