@@ -18,6 +18,8 @@ from groupshrink.estimates.frames import (
 from groupshrink.estimates.random_effects import effect_frames, sd_draws
 from groupshrink.fit.records import Fit
 from groupshrink.formula.contrasts import read_contrasts
+from groupshrink.imputation.completed_data import completed_data
+from groupshrink.imputation.intervals import covariance, interval
 from groupshrink.prediction.expected import predict, residuals
 from groupshrink.prediction.intervals import Prediction
 from groupshrink.prediction.rows import read_rows, read_weights
@@ -27,7 +29,7 @@ from groupshrink.significance.missing_information import (
 )
 from groupshrink.support.aliases import Array
 from groupshrink.support.notices import announce
-from groupshrink.support.numerics import quantiles, read_only, tails
+from groupshrink.support.numerics import read_only, tails
 from groupshrink.support.resources import check_memory
 from groupshrink.survival.curve_intervals import (
     SurvivalPrediction,
@@ -69,7 +71,7 @@ class Estimates:
 
     @property
     def bse(self) -> pd.Series:
-        """Posterior standard deviations."""
+        """Posterior standard deviations; under imputation, Rubin's standard errors."""
         return self._labelled(standard_deviations(self._fit))
 
     @property
@@ -83,7 +85,7 @@ class Estimates:
 
         Each is twice the probability of the less likely sign, and at least 2 / (draws + 1).
         """
-        return self._labelled(tail_probabilities(self._posterior.flat))
+        return self._labelled(tail_probabilities(self._posterior.flat, self._fit.pooled_count))
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return equal-tailed credible intervals.
@@ -108,7 +110,8 @@ class Estimates:
         >>> lower < upper < 0
         True
         """
-        return pd.DataFrame(quantiles(self._posterior.flat, tails(alpha)).T, self.model.exog_names)
+        ends = interval(self._posterior.flat, tails(alpha), self._fit.pooled_count)
+        return pd.DataFrame(ends.T, self.model.exog_names)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the posterior covariance matrix of the coefficients.
@@ -128,7 +131,7 @@ class Estimates:
         """
         names, flat = self.model.exog_names, self._posterior.flat
         check_memory(16 * (len(names) ** 2 + flat.size), "cov_params()", "Use part of res.draws.")
-        return pd.DataFrame(np.atleast_2d(np.cov(flat, rowvar=False)), names, names)
+        return pd.DataFrame(covariance(flat, self._fit.pooled_count), names, names)
 
     def contrast(self, contrasts: Any, alpha: float = 0.05) -> pd.DataFrame:
         """Summarise the posterior of linear combinations of the coefficients.
@@ -160,7 +163,8 @@ class Estimates:
         texts = [contrasts] if isinstance(contrasts, str) else contrasts
         named = isinstance(texts, list) and [type(each) for each in texts] == [str] * len(weights)
         labels = texts if named else [f"c{j}" for j in range(len(weights))]
-        frame = summarise_draws(draws, weights @ self._posterior.mean - constants, alpha, labels)
+        mean = weights @ self._posterior.mean - constants
+        frame = summarise_draws(draws, mean, alpha, labels, self._fit.pooled_count)
         if weights[:, self._posterior.penalized].any():
             return frame.rename_axis("shrunk (see unpenalized=)")
         return frame
@@ -173,7 +177,7 @@ class Estimates:
         """
         found = sd_draws(self._fit)
         draws = np.reshape(list(found.values()), (len(found), self._posterior.tau.size)).T
-        return summarise_draws(draws, draws.mean(axis=0), 0.05, list(found))
+        return summarise_draws(draws, draws.mean(axis=0), 0.05, list(found), 1)
 
     @property
     def random_effects(self) -> dict[str, pd.DataFrame]:
@@ -192,7 +196,11 @@ class Estimates:
 
     @property
     def design_effect(self) -> float:
-        """How many times the robust variances exceed the family's own, on average; else 1."""
+        """The median of the coefficients' design effects, under clusters or sampling weights.
+
+        Each is a variance over that in a simple random sample of the same size. With `robust`
+        alone, this is the mean ratio of the robust variances to the family's own; else it is 1.
+        """
         return self._fit.working.design_effect
 
     @property
@@ -366,6 +374,7 @@ class Estimates:
             which,
             population,
             bool(self._fit.model.robust),
+            self._fit.pooled_count,
         )
 
     @property
@@ -376,6 +385,30 @@ class Estimates:
         """
         announce(*too_few_imputations(self._fit))
         return missing_information(self._fit)
+
+    def imputed_data(self) -> list[pd.DataFrame]:
+        """Return the completed frames, which `GroupShrink.from_formula` takes back as its data.
+
+        So further models, such as a crude one, can share these imputations. They should have no
+        interaction or curve that this model lacks, as the values were drawn without it.
+
+        Returns
+        -------
+        list of pandas.DataFrame
+            One for each imputation, with the rows that were used. Those of a loaded fit have only
+            the model's columns, with clusters and people as numbers.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> births["lwt"] = births.lwt.mask(births.index % 10 == 0)
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + ui", births, missing="impute")
+        >>> frames = model.fit("auto", seed=0).imputed_data()
+        >>> len(frames), bool(frames[0].lwt.isna().any())
+        (20, False)
+        """
+        return completed_data(self._fit.model)
 
     @property
     def warnings(self) -> pd.DataFrame:

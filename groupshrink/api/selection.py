@@ -18,12 +18,13 @@ from groupshrink.estimates.frames import (
     tail_probabilities,
 )
 from groupshrink.fit.records import Fit
+from groupshrink.imputation.intervals import interval
 from groupshrink.prediction.expected import predict
 from groupshrink.prediction.intervals import Prediction
 from groupshrink.prediction.rows import read_rows, read_weights
 from groupshrink.selection.sparse import Sparse, refine, warn_of_hidden_clusters
 from groupshrink.support.messages import counted, listing
-from groupshrink.support.numerics import deviations, quantiles, tails
+from groupshrink.support.numerics import deviations, tails
 from groupshrink.survival.curve_intervals import (
     SurvivalPrediction,
     check_curve_options,
@@ -159,7 +160,9 @@ class Selection(Effects):
         """
         bounds = tails(alpha)
         return pd.DataFrame(
-            over_projection(self._sparse, lambda draws: quantiles(draws, bounds)).T,
+            over_projection(
+                self._sparse, lambda draws: interval(draws, bounds, self._sparse.fit.pooled_count)
+            ).T,
             self._model.layout.names,
         )
 
@@ -328,6 +331,7 @@ class Selection(Effects):
             which,
             population,
             bool(model.robust),
+            self._fit.pooled_count,
         )
 
     def summary(

@@ -164,7 +164,7 @@ class Sample:
 
     y: Array
     X: Array
-    weights: Array  #: precisions, numbers of trials, or each row's share of its person's follow-up
+    precisions: Array  #: of a measurement's noise. They are `weights=`, until a family has read it
     offset: Array  #: the sum of all offsets
     extra_offset: Array  #: the part that came through `offset=` as numbers
     index: pd.Index
@@ -175,6 +175,29 @@ class Sample:
     strata: Array | None = None
     people: People | None = None
     sampling: Sampling | None = None
+    trials: Array | None = None  #: of a binomial response
+    shares: Array | None = None  #: each row's part of its person, where follow-up is split
+
+    @property
+    def weights(self) -> Array:
+        """How many plain rows each row is as informative as: its trials, share or precision."""
+        if self.trials is not None:
+            return self.trials
+        return self.precisions if self.shares is None else self.shares
+
+    def with_trials(self, y: Array, trials: Array) -> "Sample":
+        """Return the sample with a binomial response, given as shares of the trials."""
+        return replace(self, y=y, trials=trials, precisions=np.ones(len(y)))
+
+    def reweighted(self, weights: Array) -> "Sample":
+        """Return the sample with other `weights`, of the kind that it has."""
+        if self.trials is not None:
+            return self.with_trials(self.y, weights)
+        return (
+            replace(self, precisions=weights)
+            if self.shares is None
+            else replace(self, shares=weights)
+        )
 
     @property
     def counts(self) -> Array:
@@ -208,11 +231,15 @@ class Sample:
     def take(self, rows: Array) -> "Sample":
         """Return the sample of some rows."""
         _, X, offset, clusters, strata = self.block(rows)
+        frequencies, trials, shares = (
+            None if each is None else each[rows]
+            for each in (self.frequencies, self.trials, self.shares)
+        )
         return Sample(
-            self.y[rows], X, self.weights[rows], offset, self.extra_offset[rows], self.index[rows],
-            self.variables, self.rows[rows],
-            None if self.frequencies is None else self.frequencies[rows], list(clusters), strata,
+            self.y[rows], X, self.precisions[rows], offset, self.extra_offset[rows],
+            self.index[rows], self.variables, self.rows[rows], frequencies, list(clusters), strata,
             self.people and self.people.take(rows), self.sampling and self.sampling.take(rows),
+            trials, shares,
         )  # fmt: skip
 
 

@@ -30,6 +30,17 @@ class Source:
     def __deepcopy__(self, memo: Any) -> "Source":
         return self
 
+    def frames(self, sample: Sample) -> list[pd.DataFrame]:
+        """Return copies of the sample's rows in the data, and in any further completed frames."""
+        frames = []
+        for data in (self._data, *self._others) if self._data is not None else ():
+            if not isinstance(data, pd.DataFrame):
+                table = Table(data)
+                columns = {name: table.column(name) for name in table.names}
+                data = pd.DataFrame({k: v for k, v in columns.items() if v.ndim == 1})
+            frames.append(data.iloc[sample.rows].set_axis(sample.index).copy())
+        return frames
+
     def differing(self, name: str, sample: Sample) -> Array:
         """Return the sample's rows in which completed frames differ in a column."""
         tables = [Table(each) for each in (self._data, *self._others) if self._others]

@@ -48,7 +48,7 @@ def separating_columns(model: Model) -> list[str]:
                 break
         linear, (value, score) = linear + length * change, found
     # Long steps that gain nothing lead to infinity; others were merely slow.
-    sizes = np.abs(step[: len(columns)])
+    sizes = np.abs(step[: len(columns)]) * np.ptp(X[:, : len(columns)], axis=0)
     running = columns[np.argsort(-sizes)[: np.sum(sizes > 0.05 * sizes.max())]]
     return [layout.names[j] for j in running] if gain < 0.05 else []
 
@@ -65,7 +65,8 @@ def separation_warning(names: list[str]) -> Notice:
         message = (
             f"The data are separated by {whole_listing(names)}: the likelihood keeps rising as "
             "such a coefficient grows, as it does when a level has no events or only events. Only "
-            "the prior keeps the estimate finite, so report its sign and the nearer end of its "
-            "interval, not its size. Merging sparse levels may cure it."
+            "the prior keeps the estimate finite, and its interval can exclude no effect on very "
+            "little evidence. So table() calls it not estimable. Judge by the p-value of anova(), "
+            "or merge sparse levels."
         )
     return Notice("separation", message, tuple(names))

@@ -18,7 +18,9 @@ def unequal_variances(fit: Fit) -> list[Notice]:
     if not model.is_normal or model.robust or 2 * len(model.layout.names) > fit.posterior.nobs:
         return []
     sample, found = model.training("Checking the fit"), {}
-    sizes = np.abs(sample.y - fit.posterior.linear.mean(sample.block())) * np.sqrt(sample.weights)
+    sizes = np.abs(sample.y - fit.posterior.linear.mean(sample.block())) * np.sqrt(
+        sample.precisions
+    )
     terms = [term for term in model.layout.terms if 0 < len(term.columns) <= _MOST_COLUMNS]
     for term in terms:
         if (codes := _levels(sample.X[:, term.columns])) is not None:

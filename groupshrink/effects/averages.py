@@ -14,6 +14,7 @@ from scipy import sparse
 
 from groupshrink.design.frames import Column, take
 from groupshrink.design.records import Block, Clusters, Sample, Term
+from groupshrink.effects.sampling_error import is_weighted_sample, sampling_errors
 from groupshrink.effects.subgroups import Subgroups
 from groupshrink.effects.variables import NoEffectError, Variable, as_column, describe
 from groupshrink.families.family import Family
@@ -177,9 +178,11 @@ def _linear_sum(linear: LinearDraws, block: Block, shares: Any) -> Array:
 
 def _function_sum(
     linear: LinearDraws, block: Block, shares: Any, function: RowFunction, shape: tuple[int, ...]
-) -> Array:
+) -> tuple[Array, Array]:
+    """Return the sum, and each row's value at the point estimate."""
     # A block has few rows and many draws, so the draws lie side by side in memory.
     total, point = np.zeros(shape, order="F"), linear.mean(block)
+    at_point = np.empty((len(point), *shape[2:]))
     for part in blocks(len(point), 4 * total[:, 0].size):  # small enough to stay in the cache
         some, weights = block.take(part), shares[:, part]
         some = some._replace(
@@ -188,7 +191,8 @@ def _function_sum(
         values = function(np.column_stack([point[part], linear.draws(some).T]).T, some)
         present = np.unique(weights.indices)
         total.T[..., present, :] += weights[present].toarray() @ values.T
-    return total
+        at_point[part] = values[0]
+    return total, at_point
 
 
 def average(
@@ -208,6 +212,7 @@ def average(
     """
     sample = fit.model.training("This average")
     total = np.zeros((1 + len(linear.intercept_draws), len(subgroups.labels), *shape))
+    is_sampled, at_point, offsets = is_weighted_sample(fit), [], []
     for part in blocks(*sample.X.shape):
         block = _set_block(fit, sample.take(np.arange(part.start, part.stop)), setting)
         block = block._replace(rows=part)
@@ -215,10 +220,29 @@ def average(
             block = without_clusters(block)
         shares = subgroups.shares[:, part]
         if function is None:
-            total += _linear_sum(linear, block, shares)
+            sums, values = _linear_sum(linear, block, shares), linear.mean(block)
         else:
-            total += _function_sum(linear, block, shares, function, total.shape)
+            sums, values = _function_sum(linear, block, shares, function, total.shape)
+        total += sums
+        if is_sampled:
+            at_point.append(values)
+            offsets.append(block.offset)
+    if is_sampled:
+        exposures = np.ones(len(sample.y))
+        if function and _has_exposure(fit):
+            exposures = np.exp(np.concatenate(offsets))
+        values = np.concatenate(at_point)
+        errors = sampling_errors(sample, subgroups, values, exposures, len(total) - 1)
+        if function is None:
+            total[1:] += errors
+        else:  # which must stay positive
+            total[1:] *= np.exp(errors / np.maximum(total[0], np.finfo(float).tiny))
     return total
+
+
+def _has_exposure(fit: Fit) -> bool:
+    family, sample = fit.model.family, fit.model.training("An exposure")
+    return not family.is_partial and family.link is LOG and bool(sample.offset.any())
 
 
 def expected_response(family: Family, linear: LinearDraws) -> RowFunction:
@@ -236,8 +260,8 @@ def expected_response(family: Family, linear: LinearDraws) -> RowFunction:
 
 def mean_exposure(fit: Fit, setting: Setting, subgroups: Subgroups) -> Array | None:
     """Return each subgroup's mean of exp(offset); None unless it multiplies the response."""
-    family, sample = fit.model.family, fit.model.training("An exposure")
-    if family.is_partial or family.link is not LOG or not sample.offset.any():
+    sample = fit.model.training("An exposure")
+    if not _has_exposure(fit):
         return None
     if any(describe(fit, name, held=True).in_offset for name in setting):
         return subgroups.shares @ np.exp(_set_block(fit, sample, setting).offset)

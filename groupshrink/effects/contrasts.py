@@ -24,12 +24,15 @@ from groupshrink.effects.comparisons import (
 )
 from groupshrink.effects.grids import Grid, average_values, read_grid, row_label, with_outcomes
 from groupshrink.effects.measures import Measure, choose_measure
+from groupshrink.effects.sampling_error import is_weighted_sample
 from groupshrink.effects.shrinkage import shrinkage_remark
+from groupshrink.effects.unbounded import NOT_ESTIMABLE, are_unbounded
 from groupshrink.effects.variables import NoEffectError, Variable, terms_by_variable
 from groupshrink.estimates.frames import summarise_draws
 from groupshrink.families.links import IDENTITY, LOG
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
+from groupshrink.imputation.intervals import chance_positive, interval
 from groupshrink.imputation.parts import over_imputations
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing
@@ -57,6 +60,8 @@ def _changes(
         measure.is_ratio and family.link is LOG and not _varies(variable, held)
     )
     fixed_only = not variable.in_offset and (population or not variable.slopes)
+    if family.link is IDENTITY and _varies(variable, held) and is_weighted_sample(fit):
+        fixed_only = False  # the average of the other variables is uncertain too
     if fixed_only and (is_change_of_link or not (variable.terms or variable.slopes)):
         changes = fixed_changes(fit, linear, variable, values, grid.subgroups, held)
         if measure.on_response and family.outcomes:
@@ -91,7 +96,7 @@ def effect_draws(
     return np.concatenate(parts, axis=2)
 
 
-def simultaneous_intervals(draws: Array, bounds: list[float]) -> Array:
+def simultaneous_intervals(draws: Array, bounds: list[float], imputations: int = 1) -> Array:
     """Widen the intervals of draws, as (draw, quantity), until they hold all quantities at once.
 
     This is the maximum-t method, with each side in units of its own length, to respect skewness.
@@ -102,7 +107,7 @@ def simultaneous_intervals(draws: Array, bounds: list[float]) -> Array:
     factor = 1.0
     if draws.shape[1] > 1:
         factor = max(factor, np.quantile(distances.max(axis=1), bounds[1] - bounds[0]))
-    return middle + factor * (np.array([lower, upper]) - middle)
+    return middle + factor * (interval(draws, bounds, imputations) - middle)
 
 
 def read_comparison(fit: Fit, variable: Variable, values: Any, pairs: bool = False) -> Comparison:
@@ -192,14 +197,17 @@ def assumed_alike(fit: Fit, variable: Variable, grid: Grid) -> str:
     return ""
 
 
-def summarise_changes(changes: Array, ratio: bool, alpha: float, pairs: bool) -> pd.DataFrame:
+def summarise_changes(
+    fit: Fit, changes: Array, ratio: bool, alpha: float, pairs: bool
+) -> pd.DataFrame:
     """Tabulate changes, given as (point and draws, comparison, cell)."""
     scaled, flat = np.exp if ratio else np.asarray, changes.reshape(len(changes), -1)
-    frame = summarise_draws(scaled(flat[1:]), scaled(flat[0]), alpha, None)
-    frame["prob_positive"] = np.mean(flat[1:] > 0, axis=0)
+    count, link = fit.pooled_count, LOG if ratio else IDENTITY
+    frame = summarise_draws(scaled(flat[1:]), scaled(flat[0]), alpha, None, count, link)
+    frame["prob_positive"] = chance_positive(flat[1:], count)
     if pairs:
         bounds = tails(alpha)
-        ends = [simultaneous_intervals(each, bounds) for each in np.moveaxis(changes[1:], 2, 0)]
+        ends = [simultaneous_intervals(e, bounds, count) for e in np.moveaxis(changes[1:], 2, 0)]
         frame["lower"], frame["upper"] = scaled(np.stack(ends, axis=2).reshape(2, -1))
     return frame
 
@@ -228,7 +236,7 @@ def effect_frame(
     changes = effect_draws(fit, linear, grid, comparison.values, measure, bool(population))
     changes, (first, second) = np.insert(changes, 0, 0, axis=1), np.transpose(compared)
     frame = summarise_changes(
-        changes[:, second] - changes[:, first], measure.is_ratio, alpha, pairs
+        fit, changes[:, second] - changes[:, first], measure.is_ratio, alpha, pairs
     )
 
     selected = variable.within(linear.columns)
@@ -256,6 +264,10 @@ def effect_frame(
     subject = variable.subject if set(texts) <= set(variable.labels) else variable.name
     subjects = [f"{subject}: {texts[b]} vs {texts[a]}" for a, b in compared]
     labels = [row_label(each, cell, remarks) for each in subjects for cell in cells]
+    if measure.is_ratio:
+        ends = np.log(np.maximum(frame[["lower", "upper"]].to_numpy().T, np.finfo(float).tiny))
+        for place in np.flatnonzero(are_unbounded(fit, variable.columns, *ends)):
+            labels[place] += f" ({NOT_ESTIMABLE})"
     title += shrinkage_remark(fit, linear, variable, grid.is_divided)
     title += assumed_alike(fit, selected, grid)
     return frame.set_axis(labels).rename_axis(title)

@@ -13,6 +13,7 @@ from groupshrink.effects.aliasing import undetermined
 from groupshrink.effects.averages import combine, mean_design
 from groupshrink.effects.labels import Labels
 from groupshrink.effects.subgroups import everyone
+from groupshrink.effects.unbounded import NOT_ESTIMABLE, are_unbounded
 from groupshrink.effects.variables import (
     NoEffectError,
     Variable,
@@ -24,9 +25,9 @@ from groupshrink.families.links import IDENTITY
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.fit.variables.summaries import Profile
+from groupshrink.imputation.intervals import with_interval
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing
-from groupshrink.support.numerics import quantiles
 
 MOST_CURVES = 6
 _GRID, _BINS = 100, 20
@@ -234,7 +235,7 @@ def _curves(
         points = [[position, *setting] for position in first.positions[mask]]
         draws = combine(linear, columns, design(points) - anchor(setting))
         curve = np.full((3, len(mask)), np.nan)
-        curve[:, mask] = [draws[0], *quantiles(draws[1:], bounds)]
+        curve[:, mask] = with_interval(draws, bounds, fit.pooled_count)
         curves[", ".join(each.text(at) for each, at in zip(others, setting, strict=True))] = curve
     return curves
 
@@ -286,6 +287,13 @@ def compute_panel(
 
     curves = _curves(fit, linear, axes, terms, masks, bounds)
     remarks = _remarks(fit, axes, rest, len(masks), label)
+    columns, unbounded = np.concatenate([term.columns for term in terms]), []
+    for curve in curves.values() if first.variable.labels else ():
+        marks = are_unbounded(fit, columns, *curve[1:]) & curve.any(axis=0)
+        curve[:, marks] = np.nan  # or it would flatten every other effect
+        unbounded += list(np.array(first.variable.labels)[marks])
+    if unbounded:
+        remarks.append(f"{NOT_ESTIMABLE}: {listing(dict.fromkeys(unbounded), 3, quote=False)}")
     if not any(np.isin(term.columns, linear.columns).any() for term in terms):
         remarks.append("not selected")
     points = None

@@ -131,7 +131,9 @@ def means_frame(
     cells = with_outcomes(fit, grid.cells)
     labels = [row_label(f"{subject} = {a}", b, remarks) for a in chosen.labels for b in cells]
     draws = draws.reshape(len(draws), -1)
-    frame = summarise_draws(draws[1:], draws[0], alpha, labels)
+    frame = summarise_draws(
+        draws[1:], draws[0], alpha, labels, fit.pooled_count, fit.model.family.link
+    )
     title = _title(fit, are_rates, population)
     title += shrinkage_remark(fit, linear, variable, grid.is_divided)
     # Such subgroups differ only in their other variables, whatever their own responses were.

@@ -12,10 +12,10 @@ from groupshrink.effects.subgroups import everyone
 from groupshrink.effects.variables import describe
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.formula.encoder import FormulaEncoder
+from groupshrink.imputation.intervals import interval
 from groupshrink.selection.criteria import DEFAULT_FDR
 from groupshrink.significance.methods import why_untestable
 from groupshrink.significance.pvalues import group_tests, variable_pvalues
-from groupshrink.support.numerics import quantiles
 
 LEVEL = 0.05
 SHAPE_NOTE = (
@@ -52,7 +52,7 @@ def _row(fit: Fit, terms: list[Term]) -> _Row:
         ends = mean_design(fit, lines[:1] or terms, {variable.name: values}, None)[:, 0]
     except ValueError:  # the table has no estimate either
         return _Row()
-    lower, upper = quantiles(changes[1:], [LEVEL / 2, 1 - LEVEL / 2])[:, 0]
+    lower, upper = interval(changes[1:], [LEVEL / 2, 1 - LEVEL / 2], fit.pooled_count)[:, 0]
     slopes = fit.posterior.on_residuals.mean[lines[0].columns] if lines else np.zeros(ends.shape[1])
     return _Row(lower > 0 or upper < 0, (ends[1] - ends[0]) @ slopes * changes[0, 0] < 0)
 

@@ -14,10 +14,10 @@ from groupshrink.families.links import LOG
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.fit.variables.summaries import row_totals
+from groupshrink.imputation.intervals import with_interval
 from groupshrink.significance.heterogeneity import interaction_test
 from groupshrink.significance.methods import why_untestable
 from groupshrink.support.aliases import Array
-from groupshrink.support.numerics import quantiles
 
 
 class Interaction(NamedTuple):
@@ -113,8 +113,7 @@ def analyse_subgroups(
         grid.check_size(linear, len(comparison.values))
         rows, population = grid.rows("A plot"), not any(map(grid.divides_by, variable.slopes))
         draws = effect_draws(fit, linear, grid, comparison.values, measure, population)
-        flat = draws.reshape(len(draws), -1)
-        estimates = np.vstack([flat[0], quantiles(flat[1:], bounds)]).reshape(3, *draws.shape[1:])
+        estimates = with_interval(draws, bounds, fit.pooled_count)
         column, interaction = "", Interaction()
         if grid.by:
             column, interaction = column_name(grid.by[0]), _interaction(fit, linear, grid)

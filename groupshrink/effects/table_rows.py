@@ -9,14 +9,15 @@ from groupshrink.design.records import Term
 from groupshrink.effects.averages import combine, fixed_changes, mean_design
 from groupshrink.effects.comparisons import Comparison, all_levels, default_comparison
 from groupshrink.effects.subgroups import Subgroups, everyone
+from groupshrink.effects.unbounded import are_unbounded
 from groupshrink.effects.variables import Variable, absorbed, describe, terms_by_variable
 from groupshrink.fit.absorption import TIME
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.fit.row_summaries import absorbed_variables
 from groupshrink.formula.encoder import FormulaEncoder
+from groupshrink.imputation.intervals import with_interval
 from groupshrink.support.aliases import Array
-from groupshrink.support.numerics import quantiles
 
 _RESCALINGS = ("center", "scale", "standardize")
 _GRID = 200
@@ -55,8 +56,8 @@ def _expressions(fit: Fit) -> dict[str, str]:
     return kinds
 
 
-def _summarise(draws: Array, bounds: list[float]) -> Array:
-    return np.vstack([draws[0], quantiles(draws[1:], bounds)]).T
+def _summarise(fit: Fit, draws: Array, bounds: list[float]) -> Array:
+    return with_interval(draws, bounds, fit.pooled_count).T
 
 
 def _trace(fit: Fit, variable: Variable, term: Term) -> tuple[Array, Array] | None:
@@ -78,8 +79,8 @@ def _slope(points: Array, column: Array) -> float | None:
     return float(slope) if error <= 1e-9 * np.ptp(column) else None
 
 
-def _coefficients(linear: LinearDraws, term: Term, bounds: list[float]) -> Array:
-    return _summarise(combine(linear, term.columns, np.eye(len(term.columns))), bounds)
+def _coefficients(fit: Fit, linear: LinearDraws, term: Term, bounds: list[float]) -> Array:
+    return _summarise(fit, combine(linear, term.columns, np.eye(len(term.columns))), bounds)
 
 
 def _by_period(
@@ -96,7 +97,7 @@ def _by_period(
         times = all_levels(period) if period.labels else default_comparison(fit, period, True)
         for time, label in zip(times.values, times.labels, strict=True):
             draws = fixed_changes(fit, linear, variable, values, rows, {name: time})[:, :, 0]
-            found[f"{name}={label}"] = _summarise(draws, bounds)
+            found[f"{name}={label}"] = _summarise(fit, draws, bounds)
     return found
 
 
@@ -115,10 +116,10 @@ def _variable_entry(
         if traces and len(own) == 1 and (slope := _slope(*traces[own[0].name])):
             step = 1 / abs(slope) if kinds[own[0].name] == "plain" else 1.0
             draws = combine(linear, variable.columns, np.array([[slope * step]]))
-            return replace(entry, estimates=_summarise(draws, bounds), step=step)
+            return replace(entry, estimates=_summarise(fit, draws, bounds), step=step)
         flat = {name for name, (_, column) in traces.items() if not np.diff(column).all()}
         breaks = {
-            term.name: _coefficients(linear, term, bounds)
+            term.name: _coefficients(fit, linear, term, bounds)
             for term in own
             if term.name in flat and kinds[term.name] == "plain"
         }
@@ -130,10 +131,20 @@ def _variable_entry(
         draws = fixed_changes(fit, linear, variable, comparison.values, rows)[:, :, 0]
     except ValueError as error:
         return replace(entry, problem=str(error))
-    return replace(entry, estimates=_summarise(draws, bounds))
+    return replace(entry, estimates=_summarise(fit, draws, bounds))
 
 
 def table_entries(fit: Fit, linear: LinearDraws, bounds: list[float]) -> Iterator[Entry]:
+    """Yield an entry for each variable, with NaN for any estimate that the data leave unbounded."""
+    for entry in _entries(fit, linear, bounds):
+        if entry.estimates is not None:
+            columns = entry.variable.columns if entry.variable else entry.terms[0].columns
+            for each in (entry.estimates, *entry.periods.values()):
+                each[are_unbounded(fit, columns, *each.T[1:]) & each.any(axis=1)] = np.nan
+        yield entry
+
+
+def _entries(fit: Fit, linear: LinearDraws, bounds: list[float]) -> Iterator[Entry]:
     """Yield an entry for each variable, in the formula's order.
 
     An expression such as I(weight / height^2) stands for the variables that occur only in it.
@@ -146,7 +157,7 @@ def table_entries(fit: Fit, linear: LinearDraws, bounds: list[float]) -> Iterato
         has_axis = name in fit.profiles and len(term.variables) == 1
         if len(terms) == 1 and kinds[term.name] == "plain" and not has_axis:
             if term.name not in done:
-                yield Entry(term.name, [term], estimates=_coefficients(linear, term, bounds))
+                yield Entry(term.name, [term], estimates=_coefficients(fit, linear, term, bounds))
             done.add(term.name)
             continue
         try:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.estimates.members import leading_members
-from groupshrink.families.links import IDENTITY
+from groupshrink.families.links import IDENTITY, Link
 from groupshrink.fit.column_sets import read_column_sets
 from groupshrink.fit.records import Fit, remembered
+from groupshrink.imputation.intervals import chance_positive, interval, standard_errors
 from groupshrink.selection.criteria import COMBINED, CRITERIA, FDR, INFORMATION
 from groupshrink.selection.degrees import posterior_df
 from groupshrink.selection.disagreement import accounted_for
@@ -29,18 +30,18 @@ from groupshrink.significance.tested_sets import copy_warnings
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing
 from groupshrink.support.notices import announce, warn
-from groupshrink.support.numerics import deviations, quantiles, tails
+from groupshrink.support.numerics import tails
 
 
 @remembered
 def standard_deviations(fit: Fit) -> Array:
     """Return each coefficient's posterior standard deviation."""
-    return deviations(fit.posterior.flat)
+    return standard_errors(fit.posterior.flat, fit.pooled_count)
 
 
-def tail_probabilities(draws: Array) -> Array:
+def tail_probabilities(draws: Array, imputations: int) -> Array:
     """Return twice the probability of each column's less likely sign, which is never zero."""
-    above = np.count_nonzero(draws > 0, axis=0)
+    above = len(draws) * chance_positive(draws, imputations)
     rarer = np.minimum(above, len(draws) - above)
     return np.minimum(2 * (rarer + 1) / (len(draws) + 1), 1)
 
@@ -66,7 +67,7 @@ def as_ratios(frame: pd.DataFrame) -> pd.DataFrame:
 
 @remembered
 def _intervals(fit: Fit, bounds: tuple[float, ...]) -> Array:
-    return quantiles(fit.posterior.flat, bounds)
+    return interval(fit.posterior.flat, bounds, fit.pooled_count)
 
 
 def coefficient_frame(sparse: Sparse, alpha: float) -> pd.DataFrame:
@@ -92,12 +93,12 @@ def over_projection(sparse: Sparse, statistic: Callable[[Array], Array]) -> Arra
 
 def projection_frame(sparse: Sparse, alpha: float) -> pd.DataFrame:
     """Tabulate the selected coefficients."""
-    layout, bounds = sparse.fit.model.layout, tails(alpha)
-    lower, upper = over_projection(sparse, lambda draws: quantiles(draws, bounds))
+    layout, bounds, count = sparse.fit.model.layout, tails(alpha), sparse.fit.pooled_count
+    lower, upper = over_projection(sparse, lambda draws: interval(draws, bounds, count))
     table = {
         "label": layout.labels,
         "mean": over_projection(sparse, lambda draws: draws.mean(axis=0)),
-        "sd": over_projection(sparse, deviations),
+        "sd": over_projection(sparse, lambda draws: standard_errors(draws, count)),
         "lower": lower,
         "upper": upper,
         "sparse": sparse.params + 0.0,
@@ -178,19 +179,30 @@ def anova_frame(fit: Fit, level: str | None, groups: Any, marginal: bool = False
     if len(untested := table.index[table["pvalue"].isna() & (table["df"] > 0)]):
         warn(
             "untestable_group",
-            f"{listing(untested)} has a column for nearly every row or cluster, so its effect "
-            "cannot be told from their noise. It is not tested, and 'fdr' cannot select it. Merge "
-            "its levels, or use another criterion.",
+            f"{listing(untested)} rests on one row or cluster, or has a column for nearly every "
+            "one, so its effect cannot be told from their noise. It is not tested, and 'fdr' "
+            "cannot select it. Merge its levels, or use another criterion.",
             untested,
         )
     return table
 
 
-def summarise_draws(draws: Array, mean: Array, alpha: float, labels: Any) -> pd.DataFrame:
-    """Tabulate quantities from their means and their draws, given as (draw, quantity)."""
-    lower, upper = quantiles(draws, tails(alpha))
-    table = {"mean": mean, "sd": deviations(draws), "lower": lower, "upper": upper}
-    return pd.DataFrame({**table, "prob_positive": np.mean(draws > 0, axis=0)}, labels)
+def summarise_draws(
+    draws: Array, mean: Array, alpha: float, labels: Any, imputations: int, link: Link = IDENTITY
+) -> pd.DataFrame:
+    """Tabulate quantities from their means and their draws, given as (draw, quantity).
+
+    Imputations are pooled on the scale of the `link`.
+    """
+    lower, upper = interval(draws, tails(alpha), imputations, link)
+    table = {
+        "mean": mean,
+        "sd": standard_errors(draws, imputations),
+        "lower": lower,
+        "upper": upper,
+    }
+    positive = chance_positive(draws, imputations if link is IDENTITY else 1)
+    return pd.DataFrame({**table, "prob_positive": positive}, labels)
 
 
 @remembered

@@ -221,7 +221,7 @@ def _from_counts(sample: Sample, parts: list[str], weighted: bool) -> Sample:
         refuse_rows((counts < 0) | (counts % 1 != 0), counts, sample, rule, remedy)
     trials = sample.y.sum(axis=1)
     refuse_rows(trials == 0, trials, sample, "Each row needs a trial or more")
-    return replace(sample, y=sample.y[:, 0] / trials, weights=trials)
+    return sample.with_trials(sample.y[:, 0] / trials, trials)
 
 
 def _from_shares(sample: Sample, name: str, levels: list[object] | None, weighted: bool) -> Sample:
@@ -263,4 +263,4 @@ def _from_shares(sample: Sample, name: str, levels: list[object] | None, weighte
             "shares were rounded, use the counts, as cbind(events, non_events).",
             [name],
         )
-    return replace(sample, y=y, weights=trials)
+    return sample.with_trials(y, trials)

@@ -122,7 +122,7 @@ class Gaussian(Family):
         return quantiles((linear.T + noise).T, probabilities, overwrite=True)
 
     def losses(self, sample: Sample, mean: Array, ancillary: Array) -> tuple[Array, Array]:
-        return sample.weights * (sample.y - mean) ** 2, sample.counts
+        return sample.precisions * (sample.y - mean) ** 2, sample.counts
 
 
 def _are_counts(y: Array) -> bool:

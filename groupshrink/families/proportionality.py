@@ -1,12 +1,14 @@
 """Grambsch and Therneau's (1994) score test of proportional hazards.
 
 It asks whether a term's coefficients move with a function of time. Like R's cox.zph, it uses the
-exact information of that larger model.
+exact information of that larger model. Under sampling weights or clusters that is not the score's
+variance, which is then taken from the independent units' own scores.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import chdtrc
 
 from groupshrink.design.records import Sample
@@ -39,11 +41,11 @@ def _midranks(values: Array, counts: Array, at: Array) -> Array:
 def time_trend(sample: Sample, sets: RiskSets, transform: str) -> Array:
     """Return the function of time at each moment, standardised over the events."""
     if transform == "km":
-        pooled = RiskSets(sample.follow_up, sample.counts, None)
+        pooled = RiskSets(sample.follow_up, sample.counts, None, sample.sampling_weights)
         just_before = np.append(1, np.cumprod(1 - pooled.deaths / pooled.sizes()))
         trend = 1 - just_before[np.searchsorted(pooled.times, sets.times)]
     elif transform == "rank":
-        trend = _midranks(sample.follow_up.stop, sample.counts, sets.times)
+        trend = _midranks(sample.follow_up.stop, sample.multipliers, sets.times)
     elif transform == "log":
         trend = np.log(sets.times)
     else:
@@ -81,7 +83,22 @@ def _inverse_root(matrix: Array, least: float) -> Array:
     return vectors[:, values > least] / np.sqrt(values[values > least])
 
 
-def _efficient_score(sets: RiskSets, linear: Array, X: Array, trend: Array) -> tuple[Array, Array]:
+def _independent_units(sample: Sample) -> csr_array | None:
+    """Return what sums the rows' scores by unit; None if the family's own variance will do."""
+    if sample.sampling is None:
+        return None
+    rows, clusters = np.arange(len(sample.y)), sample.sampling.clusters
+    is_weighted = np.ptp(sample.sampling.weights) > 1e-9
+    if clusters is None:
+        return csr_array((sample.counts**-0.5, (rows, rows))) if is_weighted else None
+    if not is_weighted and np.bincount(clusters, sample.counts * sample.follow_up.event).max() < 2:
+        return None
+    return csr_array((np.ones(len(rows)), (clusters, rows)))
+
+
+def _efficient_score(
+    sets: RiskSets, linear: Array, X: Array, trend: Array, units: csr_array | None
+) -> tuple[Array, Array]:
     """Return the trends' score and its variance, less what the constant coefficients explain.
 
     Away from the maximum, that removes the part of the score which shrinkage leaves.
@@ -93,7 +110,11 @@ def _efficient_score(sets: RiskSets, linear: Array, X: Array, trend: Array) -> t
     root = _inverse_root(steady, _NO_INFORMATION * sets.deaths.sum())
     shared = mixed @ root
     score = trend[sets.moment_of] @ residuals - shared @ (residuals.sum(axis=0) @ root)
-    return score, moving - shared @ shared.T
+    if units is None:
+        return score, moving - shared @ shared.T
+    constant, changing = (sets.weighted_residuals(linear, X, trend**power) for power in range(2))
+    scores = units @ (changing - constant @ root @ shared.T)
+    return score, scores.T @ scores
 
 
 def _test(score: Array, variance: Array, events: float) -> ScoreTest:
@@ -131,19 +152,17 @@ def score_tests(
     ones that are too many for that stay where they are, and are tested term by term. Where they
     are too many for a joint test, the last p-value is Bonferroni's.
     """
-    sets = RiskSets(sample.follow_up, sample.counts, sample.strata)
-    trend, events = time_trend(sample, sets, transform), sets.deaths.sum()
-    sizes = [len(each) for each in terms]
+    sets = RiskSets(sample.follow_up, sample.counts, sample.strata, sample.sampling_weights)
+    trend, events = time_trend(sample, sets, transform), sample.counts @ sample.follow_up.event
+    sizes, units = [len(each) for each in terms], _independent_units(sample)
     if unpenalized or sum(sizes) <= min(events / _EVENTS_PER_COLUMN, _MOST_COLUMNS):
         X = sets.standardised(sample.X[:, np.concatenate(terms)])
-        score, variance = _efficient_score(sets, _maximise(sets, linear, X), X, trend)
+        score, variance = _efficient_score(sets, _maximise(sets, linear, X), X, trend, units)
         places = np.split(np.arange(len(score)), np.cumsum(sizes)[:-1])
         tests = [_test(score[each], variance[np.ix_(each, each)], events) for each in places]
         if unpenalized or crowding(sum(sizes), events) <= _LITTLE_CROWDING:
             return [*tests, _test(score, variance, events)]
         return [*tests, _bonferroni(tests)]
-    tests = [
-        _test(*_efficient_score(sets, linear, sets.standardised(sample.X[:, each]), trend), events)
-        for each in terms
-    ]
+    columns = (sets.standardised(sample.X[:, each]) for each in terms)
+    tests = [_test(*_efficient_score(sets, linear, X, trend, units), events) for X in columns]
     return [*tests, _bonferroni(tests)]

@@ -201,6 +201,13 @@ class RiskSets:
         distances = summing @ compensator / np.maximum(summing @ expected, 1e-300)
         return scores, np.sqrt(np.maximum(expected, 0)) * distances[alike]
 
+    def weighted_residuals(self, linear: Array, X: Array, weights: Array) -> Array:
+        """Return each row's part of the score, in which each moment has a weight."""
+        scores = -self.weighted_information(linear, X, weights)
+        of_events = self.events[self.failed] * weights[self.moment_of]
+        scores[self.failed] += of_events[:, None] * self.schoenfeld(linear, X)
+        return scores
+
     def sizes(self) -> Array:
         """Return the number at risk at each moment."""
         return self._gather(self.counts)[0]
@@ -222,6 +229,12 @@ class RiskSets:
         # NumPy changes method at a shape of 1, so rounding error would decide all later draws.
         noise = np.maximum(rng.standard_gamma(np.round(mean / scale, 9)), np.finfo(float).tiny)
         return np.log(noise) + np.log(scale) - units.T
+
+    def reweighted_log_hazards(self, linear: Array, weights: Array) -> Array:
+        """Return `log_hazards` as (draw, moment), under predictors and weights as (draw, row)."""
+        _, sums, units = self._totals(linear + np.log(weights))
+        of_events = self._tied @ (self.events * weights).T / self.deaths[:, None]
+        return (np.log(sums.inverses()[0] * of_events) - units).T
 
     def log_shares(self, linear: Array) -> Array:
         """Return the log of each event's share of its risk set, in the order of `failed`."""

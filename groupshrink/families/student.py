@@ -51,7 +51,7 @@ class Student(Gaussian):
     ) -> Contributions:
         """The information is the observed one, as the expected one assumes the t distribution."""
         parts = super().contributions(sample, X, linear, ancillary)
-        squares, width = (sample.y - linear) ** 2, self.df * ancillary**2 / sample.weights
+        squares, width = (sample.y - linear) ** 2, self.df * ancillary**2 / sample.precisions
         curvature = (self.df + 1) * (width - squares) / (width + squares) ** 2
         information = X.T @ ((sample.multipliers * curvature)[:, None] * X)
         sizes = np.linalg.eigvalsh(information)

@@ -88,7 +88,7 @@ def made_robust(
     model: Model, posterior: Posterior, working: WorkingModel, tempered_by: float, seed: int
 ) -> tuple[Posterior, WorkingModel, list[Notice]]:
     """Rescale the draws if the errors are robust; record the design effect, and any warnings."""
-    if not model.robust:
+    if not (model.robust and model.layout.names):
         return posterior, working, []
     posterior, effect, doubts = rescaled(model, posterior, tempered_by, seed)
     return posterior, replace(working, tempered_by=tempered_by, design_effect=effect), doubts

@@ -85,7 +85,7 @@ def general_kernel(
         hierarchy = replace(hierarchy_of(model), slides=slides)
     if family.noise:
         y = (sample.y - sample.offset - design.center[-1]) / design.unit
-        noise = NormalNoise(y, sample.weights, sample.multipliers, family.noise.df)
+        noise = NormalNoise(y, sample.precisions, sample.multipliers, family.noise.df)
         problem = Design(columns, np.zeros(len(y)), design.free, design.free, 0, factors)
         return GeneralKernel(problem, noise, hierarchy)
     if family.thresholds:

@@ -32,6 +32,11 @@ class Robust:
     weights: str  #: the column of sampling weights, or `GIVEN`; nothing if there are none
     gives_risk_ratios: bool
 
+    @property
+    def has_design(self) -> bool:
+        """Whether there are weights, or clusters larger than a person or a matched set."""
+        return bool(self.weights) or self.cluster not in ("", "(people)", "(matched sets)")
+
 
 @dataclass(frozen=True)
 class Model:
@@ -89,7 +94,7 @@ class Model:
         y, weights, offset = sample.y.copy(), sample.weights.copy(), sample.offset.copy()
         y[given.rows], weights[given.rows] = given.y[number], given.weights[number]
         offset[given.rows] = given.offsets[number]
-        sample = replace(sample, y=y, weights=weights, offset=offset)
+        sample = replace(sample, y=y, offset=offset).reweighted(weights)
         if sample.sampling is None:
             return sample
         sampling_weights = sample.sampling.weights.copy()

@@ -17,7 +17,7 @@ from groupshrink.support.notices import warn
 
 
 def with_people(model: Model) -> Model:
-    """Find whose rows are whose, and make each row's weight its share of its person."""
+    """Find whose rows are whose, and each row's share of its person."""
     sample = model.training("Counting people")
     if model.family.response is not Response.SURVIVAL:
         if sample.people:
@@ -37,7 +37,7 @@ def with_people(model: Model) -> Model:
     if sample.ids is None and not _continues_any(model, people):
         return model
     shares = person_shares(sample.follow_up, sample.counts, people)
-    return replace(model, sample=replace(sample, people=people, weights=shares))
+    return replace(model, sample=replace(sample, people=people, shares=shares))
 
 
 def _check_overlap(sample: Sample, ids: Array) -> None:

@@ -32,6 +32,8 @@ class Procedure:
     imputed_under_model: bool = True
     #: Whether, for robust errors, they were drawn under a model with the variance that it lacks.
     imputed_with_variance: bool = True
+    #: Whether intervals allow for the number of imputations, or are those of the mixed draws.
+    follows_rubins_rules: bool = True
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,11 @@ class Fit:
     def imputations(self) -> int:
         """The number of completed data sets that were pooled; 1 if nothing was imputed."""
         return self.model.missing.count if self.model.missing else 1
+
+    @property
+    def pooled_count(self) -> int:
+        """The number of imputations that intervals allow for."""
+        return self.imputations if self.procedure.follows_rubins_rules else 1
 
     @cached_property
     def profiles(self) -> dict[str, Profile]:

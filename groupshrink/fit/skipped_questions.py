@@ -34,7 +34,7 @@ def warn_of_skipped_questions(model: Model) -> None:
     sample, factors = model.training("Imputation"), list(_factors(model))
     chances = len(model.missing.rows) * sum(len(levels) for _, _, levels in factors)
     # A person's rows are missing together, so each person counts once.
-    people = sample.weights if sample.people else np.ones(len(sample.y))
+    people = np.ones(len(sample.y)) if sample.shares is None else sample.shares
     for name, rows in model.missing.rows.items():
         is_missing = np.isin(np.arange(len(people)), rows)
         for other, codes, levels in factors:

@@ -266,7 +266,10 @@ class FormulaEncoder:
         )  # fmt: skip
         # The response keeps its scale and meaning, so that errors are comparable between folds.
         used = sample.take(np.searchsorted(sample.rows, training.rows))
-        training = replace(training, y=used.y, people=used.people, sampling=used.sampling)
+        training = replace(
+            training, y=used.y, precisions=used.precisions, trials=used.trials, shares=used.shares,
+            people=used.people, sampling=used.sampling,
+        )  # fmt: skip
         encoder = FormulaEncoder(
             replace(layout, outcome=self.layout.outcome), formula, products, kept
         )

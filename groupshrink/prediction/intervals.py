@@ -12,6 +12,7 @@ from groupshrink.design.records import Block, Rows
 from groupshrink.families.family import Family
 from groupshrink.families.links import IDENTITY
 from groupshrink.fit.predictor import LinearDraws
+from groupshrink.imputation.intervals import interval, standard_errors
 from groupshrink.prediction.expected import as_reported, predict_mean
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import check_count
@@ -44,8 +45,9 @@ class Prediction:
         which: str = "mean",
         population: bool = False,
         is_robust: bool = False,
+        imputations: int = 1,
     ) -> None:
-        self._is_robust = is_robust
+        self._is_robust, self._imputations = is_robust, imputations
         self.predicted_mean = predict_mean(family, linear, rows, which)
         self._family, self._linear, self._rows, self._weights = family, linear, rows, weights
         self._on_response, self._population = which == "mean" or family.link is IDENTITY, population
@@ -129,8 +131,13 @@ class Prediction:
             known = np.nan_to_num(weights[places], nan=1)
             ends = family.predictive_quantiles(draws, known, linear.ancillary, bounds)
             table[4:, places] = np.where(np.isnan(weights[places]), np.nan, ends)
-        # These overwrite the means, which may be the draws themselves.
         shape, mean = mean.shape[1:], mean.reshape(count, -1)
+        if self._imputations > 1:
+            link = family.link if self._on_response else IDENTITY
+            table[2:4, places] = interval(mean, bounds, self._imputations, link).reshape(2, *shape)
+            table[1, places] = standard_errors(mean, self._imputations).reshape(shape)
+            return
+        # These overwrite the means, which may be the draws themselves.
         table[2:4, places] = quantiles(mean, bounds, overwrite=True).reshape(2, *shape)
         mean -= mean.mean(axis=0)
         table[1, places] = np.sqrt(np.vecdot(mean.T, mean.T) / (count - 1)).reshape(shape)

@@ -8,6 +8,7 @@ from scipy.special import chdtrc, chdtri
 from groupshrink.fit.kept import GroupTest
 from groupshrink.fit.records import Fit
 from groupshrink.significance.averaging import averaged_tests
+from groupshrink.significance.flat_likelihoods import with_likelihood_ratios
 from groupshrink.significance.hypotheses import Hypothesis, hypotheses
 from groupshrink.significance.large_groups import mean_score_tests, overdispersion
 from groupshrink.significance.marginal import null_fit
@@ -131,7 +132,9 @@ def hypothesis_tests(fit: Fit, nulls: Sequence[Hypothesis], method: str) -> list
     if fit.model.robust:
         return robust_tests(fit, nulls)
     if method == POOLED:
-        return pooled_tests(fit, nulls)
+        return with_likelihood_ratios(fit, nulls, pooled_tests(fit, nulls))
+    if method == WALD == choose_method(fit):
+        return with_likelihood_ratios(fit, nulls, averaged_tests(fit, nulls, method))
     return averaged_tests(fit, nulls, method)
 
 

@@ -10,6 +10,7 @@ F_TEST = "F test"
 WALD = "Wald test"
 LIKELIHOOD_RATIO = "likelihood ratio"
 POOLED = "Wald test, pooled over imputations"
+POOLED_RATIO = "likelihood ratio, pooled over imputations"
 #: Stands in for the pooled test, where the imputations were left out with the rows.
 APPROXIMATELY_POOLED = "Wald test, adjusted for missing information"
 #: What a single test becomes when no maximum of its likelihood is found.

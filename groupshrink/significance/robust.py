@@ -11,6 +11,8 @@ from scipy.special import fdtrc
 from groupshrink.fit.kept import GroupTest
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.fit.robust.expansion import RobustExpansion, expand
+from groupshrink.fit.robust.sparse_cells import FEWEST_EVENTS, shared_axes
+from groupshrink.fit.robust.updating import Solution
 from groupshrink.imputation.parts import completed_fits
 from groupshrink.significance.hypotheses import Hypothesis
 from groupshrink.significance.methods import ROBUST, ROBUST_POOLED
@@ -23,6 +25,21 @@ _MOST_DRAWS, _WORK = 12, 5 * 10**8
 _INFORMED = 0.01  # the least share of a direction's precision that must come from the data
 _IDENTICAL, _FAINT = 1e-10, 1e-5  # of a column's information
 _HELD_AT_ZERO = 1e5  # a prior precision, over the information
+#: One step from near the null is a score test, whose variance should be that under the null. The
+#: jackknife's is that of the events seen, which is too small if by chance they are few.
+_FEWEST_EVENTS_FOR_SCORES = 25.0
+_FAR, _NEWTON_STEPS = 2.0, 15  # the first is on the scale of the linear predictor
+
+
+class _Plan(NamedTuple):
+    """How one hypothesis is tested, in every imputation and under every draw."""
+
+    places: Array  #: of the parameters that it reads or frees of their prior
+    freed: Array  #: the latter
+    weights: Array  #: (contrast, place), in the user's units
+    size: int  #: the contrasts that the data inform, with any that rest on one unit
+    at_null: bool  #: whether the likelihood is expanded with its columns at zero
+    fewest_events: float
 
 
 class _Estimate(NamedTuple):
@@ -31,41 +48,81 @@ class _Estimate(NamedTuple):
     df: float
 
 
-def _flattened(expansion: RobustExpansion, null: Hypothesis, precision: Array, first: int) -> Array:
-    """Take the shrinkage off the tested columns, and off any that could hide their effect."""
-    columns = [null.columns, null.margins, null.above if null.directions.size else null.above[:0]]
-    places, precision = first + np.concatenate(columns), precision.copy()
-    information = expansion.units.information[np.ix_(places, places)]
-    precision[places], lengths = expansion.flat[places], np.sqrt(information.diagonal() + 1e-300)
+def _flattened(expansion: RobustExpansion, freed: Array, precision: Array) -> Array:
+    """Take the shrinkage off some parameters."""
+    precision, information = precision.copy(), expansion.units.information[np.ix_(freed, freed)]
+    precision[freed], lengths = expansion.flat[freed], np.sqrt(information.diagonal() + 1e-300)
     # Between identical columns, a prior as flat as that would leave only rounding error.
     if np.linalg.eigvalsh(information / np.outer(lengths, lengths))[0] < _IDENTICAL:
-        precision[places] += _FAINT * lengths**2
+        precision[freed] += _FAINT * lengths**2
     return precision
 
 
-def _contrasts(expansion: RobustExpansion, null: Hypothesis, count: int) -> Array:
-    """Return those of a hypothesis that the data can estimate, as weights in the user's units."""
+def _plan(fit: Fit, solution: Solution, null: Hypothesis, at_null: bool = False) -> _Plan:
+    """Find the contrasts that the data can estimate, and that no unit alone decides."""
+    expansion, count = solution.expansion, len(fit.posterior.mean)
     first = len(expansion.scales) - count
-    weights = np.pad(null.weights(count), [(0, 0), (first, 0)])
-    precision = _flattened(expansion, null, expansion.precisions[0], first)
-    inverse, standard = expansion.inverse(precision), weights / expansion.scales
-    lengths = np.linalg.norm(standard, axis=1, keepdims=True)
-    by_score = standard / lengths @ inverse
+    # The prior comes off the tested columns, and off any that could hide their effect.
+    places = first + np.concatenate([null.columns, null.margins, null.above])
+    freed = places if null.directions.size else places[: len(places) - len(null.above)]
+    found = solution.changed(places, _flattened(expansion, freed, solution.precision))
+    standard = null.weights(count)[:, places - first] / expansion.scales[places]
+    standard /= np.linalg.norm(standard, axis=1, keepdims=True)
+    by_score, inverse = standard @ found.inverse, found.inverse[:, places]
     from_data = by_score @ expansion.units.information @ by_score.T
-    shares, axes = eigh(from_data, by_score @ (standard / lengths).T)
-    return axes[:, shares > _INFORMED].T @ (weights / lengths)
+    shares, axes = eigh(from_data, standard @ inverse @ standard.T)
+
+    # The estimate of a level with no events runs far away, to where the likelihood is flat.
+    own, is_shrunk = first + null.columns, fit.posterior.penalized[null.columns].any()
+    if not at_null and np.abs(expansion.mean[own]) @ expansion.spans[own] > _FAR:
+        events = expansion.pooled.event_carriers(expansion.units.roots @ (by_score.T @ axes))
+        if events.min() < 1:
+            near = _at_null(fit, expansion, own)
+            return _plan(fit, Solution(near, near.precisions[0]), null, True)
+    weights = axes[:, shares > _INFORMED].T @ standard
+    size = len(weights)
+    if size:
+        shared = shared_axes(weights @ found.loss @ weights.T, weights @ inverse @ weights.T)[0]
+        weights = shared.T @ weights
+    fewest = _FEWEST_EVENTS_FOR_SCORES if at_null or is_shrunk else FEWEST_EVENTS
+    return _Plan(places, freed, weights * expansion.scales[places], size, at_null, fewest)
 
 
-def _estimate(
-    expansion: RobustExpansion, null: Hypothesis, contrasts: Array, precision: Array, count: int
-) -> _Estimate:
-    precision = _flattened(expansion, null, precision, len(expansion.scales) - count)
-    inverse, weights = expansion.inverse(precision), contrasts / expansion.scales
-    step, by_score = expansion.step(inverse, precision), weights @ inverse
-    covariance = weights @ expansion.units.covariance(inverse, step) @ weights.T
+def _at_null(fit: Fit, expansion: RobustExpansion, places: Array) -> RobustExpansion:
+    """Expand the likelihood afresh where some parameters are zero, and the others best."""
+    first, point = len(expansion.scales) - len(fit.posterior.mean), expansion.mean.copy()
+    point[places], draws = 0, len(expansion.precisions)
+    for _ in range(_NEWTON_STEPS):
+        expansion = expand(fit.model, fit.posterior, fit.working.tempered_by, draws, point)
+        held = _held(expansion, places, expansion.precisions[0])
+        step = expansion.mode(expansion.inverse(held)) - point
+        # Other levels with no events would never settle, but they gain nothing.
+        if step @ expansion.units.information @ step < 0.01:
+            break
+        step /= max(1, np.abs(step * np.maximum(expansion.spans, 1)).max() / _FAR)
+        while np.any(np.diff((point + step)[:first]) <= 0):  # thresholds must stay in order
+            step /= 2
+        point = point + step
+    return expansion
+
+
+def _held(expansion: RobustExpansion, places: Array, precision: Array) -> Array:
+    held = precision.copy()
+    held[places] = _HELD_AT_ZERO * expansion.units.information.diagonal()[places].max()
+    return held
+
+
+def _estimate(solution: Solution, plan: _Plan) -> _Estimate:
+    expansion = solution.expansion
+    precision = _flattened(expansion, plan.freed, solution.precision)
+    found = solution.changed(plan.places, precision)
+    weights = plan.weights / expansion.scales[plan.places]
+    by_score = weights @ found.inverse
+    by_part, inverse = expansion.units.roots @ by_score.T, by_score[:, plan.places] @ weights.T
+    covariance = expansion.units.covariance(found.changes @ weights.T)
+    covariance = expansion.pooled.guarded(covariance, inverse, by_part, plan.fewest_events)
     covariance += by_score * precision @ by_score.T  # for the bias of shrinking the others
-    df = expansion.units.degrees_of_freedom(by_score.T)
-    return _Estimate(weights @ (expansion.mean + step), covariance, df)
+    return _Estimate(weights @ found.mode, covariance, expansion.units.degrees_of_freedom(by_part))
 
 
 def _combined(found: Sequence[_Estimate]) -> tuple[float, float]:
@@ -90,48 +147,57 @@ def _draws_wanted(fit: Fit) -> int:
     return int(np.clip(_WORK // (work * fit.imputations), 1, _MOST_DRAWS))
 
 
-def _expansions(fit: Fit) -> Iterator[RobustExpansion]:
-    """Yield that of each completed data set, all with the same draws of the prior."""
+def _expansions(fit: Fit) -> Iterator[tuple[Fit, RobustExpansion]]:
+    """Yield each completed data set and its expansion, all with the same draws of the prior."""
     for part in completed_fits(fit):
-        posterior = replace(part.posterior, variances=fit.posterior.variances)
-        yield expand(part.model, posterior, fit.working.tempered_by, _draws_wanted(fit))
+        part = replace(part, posterior=replace(part.posterior, variances=fit.posterior.variances))
+        yield part, expand(part.model, part.posterior, fit.working.tempered_by, _draws_wanted(fit))
 
 
 def robust_tests(fit: Fit, nulls: Sequence[Hypothesis]) -> list[GroupTest]:
     """Average each test over draws of the prior's variances, pooling any imputations under each."""
-    count, draws, contrasts = len(fit.posterior.mean), _draws_wanted(fit), list[Array]()
-    estimates: list[list[list[_Estimate]]] = [[[] for _ in range(draws)] for _ in nulls]
-    for expansion in _expansions(fit):
-        contrasts = contrasts or [_contrasts(expansion, each, count) for each in nulls]
-        for null, own, found in zip(nulls, contrasts, estimates, strict=True):
-            for precision, of_draw in zip(expansion.precisions, found, strict=False):
-                if len(own):
-                    of_draw.append(_estimate(expansion, null, own, precision, count))
+    plans: list[_Plan] = []
+    estimates: list[list[list[_Estimate]]] = [
+        [[] for _ in range(_draws_wanted(fit))] for _ in nulls
+    ]
+    for part, expansion in _expansions(fit):
+        for draw, precision in enumerate(expansion.precisions):
+            solution = Solution(expansion, precision)
+            plans = plans or [_plan(part, solution, each) for each in nulls]
+            for plan, found in zip(plans, estimates, strict=True):
+                if len(plan.weights) and not plan.at_null:
+                    found[draw].append(_estimate(solution, plan))
+        for null, plan, found in zip(nulls, plans, estimates, strict=True):
+            if len(plan.weights) and plan.at_null:
+                near = _at_null(part, expansion, plan.places[: len(null.columns)])
+                for precision, of_draw in zip(near.precisions, found, strict=False):
+                    of_draw.append(_estimate(Solution(near, precision), plan))
     tests, method = [], ROBUST_POOLED if fit.imputed else ROBUST
-    for own, found in zip(contrasts, estimates, strict=True):
+    for plan, found in zip(plans, estimates, strict=True):
         results = [_combined(each) for each in found if each] or [(np.nan, 0.0)]
         pvalue, fraction = np.mean(results, axis=0).tolist()
-        tests.append(GroupTest(len(own), pvalue, method, fraction))
+        tests.append(GroupTest(len(plan.weights) or plan.size, pvalue, method, fraction))
     return tests
 
 
-def _null_scores(
-    expansion: RobustExpansion, places: Array, precision: Array
-) -> tuple[Array, Array]:
+def _null_scores(solution: Solution, places: Array) -> tuple[Array, Array]:
     """Return some parameters' scores while they are held at zero, and a root of their covariance.
 
     Under a prior of very high precision, an estimate is its score over that precision. So the
     jackknife of the estimate is that of the score, and no cluster is spent on fitting the group.
     """
-    others, held = precision.copy(), precision.copy()
-    firmness = _HELD_AT_ZERO * expansion.units.information.diagonal()[places].max()
-    others[places], held[places] = 0, firmness
-    inverse = expansion.inverse(held)
-    step, by_score = expansion.step(inverse, held), inverse[places]
-    covariance = expansion.units.covariance(inverse, step)[np.ix_(places, places)]
-    sizes, axes = np.linalg.eigh(covariance + by_score * others @ by_score.T)
+    expansion, others = solution.expansion, solution.precision.copy()
+    held = _held(expansion, places, others)
+    found, firmness = solution.changed(places, held), held[places[0]]
+    others[places] = 0
+    covariance = expansion.units.covariance(found.changes)
+    by_part, variances = expansion.units.roots @ found.inverse.T, covariance.diagonal()
+    covariance += np.diag(
+        expansion.pooled.shortfalls(variances, by_part, _FEWEST_EVENTS_FOR_SCORES)
+    )
+    sizes, axes = np.linalg.eigh(covariance + found.inverse * others @ found.inverse.T)
     root = np.sqrt(np.maximum(sizes, 0))[:, None] * axes.T
-    return firmness * (expansion.mean + step)[places], firmness * root
+    return firmness * found.mode, firmness * root
 
 
 def robust_scores(fit: Fit, groups: Sequence[Array]) -> Iterator[tuple[int, Array, Scores]]:
@@ -141,15 +207,18 @@ def robust_scores(fit: Fit, groups: Sequence[Array]) -> Iterator[tuple[int, Arra
     the units play the part that rows play under normal noise, with a total of one for each.
     """
     assert fit.model.robust
-    found: list[list[list[tuple[Array, Array]]]] = [[] for _ in groups]
-    for expansion in _expansions(fit):
+    found: list[list[tuple[Array, Array]]] = [[] for _ in groups]
+    for _, expansion in _expansions(fit):
         first = len(expansion.scales) - len(fit.posterior.mean)
-        for columns, own in zip(groups, found, strict=True):
-            own.append([_null_scores(expansion, first + columns, e) for e in expansion.precisions])
+        for precision in expansion.precisions:
+            solution = Solution(expansion, precision)
+            for columns, own in zip(groups, found, strict=True):
+                own.append(_null_scores(solution, first + columns))
     units = fit.model.robust.units
     for number, own in enumerate(found):
-        values, roots = (np.array([[e[k] for e in row] for row in own]) for k in range(2))
-        draws = values.shape[1]
-        totals = np.full((draws, len(own)), units - 1.0)
-        scores = Scores(values.swapaxes(0, 1), roots.swapaxes(0, 1), totals, units)
-        yield number, np.full(draws, 1 / draws), scores
+        values, roots = (
+            np.reshape(each, (fit.imputations, -1, *each[0].shape)).swapaxes(0, 1)
+            for each in zip(*own, strict=True)
+        )
+        totals = np.full(values.shape[:2], units - 1.0)
+        yield number, np.full(len(values), 1 / len(values)), Scores(values, roots, totals, units)

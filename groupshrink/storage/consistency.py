@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from groupshrink.families.responses import Response
+from groupshrink.support.notices import quietly
 from groupshrink.design.arrays import ArrayEncoder
 from groupshrink.design.records import Layout, Sample
 from groupshrink.fit.kept import Baseline, ColumnSet, Kept
@@ -35,7 +37,13 @@ def check_fit(fit: Fit, version: int) -> None:
         check_test_columns(fit, sets)
     _check_missing_values(fit, has_imputations=model.has_rows or version < 4)
     is_untestable = fit.release == "0.1" if version < 4 else bool(why_untestable(fit))
-    require(fit.working.target is not None or is_untestable, "its working model has no response")
+    has_targets = all(each.target is not None for each in fit.imputed)
+    has_targets &= fit.working.target is not None or is_untestable
+    require(has_targets, "its working model has no response")
+    require(
+        fit.procedure.averaged_working_model or fit.release == "0.2" or version < 4,
+        "its methods are not those of its release",
+    )
     workings = [fit.working, *fit.imputed]
     for working in workings:
         _check_working_model(fit, working)
@@ -61,6 +69,9 @@ def check_fit(fit: Fit, version: int) -> None:
         _check_sample(fit, model.sample)
     if isinstance(model.encoder, FormulaEncoder):
         _check_formula(model.encoder, model.sample)
+        if version > 1:  # whose expressions are upgraded later
+            for factor in model.encoder.formula.factors:
+                _try_factor(fit, factor)
     elif isinstance(model.encoder, ArrayEncoder):
         known = set(layout.names[int(layout.intercept) :]) <= set(model.encoder.given)
         alone = all(term.variables == (term.name,) for term in layout.terms)
@@ -119,6 +130,8 @@ def _check_family(fit: Fit) -> None:
         cuts = len(family.thresholds.labels) if family.thresholds else None
         found = None if each.thresholds is None else len(each.thresholds)
         require(found == cuts, "a refit does not match the thresholds")
+    has_baseline = kept.baseline is not None or fit.model.has_rows
+    require(has_baseline or family.response is not Response.SURVIVAL, "it has no baseline hazard")
     if kept.baseline is not None:
         _check_baseline(fit, kept, kept.baseline)
 
@@ -282,6 +295,24 @@ def _check_factor(factor: Factor) -> None:
         and all(each.matrix.shape == (count, len(each.suffixes)) for each in factor.codings),
         f"the contrasts of {factor.name} do not match its levels",
     )
+
+
+@quietly()
+def _try_factor(fit: Fit, factor: Factor) -> None:
+    """Try a column's levels, or a basis's knots, which would else fail at the first prediction."""
+    node, sample = factor.node, fit.model.sample
+    if node.kind == "column":
+        require(factor.predicts, f"{factor.name} is damaged")
+        if sample is not None and factor.levels is not None and factor.renamed is None:
+            known = level_codes(sample.variables[node.name].dropna(), factor.levels) >= 0
+            require(known.all(), f"the levels of {factor.name} are not those of its rows")
+    if node.kind != "transform" or not all(e.kind in ("column", "constant") for e in node.args):
+        return
+    profiles = [fit.profiles.get(name) for name in node.columns()]
+    is_plain = all(each.kind == "constant" for each in node.keywords.values())
+    if is_plain and len(profiles) == 1 and (profile := profiles[0]) and factor.predicts:
+        if not profile.discrete and profile.origin is None and not profile.bands:
+            factor.compute({next(iter(node.columns())): pd.Series([float(profile.values[2])])}, 1)
 
 
 def _check_formula(encoder: FormulaEncoder, sample: Sample | None) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from groupshrink.design.frames import take
 from groupshrink.design.records import Encoder
+from groupshrink.families.responses import Response
 from groupshrink.fit.records import Fit
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Factor
@@ -51,14 +52,25 @@ def _without_functions(node: Node) -> Node:
     )
 
 
+def _with_kinds_of_weight(fit: Fit) -> Fit:
+    if (sample := fit.model.sample) is None:
+        return fit
+    if fit.model.family.response is Response.PROPORTION:
+        sample = sample.with_trials(sample.y, sample.precisions)
+    elif sample.people and np.any(sample.precisions != 1):
+        sample = replace(sample, shares=sample.precisions, precisions=np.ones(len(sample.y)))
+    return replace(fit, model=replace(fit.model, sample=sample))
+
+
 def _decode(content: Content) -> Fit:
     stored = Reader(SCHEMA, content.arrays, content.version).decode(content.fit)
     require(isinstance(stored, Stored), "it holds no fit")
     check_fit(stored.fit, content.version)
     check_values(stored.fit)
+    fit = _with_kinds_of_weight(stored.fit)
     if stored.pvalues:
-        return replace(stored.fit, known_tests=stored_ratios(stored.fit, stored.pvalues))
-    return stored.fit
+        return replace(fit, known_tests=stored_ratios(fit, stored.pvalues))
+    return fit
 
 
 def write_fit(fit: Fit, path: str | os.PathLike[str], remove_data: bool) -> None:

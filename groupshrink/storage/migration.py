@@ -27,20 +27,22 @@ from groupshrink.storage.old_tests import (
     TestsOfRelease2,
 )
 from groupshrink.storage.old_warnings import (
+    FEW_IMPUTATIONS,
     OUTDATED_IMPUTATION,
     OUTDATED_PRIOR,
     OUTDATED_TESTS,
     PRECISION_WEIGHTS,
     ROBUST_IMPUTATION,
+    ROBUST_SPARSE_CELLS,
     SPLIT_FOLLOW_UP,
     TEMPERED_BY_CLUSTERS,
     UNTESTABLE_INTERACTIONS,
     UNTESTABLE_WITHOUT_ROWS,
     has_few_distant_clusters,
 )
-from groupshrink.support.notices import quietly
+from groupshrink.support.notices import quietly, with_code
 
-_MUCH_TEMPERING = 2.0
+_MUCH_TEMPERING, _FEW_IMPUTATIONS = 2.0, 10
 
 
 def migrate(fit: Fit, version: int) -> Fit:
@@ -134,9 +136,14 @@ def _with_doubts_of_format_4(fit: Fit) -> Fit:
         doubts.append(SPLIT_FOLLOW_UP)
     if model.robust and model.missing and not model.missing.are_given:
         doubts.append(ROBUST_IMPUTATION)
+    if 1 < fit.imputations < _FEW_IMPUTATIONS:
+        doubts.append(FEW_IMPUTATIONS)
     if model.robust and model.robust.cluster and fit.working.tempered_by > _MUCH_TEMPERING:
         doubts.append(TEMPERED_BY_CLUSTERS)
-    return replace(fit, warnings=[*fit.warnings, *doubts])
+    if model.robust and with_code(fit.warnings, "separation", "few_clusters"):
+        doubts.append(ROBUST_SPARSE_CELLS)
+    procedure = replace(fit.procedure, follows_rubins_rules=False)
+    return replace(fit, warnings=[*fit.warnings, *doubts], procedure=procedure)
 
 
 def _with_summaries(fit: Fit) -> Fit:

@@ -86,6 +86,16 @@ ROBUST_IMPUTATION = Notice(
     "clusters or sampling weights. With those, its estimates can be biased and its intervals far "
     "too narrow. Fit the model again.",
 )
+FEW_IMPUTATIONS = Notice(
+    "old_fit",
+    "This fit was made by groupshrink 0.4 or earlier, whose intervals did not allow for having "
+    "few imputations. With much missing information they are too narrow. Fit the model again.",
+)
+ROBUST_SPARSE_CELLS = Notice(
+    "old_fit",
+    "This fit was made by groupshrink 0.4, whose robust errors were far too small for a level with "
+    "no events, one row or one cluster. Fit the model again.",
+)
 OUTDATED_IMPUTATION = Notice(
     "outdated_imputation",
     "This fit was made by groupshrink 0.3, which imputed by linear chained equations that did not "

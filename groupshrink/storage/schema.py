@@ -227,6 +227,7 @@ SCHEMA = {
             "averaged_working_model": FLAG,
             "imputed_under_model": FLAG,
             "imputed_with_variance": _added_in_5(FLAG, False),
+            "follows_rubins_rules": _added_in_5(FLAG, False),
         },
         since=4,
     ),
@@ -447,6 +448,8 @@ SCHEMA = {
             "people": _added_in_4(optional(instance(People))),
             "sampling": _added_in_4(optional(instance(Sampling))),
         },
+        # A file has one field of weights, whose kind follows from the family.
+        lambda weights, **others: Sample(precisions=weights, **others),
     ),
     "Clusters": Record(Clusters, {"codes": INTEGERS, "values": floats(2)}, since=2),
     "Layout": Record(

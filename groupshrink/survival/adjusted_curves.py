@@ -9,10 +9,12 @@ from groupshrink.effects.comparisons import Comparison
 from groupshrink.effects.grids import Grid
 from groupshrink.effects.shrinkage import shrinkage_remark
 from groupshrink.effects.variables import Variable, row_positions
+from groupshrink.families.links import LOGIT
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
+from groupshrink.imputation.intervals import with_interval
 from groupshrink.support.aliases import Array
-from groupshrink.support.numerics import evenly_spaced, quantiles
+from groupshrink.support.numerics import evenly_spaced
 from groupshrink.survival.adjusted import check_support, origin, strata_when_set, survival_draws
 from groupshrink.survival.adjusted_tables import (
     curve_values,
@@ -89,8 +91,7 @@ def adjusted_curves(
     check_support(fit, grid, chosen.values, times, whole=True)
     draws = survival_draws(fit, linear, grid, chosen.values, times, population)
 
-    flat = with_estimate(draws.reshape(len(draws), -1), linear)
-    estimates = np.vstack([flat[0], quantiles(flat[1:], bounds)]).reshape(3, *draws.shape[1:])
+    estimates = with_interval(with_estimate(draws, linear), bounds, fit.pooled_count, LOGIT)
     description = describe_cohort(fit, grid, population)
     if is_left_out(grid.variable, linear):
         description += f"; {grid.variable.name} was not selected, so its curves are assumed alike"

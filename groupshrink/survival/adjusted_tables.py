@@ -15,6 +15,7 @@ from groupshrink.effects.shrinkage import shrinkage_remark
 from groupshrink.effects.variables import NoEffectError, Variable
 from groupshrink.estimates.frames import summarise_draws
 from groupshrink.families.follow_up import first_rows
+from groupshrink.families.links import LOG, LOGIT
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.support.aliases import Array
@@ -150,7 +151,9 @@ def survival_frame(
     outside = [each for each in grid.by_names if each not in strata_variables(fit)]
     if absent := [each for each in outside if not is_modelled(fit, linear, each, population)]:
         title += f"; the model has no effect of {' or '.join(absent)}"
-    return summarise_draws(draws[1:], draws[0], alpha, labels).rename_axis(title)
+    link = LOG if is_area else LOGIT
+    frame = summarise_draws(draws[1:], draws[0], alpha, labels, fit.pooled_count, link)
+    return frame.rename_axis(title)
 
 
 def _check_slopes(grid: Grid) -> None:
@@ -199,7 +202,9 @@ def survival_effect_frame(
     draws = with_estimate(draws.reshape(len(draws), count, -1), linear)
     compared = list(combinations(range(count), 2)) if pairs else [(0, j) for j in range(1, count)]
     first, second = np.transpose(compared)
-    frame = summarise_changes(draws[:, second] - draws[:, first], kind == "ratio", alpha, pairs)
+    frame = summarise_changes(
+        fit, draws[:, second] - draws[:, first], kind == "ratio", alpha, pairs
+    )
     title = f"{_TITLES[kind]}, {describe_cohort(fit, grid, bool(population))}"
     if pairs:
         title += "; simultaneous intervals for all pairs, at each time and in each cell"

@@ -11,10 +11,12 @@ from scipy.special import ndtri
 
 from groupshrink.design.frames import Table
 from groupshrink.design.records import Block, Rows
+from groupshrink.families.links import LOGIT
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
+from groupshrink.imputation.intervals import interval, standard_errors
 from groupshrink.support.aliases import Array
-from groupshrink.support.numerics import quantiles, stratified_uniforms, tails
+from groupshrink.support.numerics import stratified_uniforms, tails
 from groupshrink.support.resources import blocks, check_memory
 from groupshrink.survival.arguments import check_family, read_times
 from groupshrink.survival.baseline import follow_up_ends, strata_of
@@ -50,6 +52,7 @@ class CurveDraws(NamedTuple):
     labels: pd.Index
     times: Array
     parts: Callable[[], Iterator[CurvePart]]
+    imputations: int
 
 
 def check_curve_options(times: Any, given: Any, weights: Any, which: str) -> None:
@@ -178,7 +181,7 @@ def curve_draws(
     hazards = draw_hazards(fit, linear, distinct, distinct, periods)
     own = None if given is None else readings[len(times) :]
     parts = partial(_parts, fit, linear, hazards, versions, readings[: len(times)], own, population)
-    return CurveDraws(labels, times, parts)
+    return CurveDraws(labels, times, parts, fit.pooled_count)
 
 
 def _pairs(labels: pd.Index, times: Array) -> pd.MultiIndex:
@@ -203,7 +206,7 @@ class SurvivalPrediction:
     @cached_property
     def predicted_mean(self) -> pd.Series:
         """The chance of no event, for each row and time; NaN where a predictor is missing."""
-        labels, times, parts = self._curves
+        labels, times, parts, _ = self._curves
         mean = np.full((len(labels), len(times)), np.nan)
         for part in parts():
             mean[part.rows, part.times] = part.mean
@@ -232,13 +235,11 @@ class SurvivalPrediction:
         >>> list(res.get_prediction(trial.head(), times=365).summary_frame())
         ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
         """
-        bounds, (labels, times, parts) = tails(alpha), self._curves
+        bounds, (labels, times, parts, count) = tails(alpha), self._curves
         table = np.full((len(_COLUMNS), len(labels), len(times)), np.nan)
         for part in parts():
             draws = part.draws.reshape(len(part.draws), -1)
-            ends = quantiles(draws, bounds)
-            draws = draws - draws.mean(axis=0)
-            sds = np.sqrt(np.einsum("ij,ij->j", draws, draws) / (len(draws) - 1))
+            ends, sds = interval(draws, bounds, count, LOGIT), standard_errors(draws, count)
             found = np.vstack([part.mean.ravel(), sds, ends])
             table[:, part.rows, part.times] = found.reshape(-1, *part.mean.shape)
         flat = table.reshape(len(_COLUMNS), -1).T

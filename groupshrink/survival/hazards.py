@@ -21,6 +21,7 @@ from groupshrink.support.resources import blocks, check_memory
 from groupshrink.support.rounding import snap_times
 from groupshrink.survival.baseline import follow_up_ends, log_hazards, risk_sets
 from groupshrink.survival.cautions import check_same_variance
+from groupshrink.survival.replicates import Replicates
 
 MOST_DRAWS, _LEAST_DRAWS = 4000, 500
 _WORK = 10**8  # draws times values, beyond which the draws are thinned
@@ -33,12 +34,6 @@ _LARGEST_LOG = 300.0
 
 def thin_for_curves(fit: Fit, linear: LinearDraws, rows: int, times: int) -> LinearDraws:
     """Keep as many draws as suit the number of values asked for."""
-    if fit.model.robust:
-        raise ValueError(
-            "The intervals of survival curves do not allow for robust errors, clusters or sampling "
-            "weights. predict_survival() gives the curves alone, and effect(kind='ratio') hazard "
-            "ratios with robust intervals."
-        )
     sample = fit.model.training("A survival curve's interval")
     if linear.random:
         rows *= _CLUSTER_COST
@@ -107,8 +102,13 @@ def _log_steps(fit: Fit, linear: LinearDraws, sets: RiskSets) -> Iterator[Array]
     for completed, own in completed_parts(fit, linear):
         block = completed.model.training("A survival curve's interval").block()
         numbers = np.arange(len(own.slope_draws))
+        replicates = Replicates(completed, own) if fit.model.robust else None
         for part in blocks(len(numbers), len(block.X)):
-            yield sets.draw_log_hazards(rng, own.subset(numbers[part]).draws(block))
+            predictors = own.subset(numbers[part]).draws(block)
+            if replicates:
+                yield sets.reweighted_log_hazards(predictors, replicates(rng, numbers[part]))
+            else:
+                yield sets.draw_log_hazards(rng, predictors)
 
 
 def _increments(

@@ -29,8 +29,9 @@ class Drift(NamedTuple):
 
 def least_proportional(fit: Fit, sample: Sample) -> Drift | None:
     """Find the column whose residuals follow the order of the events most; None if none vary."""
-    sets, columns = RiskSets(sample.follow_up, sample.counts, sample.strata), leading_columns(fit)
-    X, counts = sample.X[:, columns], sample.counts[sets.failed]
+    sets = RiskSets(sample.follow_up, sample.counts, sample.strata, sample.sampling_weights)
+    columns = leading_columns(fit)
+    X, counts = sample.X[:, columns], sample.multipliers[sets.failed]
     linear, times = fit.posterior.linear.mean(sample.block()), sample.follow_up.stop[sets.failed]
     residuals = sets.schoenfeld(linear, sets.standardised(X))
     # Shrinkage leaves the residuals a mean, which is no sign of a change over time.

@@ -77,9 +77,7 @@ def single_trials(sample: Sample) -> tuple[Sample, Array]:
     counts = np.append(events, sample.counts * sample.weights - events)
     rows, kept = np.tile(np.arange(len(events)), 2), counts > 1e-9
     y = np.repeat([1.0, 0.0], len(events))[kept]
-    single = replace(
-        sample.take(rows[kept]), y=y, weights=np.ones(len(y)), frequencies=counts[kept]
-    )
+    single = replace(sample.take(rows[kept]), y=y, trials=np.ones(len(y)), frequencies=counts[kept])
     return single, rows[kept]
 
 

@@ -78,16 +78,17 @@ def test_the_jackknife_is_that_of_leaving_each_cluster_out(seed, columns, ridge)
     whole = estimate(codes >= 0)
     changes = np.array([estimate(codes != each) - whole for each in range(12)])
     units = Units(codes, X * y[:, None], X, np.ones(12), None)
-    found = units.covariance(np.linalg.inv(X.T @ X + ridge * np.eye(columns)), whole)
+    inverse = np.linalg.inv(X.T @ X + ridge * np.eye(columns))
+    found = units.covariance(units.leave_out(inverse, whole).changes)
     np.testing.assert_allclose(found, 11 / 12 * changes.T @ changes, rtol=1e-5, atol=1e-10)
 
 
 def test_equal_clusters_have_nearly_all_their_degrees_of_freedom():
     units = Units(np.arange(60) // 3, np.zeros((60, 1)), np.ones((60, 1)), np.ones(20), None)
-    assert units.degrees_of_freedom(np.ones((1, 1))) == 19
+    assert units.degrees_of_freedom(units.roots) == 19
     roots = np.where(np.arange(60) < 12, 1.0, 0)[:, None]
     units = Units(np.arange(60) // 3, 0 * roots, roots, np.ones(20), None)
-    assert units.degrees_of_freedom(np.ones((1, 1))) == pytest.approx(4)
+    assert units.degrees_of_freedom(units.roots) == pytest.approx(4)
 
 
 @pytest.mark.long
@@ -103,7 +104,7 @@ def test_every_family_works_with_all_that_follows(name, tmp_path):
     assert res.design_effect > 1
     for printed in res.summary(), res.table():
         assert (
-            "150 clusters of site, with sampling weights w; the design effect is "
+            "150 clusters of site, with sampling weights w; the median design effect is "
             f"{res.design_effect:.2f}" in words(printed)
         )
     for remove_data in False, True:
@@ -235,20 +236,6 @@ def test_cross_validation_keeps_clusters_whole_and_weighs_its_errors():
 def test_what_is_not_sound_is_refused(formula, options, message):
     with pytest.raises(ValueError, match=message):
         model(formula, DATA, **options)
-
-
-def test_survival_has_curves_but_no_intervals_for_them():
-    res = fitted(
-        "Surv(time, event) ~ x + arm", sampling_weights=2.0**DATA.arm, unpenalized="x + arm"
-    )
-    assert res.predict_survival(DATA[:2], [0.5, 1]).shape == (2, 2)
-    for call in (
-        lambda: res.means("arm", times=1),
-        lambda: res.plot_survival("arm"),
-        lambda: res.get_prediction(DATA[:2], times=1),
-    ):
-        with pytest.raises(ValueError, match="do not allow for robust errors"):
-            call()
 
 
 @pytest.mark.parametrize(

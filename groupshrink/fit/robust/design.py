@@ -81,8 +81,6 @@ def _check_size(model: Model, count: int, noun: str) -> None:
         raise ValueError(
             f"Robust errors need at least {_FEWEST_UNITS} {noun}, and there are {count}.{remedy}"
         )
-    if not columns:
-        raise ValueError("The model has no coefficients, so it has no use for robust errors.")
     if 2 * columns > rows:
         raise ValueError(
             f"Robust errors need at least two rows for each column, and the model has {columns:,} "

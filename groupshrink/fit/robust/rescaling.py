@@ -10,6 +10,7 @@ from groupshrink.families.responses import Response
 from groupshrink.fit.model import Model
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.robust.expansion import RobustExpansion, expand
+from groupshrink.fit.robust.sparse_cells import FEWEST_EVENTS, shared_axes
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import whole_listing
 from groupshrink.support.notices import Notice
@@ -25,18 +26,56 @@ class _Covariances(NamedTuple):
 
 
 def _covariances(expansion: RobustExpansion) -> _Covariances:
+    units = expansion.units
     inverse = np.mean([expansion.inverse(each) for each in expansion.precisions], axis=0)
     step = np.zeros(len(inverse))
     if not expansion.penalized.any():  # the residuals are then those of maximum likelihood
-        step = expansion.step(inverse, expansion.flat)
-    assumed = inverse @ expansion.units.information @ inverse
-    return _Covariances(inverse, assumed, expansion.units.covariance(inverse, step))
+        step = expansion.mode(inverse) - expansion.mean
+    left_out = units.leave_out(inverse, step)
+    axes, duals = shared_axes(units.total_loss(left_out), inverse)
+    robust = duals @ units.covariance(left_out.changes @ axes) @ duals.T
+    del left_out
+    robust = expansion.pooled.guarded(robust, inverse, units.roots @ inverse, FEWEST_EVENTS)
+    return _Covariances(inverse, inverse @ units.information @ inverse, robust)
 
 
-def _design_effect(expansion: RobustExpansion, found: _Covariances) -> float:
-    """Return the mean ratio of the robust variances to the assumed ones, over the fit's df."""
-    df = np.trace(found.inverse @ expansion.units.information)
-    return max(float(np.trace(np.linalg.solve(found.inverse, found.robust)) / df), 1e-3)
+def _design_effect(
+    model: Model,
+    posterior: Posterior,
+    expansion: RobustExpansion,
+    found: _Covariances,
+    tempered_by: float,
+) -> float:
+    """Return the median ratio of a coefficient's variance to that in a simple random sample.
+
+    With no clusters or weights the sample is one already, and the ratio is to the family's own.
+    """
+    assert model.robust is not None
+    if not model.robust.has_design:
+        df = np.trace(found.inverse @ expansion.units.information)
+        ratio = np.trace(np.linalg.solve(found.inverse, found.robust)) / df
+        return tempered_by * max(float(ratio), 1e-3)
+    weights = found.inverse[:, -max(1, len(model.layout.names) - model.layout.intercept) :]
+    actual = expansion.units.repeats @ (expansion.units.scores @ weights) ** 2
+    # A person, or a matched set, would be one draw of a simple random sample.
+    alone = _without_clusters(model) or model
+    single = expand(alone, posterior, tempered_by, 1).units
+    totals = single.summing @ np.column_stack(
+        [expansion.pooled.weights, np.ones(len(single.codes))]
+    )
+    simple = single.repeats * totals[:, 1] / totals[:, 0] @ (single.scores @ weights) ** 2
+    return max(float(np.median(actual / np.maximum(simple, 1e-300))), 1e-3)
+
+
+def _without_clusters(model: Model) -> Model | None:
+    """Return the model whose units are its people, sets or rows; None if it has no such other."""
+    sample = model.training("fit")
+    assert sample.sampling is not None
+    whole = sample.strata if model.family.response is Response.MATCHED else sample.ids
+    # Unless the people are named, the rows of split follow-up are not independent units.
+    if sample.sampling.clusters is None or (whole is None and sample.people):
+        return None
+    return replace(model, sample=replace(sample, sampling=replace(sample.sampling, clusters=whole)))
 
 
 def tempering(model: Model, pilot: Posterior) -> float:
@@ -46,15 +85,11 @@ def tempering(model: Model, pilot: Posterior) -> float:
     hundreds, if most columns vary only between them, and would shrink away an adjustment for them
     and every effect within them. So it is never more than it would be without the clusters.
     """
-    sample = model.training("fit")
-    assert sample.sampling is not None
     effect = _median_design_effect(model, pilot)
-    whole = sample.strata if model.family.response is Response.MATCHED else sample.ids
-    # Unless the people are named, the rows of split follow-up are not independent units.
-    if sample.sampling.clusters is not None and (whole is not None or not sample.people):
-        unclustered = replace(sample, sampling=replace(sample.sampling, clusters=whole))
-        effect = min(effect, _median_design_effect(replace(model, sample=unclustered), pilot))
-    return float(np.clip(effect, 1e-3, max(1, sample.counts.sum() / (pilot.free_count + 8))))
+    if alone := _without_clusters(model):
+        effect = min(effect, _median_design_effect(alone, pilot))
+    rows = model.training("fit").counts.sum()
+    return float(np.clip(effect, 1e-3, max(1, rows / (pilot.free_count + 8))))
 
 
 def _median_design_effect(model: Model, pilot: Posterior) -> float:
@@ -127,19 +162,20 @@ def rescaled(
         own=ancillary,
     )
     doubts = _few_units(model, expansion, found.inverse)
-    return posterior, tempered_by * _design_effect(expansion, found), doubts
+    return posterior, _design_effect(model, posterior, expansion, found, tempered_by), doubts
 
 
 def _few_units(model: Model, expansion: RobustExpansion, inverse: Array) -> list[Notice]:
     """Warn of unpenalised terms whose variance a handful of units would have to measure."""
     first, names = len(expansion.scales) - len(model.layout.names), []
+    units = expansion.units
     for term in model.layout.terms:
         free = first + term.columns[~model.grouping.penalized[term.columns]]
-        if len(free) and expansion.units.fewest_degrees_of_freedom(inverse[:, free]) < _FEWEST_DF:
+        if len(free) and units.carriers(units.roots @ inverse[:, free]).min() < _FEWEST_DF:
             names.append(term.name)
     message = (
         f"A coefficient of {whole_listing(names)} rests on a handful of rows or clusters, from "
-        "which no robust error can be estimated, so its interval may be far too narrow. Judge "
-        "by its test, which allows for that, or merge rare levels."
+        "which no robust error can be estimated. Its interval may be too narrow, as it takes them "
+        "to vary much as the others do. Judge by its test, or merge rare levels."
     )
     return [Notice("few_clusters", message, tuple(names))] if names else []

@@ -50,8 +50,8 @@ class WorkingModel:
     averaging: Margins | None = None
     integrated: Integrated | None = None
     dispersion_df: float = np.inf  #: how well alpha is known, as the denominator's df in an F test
-    #: Under robust errors, what the log likelihood was divided by while sampling, and how many
-    #: times the variances exceed those that the family assumes.
+    #: Under robust errors, what the log likelihood was divided by while sampling, and the
+    #: design effect that is reported.
     tempered_by: float = 1.0
     design_effect: float = 1.0
 

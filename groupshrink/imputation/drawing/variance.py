@@ -14,7 +14,6 @@ from groupshrink.design.records import INTERCEPT, Clusters, RandomTerm
 from groupshrink.families.binomial import Binomial
 from groupshrink.families.negativebinomial import NegativeBinomial
 from groupshrink.families.poisson import Poisson, RiskRatio
-from groupshrink.families.responses import Response
 from groupshrink.fit.model import Model
 from groupshrink.support.aliases import Array
 
@@ -52,6 +51,6 @@ def imputation_model(model: Model, reads_weights: bool) -> Model:
     clusters = sample.sampling.clusters
     if clusters is not None and model.robust.cluster not in ("(people)", "(matched sets)"):
         wider = _with_random_intercept(wider, clusters)
-    if family.response is Response.PROPORTION and sample.weights.max() > 1:
+    if sample.trials is not None and sample.trials.max() > 1:
         wider = _with_random_intercept(wider, np.arange(len(sample.y)))
     return wider

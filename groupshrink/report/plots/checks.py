@@ -103,7 +103,7 @@ def _check_measurements(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
     block, response, family = sample.block(), style.short(response, 24), fit.model.family
     fitted = posterior.linear.mean(block)
     if family.noise:
-        residuals = (sample.y - fitted) * np.sqrt(sample.weights / posterior.sigma2_mean)
+        residuals = (sample.y - fitted) * np.sqrt(sample.precisions / posterior.sigma2_mean)
         horizontal, vertical = f"Fitted {response}", "Residual / sigma"
     else:
         residuals = residual_checks.quantile_residuals(fit, sample, rng)

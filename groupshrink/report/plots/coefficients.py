@@ -10,6 +10,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from groupshrink.design.records import INTERCEPT
 from groupshrink.effects.shrinkage import SHRUNK_NOTE
+from groupshrink.effects.unbounded import NOT_ESTIMABLE, are_unbounded
 from groupshrink.estimates.frames import check_exponentiate, coefficient_frame, projection_frame
 from groupshrink.estimates.random_effects import level_index
 from groupshrink.fit.records import Fit
@@ -158,7 +159,10 @@ def plot_forest(
     columns = list(forest.places)
     frame = (projection_frame if projected else coefficient_frame)(selection, alpha)
     names = [model.layout.names[j] for j in columns]
-    values = frame.loc[names, ["mean", "lower", "upper"]].to_numpy().T
+    values = frame.loc[names, ["mean", "lower", "upper"]].to_numpy(copy=True).T
+    for place, column in enumerate(columns):
+        if are_unbounded(selection.fit, np.array([column]), *values[1:, place]):
+            values[:, place] = np.nan
     per = "unit"
     if standardized:
         units, per = _standard_units(selection.fit, columns, exponentiate)
@@ -170,14 +174,18 @@ def plot_forest(
     height = style.height_for(len(forest.labels)) + 0.15 * len(notes)
     figure, (panel,) = style.panels(ax, 1, (7.5, height))
     if exponentiate and may_rescale(panel):
-        _ratio_scale(panel, values.min(), values.max())
+        _ratio_scale(panel, np.nanmin(values, initial=1), np.nanmax(values, initial=1))
     rows = RowAxis(panel, forest.labels, bold=forest.headings)
     if not rows.layer:
         for band in forest.bands[::2]:
             rows.shade(*band, "#F3F3F3")
     guide(panel, x=1.0 if exponentiate else 0.0)
     handles = _draw_intervals(panel, rows, selection, forest.places, values)
-    admit_hidden(panel, x=values)
+    for column in np.array(columns)[np.isnan(values[0])]:
+        place = (0.01, rows.heights[forest.places[column]])
+        across = panel.get_yaxis_transform()
+        panel.text(*place, NOT_ESTIMABLE, transform=across, va="center", **style.SMALL)
+    admit_hidden(panel, x=values[:, ~np.isnan(values[0])])
     changed = model.family.linear_name or style.short(model.layout.response, 20)
     quantity = model.family.ratio_name.capitalize() if exponentiate else f"Change in {changed}"
     text = f"{quantity} per {per}, with {100 * (1 - alpha):g}% interval"

@@ -18,7 +18,9 @@ def robust_note(fit: Fit) -> str:
         errors += ", with sampling weights" + (
             "" if robust.weights == GIVEN else f" {robust.weights}"
         )
-    return f"{errors}; the design effect is {fit.working.design_effect:.2f}."
+    if not robust.has_design or not fit.model.layout.names:
+        return f"{errors}."
+    return f"{errors}; the median design effect is {fit.working.design_effect:.2f}."
 
 
 def robust_methods(fit: Fit) -> list[str]:
@@ -34,7 +36,7 @@ def robust_methods(fit: Fit) -> list[str]:
     if fit.working.tempered_by != 1:
         sentences.append(
             f"While sampling, the log likelihood was divided by {fit.working.tempered_by:.2f}, the "
-            "median design effect of the penalised columns."
+            "median ratio of the penalised columns' robust variances to the family's own."
         )
     sentences.append(
         "The draws were then rescaled to the sandwich covariance of the one-step jackknife, with "

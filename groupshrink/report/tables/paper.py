@@ -12,6 +12,7 @@ from groupshrink.effects.aliasing import undetermined
 from groupshrink.effects.labels import Labels
 from groupshrink.effects.smooth_verdicts import smooth_shapes
 from groupshrink.effects.table_rows import Entry, table_entries
+from groupshrink.effects.unbounded import NOT_ESTIMABLE
 from groupshrink.effects.variables import Variable, absorbed
 from groupshrink.fit.row_summaries import missing_counts
 from groupshrink.report.formats.markup import INDENT
@@ -88,8 +89,8 @@ class _PaperRows:
 
     def _excludes_no_effect(self, estimates: Array) -> bool:
         """Judge an interval as a reader does, by its printed ends."""
-        if not (cells := self._cells(estimates)):
-            return False
+        if "interval" not in (cells := self._cells(estimates)):
+            return bool(cells)
         lower, upper = map(float, cells["interval"].strip("()").split(", "))
         return not lower <= (1 if self._ratio else 0) <= upper
 
@@ -133,6 +134,8 @@ class _PaperRows:
     def _cells(self, estimates: Array) -> Row:
         if not estimates.any():  # left out of a sparse model, not known to be zero
             return {}
+        if np.isnan(estimates).any():
+            return {"estimate": NOT_ESTIMABLE}
         return estimate_cells(estimates.tolist(), bool(self._ratio))
 
     def _estimate(self, entry: Entry, place: int) -> Row:

@@ -89,6 +89,7 @@ def _header(fit: Fit, yname: str | None, title: str) -> SummaryTable:
         left["Imputations"] = f"{model.missing.count:,}"
     if model.robust:
         left["Errors"] = "cluster-robust" if model.robust.cluster else "robust"
+    if model.robust and model.robust.has_design and model.layout.names:
         right["Design effect"] = f"{fit.working.design_effect:.2f}"
     if model.robust and model.robust.cluster:
         left["No. Clusters"] = f"{model.robust.units:,}"
@@ -241,7 +242,7 @@ def _random_effects(fit: Fit, alpha: float) -> list[SummaryTable]:
             if name.endswith(ending)
         }
         draws = np.column_stack(list(found.values()))
-        table = summarise_draws(draws, draws.mean(axis=0), alpha, list(found))
+        table = summarise_draws(draws, draws.mean(axis=0), alpha, list(found), 1)
         rows += [[name, *map(number, values[:4])] for name, *values in table.itertuples()]
     return [SummaryTable(rows, True)] if len(rows) > 1 else []
 
@@ -252,7 +253,9 @@ def _own_vectors(fit: Fit, alpha: float) -> list[SummaryTable]:
     for parameter in fit.model.family.parameters:
         if parameter.labels:
             draws = fit.posterior.other_draws[parameter.name].reshape(-1, len(parameter.labels))
-            frame = summarise_draws(draws, draws.mean(axis=0), alpha, parameter.labels)
+            frame = summarise_draws(
+                draws, draws.mean(axis=0), alpha, parameter.labels, fit.pooled_count
+            )
             rows = [[name, *map(number, values[:4])] for name, *values in frame.itertuples()]
             heads = [parameter.name, "mean", "sd", *_interval_heads(alpha)]
             tables.append(SummaryTable([heads, *rows], True))
