@@ -4,6 +4,7 @@ The names exported here, and the public attributes of what they return, are the 
 """
 
 from groupshrink import datasets
+from groupshrink.api.comparison import compare
 from groupshrink.api.gene_sets import gene_sets
 from groupshrink.api.model import GroupShrink, load
 from groupshrink.api.results import GroupShrinkResults
@@ -27,6 +28,7 @@ __all__ = [
     "InterpretationWarning",
     "Selection",
     "__version__",
+    "compare",
     "datasets",
     "gene_sets",
     "load",

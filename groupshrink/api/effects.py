@@ -1,7 +1,9 @@
 """Average effects and means, their plots, and the table for a paper."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from groupshrink.effects.contrasts import effect_frame
@@ -15,7 +17,9 @@ from groupshrink.survival.proportional_hazards import proportionality_frame
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from statsmodels.iolib.summary import Summary
+
+    from groupshrink.report.formats.paper_table import PaperTable
+    from groupshrink.report.tables.paper import Shown
 
 
 class Effects:
@@ -296,14 +300,24 @@ class Effects:
             self._fit, self._linear, variable, by, values, kind, alpha, ax, at, labels
         )
 
-    def table(self, labels: dict[str, str] | None = None, alpha: float = 0.05) -> "Summary":
+    def table(
+        self,
+        labels: dict[str, str] | None = None,
+        alpha: float = 0.05,
+        *,
+        terms: str | list[str] | None = None,
+        per: dict[str, float] | None = None,
+        selection: Any = None,
+    ) -> "PaperTable":
         """Make the table for a paper, with a row for each variable or level.
 
-        It has counts, any person-time, estimates with intervals, a p-value for each variable, and
-        what was selected; then standard deviations, and the ICC of a random intercept.
-        A linear term is per unit. A curve, or a variable with interactions, gets the comparison
-        of `effect`, averaged on the scale of the linear predictor. So odds, rate and hazard
-        ratios are all conditional on the other variables.
+        It has counts with percentages, any person-time, estimates with intervals, and a p-value
+        for each variable; then the standard deviations of any random effects. A linear term is per
+        unit. A curve, or a variable with interactions, gets the comparison of `effect`, averaged on
+        the scale of the linear predictor. So odds, rate and hazard ratios are all conditional on
+        the other variables.
+
+        The footnotes are for the paper's reader. Any warnings about the fit are raised again.
 
         Parameters
         ----------
@@ -312,12 +326,21 @@ class Effects:
             written as ``"race=1"``.
         alpha : float
             The intervals cover ``1 - alpha`` of the posterior probability.
+        terms : str or list of str, optional
+            The variables, terms or groups to show, in order. A footnote lists the other variables.
+        per : dict, optional
+            The step that a number's effect is given for, as in ``{"age": 10}``.
+        selection : True or Selection, optional
+            Add a column that says what the fit's own rule, or this selection, chose.
 
         Returns
         -------
-        statsmodels.iolib.summary.Summary
-            Print it, or export it with ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
-            No row is ever left out.
+        PaperTable
+            Print it, or use ``to_docx``, ``to_frame``, ``as_html``, ``as_latex`` or ``as_csv``.
+
+        See Also
+        --------
+        compare : Several models side by side.
 
         Examples
         --------
@@ -331,7 +354,12 @@ class Effects:
         """
         from groupshrink.report.tables.paper import paper_table
 
-        return paper_table(self._sparse or select(self._fit), bool(self._sparse), labels, alpha)
+        marked = None
+        if selection is True:
+            marked = self._sparse or select(self._fit)
+        elif selection not in (None, False):
+            marked = record_of(selection, self._fit)
+        return paper_table(shown_in_table(self), marked, labels, alpha, terms, per)
 
     def plot_effects(
         self,
@@ -382,3 +410,25 @@ class Effects:
         from groupshrink.report.plots.effects import plot_effects
 
         return plot_effects(self._fit, terms, alpha, partial_residuals, ax, self._sparse, labels)
+
+
+def record_of(selection: Any, fit: Fit) -> Sparse:
+    """Return the record of a selection from this fit, or from a saved copy of it."""
+    if not isinstance(selection, Effects) or selection._sparse is None:
+        raise TypeError(
+            f"selection must be a result of select(), such as res.select('bic'), not {selection!r}."
+        )
+    sparse = selection._sparse
+    if sparse.fit is fit:
+        return sparse
+    same_names = sparse.fit.model.layout.names == fit.model.layout.names
+    if not same_names or not np.array_equal(sparse.fit.posterior.params, fit.posterior.params):
+        raise ValueError("selection comes from another fit. Use this fit's own select().")
+    return replace(sparse, fit=fit)
+
+
+def shown_in_table(results: Effects) -> "Shown":
+    """Return what the table of a fit or of a selection shows."""
+    from groupshrink.report.tables.paper import Shown
+
+    return Shown(results._fit, results._sparse)

@@ -28,9 +28,10 @@ from groupshrink.formula.cluster_labels import number_labels
 from groupshrink.formula.expressions.compiler import callers_names
 from groupshrink.imputation.completing import design_with_missing, without_drawn_values
 from groupshrink.imputation.given_frames import check_frames, with_given_responses
+from groupshrink.selection.criteria import RULES
 from groupshrink.storage.fits import read_fit
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import counted
+from groupshrink.support.messages import check_choice, counted
 from groupshrink.support.notices import announce, collecting, quietly
 from groupshrink.support.numerics import read_only
 from groupshrink.validation.crossvalidation import cross_validate
@@ -66,8 +67,9 @@ class GroupShrink:
     global_scale : float, optional
         The scale of the half-Cauchy prior of the global scale tau. Smaller is sparser. The
         default is 1, or 1 / p if the p penalised columns are over twice as many as the rows.
-    unpenalized : list, optional
-        Members that are never shrunk or dropped.
+    unpenalized : list or "all", optional
+        Members that are never shrunk or dropped. ``"all"`` gives the classical analysis, unless a
+        column or a group has that name.
     weights : array_like, optional
         Precision weights: a row's noise has variance sigma^2 / weight. For ``"binomial"``,
         the numbers of trials. Rows of weight zero are dropped.
@@ -258,9 +260,16 @@ class GroupShrink:
         model._record = record
         return model
 
+    def _with_rule(self, criterion: str | None) -> "GroupShrink":
+        if criterion is None:
+            return self
+        check_choice("criterion", criterion, RULES)
+        return self._from_record(replace(self._record, criterion=criterion))
+
     def __repr__(self) -> str:
         size = counted(len(self.exog_names), "coefficient")
-        return f"<GroupShrink: {self.endog_names}, {size}, {self._record.prior.groups} prior>"
+        prior = "" if self._record.is_classical else f", {self._record.prior.groups} prior"
+        return f"<GroupShrink: {self.endog_names}, {size}{prior}>"
 
     @property
     def formula(self) -> str | None:
@@ -306,6 +315,8 @@ class GroupShrink:
         seed: int | np.random.Generator | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
+        *,
+        criterion: str | None = None,
     ) -> GroupShrinkResults:
         """Draw from the posterior.
 
@@ -327,6 +338,11 @@ class GroupShrink:
             cores. Small models never use workers, as they gain nothing from them.
         progress : bool, optional
             Whether to show a progress bar. By default long fits do, in terminals and notebooks.
+        criterion : str, optional
+            The rule that selects groups in `selected_groups`, `select`, the summary, the plots and
+            the report, and that ``res.model.cross_validate`` prints. It is saved with the fit, and
+            changes no draw. ``"combined"`` is recommended; `GroupShrinkResults.select` has the
+            others, and the default.
 
         Returns
         -------
@@ -351,13 +367,13 @@ class GroupShrink:
         True
         """
         run, seed = read_run(draws, warmup, chains, n_jobs, progress), read_seed(seed)
+        ruled = self._with_rule(criterion)
         with collecting() as found:
-            model = without_drawn_values(self._record) if self._record.missing else self._record
-            fit = fit_model(model, run, seed)
+            fit = fit_model(without_drawn_values(ruled._record), run, seed)
             announce(*check_assumptions(fit))
         fit = replace(fit, warnings=found)
         announce(*check_convergence(fit).problems)
-        return GroupShrinkResults(self, fit)
+        return GroupShrinkResults(ruled, fit)
 
     def cross_validate(
         self,
@@ -373,6 +389,7 @@ class GroupShrink:
         seed: int | np.random.Generator | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
+        criterion: str | None = None,
     ) -> CrossValidation:
         """Estimate test error, learning knots, posterior and selection afresh in each fold.
 
@@ -390,6 +407,8 @@ class GroupShrink:
             As for `GroupShrinkResults.validate`.
         draws, warmup, chains, seed, n_jobs, progress
             As for `fit`. The workers share out the folds.
+        criterion : str, optional
+            The rule that is printed beside the full model. The result's frames have every rule.
 
         Returns
         -------
@@ -409,7 +428,8 @@ class GroupShrink:
         ['mse', 'se', 'ratio', 'groups', 'calibration_slope', 'calibration_intercept']
         """
         run = read_run(draws, warmup, chains, n_jobs, progress)
-        found = cross_validate(self._record, folds, repeats, df, level, times, run, read_seed(seed))
+        model = self._with_rule(criterion)._record
+        found = cross_validate(model, folds, repeats, df, level, times, run, read_seed(seed))
         return CrossValidation(found.errors, found.frequency, found.predictions, found)
 
 

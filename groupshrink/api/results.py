@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from groupshrink.api.effects import Effects
+from groupshrink.api.effects import Effects, record_of
 from groupshrink.api.estimates import Estimates
-from groupshrink.api.selection import Selection, record_of
+from groupshrink.api.selection import Selection
 from groupshrink.api.sets import Sets
 from groupshrink.api.validation import CrossValidation, Validation, records_of
 from groupshrink.design.records import RowOptions
@@ -66,9 +66,9 @@ class GroupShrinkResults(Estimates, Effects, Sets):
             and adds any that prediction still needs. Of overlapping groups, it keeps the few that
             account for the others. ``"fdr"`` keeps all that the tests find and no more, and so
             controls the false discovery rate. The others are four information criteria, and the
-            rules of variance explained and of excess error. The default is ``"mmlu"`` for the
-            Gaussian family and ``"aicc"`` for the others, with a warning if it leaves out a group
-            whose q-value is at most 0.01.
+            rules of variance explained and of excess error. The default is the fit's own. If `fit`
+            was given none, it is ``"mmlu"`` for the Gaussian family and ``"aicc"`` for the others,
+            with a warning if that leaves out a group whose q-value is at most 0.01.
         df : {"posterior", "yuan-lin"}
             How the information criteria count degrees of freedom.
         level : str, optional
@@ -100,7 +100,7 @@ class GroupShrinkResults(Estimates, Effects, Sets):
         sparse = select(self._fit, criterion, df, level, size, q)
         if doubt := hidden_signal(sparse):
             warn("empty_selection", doubt)
-        if criterion is None and size is None:
+        if criterion is None and size is None and not self._fit.model.criterion:
             warn_of_evidence_left_out(sparse)
         return Selection(sparse, self.model)
 
@@ -240,6 +240,7 @@ class GroupShrinkResults(Estimates, Effects, Sets):
         slim: bool = False,
         *,
         exponentiate: bool = False,
+        criteria: bool = False,
     ) -> "Summary":
         """Summarise the fit, its selection, its groups and its coefficients.
 
@@ -254,12 +255,15 @@ class GroupShrinkResults(Estimates, Effects, Sets):
         exponentiate : bool
             Show odds, rate or hazard ratios: exp of each posterior mean and of its interval.
             The Gaussian and Student families have no such ratios, and refuse it.
+        criteria : bool
+            Show what every criterion selects, and not only the fit's own.
 
         Returns
         -------
         statsmodels.iolib.summary.Summary
             Print it, or export it with ``as_html``, ``as_latex`` or ``as_csv``. The printed
-            text of a large fit is cut to about a page; the exports have every row.
+            text of a large fit is cut to about a page; the exports have every row. Its ``tables``
+            and its CSV, which programs read, always have every criterion.
 
         Examples
         --------
@@ -271,7 +275,7 @@ class GroupShrinkResults(Estimates, Effects, Sets):
         """
         from groupshrink.report.tables.summary import results_summary
 
-        return results_summary(select(self._fit), alpha, yname, title, slim, exponentiate)
+        return results_summary(select(self._fit), alpha, yname, title, slim, exponentiate, criteria)
 
     def loo(self) -> LeaveOneOut:
         """Estimate leave-one-out predictive accuracy by Pareto-smoothed importance sampling.
@@ -553,6 +557,8 @@ class GroupShrinkResults(Estimates, Effects, Sets):
         path: str | os.PathLike[str],
         selection: Selection | None = None,
         validation: CrossValidation | Validation | list[Any] | None = None,
+        *,
+        labels: dict[str, str] | None = None,
     ) -> None:
         """Write one self-contained HTML page: summary, plots, diagnostics and methods.
 
@@ -561,22 +567,24 @@ class GroupShrinkResults(Estimates, Effects, Sets):
         path : str or path
             The file to write or replace.
         selection : Selection, optional
-            From this fit's `select`. The default is that of the default criterion.
+            From this fit's `select`. The default is that of the fit's own criterion.
         validation : CrossValidation or Validation, or a list of them, optional
             From ``cross_validate`` on this fit's model, or `validate` on it or its selections.
+        labels : dict, optional
+            Your names for variables, levels, groups and the response, as for `table`.
 
         Examples
         --------
         >>> import groupshrink as gs
         >>> births = gs.datasets.load_birthwt()
         >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
-        >>> res = model.fit("auto", seed=0)
-        >>> res.report("births.html", selection=res.select("combined"))
+        >>> res = model.fit("auto", seed=0, criterion="combined")
+        >>> res.report("births.html", labels={"bwt": "Birth weight (g)"})
         """
         from groupshrink.report.page import write_page
 
         sparse = select(self._fit) if selection is None else record_of(selection, self._fit)
-        write_page(sparse, path, records_of(validation, self._fit))
+        write_page(sparse, path, records_of(validation, self._fit), labels)
 
     def to_arviz(self, log_likelihood: bool = False) -> Any:
         """Hand the draws to ArviZ, which the ``arviz`` extra installs.

@@ -1,9 +1,8 @@
 """A sparse model chosen from the posterior."""
 
-from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from groupshrink.api.effects import Effects
@@ -17,14 +16,13 @@ from groupshrink.estimates.frames import (
     projection_frame,
     tail_probabilities,
 )
-from groupshrink.fit.records import Fit
-from groupshrink.imputation.intervals import interval
+from groupshrink.imputation.intervals import interval, standard_errors
 from groupshrink.prediction.expected import predict
 from groupshrink.prediction.intervals import Prediction
 from groupshrink.prediction.rows import read_rows, read_weights
 from groupshrink.selection.sparse import Sparse, refine, warn_of_hidden_clusters
 from groupshrink.support.messages import counted, listing
-from groupshrink.support.numerics import deviations, tails
+from groupshrink.support.numerics import tails
 from groupshrink.survival.curve_intervals import (
     SurvivalPrediction,
     check_curve_options,
@@ -70,8 +68,10 @@ class Selection(Effects):
         self.level, self.step = sparse.level, sparse.step
 
     def __repr__(self) -> str:
-        groups = listing(self.selected_groups) or "no groups"
-        return f"<Selection by {self.criterion or 'size'}: {groups}>"
+        kept = [each.name for each in self._sparse.groups if not each.penalized]
+        groups = listing([each for each in self.selected_groups if each not in kept]) or "no groups"
+        beside = f", beside the unpenalised {listing(kept)}" if kept else ""
+        return f"<Selection by {self.criterion or 'size'}: {groups}{beside}>"
 
     @property
     def selected_groups(self) -> list[str]:
@@ -113,7 +113,12 @@ class Selection(Effects):
     @property
     def bse(self) -> pd.Series:
         """The standard deviation of each coefficient over the projected draws."""
-        return pd.Series(over_projection(self._sparse, deviations), self._model.layout.names)
+        return pd.Series(
+            over_projection(
+                self._sparse, partial(standard_errors, imputations=self._fit.pooled_count)
+            ),
+            self._model.layout.names,
+        )
 
     @property
     def tvalues(self) -> pd.Series:
@@ -126,7 +131,9 @@ class Selection(Effects):
 
         They are not p-values, and take no account of the selection.
         """
-        found = over_projection(self._sparse, tail_probabilities)
+        found = over_projection(
+            self._sparse, partial(tail_probabilities, imputations=self._fit.pooled_count)
+        )
         return pd.Series(found, self._model.layout.names).where(self._sparse.used)
 
     @property
@@ -451,18 +458,3 @@ class Selection(Effects):
         from groupshrink.report.plots.selection import plot_criteria
 
         return plot_criteria(self._sparse, ax)
-
-
-def record_of(selection: Any, fit: Fit) -> Sparse:
-    """Return the record of a selection from this fit, or from a saved copy of it."""
-    if not isinstance(selection, Selection):
-        raise TypeError(
-            f"selection must be a result of select(), such as res.select('bic'), not {selection!r}."
-        )
-    sparse = selection._sparse
-    if sparse.fit is fit:
-        return sparse
-    same_names = sparse.fit.model.layout.names == fit.model.layout.names
-    if not same_names or not np.array_equal(sparse.fit.posterior.params, fit.posterior.params):
-        raise ValueError("selection comes from another fit. Use this fit's own select().")
-    return replace(sparse, fit=fit)

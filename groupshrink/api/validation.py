@@ -88,19 +88,20 @@ class CrossValidation:
     _record: FoldScores = field(compare=False)
 
     def __repr__(self) -> str:
-        errors = self.errors.iloc[:, :4].to_string(
+        errors, frequency = self._record.of_rule(self._record.model.rule)
+        first = errors.iloc[:, :4].to_string(
             float_format="{:.6g}".format, formatters={"ratio": "{:.3f}".format}
         )
-        scores = self.errors.iloc[:, 4:].to_string(float_format="{:.3f}".format, line_width=100)
-        frequency, some = self.frequency, ""
+        scores = errors.iloc[:, 4:].to_string(float_format="{:.3f}".format, line_width=100)
+        text = f"Test error\n{first}\n\nOther scores on the held-out rows\n{scores}"
+        if frequency.empty:
+            return text
+        some = ""
         if len(frequency) > 30:
             some = f" (the 30 most frequent of {len(frequency):,})"
-            frequency = frequency.loc[frequency.sum(axis=1).nlargest(30).index]
+            frequency = frequency.nlargest(30, frequency.columns[0])
         shares = frequency.to_string(float_format="{:.2f}".format, index_names=False)
-        return (
-            f"Test error\n{errors}\n\nOther scores on the held-out rows\n{scores}\n\n"
-            f"Share of folds that select each group{some}\n{shares}"
-        )
+        return f"{text}\n\nShare of folds that select each group{some}\n{shares}"
 
     def plot_calibration(self, ax: Any = None, *, method: str = "posterior mean") -> "Figure":
         """Plot observed against held-out predicted responses, from the first repeat.

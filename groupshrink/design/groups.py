@@ -198,6 +198,10 @@ class _Members:
                 listed += self._spell_out(each)
         return listed
 
+    def knows(self, name: str) -> bool:
+        """Say whether a name is that of a column, a term or a group."""
+        return name in self.earlier or name in self._known
+
     def by_name(self, members: Any) -> list[Any]:
         """Name the columns at any positions, and warn if such a number is a group's label too."""
         named = []
@@ -339,7 +343,9 @@ def read_grouping(
         members.earlier |= found
 
     penalized = ~_intercept_mask(layout)
-    if unpenalized is not None:
+    if isinstance(unpenalized, str) and unpenalized == "all" and not members.knows("all"):
+        penalized[:] = False
+    elif unpenalized is not None:
         # A group's name is allowed here, but does not hide a term of the same name.
         taken = {term.name for term in layout.terms}
         members.earlier = {

@@ -1,6 +1,6 @@
 """What the table for a paper says of each variable, on the scale of the linear predictor."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -33,6 +33,7 @@ class Entry:
     estimates: Array | None = None  #: (estimate, 3): the point, and the ends of its interval
     comparison: Comparison | None = None
     step: float | None = None  #: the change in the variable that a slope is for
+    is_rescaled: bool = False  #: whether the user chose that step
     problem: str = ""  #: why there are no estimates
     #: The coefficient of each hinge or threshold, which the comparison may miss or blur.
     breaks: dict[str, Array] = field(default_factory=dict)
@@ -134,9 +135,44 @@ def _variable_entry(
     return replace(entry, estimates=_summarise(fit, draws, bounds))
 
 
-def table_entries(fit: Fit, linear: LinearDraws, bounds: list[float]) -> Iterator[Entry]:
+def _per_step(
+    fit: Fit, linear: LinearDraws, entry: Entry, step: float, bounds: list[float]
+) -> Entry:
+    """Give the effect of a step in a number, which must be the same wherever it is taken."""
+    variable, refusal = entry.variable, f"per has {entry.name!r}, which"
+    if entry.problem:
+        return entry
+    if variable is None:
+        if len(entry.terms[0].columns) > 1 or entry.terms[0].discrete:
+            raise ValueError(f"{refusal} has no single slope. Take it out of per=.")
+        return replace(entry, estimates=step * np.asarray(entry.estimates), step=step)
+    if variable.profile is None or variable.labels:
+        raise ValueError(f"{refusal} has levels, and so no units. Take it out of per=.")
+    places, rows = variable.grid(7), everyone(fit)
+    values = list(map(variable.value_at, places))
+    design = mean_design(fit, variable.terms, {variable.name: values}, rows)[:, 0]
+    if any(np.ptp(each) and _slope(places, each) is None for each in design.T):
+        raise ValueError(
+            f"{refusal} has a curve or a transform, so a step has a different effect at each of "
+            f"its values. Take it out of per=, or use effect({entry.name!r}, values=[from, to])."
+        )
+    ends, scale = Comparison([values[0], values[-1]], ["", ""]), step / (places[-1] - places[0])
+    draws = scale * fixed_changes(fit, linear, variable, ends.values, rows)[:, :, 0]
+    periods = _by_period(fit, linear, replace(entry, comparison=ends), rows, bounds)
+    periods = {name: scale * each for name, each in periods.items()}
+    estimates = _summarise(fit, draws, bounds)
+    return replace(
+        entry, estimates=estimates, comparison=None, step=step, is_rescaled=True, periods=periods
+    )
+
+
+def table_entries(
+    fit: Fit, linear: LinearDraws, bounds: list[float], per: Mapping[str, float]
+) -> Iterator[Entry]:
     """Yield an entry for each variable, with NaN for any estimate that the data leave unbounded."""
     for entry in _entries(fit, linear, bounds):
+        if entry.name in per:
+            entry = _per_step(fit, linear, entry, per[entry.name], bounds)
         if entry.estimates is not None:
             columns = entry.variable.columns if entry.variable else entry.terms[0].columns
             for each in (entry.estimates, *entry.periods.values()):

@@ -153,7 +153,8 @@ def score_tests(
     are too many for a joint test, the last p-value is Bonferroni's.
     """
     sets = RiskSets(sample.follow_up, sample.counts, sample.strata, sample.sampling_weights)
-    trend, events = time_trend(sample, sets, transform), sample.counts @ sample.follow_up.event
+    trend = time_trend(sample, sets, transform)
+    events = float(sample.counts @ sample.follow_up.event)
     sizes, units = [len(each) for each in terms], _independent_units(sample)
     if unpenalized or sum(sizes) <= min(events / _EVENTS_PER_COLUMN, _MOST_COLUMNS):
         X = sets.standardised(sample.X[:, np.concatenate(terms)])

@@ -59,6 +59,17 @@ class Model:
     #: Where predictors are missing. The sample holds one imputation of them.
     missing: MissingValues | None = None
     robust: Robust | None = None
+    criterion: str = ""  #: the rule of selection that the user chose, if any
+
+    @property
+    def rule(self) -> str:
+        """The criterion that selects groups, unless another is asked for."""
+        return self.criterion or self.family.default_criterion
+
+    @property
+    def is_classical(self) -> bool:
+        """Whether nothing is penalised, so that nothing is shrunk or selected."""
+        return not self.grouping.penalized.any()
 
     @property
     def layout(self) -> Layout:

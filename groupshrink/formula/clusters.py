@@ -124,11 +124,6 @@ def encode_random(
     for number, (grouping, brackets) in enumerate(by_grouping(formula).items()):
         columns = []
         chosen = [(each, _products(formula, each)) for each in brackets]
-        if sum(_width(formula, *each) for each in chosen) != len(terms[number].columns):
-            raise ValueError(
-                f"The fit is damaged: the random effects of {terms[number].name} do not match its "
-                "formula. Restore a copy, or fit and save again."
-            )
         for bracket, its_products in chosen:
             columns.append(np.ones((rows, 1 if bracket.intercept else 0)))
             for products in its_products:
@@ -146,3 +141,11 @@ def bracket_text(formula: Formula, bracket: Bracket) -> str:
     )
     effects = " + ".join(["1" if bracket.intercept else "0", *terms])
     return f"({effects} {'|' if bracket.correlated else '||'} {grouping})"
+
+
+def widths(formula: Formula) -> list[int]:
+    """Count the columns of each grouping factor's effects."""
+    return [
+        sum(_width(formula, each, _products(formula, each)) for each in brackets)
+        for brackets in by_grouping(formula).values()
+    ]

@@ -87,7 +87,7 @@ def averaged_profiles(model: Model) -> dict[str, Profile] | None:
         alike = [profile, *(e[name] for e in others if name in e and _is_alike(profile, e[name]))]
         means: dict[str, Any] = {
             field: np.mean([getattr(each, field) for each in alike], axis=0)
-            for field in ("totals", "exposures")
+            for field in ("totals", "exposures", "weighted_totals")
             if getattr(profile, field) is not None
         }
         result[name] = replace(profile, **means)

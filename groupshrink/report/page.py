@@ -4,16 +4,20 @@ import base64
 import html
 import io
 import os
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from groupshrink.diagnostics.convergence import diagnostic_frame, watched_columns
 from groupshrink.diagnostics.fit_warnings import cautions
+from groupshrink.effects.labels import Labels
 from groupshrink.estimates.frames import projection_frame
 from groupshrink.fit.records import Fit
 from groupshrink.report.formats.markup import INDENT
 from groupshrink.report.formats.summary_classes import SafeSummary, SummaryTable, number
+from groupshrink.report.plots import style
 from groupshrink.report.plots.calibration import plot_calibration
 from groupshrink.report.plots.checks import plot_residuals, plot_trace
 from groupshrink.report.plots.coefficients import plot_forest, plot_random_effects
@@ -22,17 +26,19 @@ from groupshrink.report.plots.groups import plot_groups
 from groupshrink.report.plots.imputations import plot_imputations
 from groupshrink.report.plots.selection import plot_criteria, plot_dss, plot_path
 from groupshrink.report.prose.findings import MANY_GROUPS, findings, is_ranked
+from groupshrink.report.prose.footnotes import response_label
 from groupshrink.report.prose.methods import methods
 from groupshrink.report.prose.remarks import coefficient_notes
 from groupshrink.report.shown_columns import without_curves
-from groupshrink.report.tables.paper import paper_table
+from groupshrink.report.tables.paper import Shown, paper_table
 from groupshrink.report.tables.summary import coefficient_table, projection_note, results_summary
-from groupshrink.selection.criteria import DEFAULT_FDR
+from groupshrink.selection.criteria import COMBINED, DEFAULT_FDR, FDR
 from groupshrink.selection.sparse import Sparse
 from groupshrink.significance.methods import why_untestable
 from groupshrink.significance.missing_information import missing_information
 from groupshrink.support.files import replacing
-from groupshrink.support.notices import Notice, warn
+from groupshrink.support.notices import Notice, collecting, only_recording, warn
+from groupshrink.support.warning_codes import CATEGORIES
 from groupshrink.validation.crossvalidation import FoldScores
 from groupshrink.validation.external import ExternalScores
 from groupshrink.validation.scores import Predicted
@@ -73,6 +79,15 @@ def _figure(figure: Figure, caption: str) -> str:
     return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
 
 
+def _labelled(figure: Figure, chosen: Sparse) -> Figure:
+    """Give the user's labels to the titles and axes of a check, which are bare names."""
+    for ax in figure.axes:
+        for text in ax.title, ax.xaxis.label, ax.yaxis.label:
+            if text.get_text() in chosen.labels:
+                text.set(text=style.short(chosen.label(text.get_text()), 40), parse_math=False)
+    return figure
+
+
 def _paragraph(text: str) -> str:
     return f"<p>{html.escape(text)}</p>"
 
@@ -90,22 +105,26 @@ def _warning(notice: Notice) -> str:
 def _ranking(chosen: Sparse) -> list[str]:
     if not is_ranked(chosen) or why_untestable(chosen.fit) or not len(chosen.candidates):
         return []
-    figure = plot_groups(chosen.fit, chosen.level, MANY_GROUPS, None)
+    figure = plot_groups(chosen.fit, chosen.level, MANY_GROUPS, None, chosen.label)
     return [_figure(figure, "The groups with the strongest evidence of an effect.")]
 
 
 def _summary(chosen: Sparse, as_ratios: bool) -> str:
     """Thousands of rows would bury the rest of the page, so those are counted instead."""
-    summary = results_summary(chosen, _ALPHA, None, None, False, as_ratios, False)
+    summary = results_summary(chosen, _ALPHA, None, None, False, as_ratios, with_findings=False)
     if len(chosen.used) > _MOST_COEFFICIENTS:
         return summary.abridged().as_html()
     return summary.as_html()
 
 
-def _table(chosen: Sparse) -> str:
+def _table(chosen: Sparse, labels: Any) -> str:
     if (count := len(chosen.used)) > _MOST_COEFFICIENTS:
         return _paragraph(f"The {count:,} coefficients are too many to list. table() has them all.")
-    return paper_table(chosen, False).as_html()
+    # The page keeps the warnings that the table would raise. Those of the fit stand at its top.
+    with only_recording(*CATEGORIES), collecting() as found:
+        table = paper_table(Shown(chosen.fit), chosen if len(chosen.candidates) else None, labels)
+    others = [each for each in found if each not in cautions(chosen.fit)]
+    return table.as_html() + "".join(map(_warning, others))
 
 
 def _selection(chosen: Sparse) -> list[str]:
@@ -138,12 +157,12 @@ def _selection(chosen: Sparse) -> list[str]:
     ]
 
 
-def _effects(chosen: Sparse) -> list[str]:
+def _effects(chosen: Sparse, labels: Any) -> list[str]:
     fit = chosen.fit
     parts = []
     as_ratios = bool(fit.model.family.ratio_name)
     try:
-        figure = plot_effects(fit, None, _ALPHA, False, None)
+        figure = plot_effects(fit, None, _ALPHA, False, None, labels=labels)
         parts.append(_figure(figure, "The effect of each variable, with all groups in."))
     except NothingToPlotError as error:
         parts.append(_paragraph(str(error)))
@@ -157,21 +176,26 @@ def _effects(chosen: Sparse) -> list[str]:
         )
     for term in fit.model.layout.random:
         figure = plot_random_effects(fit, term.name, _ALPHA, None)
-        parts.append(_figure(figure, f"The random effects of {term.name}."))
+        parts.append(_figure(figure, f"The random effects of {chosen.label(term.name)}."))
     return parts
 
 
-def _missing_data(fit: Fit) -> list[str]:
+def _missing_data(chosen: Sparse) -> list[str]:
+    fit = chosen.fit
     if not fit.model.missing:
         return []
     fractions = missing_information(fit).nlargest(_MOST_FRACTIONS)
     rows = [
         ["group", "fraction"],
-        *([str(name), f"{each:.2f}"] for name, each in fractions.items()),
+        *([chosen.label(str(name)), f"{each:.2f}"] for name, each in fractions.items()),
     ]
     parts = [SummaryTable(rows, True, "The groups with the most missing information").as_html()]
     if fit.model.has_rows and fit.model.missing.rows:
-        parts.append(_figure(plot_imputations(fit, None, None), "Imputed and observed values."))
+        parts.append(
+            _figure(
+                _labelled(plot_imputations(fit, None, None), chosen), "Imputed and observed values."
+            )
+        )
     return parts
 
 
@@ -196,9 +220,9 @@ def _external_validation(found: ExternalScores) -> list[str]:
     ]
 
 
-def _cross_validation(fit: Fit, validation: FoldScores) -> list[str]:
-    errors = validation.errors
-    frequency, title = validation.frequency, "Share of folds that select each group"
+def _cross_validation(chosen: Sparse, validation: FoldScores) -> list[str]:
+    fit, rule = chosen.fit, chosen.criterion or chosen.fit.model.rule
+    (errors, frequency), title = validation.of_rule(rule), "Share of folds that select each group"
     if len(frequency) > _MOST_FREQUENCIES:
         title += f", for the {_MOST_FREQUENCIES} of {len(frequency):,} that are selected most"
         frequency = frequency.loc[frequency.mean(axis=1).nlargest(_MOST_FREQUENCIES).index]
@@ -209,49 +233,63 @@ def _cross_validation(fit: Fit, validation: FoldScores) -> list[str]:
         for method, row in errors.iterrows()
     ]
     shares = [
-        [str(name), *(f"{each:.0%}" for each in row)] for name, *row in frequency.itertuples()
+        [chosen.label(str(name)), *(f"{each:.0%}" for each in row)]
+        for name, *row in frequency.itertuples()
     ]
-    return [
+    key = f"{loss}: the mean loss, so lower is better. se: its standard error."
+    if shares:
+        rate = f", at q={DEFAULT_FDR:g}" if rule in (FDR, COMBINED) else ""
+        key += (
+            f" ratio: {loss} over that of the posterior mean. groups: the mean number in the "
+            f"model. The rule selected afresh in every fold{rate}."
+        )
+    parts = [
         *map(_warning, validation.warnings),
         SummaryTable([["", *errors.columns], *scores], True, "Error on held-out rows").as_html(),
-        _paragraph(
-            f"{loss}: the mean loss, so lower is better. se: its standard error. ratio: "
-            f"{loss} over that of the posterior mean. groups: the mean number in the model. Each "
-            f"criterion selected afresh in every fold; fdr and combined at q={DEFAULT_FDR:g}."
-        ),
+        _paragraph(key),
         *_calibration(
             fit, validation.first_repeat["posterior mean"], "the full model on held-out rows"
         ),
-        SummaryTable([["group", *frequency.columns], *shares], True, title).as_html(),
     ]
+    if shares:
+        parts.append(SummaryTable([["group", *frequency.columns], *shares], True, title).as_html())
+    return parts
 
 
-def _diagnostics(fit: Fit) -> list[str]:
+def _diagnostics(chosen: Sparse) -> list[str]:
+    fit = chosen.fit
     count = len(fit.posterior.mean)
     columns = np.arange(count) if count <= _MOST_DIAGNOSED else watched_columns(fit.posterior)
     rows = [
-        [str(name), f"{r_hat:.3f}", f"{bulk:,.0f}", f"{tail:,.0f}", number(error)]
+        [chosen.label(str(name)), f"{r_hat:.3f}", f"{bulk:,.0f}", f"{tail:,.0f}", number(error)]
         for name, r_hat, bulk, tail, error, _ in diagnostic_frame(fit, columns).itertuples()
     ]
     some = "The largest and the slowest coefficients" if len(columns) < count else ""
     residuals = _paragraph("The fit was saved without its data, so it has no residuals to check.")
     if fit.model.has_rows:
-        residuals = _figure(plot_residuals(fit, None), "Residuals should show no pattern.")
+        residuals = _figure(
+            _labelled(plot_residuals(fit, None), chosen), "Residuals should show no pattern."
+        )
     heads = ["", "R-hat", "bulk ESS", "tail ESS", "Monte Carlo error"]
     if not rows:
         return [residuals]
     return [
         SummaryTable([heads, *rows], True, some).as_html(),
-        _figure(plot_trace(fit, None, None), "The chains should overlap."),
+        _figure(_labelled(plot_trace(fit, None, None), chosen), "The chains should overlap."),
         residuals,
     ]
 
 
 def write_page(
-    chosen: Sparse, path: str | os.PathLike[str], validations: list[FoldScores | ExternalScores]
+    chosen: Sparse,
+    path: str | os.PathLike[str],
+    validations: list[FoldScores | ExternalScores],
+    labels: Any = None,
 ) -> None:
     """Write the report of a fit, with one selection from it."""
     fit = chosen.fit
+    label = Labels(fit, labels)
+    chosen = replace(chosen, labels=label.of_everything(fit)) if label.given else chosen
     if (suffix := os.path.splitext(path)[1].lower()) in _OTHER_FORMATS:
         warn(
             "ignored_argument",
@@ -260,10 +298,11 @@ def write_page(
     validated, held_out, external = [], [], []
     for each in validations:
         if isinstance(each, FoldScores):
-            held_out += _cross_validation(fit, each)
+            held_out += _cross_validation(chosen, each)
+            steps = "the fit" if fit.model.is_classical else "the fit and the selection"
             validated.append(
-                "Prediction was judged by cross-validation, with the fit and the selection "
-                f"repeated in each of {each.scheme}."
+                f"Prediction was judged by cross-validation, with {steps} repeated in each of "
+                f"{each.scheme}."
             )
         else:
             external += _external_validation(each)
@@ -274,15 +313,15 @@ def write_page(
     sections = {
         "Findings": [*map(_finding, findings(chosen)), *_ranking(chosen)],
         "Summary": [_summary(chosen, as_ratios)],
-        "Effects": [_table(chosen), *_effects(chosen)],
-        "Missing data": _missing_data(fit),
+        "Effects": [_table(chosen, labels), *_effects(chosen, labels)],
+        "Missing data": _missing_data(chosen),
         "Selection": _selection(chosen),
         "Cross-validation": held_out,
         "Validation on new data": external,
-        "Diagnostics": _diagnostics(fit),
+        "Diagnostics": _diagnostics(chosen),
         "Methods": list(map(_paragraph, methods(chosen, " ".join(validated)))),
     }
-    title = html.escape(f"Predictors of {fit.model.layout.response}")
+    title = html.escape(f"Predictors of {response_label(fit, label)}")
     lines = [
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',

@@ -37,10 +37,10 @@ def interacting(model: Model, present: Array) -> list[str]:
     return [terms[j].name for j in sorted(found) if len(terms[j].columns) and not terms[j].curve]
 
 
-def column_labels(model: Model, present: Array) -> list[str]:
+def column_labels(selection: Sparse, present: Array) -> list[str]:
     """Label the columns, so that a slope beside a `present` curve is not read as the effect."""
-    terms = model.layout.terms
-    labels = list(model.layout.labels)
+    layout = selection.fit.model.layout
+    terms, labels = layout.terms, list(map(selection.label, layout.labels))
     curved = [set(each.variables) for each in terms if each.curve and present[each.columns].any()]
     for term in (each for each in terms if curved and set(each.variables) in curved):
         for j in term.columns:
@@ -85,6 +85,9 @@ def sections(selection: Sparse, columns: Array) -> list[Section]:
         waiting.difference_update(shown)
         if shown:
             alone = len(members) == 1 and layout.labels[shown[0]] == name
-            heading = f"{name}, against {reference}" if reference else name
+            heading = selection.label(name)
+            if reference:
+                level = f"{layout.terms[layout.term_numbers[shown[0]]].variables[0]}={reference}"
+                heading += f", against {selection.labels.get(level, reference)}"
             result.append(Section("" if alone else heading, shown))
     return result

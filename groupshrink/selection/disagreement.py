@@ -47,6 +47,6 @@ def warn_of_evidence_left_out(selection: Sparse) -> None:
             "evidence_left_out",
             f"The default criterion, {selection.criterion}, leaves out {whole_listing(names)}, "
             f"despite strong evidence of an effect (q <= {_DECISIVE:g}). It seeks a small model, "
-            "and does not use the tests. select('combined') keeps what the tests find.",
+            "and does not use the tests. fit(criterion='combined') keeps what the tests find.",
             names,
         )

@@ -1,7 +1,8 @@
 """A sparse model chosen from a path: the record of a selection."""
 
 import numbers
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
 from typing import Any
@@ -43,6 +44,12 @@ class Sparse:
     q: float | None = None  #: the false discovery rate, if the tests had a say
     #: Whether the estimate is the posterior mean's projection. The garrotte's is shrunk further.
     is_projected: bool = False
+    #: What the user calls some variables, terms, groups and coefficients, in a report.
+    labels: Mapping[str, str] = field(default_factory=dict)
+
+    def label(self, name: str) -> str:
+        """Return a name as it is shown."""
+        return self.labels.get(name, name)
 
     @cached_property
     def candidates(self) -> Array:
@@ -240,7 +247,7 @@ def select(
     q: float | None = None,
 ) -> Sparse:
     """Choose among the groups of a level."""
-    criterion = fit.model.family.default_criterion if criterion is None else criterion
+    criterion = fit.model.rule if criterion is None else criterion
     level, rate = fit.model.grouping.level_name(level), _check(criterion, df, q)
     if criterion not in _BY_TESTS or size is not None:
         return _on_path(fit, *_level_path(fit, level), criterion, df, level, size)
@@ -254,7 +261,7 @@ def refine(sparse: Sparse, criterion: str | None, size: int | None) -> Sparse:
     fit, every = sparse.fit, sparse.fit.model.grouping.groups("coef", sparse.fit.model.layout)
     inside = np.array([sparse.used[each.columns[0]] for each in every], dtype=bool)
     groups = list(compress(every, inside))
-    criterion = criterion or sparse.criterion or fit.model.family.default_criterion
+    criterion = criterion or sparse.criterion or fit.model.rule
     rate = _check(criterion, sparse.df, sparse.q if criterion in _BY_TESTS else None)
     if criterion in _BY_TESTS and size is None:
         check_testable(fit)

@@ -3,14 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from groupshrink.families.responses import Response
-from groupshrink.support.notices import quietly
 from groupshrink.design.arrays import ArrayEncoder
 from groupshrink.design.records import Layout, Sample
+from groupshrink.families.responses import Response
 from groupshrink.fit.kept import Baseline, ColumnSet, Kept
 from groupshrink.fit.records import Fit
 from groupshrink.fit.working.model import WorkingModel
-from groupshrink.formula.clusters import by_grouping
+from groupshrink.formula.clusters import by_grouping, widths
 from groupshrink.formula.coding import width
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Factor
@@ -19,6 +18,7 @@ from groupshrink.significance.methods import why_untestable
 from groupshrink.storage.expressions import check_expression
 from groupshrink.storage.fields import is_finite_number, require
 from groupshrink.support.aliases import Array
+from groupshrink.support.notices import quietly
 from groupshrink.survival.baseline import event_bins
 
 # No table has more rows, and a count beyond it would overflow later arithmetic.
@@ -60,7 +60,8 @@ def check_fit(fit: Fit, version: int) -> None:
         points = len(profile.values) == 5 and all(map(is_finite_number, profile.values))
         require(profile.values if profile.discrete else points, "a variable has no values")
         shape = (2, len(profile.values) if profile.discrete else 1)
-        require(profile.totals is None or profile.totals.shape == shape, "counts do not fit levels")
+        for totals in profile.totals, profile.weighted_totals:
+            require(totals is None or totals.shape == shape, "counts do not fit levels")
         require(profile.quartiles is None or len(profile.quartiles) == 2, "quartiles are not two")
         exposures = shape[1] if profile.exposures is None else len(profile.exposures)
         bands = len(profile.bands) in (0, len(profile.values))
@@ -306,13 +307,13 @@ def _try_factor(fit: Fit, factor: Factor) -> None:
         if sample is not None and factor.levels is not None and factor.renamed is None:
             known = level_codes(sample.variables[node.name].dropna(), factor.levels) >= 0
             require(known.all(), f"the levels of {factor.name} are not those of its rows")
-    if node.kind != "transform" or not all(e.kind in ("column", "constant") for e in node.args):
+    parts = [*node.args, *node.keywords.values()]
+    if node.kind != "transform" or any(each.kind not in ("column", "constant") for each in parts):
         return
-    profiles = [fit.profiles.get(name) for name in node.columns()]
-    is_plain = all(each.kind == "constant" for each in node.keywords.values())
-    if is_plain and len(profiles) == 1 and (profile := profiles[0]) and factor.predicts:
-        if not profile.discrete and profile.origin is None and not profile.bands:
-            factor.compute({next(iter(node.columns())): pd.Series([float(profile.values[2])])}, 1)
+    profile = fit.profiles.get(node.columns()[0]) if len(node.columns()) == 1 else None
+    if profile and not profile.discrete and profile.origin is None:
+        found = factor.compute({node.columns()[0]: pd.Series([float(profile.values[2])])}, 1)
+        require(factor.predicts and np.size(found) == factor.width, f"{factor.name} is damaged")
 
 
 def _check_formula(encoder: FormulaEncoder, sample: Sample | None) -> None:
@@ -335,6 +336,7 @@ def _check_formula(encoder: FormulaEncoder, sample: Sample | None) -> None:
         and bool(formula.strata) == bool(layout.strata),
         "its formula does not match its terms",
     )
+    require(widths(formula) == [len(each.columns) for each in layout.random], _RANDOM_SIZES)
     for term, own, products, kept in zip(
         layout.terms, formula.terms, encoder.products, encoder.kept, strict=True
     ):

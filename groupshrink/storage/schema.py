@@ -48,6 +48,7 @@ from groupshrink.formula.factors import Coding, Factor
 from groupshrink.formula.structure import Bracket, Formula
 from groupshrink.formula.syntax.tree import Node
 from groupshrink.sampler.priors import PRIORS
+from groupshrink.selection.criteria import RULES
 from groupshrink.significance.tested_sets import column_sets
 from groupshrink.storage.expressions import NODE
 from groupshrink.storage.fields import (
@@ -294,6 +295,7 @@ SCHEMA = {
             "subset": _added_in_3(TEXT, ""),
             "freq_weights_name": _added_in_3(TEXT, ""),
             "id_name": _added_in_5(TEXT, ""),
+            "criterion": _added_in_5(one_of("", *RULES), ""),
             "robust": _added_in_4(optional(instance(Robust))),
         },
         SimpleNamespace,
@@ -428,6 +430,7 @@ SCHEMA = {
             "totals": _added(optional(floats(2))),
             "exposures": _added_in_3(optional(floats(1))),
             "origin": _added_in_3(optional(instance(pd.Timestamp, pd.Timedelta))),
+            "weighted_totals": _added_in_5(optional(floats(2))),
             "bands": _added_in_3(list_of(TEXT), []),
         },
     ),

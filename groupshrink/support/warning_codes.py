@@ -101,6 +101,7 @@ _CODES = {
         "annotation_decides",
         "approximate_without_rows",
         "assumed_no_effect",
+        "different_rows",
         "empty_selection",
         "evidence_left_out",
         "extrapolation",

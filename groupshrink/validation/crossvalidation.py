@@ -38,6 +38,12 @@ class FoldScores(NamedTuple):
     model: Model
     scheme: str  #: how the rows were dealt, in words
     warnings: list[Notice]
+    candidates: list[str]  #: the penalised groups
+
+    def of_rule(self, rule: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return the errors of the full model and of one rule, and how often that chose a group."""
+        methods = [_METHODS[0], rule] if self.candidates else [_METHODS[0]]
+        return self.errors.loc[methods], self.frequency.loc[self.candidates, [rule]]
 
 
 def _deal(model: Model, folds: Any, repeats: int, rng: np.random.Generator) -> list[Array]:
@@ -185,9 +191,8 @@ def cross_validate(
     scheme = f"{each_has} {'given' if given else 'random'} folds"
     if repeats > 1:
         scheme += f", dealt {repeats} times"
-    return FoldScores(
-        errors, frequency, _stacked(model, gathered), gathered[0], original, scheme, found
-    )
+    stacked, candidates = _stacked(model, gathered), [e.name for e in groups if e.penalized]
+    return FoldScores(errors, frequency, stacked, gathered[0], original, scheme, found, candidates)
 
 
 def _stacked(model: Model, repeats: list[dict[str, Predicted]]) -> pd.DataFrame:

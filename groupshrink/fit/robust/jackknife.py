@@ -12,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from groupshrink.support.numerics import triangular_root
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import blocks
 
 _SLACK = 1e-8  # keeps a leverage of exactly 1 from dividing by zero
+_ROUNDING = 1e-12
 
 
 class LeftOut(NamedTuple):
@@ -39,6 +41,8 @@ class Units:
         if information is None:
             weighted = roots if np.all(repeats == 1) else roots * np.sqrt(repeats[codes])[:, None]
             information = weighted.T @ weighted
+        else:  # it is a difference, which for a level with no events may round to below zero
+            information = information + _ROUNDING * information.max() * np.eye(len(information))
         self.information = (information + information.T) / 2
 
     @property
@@ -67,7 +71,7 @@ class Units:
         for numbers, roots in self._stacks(self.roots):
             scores = self.scores[numbers] - np.vecdot(roots.mT, (roots @ step)[:, None])
             if roots.shape[1] > roots.shape[2]:
-                roots = np.linalg.qr(roots, mode="r")
+                roots = triangular_root(roots)
             pulls = (roots.reshape(-1, len(step)) @ inverse).reshape(roots.shape)
             leverages, axes = np.linalg.eigh(pulls @ roots.mT)
             loss = axes.mT @ pulls / np.sqrt(np.maximum(1 - leverages, 0) + _SLACK)[:, :, None]

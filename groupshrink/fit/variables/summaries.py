@@ -41,6 +41,7 @@ class Profile:
     origin: Any = None
     #: If thresholds divide it, the name of each band. `values` then has a member of each.
     bands: list[str] = field(default_factory=list)
+    weighted_totals: Array | None = None  #: as `totals`, under any sampling weights
 
 
 def repeated_quantiles(values: Array, repeats: Array, probabilities: Sequence[float]) -> Array:
@@ -107,14 +108,17 @@ def _members(column: Column, codes: Array) -> list[Any]:
     return [None if pd.isna(each) else plain_level(each) for each in column.iloc[first]]
 
 
-#: Takes a code for each row that has a variable, and returns those rows' `row_totals`.
-_Totals = Callable[[Array], Array]
+#: Takes a code for each row that has a variable, and returns those rows' `row_totals`, and any
+#: sampling weights.
+_Totals = Callable[[Array], tuple[Array, Array | None]]
 
 
-def _totals_of_rows(model: Model, rows: Array, codes: Array) -> Array:
-    every = np.full(len(model.training("Counting").y), -1)
+def _totals_of_rows(model: Model, rows: Array, codes: Array) -> tuple[Array, Array | None]:
+    sample = model.training("Counting")
+    every = np.full(len(sample.y), -1)
     every[rows] = codes
-    return row_totals(model, every)[:, rows]
+    weights = sample.sampling_weights[rows] if model.robust and model.robust.weights else None
+    return row_totals(model, every)[:, rows], weights
 
 
 def _is_binary(column: Column) -> bool:
@@ -125,13 +129,23 @@ def _is_binary(column: Column) -> bool:
 
 
 def _of_levels(levels: list[Any], codes: Array, totals: _Totals) -> Profile:
-    sums = np.array([np.bincount(codes + 1, each, len(levels) + 1)[1:] for each in totals(codes)])
-    return Profile(True, levels, totals=sums[:2], exposures=sums[2] if len(sums) > 2 else None)
+    def by_level(values: Array) -> Array:
+        return np.array([np.bincount(codes + 1, each, len(levels) + 1)[1:] for each in values])
+
+    by_row, weights = totals(codes)
+    sums = by_level(by_row)
+    return Profile(
+        True,
+        levels,
+        totals=sums[:2],
+        exposures=sums[2] if len(sums) > 2 else None,
+        weighted_totals=None if weights is None else by_level(by_row[:2] * weights),
+    )
 
 
 def _of_numbers(numbers: Array, totals: _Totals) -> Profile:
     everyone = np.zeros(len(numbers), dtype=int)
-    points = repeated_quantiles(numbers, totals(everyone)[0], [0, 0.1, 0.5, 0.9, 1, 0.25, 0.75])
+    points = repeated_quantiles(numbers, totals(everyone)[0][0], [0, 0.1, 0.5, 0.9, 1, 0.25, 0.75])
     whole = _of_levels([0], everyone, totals)
     return replace(whole, discrete=False, values=points[:5].tolist(), quartiles=points[5:])
 

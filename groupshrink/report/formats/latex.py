@@ -69,10 +69,19 @@ def _parts(grid: TextGrid, widths: list[float]) -> list[list[int]]:
     def fits(columns: Sequence[int]) -> bool:
         return sum(min(widths[j], least) + _GAP for j in columns) - _GAP <= _LINE
 
+    together, start = dict[int, list[int]](), 0
+    for text, count in grid.spans():
+        if text:
+            own = list(range(start, start + count))
+            together |= {j: own if j == start else [] for j in own}
+        start += count
     parts = [[0]]
     whole = fits(range(len(widths)))
     for j in range(1, len(widths)):
-        if not whole and len(parts[-1]) > 1 and (j == grid.break_at or not fits([*parts[-1], j])):
+        # The columns under one heading stay together.
+        ahead = together.get(j, [j])
+        is_full = bool(ahead) and (j == grid.break_at or not fits([*parts[-1], *ahead]))
+        if not whole and len(parts[-1]) > 1 and is_full:
             parts.append([0])
         parts[-1].append(j)
     return parts
@@ -101,7 +110,7 @@ def _latex_rows(
     """Return each row's LaTeX, its height in lines, and whether it runs across the table."""
     whole = sum(rooms) + _GAP * (len(rooms) - 1)
     rows = []
-    for row in grid.rows:
+    for row in grid.all_rows():
         if not any(row[1:]):
             room = max(whole, _LINE / 2)
             wraps = _ems(row[0]) > room
@@ -138,6 +147,8 @@ def _tabulars(grid: TextGrid, columns: list[int], natural: list[float]) -> Itera
         for j, room, wraps in zip(columns, rooms, tight, strict=True)
     )
     head = [rf"\begin{{tabular}}{{@{{}}{layout}@{{}}}}", r"\hline"]
+    if grid.headings:
+        head.append(rows.pop(0)[0] + end)
     if grid.has_header:
         head.append(rows.pop(0)[0] + end + r" \hline")
     is_long = sum(height for _, height, _ in rows) > 2 * _LINES_IN_A_BLOCK - 5

@@ -5,7 +5,7 @@ import html
 import io
 import re
 import textwrap
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 INDENT = "  "
@@ -21,6 +21,18 @@ class TextGrid(NamedTuple):
     title: str
     left: Collection[int]  #: the columns of labels; the others are aligned right
     break_at: int = 0  #: the column that starts a second table, on a page too narrow for one
+    #: A row above the header. Each heading spans the empty cells after it.
+    headings: Sequence[str] = ()
+
+    def spans(self) -> list[tuple[str, int]]:
+        """Return each heading, and the number of its columns."""
+        starts = [j for j, each in enumerate(self.headings) if each or not j]
+        ends = [*starts[1:], len(self.headings)]
+        return [(self.headings[a], b - a) for a, b in zip(starts, ends, strict=False)]
+
+    def all_rows(self) -> list[list[str]]:
+        """Return the rows, beneath any headings."""
+        return [list(self.headings), *self.rows] if self.headings else self.rows
 
     @property
     def is_prose(self) -> bool:
@@ -28,7 +40,7 @@ class TextGrid(NamedTuple):
 
     def columns(self) -> list[tuple[str, ...]]:
         """Return the cells of each column, leaving aside rows that run across."""
-        full = [row for row in self.rows if any(row[1:])]
+        full = [row for row in self.all_rows() if any(row[1:])]
         if not full:
             return [("",) for _ in self.rows[0]]
         return list(zip(*full, strict=True))
@@ -70,7 +82,7 @@ def text_lines(grid: TextGrid, width: int) -> list[str]:
         widths[widths.index(max(widths))] -= 1
 
     lines = []
-    for position, row in enumerate(grid.rows):
+    for position, row in enumerate(grid.all_rows(), start=-bool(grid.headings)):
         if not any(row[1:]):
             lines += wrap(row[0], width)
             continue
@@ -93,6 +105,9 @@ def to_html(grid: TextGrid) -> str:
     lines = ['<table class="simpletable tex2jax_ignore mathjax_ignore">']
     if grid.title:
         lines.append(f"<caption>{html.escape(grid.title)}</caption>")
+    if spans := grid.spans():
+        heads = (f'<th colspan="{count}">{html.escape(text)}</th>' for text, count in spans)
+        lines.append(f"<tr>{''.join(heads)}</tr>")
     for position, row in enumerate(grid.rows):
         tag = "th" if grid.has_header and position == 0 else "td"
         across = not any(row[1:])
@@ -119,7 +134,7 @@ def to_csv(grid: TextGrid) -> str:
     """Return CSV, with a leading ' on any cell that a spreadsheet would run as a formula."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    rows = [[grid.title], *grid.rows] if grid.title else grid.rows
+    rows = [[grid.title], *grid.all_rows()] if grid.title else grid.all_rows()
     for row in rows:
         writer.writerow(_csv_cell(cell.strip()) for cell in row)
     return buffer.getvalue()

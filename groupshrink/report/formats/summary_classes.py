@@ -81,7 +81,11 @@ def _one_line(text: Any) -> str:
 
 
 class SummaryTable(SimpleTable):
-    """Rows of text. The `left` columns are labels, and `omission` says what the terminal lacks."""
+    """Rows of text. The `left` columns are labels, and `omission` says what the terminal lacks.
+
+    Programs and CSV get every column. People see those that are `shown`, if it is given: each is
+    one column, or one with a second in brackets. If it is empty, they do not see the table.
+    """
 
     def __init__(
         self,
@@ -91,29 +95,28 @@ class SummaryTable(SimpleTable):
         left: Collection[int] = (0,),
         break_at: int = 0,
         omission: str = "",
+        shown: Sequence[tuple[int, ...]] | None = None,
+        headings: Sequence[str] = (),
     ) -> None:
         super().__init__(rows, title=title)
         self.has_header = has_header
         self.left = left
         self.break_at = break_at
         self.omission = omission
+        self.shown = shown
+        self.headings = headings
+        self.column_count = len(rows[0])
 
     def __reduce__(self) -> Any:
-        return SummaryTable, (
-            self.data,
-            self.has_header,
-            self.title,
-            self.left,
-            self.break_at,
-            self.omission,
-        )
+        layout = self.left, self.break_at, self.omission, self.shown, self.headings
+        return SummaryTable, (self.data, self.has_header, self.title, *layout)
 
     @property
     def grid(self) -> markup.TextGrid:
         return _grid(self)
 
     def as_text(self, **_: Any) -> str:
-        return _text([self], [])
+        return _text([_grid(self, brief=True)], [self.omission] if self.omission else [])
 
     def as_html(self, **_: Any) -> str:
         return markup.to_html(self.grid)
@@ -134,13 +137,40 @@ def _grid(table: SimpleTable, brief: bool = False) -> markup.TextGrid:
     count = max([1, *map(len, rows)])
     cells = [[*map(_one_line, row), *[""] * (count - len(row))] for row in rows] or [[""]]
     title = _one_line(table.title or "")
-    if isinstance(table, SummaryTable):
-        return markup.TextGrid(cells, table.has_header, title, table.left, table.break_at)
-    return markup.TextGrid(cells, bool(rows) and table[0].datatype == "header", title, (0,))
+    if not isinstance(table, SummaryTable):
+        return markup.TextGrid(cells, bool(rows) and table[0].datatype == "header", title, (0,))
+    headings = [*map(_one_line, table.headings), *[""] * count][:count] if table.headings else []
+    return markup.TextGrid(cells, table.has_header, title, table.left, table.break_at, headings)
 
 
-def _text(tables: Sequence[SimpleTable], notes: list[str]) -> str:
-    grids = [_grid(table, brief=True) for table in tables]
+def _joined(first: str, second: str = "") -> str:
+    if not first or not second:
+        return first or second
+    return f"{first} {second}" if second.startswith("(") else f"{first} ({second})"
+
+
+def for_people(tables: Sequence[SimpleTable], brief: bool = False) -> list[markup.TextGrid]:
+    """Read the tables that are shown, with the columns that are shown."""
+    grids = []
+    for table in tables:
+        grid, shown = _grid(table, brief), getattr(table, "shown", None)
+        count = len(grid.rows[0])
+        if shown is None or count < table.column_count:
+            grids.append(grid)
+        elif shown:
+            shown = [*shown, *((j,) for j in range(table.column_count, count))]
+            # The second of two headers, such as "Events, %", needs only its last part.
+            header = [
+                _joined(grid.rows[0][a], *(grid.rows[0][j].rpartition(", ")[2] for j in b))
+                for a, *b in shown
+            ]
+            body = [[_joined(*(row[j] for j in each)) for each in shown] for row in grid.rows[1:]]
+            headings = [grid.headings[each[0]] for each in shown] if grid.headings else []
+            grids.append(grid._replace(rows=[header, *body], headings=headings))
+    return grids
+
+
+def _text(grids: Sequence[markup.TextGrid], notes: list[str]) -> str:
     width = min(_WIDEST, max([NARROWEST, *(grid.width() for grid in grids)]))
     lines: list[str] = []
     for grid in grids:
@@ -148,13 +178,7 @@ def _text(tables: Sequence[SimpleTable], notes: list[str]) -> str:
             lines.append("=" * width)
         lines += [line.center(width).rstrip() for line in textwrap.wrap(grid.title, width)]
         lines += ["=" * width, *markup.text_lines(grid, width)]
-    omissions = [
-        table.omission for table in tables if isinstance(table, SummaryTable) and table.omission
-    ]
-    lines += [
-        "=" * width,
-        *(line for each in omissions + notes for line in markup.wrap(each, width)),
-    ]
+    lines += ["=" * width, *(line for each in notes for line in markup.wrap(each, width))]
     return "\n".join(lines)
 
 
@@ -169,8 +193,10 @@ class SafeSummary(Summary):
         tables: list[SummaryTable],
         notes: list[str],
         whole: Callable[[], list[SummaryTable]] | None = None,
+        exports_every_column: bool = True,
     ) -> None:
         super().__init__()
+        self._exports_every_column = exports_every_column
         self._tables = tables
         self._whole = whole
         self.extra_txt = "\n".join(map(_one_line, notes)) or None
@@ -189,8 +215,10 @@ class SafeSummary(Summary):
 
     def abridged(self) -> "SafeSummary":
         """Return the terminal's tables alone, with notes that count what they leave out."""
-        omissions = [table.omission for table in self._tables if table.omission]
-        return SafeSummary(self._tables, omissions + self._notes())
+        return SafeSummary(self._tables, self._omissions() + self._notes())
+
+    def _omissions(self) -> list[str]:
+        return [text for table in self._tables if (text := getattr(table, "omission", ""))]
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_tables": self.tables, "_whole": None}
@@ -198,8 +226,8 @@ class SafeSummary(Summary):
     def _notes(self) -> list[str]:
         return list(map(_one_line, self.extra_txt.split("\n"))) if self.extra_txt else []
 
-    def _grids(self) -> list[markup.TextGrid]:
-        grids = [_grid(table) for table in self.tables]
+    def _grids(self, every_column: bool = False) -> list[markup.TextGrid]:
+        grids = list(map(_grid, self.tables)) if every_column else for_people(self.tables)
         if notes := self._notes():
             grids.append(markup.TextGrid([[note] for note in notes], False, "", (0,)))
         return grids
@@ -214,7 +242,7 @@ class SafeSummary(Summary):
 
     def as_text(self) -> str:
         """Return plain text of at most 100 characters a line, cut to about a page."""
-        return _text(self._tables, self._notes())
+        return _text(for_people(self._tables, brief=True), self._omissions() + self._notes())
 
     def as_html(self) -> str:
         """Return HTML tables."""
@@ -226,4 +254,4 @@ class SafeSummary(Summary):
 
     def as_csv(self) -> str:
         """Return CSV. A label that a spreadsheet would run as a formula gets a leading '."""
-        return "\n".join(map(markup.to_csv, self._grids()))
+        return "\n".join(map(markup.to_csv, self._grids(self._exports_every_column)))

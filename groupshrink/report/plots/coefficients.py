@@ -64,7 +64,7 @@ def _forest_notes(selection: Sparse, shown: Array, total: int, projected: bool) 
     present = selection.used if projected else np.ones_like(selection.used)
     notes = ["Projected on the selected model."] if projected else []
     if len(shown) < total:
-        notes.append(f"{len(shown)} of {total:,} coefficients: selected and largest first.")
+        notes.append(f"{len(shown)} of {total:,} coefficients: those that matter most.")
     if selection.fit.posterior.penalized[shown].any():
         notes.append(SHRUNK_NOTE)
     if interacting(model, present):
@@ -84,7 +84,7 @@ class _ForestRows(NamedTuple):
 def _forest_rows(selection: Sparse, shown: Array, projected: bool) -> _ForestRows:
     parts = sections(selection, shown)
     present = selection.used if projected else np.ones_like(selection.used)
-    texts = column_labels(selection.fit.model, present)
+    texts = column_labels(selection, present)
     rows = _ForestRows([], [], [], {})
     for heading, members in parts:
         start = len(rows.labels)
@@ -121,6 +121,7 @@ def _draw_intervals(
     heights = rows.heights[list(places.values())]
     used = selection.used[list(places)]
     free = ~selection.fit.posterior.penalized[list(places)]
+    is_classical = selection.fit.model.is_classical
     if rows.layer:
         unselected = unpenalised = rows.colour
         again = f" (plot {rows.layer + 1})"
@@ -131,7 +132,7 @@ def _draw_intervals(
     kinds: dict[str, Any] = {
         f"selected by {rule_name(selection)}": (used & ~free, "o", rows.colour, rows.colour),
         "not selected": (~used, "o", unselected, "white"),
-        "unpenalised": (free, "s", unpenalised, unpenalised),
+        "estimate" if is_classical else "unpenalised": (free, "s", unpenalised, unpenalised),
     }
     handles = {}
     for name, (mask, marker, colour, face) in kinds.items():
@@ -182,11 +183,10 @@ def plot_forest(
     guide(panel, x=1.0 if exponentiate else 0.0)
     handles = _draw_intervals(panel, rows, selection, forest.places, values)
     for column in np.array(columns)[np.isnan(values[0])]:
-        place = (0.01, rows.heights[forest.places[column]])
-        across = panel.get_yaxis_transform()
-        panel.text(*place, NOT_ESTIMABLE, transform=across, va="center", **style.SMALL)
+        level, across = rows.heights[forest.places[column]], panel.get_yaxis_transform()
+        panel.text(0.01, level, NOT_ESTIMABLE, transform=across, va="center", **style.SMALL)
     admit_hidden(panel, x=values[:, ~np.isnan(values[0])])
-    changed = model.family.linear_name or style.short(model.layout.response, 20)
+    changed = model.family.linear_name or style.short(selection.label(model.layout.response), 20)
     quantity = model.family.ratio_name.capitalize() if exponentiate else f"Change in {changed}"
     text = f"{quantity} per {per}, with {100 * (1 - alpha):g}% interval"
     describe(panel, x=text if len(text) < 64 else text.replace(", with ", ",\nwith "))

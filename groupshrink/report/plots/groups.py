@@ -1,5 +1,7 @@
 """The groups with the strongest evidence, ranked."""
 
+from collections.abc import Callable
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -26,8 +28,10 @@ def _remark(name: str, row: dict) -> str:
     return listing([style.short(each, 14) for each in leading], _MOST_LEADING, False)
 
 
-def plot_groups(fit: Fit, level: str | None, top: int, ax: Axes | None) -> Figure:
-    """Draw each group's q-value, and mark those that "combined" keeps."""
+def plot_groups(
+    fit: Fit, level: str | None, top: int, ax: Axes | None, shown: Callable[[str], str] = str
+) -> Figure:
+    """Draw each group's q-value, and mark those that the fit's rule keeps, or else "combined"."""
     top = check_count("top", top, 1)
     check_testable(fit)
     every = group_frame(fit, 0.05, level).dropna(subset="qvalue").query("not unpenalized")
@@ -35,12 +39,14 @@ def plot_groups(fit: Fit, level: str | None, top: int, ax: Axes | None) -> Figur
         raise ValueError("No penalised group has a test, so there is nothing to rank. See anova().")
     table = by_evidence(every).sort_values("qvalue", kind="stable").head(top)
     figure, (panel,) = style.panels(ax, 1, (7.5, style.height_for(len(table))))
-    rows = RowAxis(panel, list(table.index))
+    rows = RowAxis(panel, list(map(shown, table.index)))
     evidence = -np.log10(np.maximum(table["qvalue"].to_numpy(), _LEAST_Q))
-    is_found, is_kept = table["qvalue"].to_numpy() <= DEFAULT_FDR, table[COMBINED].to_numpy()
+    rule = fit.model.criterion or COMBINED
+    is_found, is_kept = table["qvalue"].to_numpy() <= DEFAULT_FDR, table[rule].to_numpy()
+    spared = "adds nothing to those" if rule == COMBINED else f"{rule} leaves out"
     kinds = {
         "discovery, kept": (is_found & is_kept, style.RED, style.RED),
-        "discovery that adds nothing to those": (is_found & ~is_kept, style.RED, "white"),
+        f"discovery that {spared}": (is_found & ~is_kept, style.RED, "white"),
         "no clear evidence": (~is_found, style.GREY, style.GREY),
     }
     panel.hlines(rows.heights, 0, evidence, color=style.PALE, linewidth=2)

@@ -28,10 +28,11 @@ def _early_steps(selection: Sparse, last_needed: int) -> tuple[pd.DataFrame, str
 
 
 def _step_rows(ax: Axes, selection: Sparse, path: pd.DataFrame) -> RowAxis:
-    labels = [
-        " ".join(f"{sign} {names}" for sign, names in zip("+−", row, strict=True) if names)
-        for row in zip(path["enters"], path["leaves"], strict=True)
-    ]
+    names = np.array(list(map(selection.label, selection.candidates)), dtype=object)
+    labels = []
+    for change in np.diff((selection.path.d[: len(path)] != 0).astype(int), axis=0, prepend=0):
+        moved = {"+": names[change > 0], "−": names[change < 0]}
+        labels.append(" ".join(f"{a} {', '.join(b)}" for a, b in moved.items() if len(b)))
     kept = any(not group.penalized for group in selection.groups)
     labels[0] = "unpenalised only" if kept else "empty model"
     rows = RowAxis(ax, labels, bold=[selection.step])
@@ -149,7 +150,9 @@ def plot_path(selection: Sparse, ax: Axes | None) -> Figure:
     entered = entered[np.argsort((d[:, entered] != 0).argmax(axis=0), kind="stable")]
     figure, (panel,) = style.panels(ax, 1, (7.0, style.height_for(len(entered))))
     has_own_ticks = may_rescale(panel)
-    rows = RowAxis(panel, list(selection.candidates[entered]) or ["no groups"])
+    rows = RowAxis(
+        panel, list(map(selection.label, selection.candidates[entered])) or ["no groups"]
+    )
     grid = np.zeros((rows.count, len(path)))
     grid[rows.numbers[: len(entered)]] = d[:, entered].T
     edges = np.arange(len(path) + 1) - 0.5

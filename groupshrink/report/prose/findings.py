@@ -1,12 +1,12 @@
 """Says in plain words which groups matter, what a selection keeps, and why they differ."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from groupshrink.effects.smooth_verdicts import LEVEL, smooth_shapes
 from groupshrink.estimates.members import leading_members
-from groupshrink.fit.records import Fit
 from groupshrink.report.formats.markup import INDENT
 from groupshrink.report.formats.summary_classes import Abridged, p_value
 from groupshrink.selection.correlated import Correlated, correlated_predictors, hidden_signal
@@ -45,29 +45,31 @@ def is_ranked(selection: Sparse) -> bool:
 
 def _discoveries(combined: Sparse, places: list[int]) -> list[str]:
     """List the discoveries. Groups of many members, or overlapping ones, get a line each."""
-    fit, groups, accounted = combined.fit, combined.groups, accounted_for(combined)
-    start = f"{INDENT}Evidence of an effect, at a false discovery rate of {DEFAULT_FDR:g}"
+    fit, groups, label = combined.fit, combined.groups, combined.label
+    rate = combined.q or DEFAULT_FDR
+    accounted, qvalues = accounted_for(combined, rate), group_tests(fit, combined.level).qvalues
+    start = f"{INDENT}Discoveries, at a false discovery rate of {100 * rate:g}%"
     names = [groups[j].name for j in places]
     has_members = combined.level in fit.model.grouping.levels and is_ranked(combined)
     if not places or not (accounted or has_members):
-        return [f"{start}: {', '.join(names) or 'none'}."]
-    lines, qvalues = (
-        [f"{start}, with the leading members:"],
-        group_tests(fit, combined.level).qvalues,
-    )
+        found = [_with_p(label(groups[j].name), qvalues[j], "q") for j in places]
+        return [f"{start}: {', '.join(found) or 'none'}."]
+    lines = [f"{start}, with the leading members:"]
     chosen = set(combined.selected)
     own = [j for j in places if groups[j].name in chosen]
     for rank, j in enumerate(own):
         name, leading = groups[j].name, leading_members(fit, groups[j].columns)
-        members = "" if leading == (name,) else f": {listing(leading, _MOST_LEADING, False)}"
-        found = [f"{2 * INDENT}{_with_p(name, qvalues[j], 'q')}{members}."]
-        if others := [each for each in names if accounted.get(each) == name]:
+        members = (
+            "" if leading == (name,) else f": {listing(map(label, leading), _MOST_LEADING, False)}"
+        )
+        found = [f"{2 * INDENT}{_with_p(label(name), qvalues[j], 'q')}{members}."]
+        if others := [label(each) for each in names if accounted.get(each) == name]:
             opening = f"{3 * INDENT}It accounts for "
             found.append(_listed(opening, others, 8, ", through the members that they share."))
         lines += found if rank < MANY_GROUPS else map(Abridged, found)
     if len(own) > MANY_GROUPS:
         lines.append(f"{2 * INDENT}These are {len(own):,} in all; group_frame() has them.")
-    if bought := [name for name in names if name not in chosen and name not in accounted]:
+    if bought := [label(name) for name in names if name not in chosen and name not in accounted]:
         opening = f"{2 * INDENT}These pass only while the overlapping groups count separately: "
         lines.append(_listed(opening, bought, 8, "."))
     return lines
@@ -79,7 +81,8 @@ def _hidden_effects(combined: Sparse, discoveries: list[int]) -> list[str]:
     for j in discoveries:
         is_found[combined.groups[j].columns] = True
     names = [
-        f"{fit.model.layout.names[each.columns[0]]} and {len(each.columns) - 1} more"
+        f"{combined.label(fit.model.layout.names[each.columns[0]])} and "
+        f"{len(each.columns) - 1} more"
         for each in credible_sets(fit).sets
         if term_count(fit, each.columns) > 1 and not is_found[each.columns].any()
     ]
@@ -91,37 +94,39 @@ def _hidden_effects(combined: Sparse, discoveries: list[int]) -> list[str]:
     ]
 
 
-def answer(fit: Fit, level: str) -> list[str]:
-    """Sort the groups of a level by the evidence for them."""
-    if why_untestable(fit) or not fit.model.grouping.groups(level, fit.model.layout):
-        return []
-    combined, tests = select(fit, COMBINED, level=level), group_tests(fit, level)
+def _evidence(selection: Sparse) -> list[str]:
+    """Sort the groups of a level by the evidence for them, at the selection's rate or the usual."""
+    fit, level, label = selection.fit, selection.level, selection.label
+    rate = selection.q or DEFAULT_FDR
+    combined = replace(select(fit, COMBINED, level=level, q=rate), labels=selection.labels)
     assert isinstance(combined.path, CombinedPath)
-    by_tests, chosen = set(combined.groups_at(combined.path.last_tested)), set(combined.selected)
+    tests, by_tests = group_tests(fit, level), set(combined.groups_at(combined.path.last_tested))
+    # Only a rule that starts from the tests has reasons for what it keeps beyond them.
+    chosen = set(selection.selected) if selection.q is not None else set()
     margins, helpful, kept, rest, nominal, untested = (list[str]() for _ in range(6))
     found, order = [], np.arange(len(combined.groups))
     if is_ranked(combined):
         order = np.argsort(tests.pvalues, kind="stable")
     for j in order.tolist():
         group, pvalue = combined.groups[j], tests.pvalues[j]
+        name = label(group.name)
         if not group.penalized:
-            kept.append(_with_p(group.name, pvalue))
-        if tests.qvalues[j] <= DEFAULT_FDR:
+            kept.append(_with_p(name, pvalue))
+        elif tests.qvalues[j] <= rate:
             found.append(j)
-        elif not group.penalized:
-            continue
         elif group.name in chosen:
-            (margins if group.name in by_tests else helpful).append(group.name)
+            (margins if group.name in by_tests else helpful).append(name)
         elif np.isnan(pvalue):
-            untested.append(group.name)
+            untested.append(name)
         else:
-            rest.append(group.name)
+            rest.append(name)
             if pvalue < LEVEL:
-                nominal.append(group.name)
+                nominal.append(name)
+    if fit.model.is_classical:
+        return [_listed("The test of each group, given the others: ", kept, MANY_GROUPS, ".")]
 
     lines = [f"Which {_noun(combined)}s matter?"]
-    if len(combined.candidates):
-        lines += _discoveries(combined, found) + _hidden_effects(combined, found)
+    lines += _discoveries(combined, found) + _hidden_effects(combined, found)
     kinds = {
         "Kept because an interaction or a curve needs them": margins,
         "Help prediction, but cannot be told apart from other predictors or from chance": helpful,
@@ -130,9 +135,7 @@ def answer(fit: Fit, level: str) -> list[str]:
     }
     lines += [f"{INDENT}{words}: {', '.join(names)}." for words, names in kinds.items() if names]
     if rest:
-        named = ", ".join(rest)
-        if len(rest) > MANY_GROUPS:
-            named = counted(len(rest), _noun(combined))
+        named = counted(len(rest), _noun(combined)) if len(rest) > MANY_GROUPS else ", ".join(rest)
         lines.append(
             f"{INDENT}No clear evidence, which does not prove that there is no effect: {named}."
         )
@@ -140,44 +143,47 @@ def answer(fit: Fit, level: str) -> list[str]:
         start = f"{INDENT}Among these, p < {LEVEL:g} for "
         end = f", which is not enough in {counted(len(combined.candidates), 'test')}."
         lines.append(_listed(start, nominal, 12, end))
-    if len(combined.candidates):
-        spared = ["the groups with no clear evidence"] if rest else []
-        if accounted_for(combined):
-            spared.append("the discoveries that add nothing to the others")
-        which = f"all but {', and '.join(spared)}" if spared else "all of these"
-        lines.append(f'{INDENT}select("combined") keeps {which}.')
+    return lines
+
+
+def answer(selection: Sparse) -> list[str]:
+    """Say what the tests find, and the shape of each smooth."""
+    fit = selection.fit
+    if why_untestable(fit) or not fit.model.grouping.groups(selection.level, fit.model.layout):
+        return []
+    lines = _evidence(selection)
     if shapes := smooth_shapes(fit):
         lines.append("Shape of each smooth, with the test of any effect:")
-        lines += [INDENT + _with_p(f"{name}: {e.words}", e.pvalue) for name, e in shapes.items()]
+        for name, each in shapes.items():
+            lines.append(INDENT + _with_p(f"{selection.label(name)}: {each.words}", each.pvalue))
     return lines
 
 
 def _differences(selection: Sparse) -> Iterator[str]:
-    """Say where a selection from the garrotte's path departs from the answer."""
-    fit, level = selection.fit, selection.level
-    is_refined = len(selection.groups) < len(fit.model.grouping.groups(level, fit.model.layout))
+    """Say where a selection from the garrotte's path departs from the tests."""
+    fit, level, label = selection.fit, selection.level, selection.label
+    groups = fit.model.grouping.groups(level, fit.model.layout)
     if selection.q is not None or why_untestable(fit):
         return
-    if missed := found_but_left_out(selection):
+    if missed := ", ".join(map(label, found_but_left_out(selection))):
         reason = "its size was fixed"
         if selection.criterion:
             reason = f"{selection.criterion} seeks a small model and does not use the tests"
-        yield f"{INDENT}It leaves out {', '.join(missed)} despite the evidence, as {reason}."
-    if is_refined or not selection.criterion:
+        yield f"{INDENT}It leaves out {missed} despite the evidence, as {reason}."
+    if len(selection.groups) < len(groups) or not selection.criterion:
         return
-    combined, ours = select(fit, COMBINED, level=level).selected, set(selection.selected)
-    if extra := [name for name in selection.selected if name not in set(combined)]:
+    found = set(select(fit, FDR, level=level).selected)
+    if extra := ", ".join(label(name) for name in selection.selected if name not in found):
         yield (
-            f"{INDENT}It keeps {', '.join(extra)} without clear evidence, as "
-            f"{selection.criterion} judges by the gain in fit alone."
+            f"{INDENT}It keeps {extra} without clear evidence, as {selection.criterion} judges by "
+            "the gain in fit alone."
         )
-    if spared := [name for name in combined if name not in ours and name not in missed]:
-        yield f'{INDENT}It does without {", ".join(spared)}, which select("combined") keeps.'
 
 
-def verdict(selection: Sparse, is_default: bool = False) -> list[str]:
+def verdict(selection: Sparse) -> list[str]:
     """Say what was selected, where that departs from the tests, and how close the call was."""
-    chosen = list(selection.candidates[selection.path.d[selection.step] != 0])
+    label = selection.label
+    chosen = list(map(label, selection.candidates[selection.path.d[selection.step] != 0]))
     total, noun, rule = len(selection.candidates), _noun(selection), rule_name(selection)
     if not total:
         return ["Nothing is penalised, so there is nothing to select."]
@@ -185,27 +191,29 @@ def verdict(selection: Sparse, is_default: bool = False) -> list[str]:
         rule += f" with {selection.df} df"
     if selection.level not in ("term", "coef", "group"):
         rule += f" at level {selection.level}"
-    start = f"{'The default sparse model. ' if is_default else ''}Selected by {rule}"
+    start = f"Selected by {rule}"
     if chosen:
         lines = [f"{start}: {len(chosen):,} of {counted(total, noun)}.", INDENT + ", ".join(chosen)]
     else:
         reason = "None passes its own test." if selection.criterion == FDR else ""
         lines = [f"{start}: none of {counted(total, noun)}. {reason}".rstrip()]
         lines += filter(None, [hidden_signal(selection)])
-    if kept := [each.name for each in selection.groups if not each.penalized]:
+    if kept := [label(each.name) for each in selection.groups if not each.penalized]:
         lines.append(_listed(f"{INDENT}Always kept, as unpenalised: ", kept, 12, "."))
     lines += _differences(selection)
     if selection.runner_up:
         lines.append(Abridged(*(INDENT + _runner_up(selection, most) for most in (total, 4))))
     if found := correlated_predictors(selection):
+        found = {label(k): [e._replace(name=label(e.name)) for e in v] for k, v in found.items()}
         lines.append(Abridged(_correlated(found, len(found), 10), _correlated(found, 4, 3)))
     return lines
 
 
 def findings(selection: Sparse) -> list[str]:
     """Give the answer, and then the selection that stands beside the full fit's estimates."""
-    is_default = selection.criterion == selection.fit.model.family.default_criterion
-    return answer(selection.fit, selection.level) + verdict(selection, is_default)
+    if selection.fit.model.is_classical:
+        return answer(selection)
+    return answer(selection) + verdict(selection)
 
 
 def rule_name(selection: Sparse) -> str:
@@ -230,8 +238,8 @@ def _correlated(found: dict[str, list[Correlated]], most_columns: int, most_each
 def _runner_up(selection: Sparse, most: int) -> str:
     ours, (theirs, margin) = selection.selected, selection.runner_up or ([], 0.0)
     changes = {
-        "adds": [name for name in theirs if name not in ours],
-        "drops": [name for name in ours if name not in theirs],
+        "adds": [selection.label(name) for name in theirs if name not in ours],
+        "drops": [selection.label(name) for name in ours if name not in theirs],
     }
     change = " and ".join(
         f"{verb} {listing(names, most, False)}" for verb, names in changes.items() if names

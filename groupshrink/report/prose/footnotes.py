@@ -1,34 +1,55 @@
-"""The footnotes of the table for a paper. The report's methods paragraphs say the rest."""
+"""The title and footnotes of the table for a paper. They are for its reader, and hold no code."""
 
-from typing import NamedTuple
+import re
+from collections.abc import Iterator, Sequence
 
-from groupshrink.effects.measures import outcome_name
+import numpy as np
+
+from groupshrink.effects.labels import Labels, offset_variables, stratum_variables
+from groupshrink.estimates.random_effects import noise_variance
 from groupshrink.families.responses import Response
 from groupshrink.fit.model import GIVEN
+from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.fit.row_summaries import people_count
-from groupshrink.formula.encoder import FormulaEncoder
-from groupshrink.report.formats.markup import wrap
-from groupshrink.report.formats.summary_classes import NARROWEST
-from groupshrink.report.prose.imputation import counting_of_imputed
-from groupshrink.report.prose.robust_errors import robust_note
+from groupshrink.report.formats.summary_classes import number
 from groupshrink.selection.criteria import COMBINED
 from groupshrink.selection.sparse import Sparse
 from groupshrink.support.messages import counted
 from groupshrink.support.notices import with_code
 
-_MOST_LINES = 6
-_THE_REST = "The other footnotes are in the exports, such as as_html()."
+RULE_NAMES = {
+    "bic": "the Bayesian information criterion",
+    "aic": "Akaike's information criterion",
+    "aicc": "the corrected Akaike information criterion",
+    "mmlu": "the minimum message length criterion",
+    "varexp": "variance explained",
+    "excerr": "excess error",
+}
+_MOST_NAMED = 40
+_SIGNS = {"==": "=", "!=": "≠", ">=": "≥", "<=": "≤", "&": "and", "|": "or"}
+_WORD = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`|[\w.]+|[=!<>]=|\S""")
 
 
-def strata_and_offsets(fit: Fit) -> tuple[str, str]:
-    """Name the formula's strata, and what its offsets hold."""
-    if not isinstance(encoder := fit.model.encoder, FormulaEncoder):
-        return "", ""
-    formula = encoder.formula
-    offsets = [formula.factors[place].name for place in formula.offsets]
-    offsets = [e[len("offset(") : -1] if e.startswith("offset(") else e for e in offsets]
-    return ", ".join(formula.factors[place].name for place in formula.strata), " + ".join(offsets)
+def with_and(names: Sequence[str]) -> str:
+    """List names as a sentence does."""
+    if len(names) > _MOST_NAMED:
+        names = [*names[:10], f"{len(names) - 10:,} others"]
+    separator = "; " if any("," in each for each in names) else ", "
+    return f"{separator.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
+
+
+def response_label(fit: Fit, label: Labels) -> str:
+    """Name the outcome, by its event where the response has several columns."""
+    layout = fit.model.layout
+    if layout.response in label.given or not layout.outcome.parts:
+        return label(layout.response)
+    return label(layout.outcome.parts[0 if layout.outcome.form == "cbind" else -1])
+
+
+def title(fit: Fit, label: Labels) -> str:
+    """Name the outcome and the regression."""
+    return f"{response_label(fit, label)}: {fit.model.family.title}"
 
 
 def why_dropped(fit: Fit) -> str:
@@ -42,109 +63,174 @@ def counting_note(fit: Fit) -> str:
     """Say what N counts, where a reader could take it for something else."""
     layout = fit.model.layout
     if len(layout.outcome.parts) == 3 and people_count(fit) is None:
-        return "N counts periods of follow-up, not people; id= would name those."
+        return "N counts periods of follow-up, not people."
     if len(layout.outcome.parts) == 3 and people_count(fit) != fit.posterior.rows:
         return "N counts people, each at every level that they had."
-    if layout.random:
-        names = " or ".join(term.name for term in layout.random)
-        return f"N counts observations, not levels of {names}."
+    if layout.random or (fit.model.robust and fit.model.robust.cluster[:1] not in ("", "(")):
+        return "N counts observations."
     return ""
 
 
-def _counts(fit: Fit, columns: list[str]) -> list[str]:
-    """Say what is counted, where a reader could mistake it."""
-    notes = []
-    if robust := fit.model.robust:
-        notes.append(robust_note(fit) + (" Counts are unweighted." if robust.weights else ""))
-    if fit.model.missing:
-        notes.append(counting_of_imputed(fit))
-    if grades := fit.model.family.outcomes:
+def _outcome(fit: Fit, label: Labels) -> Iterator[str]:
+    """Say which way the ratios point, unless the outcome's own label does."""
+    family, layout = fit.model.family, fit.model.layout
+    if grades := [label(f"{layout.response}={e}", default=str(e)) for e in family.outcomes]:
         shown = grades if len(grades) < 6 else (grades[0], "...", grades[-1])
-        notes.append(f"Odds of a higher grade: {' < '.join(map(str, shown))}.")
-    elif fit.model.family.gives_odds_ratios or fit.model.family.mean_name == "risk":
-        notes.append(f"Event: {outcome_name(fit)}.")
+        yield f"Odds are of a higher grade: {' < '.join(shown)}."
+    elif family.gives_odds_ratios or family.mean_name == "risk":
+        levels = layout.outcome.levels
+        if levels not in (None, [False, True]) and not layout.outcome.parts:
+            assert levels is not None
+            event = label(f"{layout.response}={levels[-1]}", default=str(levels[-1]))
+            yield f"An event is {event}."
+
+
+def _counts(fit: Fit, label: Labels, columns: list[str]) -> Iterator[str]:
+    model = fit.model
     if "count" in columns and (note := counting_note(fit)):
-        notes.append(note)
-    return notes
+        yield note
+    if model.robust and model.robust.weights and "count" in columns:
+        has_shares = "share" in columns or "risk" in columns
+        yield "Counts are unweighted" + (", and percentages are weighted." if has_shares else ".")
+    if "risk" in columns:
+        yield "The percentage of events is of those in the same row."
+    if "time" in columns and model.family.response is Response.SURVIVAL:
+        time = model.layout.outcome.parts[-2:][0]
+        if time in label.given:
+            yield f"Person-time is the total of {label(time)}."
 
 
-def _model(fit: Fit, columns: list[str]) -> list[str]:
-    model, (strata, offsets), notes = fit.model, strata_and_offsets(fit), []
-    if model.subset:
-        notes.append(
-            "A subset of the rows was used." if model.subset == GIVEN else f"Rows: {model.subset}."
-        )
-    if strata:
-        word = "Matched on" if model.family.response is Response.MATCHED else "Stratified by"
-        notes.append(f"{word} {strata}.")
-    if offsets or model.offset_given:
-        note = f"Offset: {offsets}" if offsets else "With an offset"
-        notes.append(
-            f"{note}; person-time is the sum of its exponential."
-            if "time" in columns
-            else f"{note}."
-        )
-    if model.dropped:
-        notes.append(f"Dropped {counted(model.dropped, 'row')} with {why_dropped(fit)}.")
-    notes += [each.message for each in with_code(model.warnings, "uninformative_sets")]
-    return notes
-
-
-def _estimates(fit: Fit, projected: bool) -> str:
-    adjusted = "conditional on" if fit.model.family.ratio_name else "adjusted for"
-    text = f"Estimates are {adjusted} {'the selected' if projected else 'all other'} variables"
-    if fit.model.family.ratio_name and fit.model.layout.random:
-        text += " and the random effects"
+def _adjustment(
+    fit: Fit, linear: LinearDraws, label: Labels, visible: list[str], is_compared: bool
+) -> str:
+    terms = [t for t in fit.model.layout.terms if np.isin(t.columns, linear.columns).any()]
+    variables = list(dict.fromkeys(name for term in terms for name in term.variables))
+    hidden = with_and([label(name) for name in variables if name not in visible])
+    if len(set(variables) & set(visible)) > 1:
+        others = "the other variables in its column" if is_compared else "the other variables shown"
+        return f"Each estimate is adjusted for {others}{', and for ' if hidden else ''}{hidden}."
+    if hidden:
+        return f"Estimates are adjusted for {hidden}."
+    has_others = fit.model.layout.strata or fit.model.layout.random
     return (
-        f"{text}, and shrunk if penalised (see unpenalized=)."
-        if fit.posterior.penalized.any()
-        else f"{text}."
+        "Estimates are adjusted for no covariates." if has_others else "Estimates are unadjusted."
     )
 
 
-def _selection(sparse: Sparse) -> str:
+def _shrinkage(fit: Fit, linear: LinearDraws, label: Labels, visible: list[str]) -> Iterator[str]:
+    shrunk, free = dict[str, None](), dict[str, None]()
+    for term in fit.model.layout.terms:
+        columns = np.intersect1d(term.columns, linear.columns)
+        if len(columns) and set(term.variables) <= set(visible):
+            is_own = len(term.variables) == 1 and not term.curve
+            text = label(term.variables[0]) if is_own else label.of_term(term)
+            (shrunk if fit.posterior.penalized[columns].any() else free)[text] = None
+    prior = f"shrunk towards no effect by a {fit.model.prior.groups} prior"
+    if not shrunk:
+        if fit.posterior.penalized[linear.columns].any():
+            yield f"The coefficients of some of those covariates were {prior}."
+        return
+    subject = "Estimates are"
+    if free:
+        subject = f"The estimates for {with_and(list(shrunk))} are"
+    if 0 < len(free) < len(shrunk):
+        subject = f"Except for {with_and(list(free))}, estimates are"
+    yield f"{subject} {prior}; each p-value is computed without its own term's shrinkage."
+
+
+def _condition(text: str, label: Labels) -> str:
+    """Put a simple condition in the reader's signs; nothing if it calls any function."""
+    words = _WORD.findall(text)
+    if text == GIVEN or "'...'" in words or any(e in ("(", "[", "~", "!", "%", "@") for e in words):
+        return ""
+    return " ".join(_SIGNS.get(e) or label(e.strip("`'\"")) for e in words).replace("- ", "-")
+
+
+def _design(fit: Fit, label: Labels) -> Iterator[str]:
+    model, layout = fit.model, fit.model.layout
+    if names := with_and(list(map(label, stratum_variables(fit)))):
+        if model.family.response is Response.MATCHED:
+            yield f"The analysis is conditional on {counted(len(layout.strata), 'matched set')}."
+        else:
+            yield f"The baseline hazard is stratified by {names}."
+    if names := with_and(list(map(label, offset_variables(fit)))):
+        yield f"The model has an offset for {names}."
+    elif model.offset_given:
+        yield "The model has an offset."
+    for term in layout.random:
+        slopes = with_and([label(each) for each in term.columns if each != "Intercept"])
+        effects = with_and(
+            ["intercepts"] * ("Intercept" in term.columns) + [f"slopes of {slopes}"] * bool(slopes)
+        )
+        yield f"The model has random {effects} by {label(term.name)} (n = {len(term.levels):,})."
+    if layout.random and (ratio := model.family.ratio_name):
+        yield f"The {ratio}s are conditional on the random effects."
+    if not (robust := model.robust):
+        return
+    if robust.weights:
+        yield "Estimates use sampling weights."
+    units = f"clustering by {label(robust.cluster)} (n = {robust.units:,})"
+    if robust.cluster.startswith("("):
+        units = (
+            f"{robust.units:,} {'clusters' if robust.cluster == GIVEN else robust.cluster[1:-1]}"
+        )
+    yield "Intervals and p-values use robust standard errors" + (
+        f", which allow for {units}." if robust.cluster else "."
+    )
+
+
+def _rows(fit: Fit, label: Labels, columns: list[str]) -> Iterator[str]:
+    model = fit.model
+    if condition := _condition(model.subset, label):
+        yield f"The analysis is restricted to {condition}."
+    elif model.subset:
+        yield "The analysis is restricted to a subset of the data."
+    if model.dropped:
+        verb = "was" if model.dropped == 1 else "were"
+        yield f"{counted(model.dropped, 'observation')} with {why_dropped(fit)} {verb} excluded."
+    if model.missing:
+        yield f"Estimates are pooled over {fit.imputations} imputations of the missing values."
+    if model.missing and "count" in columns:
+        if not model.missing.are_given:
+            yield "Counts are of observed values."
+        elif fit.kept and not fit.procedure.imputed_under_model:
+            yield "Counts are of the values on which the imputations agree."
+        else:
+            yield "Counts are averaged over the imputations."
+    yield from (each.message for each in with_code(model.warnings, "uninformative_sets"))
+
+
+def footnotes(
+    fit: Fit,
+    linear: LinearDraws,
+    label: Labels,
+    visible: list[str],
+    columns: list[str],
+    is_compared: bool = False,
+) -> list[str]:
+    """Return the sentences for a table of the `visible` variables, which has some `columns`."""
+    notes = list(_outcome(fit, label))
+    if columns:
+        notes += [_adjustment(fit, linear, label, visible, is_compared)]
+        notes += _shrinkage(fit, linear, label, visible)
+    notes += [*_design(fit, label), *_rows(fit, label, columns), *_counts(fit, label, columns)]
+    variance = noise_variance(fit) if fit.model.family.noise else None
+    is_plain = not (fit.model.layout.random or fit.model.weighted or fit.model.robust)
+    if variance is not None and columns and is_plain and not is_compared:
+        notes.append(f"The residual standard deviation is {number(np.sqrt(variance).mean())}.")
+    return notes
+
+
+def selection_note(sparse: Sparse, has_column: bool) -> list[str]:
+    """Say how a selection was made."""
+    if not len(sparse.candidates):
+        return []
+    rule = f"by {RULE_NAMES.get(sparse.criterion or '', 'their contribution to the fit')}"
     if sparse.q is not None:
-        rule = f"at a false discovery rate of {sparse.q:g}"
+        rule = f"at a false discovery rate of {100 * sparse.q:g}%"
         if sparse.criterion == COMBINED:
-            rule += ", or needed for prediction"
-        return f"Selected: in the model chosen {rule}; others may have effects too."
-    rule = "for its size" if sparse.criterion is None else f"by {sparse.criterion}"
-    return f"Selected: in the model chosen {rule}, not by p-value; others may have effects too."
-
-
-class Footnotes(NamedTuple):
-    """A table's footnotes, as paragraphs."""
-
-    whole: list[str]
-    printed: list[str]  #: about six lines, which say where any others are
-
-
-def footnotes(sparse: Sparse, projected: bool, marked: list[str], columns: list[str]) -> Footnotes:
-    """Return the `marked` notes and the others. Those that are needed most are always printed."""
-    fit = sparse.fit
-    needed = ["CrI: credible interval.", *_counts(fit, columns)]
-    wanted = [_estimates(fit, projected)] if "selected" in columns else []
-    if "p" in columns and fit.posterior.penalized.any():
-        wanted.append("P-values are computed without the term's shrinkage prior.")
-    wanted += _model(fit, columns)
-    if "selected" in columns and fit.posterior.penalized.any():
-        wanted.append(_selection(sparse))
-
-    whole = _paragraphs(marked, needed + wanted)
-    if _lines(whole) <= _MOST_LINES:
-        return Footnotes(whole, whole)
-    shown = list(needed)
-    for note in wanted:
-        if _lines(_paragraphs(marked, [*shown, note, _THE_REST])) <= _MOST_LINES:
-            shown.append(note)
-    return Footnotes(whole, _paragraphs(marked, [*shown, _THE_REST]) if wanted else whole)
-
-
-def _lines(paragraphs: list[str]) -> int:
-    return sum(len(wrap(each, NARROWEST)) for each in paragraphs)
-
-
-def _paragraphs(marked: list[str], others: list[str]) -> list[str]:
-    """Keep the marked notes apart from the others, if there is room."""
-    apart = [" ".join(each) for each in (marked, others) if each]
-    return apart if _lines(apart) <= _MOST_LINES else [" ".join(apart)]
+            rule += ", or because they improved prediction"
+    note = f"Variables were selected {rule}; those not selected may still have effects."
+    if has_column and not all(group.penalized for group in sparse.groups):
+        note += " Unpenalised variables were in every model."
+    return [note]

@@ -1,5 +1,7 @@
 """Says what was imputed, how, and on what assumption."""
 
+from collections.abc import Callable
+
 from groupshrink.families.responses import Response
 from groupshrink.fit.records import Fit
 from groupshrink.fit.row_summaries import incomplete_row_count, missing_counts
@@ -11,12 +13,12 @@ ASSUMPTION = (
 )
 
 
-def what_was_imputed(fit: Fit, most: int) -> str:
+def what_was_imputed(fit: Fit, most: int, label: Callable[[str], str]) -> str:
     """Count the missing values, naming at most so many variables; nothing if there were none."""
     if (missing := fit.model.missing) is None:
         return ""
     counts = sorted(missing_counts(fit).items(), key=lambda each: -each[1])
-    names = listing((f"{name} ({count:,})" for name, count in counts), most, quote=False)
+    names = listing((f"{label(name)} ({count:,})" for name, count in counts), most, quote=False)
     rows = f"{incomplete_row_count(fit):,} of {counted(fit.posterior.rows or 0, 'row')}"
     if missing.are_given:
         where = f"in {rows}: in {names}" if counts else "only in their weights"
@@ -26,17 +28,6 @@ def what_was_imputed(fit: Fit, most: int) -> str:
     if missing.auxiliary:
         text += f" The auxiliary variables were {listing(missing.auxiliary, most, quote=False)}."
     return text
-
-
-def counting_of_imputed(fit: Fit) -> str:
-    """Say how a table pools and counts."""
-    assert fit.model.missing is not None
-    counts = "N counts observed values"
-    if fit.model.missing.are_given:
-        counts = "counts are their averages"
-        if fit.kept and not fit.procedure.imputed_under_model:
-            counts = "N counts the values on which they agree"
-    return f"Pooled over {fit.imputations} imputed data sets; {counts}."
 
 
 def _under_the_model(fit: Fit) -> list[str]:
@@ -72,17 +63,18 @@ def _by_chained_equations(fit: Fit) -> list[str]:
     ]
 
 
-def imputation_methods(fit: Fit) -> list[str]:
+def imputation_methods(fit: Fit, label: Callable[[str], str]) -> list[str]:
     """Return the sentences for the methods paragraphs."""
     if (missing := fit.model.missing) is None:
         return []
-    sentences = [what_was_imputed(fit, 30)]
+    sentences = [what_was_imputed(fit, 30, label)]
     if not missing.are_given:
         is_compatible = fit.procedure.imputed_under_model
         sentences += _under_the_model(fit) if is_compatible else _by_chained_equations(fit)
+    pooled = "pooled, and intervals followed Rubin's rules" if fit.pooled_count > 1 else "pooled"
     return [
         *sentences,
         ASSUMPTION,
         "Each completed data set was fitted with the same knots, levels and scaling, and the draws "
-        "were pooled. Tests were combined by the D1 rule (Li, Raghunathan and Rubin, 1991).",
+        f"were {pooled}. Tests were combined by the D1 rule (Li, Raghunathan and Rubin, 1991).",
     ]

@@ -1,7 +1,7 @@
 """The report's methods paragraphs."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 
 from groupshrink.design.records import INTERCEPT
@@ -13,7 +13,8 @@ from groupshrink.fit.general import SLAB
 from groupshrink.fit.model import GIVEN
 from groupshrink.fit.records import Fit
 from groupshrink.fit.row_summaries import event_count, people_count
-from groupshrink.report.prose.footnotes import strata_and_offsets, why_dropped
+from groupshrink.formula.encoder import FormulaEncoder
+from groupshrink.report.prose.footnotes import RULE_NAMES, why_dropped
 from groupshrink.report.prose.imputation import imputation_methods
 from groupshrink.report.prose.robust_errors import robust_methods
 from groupshrink.report.prose.sources import SOURCES
@@ -29,17 +30,18 @@ from groupshrink.significance.methods import (
 from groupshrink.significance.pvalues import group_tests
 from groupshrink.support.messages import counted
 
-_RULES = {
-    "bic": "the Bayesian information criterion",
-    "aic": "Akaike's information criterion",
-    "aicc": "the corrected Akaike information criterion",
-    "mmlu": "the minimum message length criterion",
-    "varexp": "variance explained",
-    "excerr": "excess error",
-}
+
+def _strata_and_offsets(fit: Fit) -> tuple[str, str]:
+    """Name the formula's strata, and what its offsets hold."""
+    if not isinstance(encoder := fit.model.encoder, FormulaEncoder):
+        return "", ""
+    formula = encoder.formula
+    offsets = [formula.factors[place].name for place in formula.offsets]
+    offsets = [e[len("offset(") : -1] if e.startswith("offset(") else e for e in offsets]
+    return ", ".join(formula.factors[place].name for place in formula.strata), " + ".join(offsets)
 
 
-def _data(fit: Fit) -> list[str]:
+def _data(fit: Fit, label: Callable[[str], str]) -> list[str]:
     model, posterior, family = fit.model, fit.posterior, fit.model.family
     rows = posterior.rows or posterior.nobs
     counts = []
@@ -53,7 +55,7 @@ def _data(fit: Fit) -> list[str]:
         counts.append(f"{people:,} people")
     if (events := event_count(fit)) is not None:
         counts.append(counted(events, "event"))
-    described = f"the model {model.formula}" if model.formula else model.layout.response
+    described = f"the model {model.formula}" if model.formula else label(model.layout.response)
     size = counted(rows, "observation" if posterior.nobs == rows else "row")
     if counts:
         size += f" ({', '.join(counts)})"
@@ -65,8 +67,8 @@ def _data(fit: Fit) -> list[str]:
         family.describe_response(model.layout),
         family.description.format(**asdict(family)),
         *_structure(fit),
-        *imputation_methods(fit),
-        *robust_methods(fit),
+        *imputation_methods(fit, label),
+        *robust_methods(fit, label),
         *(each.message for each in model.warnings if each.code != "weights_meaning"),
     ]
 
@@ -91,7 +93,7 @@ def _row_options(fit: Fit) -> Iterator[str]:
 
 def _structure(fit: Fit) -> Iterator[str]:
     """Describe the parts of the model that have no coefficients."""
-    model, (strata, offsets) = fit.model, strata_and_offsets(fit)
+    model, (strata, offsets) = fit.model, _strata_and_offsets(fit)
     if offsets:
         yield f"The linear predictor had the offset {offsets}."
     if model.offset_given:
@@ -105,15 +107,20 @@ def _structure(fit: Fit) -> Iterator[str]:
         yield "The model had no intercept."
 
 
-def _terms(fit: Fit) -> list[str]:
+def _terms(fit: Fit, label: Callable[[str], str]) -> list[str]:
     layout, sentences = fit.model.layout, []
-    if any(term.curve for term in layout.terms):
+    if curves := [term.columns for term in layout.terms if term.curve]:
         sentences.append(
             "Each smooth was a natural cubic spline with knots at quantiles, split into two "
-            "groups: its straight line, and its curve. A penalised curve had the penalty on its "
-            "squared second derivative, with a group scale and no local scales."
+            "groups: its straight line, and its curve."
         )
-    if fit.posterior.margins and any(len(term.variables) > 1 for term in layout.terms):
+    if any(fit.posterior.penalized[each].any() for each in curves):
+        sentences.append(
+            "A penalised curve had the penalty on its squared second derivative, with a group "
+            "scale and no local scales."
+        )
+    has_products = any(len(term.variables) > 1 for term in layout.terms)
+    if fit.posterior.margins and has_products and not fit.model.is_classical:
         sentences.append(
             "Before shrinkage, the columns of each interaction were replaced by their residuals "
             "on its lower-order terms; coefficients are reported for the original columns."
@@ -125,7 +132,8 @@ def _terms(fit: Fit) -> list[str]:
             )
     if layout.random:
         factors = "; ".join(
-            f"{', '.join(term.columns)} by {term.name}, of {counted(len(term.levels), 'level')}"
+            f"{', '.join(map(label, term.columns))} by {label(term.name)}, of "
+            f"{counted(len(term.levels), 'level')}"
             for term in layout.random
         )
         correlated = any(len(set(term.brackets)) < len(term.brackets) for term in layout.random)
@@ -144,28 +152,38 @@ def _terms(fit: Fit) -> list[str]:
     return sentences
 
 
-def _priors(fit: Fit) -> list[str]:
+def _priors(fit: Fit, label: Callable[[str], str]) -> list[str]:
     model, penalized, prior, sentences = fit.model, fit.posterior.penalized, fit.model.prior, []
-    if penalized.any():
-        grouped = ["each term"] if model.formula else []
-        grouped += [
-            f"{counted(len(groups), 'group')} at the level '{level}'"
-            for level, groups in model.grouping.levels.items()
+    if model.is_classical and model.family.noise:
+        fitted = "least squares" if model.is_normal else "maximum likelihood"
+        return [
+            f"All coefficients had flat priors, so the estimates are in effect those of {fitted}."
         ]
-        local = f"{prior.local} local scales" if prior.local else "no local scales"
-        scales = f"{prior.groups} group scales (for {' and '.join(grouped)}), " if grouped else ""
+    if model.is_classical:
+        return [
+            "Each standardised coefficient had a weak normal prior of standard deviation "
+            f"{SLAB**-0.5:g}, and any intercept a flat one, so the estimates are close to those of "
+            "maximum likelihood."
+        ]
+    grouped = ["each term"] if model.formula else []
+    grouped += [
+        f"{counted(len(groups), 'group')} at the level '{level}'"
+        for level, groups in model.grouping.levels.items()
+    ]
+    local = f"{prior.local} local scales" if prior.local else "no local scales"
+    scales = f"{prior.groups} group scales (for {' and '.join(grouped)}), " if grouped else ""
+    sentences.append(
+        "Coefficients of the standardised predictors had a global-local shrinkage prior with "
+        f"{scales}{local} and a half-Cauchy(0, {prior.global_scale:g}) global scale "
+        "(Xu et al., 2017)."
+    )
+    if prior.automatic and prior.global_scale != 1:
         sentences.append(
-            "Coefficients of the standardised predictors had a global-local shrinkage prior with "
-            f"{scales}{local} and a half-Cauchy(0, {prior.global_scale:g}) global scale "
-            "(Xu et al., 2017)."
+            f"That scale was one over the {penalized.sum():,} penalised columns, which were "
+            "more than twice the observations."
         )
-        if prior.automatic and prior.global_scale != 1:
-            sentences.append(
-                f"That scale was one over the {penalized.sum():,} penalised columns, which were "
-                "more than twice the observations."
-            )
     groups = model.grouping.groups("term", model.layout)
-    if kept := ", ".join(group.name for group in groups if not group.penalized):
+    if kept := ", ".join(label(group.name) for group in groups if not group.penalized):
         if model.family.noise:
             sentences.append(f"Flat priors were used for {kept}.")
         else:
@@ -214,7 +232,7 @@ def _rule(selection: Sparse) -> str:
     )
     if selection.criterion is None:
         return f"{start} with their number fixed at {selection.path.counts[selection.step]:,}."
-    rule = f"{_RULES.get(selection.criterion, 'a criterion')} ({selection.criterion})"
+    rule = f"{RULE_NAMES.get(selection.criterion, 'a criterion')} ({selection.criterion})"
     if selection.criterion in HEURISTICS:
         return (
             f"{start} as the smallest model whose 90% interval of {rule} covered the full "
@@ -251,10 +269,9 @@ def _selection(selection: Sparse) -> list[str]:
                 " in which the other groups kept their prior, averaged over posterior draws of the "
                 "prior variances"
             )
-        sentences.append(
-            f"Each group's p-value is the tail probability of {test}. Its error rate has been "
-            "measured by simulation, and is not proved."
-        )
+        sentences.append(f"Each group's p-value is the tail probability of {test}.")
+        if not fit.model.is_classical:
+            sentences.append("Its error rate has been measured by simulation, and is not proved.")
         sentences += _large_groups(selection)
         sentences.append("The p-values were not adjusted for the number of tests.")
     if len(selection.candidates):
@@ -281,7 +298,8 @@ def _working_model(fit: Fit) -> Iterator[str]:
     yield f"{users} used the linear model given by the Fisher information and the score, {where}."
     tests = group_tests(fit, fit.model.grouping.level_name(None))
     if LIKELIHOOD_RATIO in tests.methods:
-        yield "Small p-values were refined by a likelihood ratio."
+        which = "They" if model.is_classical else "Small p-values"
+        yield f"{which} were refined by a likelihood ratio."
 
 
 def _table(fit: Fit) -> Iterator[str]:
@@ -289,9 +307,10 @@ def _table(fit: Fit) -> Iterator[str]:
     model, ratio = fit.model, fit.model.family.ratio_name
     terms = [term for term in model.layout.terms if len(term.columns)]
     if terms:
+        which = "" if model.is_classical else ", selected or not"
         yield (
             "The table's estimates are those of the full model, each adjusted for all its other "
-            "variables, selected or not."
+            f"variables{which}."
         )
     variables = [name for term in terms for name in term.variables]
     if len(set(variables)) < len(variables):
@@ -344,9 +363,9 @@ def _computation(fit: Fit) -> list[str]:
 
 def methods(selection: Sparse, validation: str = "") -> list[str]:
     """Return the paragraphs, and then each source that they cite."""
-    fit = selection.fit
+    fit, label = selection.fit, selection.label
     parts = (
-        _data(fit) + _terms(fit) + _priors(fit),
+        _data(fit, label) + _terms(fit, label) + _priors(fit, label),
         [*_selection(selection), validation],
         [*_computation(fit), *_table(fit)],
     )

@@ -25,10 +25,14 @@ from groupshrink.support.numerics import tails
 
 _EXTREME_LOG_RATIO = 15
 
-TEST_NOTE = (
-    "p-value: tests the whole group for no effect, while the others keep their prior; see anova(). "
-    "It is not the attribute pvalues, which holds posterior tail probabilities."
-)
+
+def test_note(fit: Fit) -> str:
+    """Say what a group's p-value is."""
+    others = "given the others" if fit.model.is_classical else "while the others keep their prior"
+    return (
+        f"p-value: tests the whole group for no effect, {others}; see anova(). It is not the "
+        "attribute pvalues, which holds posterior tail probabilities."
+    )
 
 
 def stored(message: str) -> str:
@@ -41,14 +45,15 @@ def _named(names: Sequence[str], noun: str) -> str:
     return ", ".join(names) if len(names) <= 12 else counted(len(names), noun)
 
 
-def data_notes(fit: Fit) -> list[str]:
+def data_notes(selection: Sparse) -> list[str]:
     """Say how the data were read."""
+    fit, label = selection.fit, selection.label
     model, layout = fit.model, fit.model.layout
-    notes = [model.family.describe_response(layout), robust_note(fit)]
+    notes = [model.family.describe_response(layout), robust_note(fit, label)]
     if layout.strata and model.family.response is not Response.MATCHED:
         notes.append(f"Each of the {len(layout.strata):,} strata has its own baseline hazard.")
     if model.missing:
-        whole, brief = (f"{what_was_imputed(fit, most)} {ASSUMPTION}" for most in (10**6, 6))
+        whole, brief = (f"{what_was_imputed(fit, most, label)} {ASSUMPTION}" for most in (10**6, 6))
         notes.append(Abridged(whole, brief))
     notes += [stored(each.message) for each in fit_warnings(fit) if each.is_routine]
     return [each for each in notes if each]
@@ -80,7 +85,7 @@ def coefficient_notes(selection: Sparse, shown: Array, exponentiate: bool) -> li
             f"The {ratio}s compare rows with the same random effects; they are not "
             "population averages."
         )
-    if names := interacting(model, shown):
+    if names := list(map(selection.label, interacting(model, shown))):
         notes.append(
             f"Under an interaction, the coefficients of {_named(names, 'main effect')} hold only "
             "where the other variable is zero or at its reference level, which may be far from the "
@@ -102,13 +107,17 @@ def _not_ratios(selection: Sparse, shown: Array) -> list[str]:
     model, notes = selection.fit.model, []
     terms = [term for term in model.layout.terms if not term.curve and not term.discrete]
     columns = Counter(term.variables for term in terms for _ in term.columns)
-    if names := [t.name for t in terms if columns[t.variables] > 1 and shown[t.columns].any()]:
+    if names := [
+        selection.label(t.name)
+        for t in terms
+        if columns[t.variables] > 1 and shown[t.columns].any()
+    ]:
         notes.append(
             f"The columns of {_named(names, 'term')} move together, so their rows are not "
             f"ratios per unit. Use effect(kind={table_kind(selection.fit)!r})."
         )
     extreme = (np.abs(selection.fit.posterior.mean) > _EXTREME_LOG_RATIO) & shown
-    if names := [term.name for term in terms if extreme[term.columns].any()]:
+    if names := [selection.label(term.name) for term in terms if extreme[term.columns].any()]:
         notes.append(
             f"A ratio per unit of {_named(names, 'term')} is extreme. If one unit is far beyond "
             "the range of the data, rescale the variable."

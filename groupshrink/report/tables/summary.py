@@ -8,6 +8,7 @@ import pandas as pd
 
 from groupshrink.diagnostics.convergence import check_convergence
 from groupshrink.diagnostics.fit_warnings import cautions
+from groupshrink.effects.unbounded import NOT_ESTIMABLE, are_unbounded
 from groupshrink.estimates.frames import (
     as_ratios,
     by_evidence,
@@ -34,6 +35,7 @@ from groupshrink.report.prose.findings import (
     MANY_GROUPS,
     findings,
     is_ranked,
+    rule_name,
     selection_details,
     verdict,
 )
@@ -58,13 +60,13 @@ def _interval_heads(alpha: float) -> list[str]:
     return [f"[{lower:g}", f"{upper:g}]"]
 
 
-def _header(fit: Fit, yname: str | None, title: str) -> SummaryTable:
+def _header(fit: Fit, yname: str, title: str) -> SummaryTable:
     model, posterior, convergence = fit.model, fit.posterior, check_convergence(fit)
     family, prior, shrunk = model.family, model.prior, posterior.penalized.any()
     rows = posterior.rows or posterior.nobs
-    unshrunk = "flat" if family.noise else "slab alone"
+    unshrunk = "flat" if family.noise else "weak normal"
     left = {
-        "Dep. Variable": model.layout.response if yname is None else str(yname),
+        "Dep. Variable": str(yname),
         "Prior": prior.groups if shrunk else unshrunk,
         "No. Observations": f"{rows:,}",
         "Rows dropped": f"{model.dropped:,}",
@@ -114,15 +116,20 @@ def _header(fit: Fit, yname: str | None, title: str) -> SummaryTable:
     return SummaryTable(cells, title=title, left=(0, 2))
 
 
-def _opening(fit: Fit, answer: list[str], yname: str | None, title: str) -> list[SummaryTable]:
+def _opening(
+    selection: Sparse, answer: list[str], yname: str | None, title: str
+) -> list[SummaryTable]:
     """Warnings go in a table, where add_extra_txt() cannot replace them."""
+    fit = selection.fit
+    yname = selection.label(fit.model.layout.response) if yname is None else yname
     lines = [remarks.stored(f"WARNING: {each.message}") for each in cautions(fit)]
-    lines += answer + remarks.data_notes(fit)
-    return [_header(fit, yname, title), SummaryTable([[line] for line in lines])]
+    lines += answer + remarks.data_notes(selection)
+    words = SummaryTable([[line] for line in lines or [""]], shown=None if lines else [])
+    return [_header(fit, yname, title), words]
 
 
 def _groups(
-    selection: Sparse, table: pd.DataFrame, alpha: float, whole: bool
+    selection: Sparse, table: pd.DataFrame, alpha: float, whole: bool, criteria: bool
 ) -> list[SummaryTable]:
     table = table.assign(selected=table.index.isin(selection.selected))
     if is_ranked(selection):
@@ -130,52 +137,69 @@ def _groups(
     keys = [key for key in (COMBINED, "selected") if key in table]
     order = table.sort_values(keys, ascending=False, kind="stable").index
     hidden = table.index.isin(order[_rows_to_show(len(table), _GROUP_ROWS) :])
-    heads = ["group", "size", "df", "share", *_interval_heads(alpha)]
-    rows = [[*heads, *RULES, "p-value"] if FDR in table else [*heads, *CRITERIA]]
-    shown = np.ones(len(table), dtype=bool) if whole else ~hidden
+    first = ["group", "size", "df", "share", *_interval_heads(alpha)]
+    rules, tests = (RULES, ["q-value", "p-value"]) if FDR in table else (CRITERIA, [])
+    heads = [*first, *rules, "selected", *tests]
+    rows, shown = [heads], np.ones(len(table), dtype=bool) if whole else ~hidden
     records = table[shown].to_dict("records")
     for name, row, hide in zip(table.index[shown], records, hidden[shown], strict=True):
+        name = selection.label(name)
         rows.append([Abridged(name) if hide else name, *_group_cells(row)])
     omission = ""
     if hidden.any():
+        chosen = (table["selected"] & ~table["unpenalized"])[hidden].sum()
+        among = "" if selection.fit.model.is_classical else f", {chosen:,} of them selected"
         omission = (
-            f"Left out: {counted(hidden.sum(), 'group')} with weaker evidence, "
-            f"{table['selected'][hidden].sum():,} of them selected. group_table and the exports "
-            "have them all."
+            f"Left out: {counted(hidden.sum(), 'group')} with weaker evidence{among}. group_table "
+            "and the exports have them all."
         )
-    return [SummaryTable(rows, True, break_at=len(heads), omission=omission)]
+    wanted = [*first, *tests[::-1], "selected"]
+    if criteria:
+        wanted = [*first, *rules, *tests[-1:]]
+    elif selection.fit.model.is_classical:
+        wanted = [*first[:2], *first[3:], *tests[::-1]]
+    columns = [(heads.index(each),) for each in wanted]
+    break_at = len(first) if criteria else 0
+    return [SummaryTable(rows, True, break_at=break_at, omission=omission, shown=columns)]
 
 
 def _group_cells(row: dict[Any, Any]) -> list[str]:
     cells = [str(row["size"]), f"{row['df']:.2f}", *(f"{row[share]:.1%}" for share in _SHARES)]
-    rules = [each for each in RULES if each in row]
+    rules = [each for each in (*RULES, "selected") if each in row]
     if row["unpenalized"]:
         cells += ["kept" for _ in rules]
     else:
         cells += ["yes" if row[each] else "." for each in rules]
     if FDR in row:
-        cells.append(p_value(row["pvalue"]))
+        cells += [p_value(row["qvalue"]), p_value(row["pvalue"])]
     return cells
 
 
-def _group_notes(selection: Sparse, table: pd.DataFrame) -> list[str]:
+def _group_notes(selection: Sparse, table: pd.DataFrame, criteria: bool) -> list[str]:
     fit = selection.fit
-    scale = fit.model.family.linear_name
+    scale, is_classical = fit.model.family.linear_name, fit.model.is_classical and not criteria
     variance = f"variance, linearised on the scale of the {scale}" if scale else "variance"
-    notes = [f"df: effective degrees of freedom. share: of the response's {variance}."]
+    columns = [] if is_classical else ["df: effective degrees of freedom."]
+    columns.append(f"share: of the response's {variance}.")
     if (table["share_upper"] > 1).any():
-        notes[0] += (
-            " A share can exceed 100%, as correlated groups with opposite effects partly cancel."
+        columns.append(
+            "A share can exceed 100%, as correlated groups with opposite effects partly cancel."
         )
-    if any(not group.penalized for group in selection.groups):
-        notes[0] += " kept: unpenalised, so in every model whatever the data say."
-    if selection.df != "posterior":
-        notes[0] += " The columns of the criteria use posterior df."
-    tests = (
-        f"{remarks.TEST_NOTE} fdr: selected by these at q={DEFAULT_FDR:g}. combined: those, and "
-        "any that prediction needs."
-    )
-    return notes if why_untestable(fit) else [*notes, tests]
+    if not is_classical and not criteria:
+        columns.append(f"selected: by {rule_name(selection)}.")
+    if not is_classical and any(not group.penalized for group in selection.groups):
+        columns.append("kept: unpenalised, so in every model whatever the data say.")
+    if criteria and selection.df != "posterior":
+        columns.append("The columns of the criteria use posterior df.")
+    tests = [remarks.test_note(fit)]
+    if criteria:
+        tests.append(
+            f"fdr: selected by these at q={DEFAULT_FDR:g}. combined: those, and any that "
+            "prediction needs."
+        )
+    else:
+        tests.append("q-value: the least false discovery rate at which it would be a discovery.")
+    return [" ".join(columns)] if why_untestable(fit) else [" ".join(columns), " ".join(tests)]
 
 
 def coefficient_table(
@@ -190,7 +214,7 @@ def coefficient_table(
         sds = sds * frame["mean"]
     places = pd.Index(layout.names).get_indexer(frame.index)
     columns = without_curves(layout, places)
-    labels = column_labels(model, np.isin(np.arange(len(penalized)), places))
+    labels = column_labels(selection, np.isin(np.arange(len(penalized)), places))
     most = _rows_to_show(len(columns), _COEFFICIENT_ROWS)
     in_brief, rows = set(most_important(selection, columns, most).tolist()), []
     wanted = np.isin(places, places if whole else list(in_brief))
@@ -200,9 +224,15 @@ def coefficient_table(
         for j, values, sd in zip(places[wanted].tolist(), numbers, sds[wanted], strict=True)
     }
 
+    if exponentiate:
+        ends = np.log(np.maximum(frame[["lower", "upper"]].to_numpy(), np.finfo(float).tiny))
+        for j, own in zip(places[wanted].tolist(), ends[wanted], strict=True):
+            if are_unbounded(selection.fit, np.array([j]), *own):
+                cells[j] = [NOT_ESTIMABLE, *[""] * (len(heads) - 1)]
+
     def label(text: str, members: list[int], marked: bool) -> str:
         is_intercept = layout.intercept and members == [0]
-        if marked and not is_intercept:
+        if marked and not is_intercept and not model.is_classical:
             text += " (unpenalised)"
         return Abridged(text) if in_brief.isdisjoint(members) else text
 
@@ -217,26 +247,37 @@ def coefficient_table(
             rows.append([label(text, [j], not penalized[j] and not marked), *cells[j]])
     if not rows:
         return []
-    return [SummaryTable([["", *heads], *rows], True, omission=_omission(len(columns) - most))]
+    omission, visible = _omission(len(columns) - most), [(j,) for j in range(len(heads))]
+    return [
+        SummaryTable(
+            [["", *heads], *rows],
+            True,
+            omission=omission,
+            shown=visible if model.is_classical else None,
+        )
+    ]
 
 
 def _omission(count: int) -> str:
     if not count:
         return ""
     return (
-        f"Left out: {counted(count, 'coefficient')} that are smaller per standard deviation, or "
-        "not selected. summary_frame() and the exports have them all."
+        f"Left out: {counted(count, 'coefficient')} that matter less. summary_frame() and the "
+        "exports have them all."
     )
 
 
-def _random_effects(fit: Fit, alpha: float) -> list[SummaryTable]:
+def _random_effects(selection: Sparse, alpha: float) -> list[SummaryTable]:
+    fit = selection.fit
     rows = [["random effects", "mean", "sd", *_interval_heads(alpha)]]
     kinds = {"sd": sd_draws(fit), "corr": correlation_draws(fit)}
     for term in fit.model.layout.random:
-        rows.append([f"{term.name}: {counted(len(term.levels), 'level')}", *[""] * 4])
+        rows.append(
+            [f"{selection.label(term.name)}: {counted(len(term.levels), 'level')}", *[""] * 4]
+        )
         ending = f" | {term.name}"
         found = {
-            f"{INDENT}{kind}({name.removesuffix(ending)})": draws
+            f"{INDENT}{kind}({selection.label(name.removesuffix(ending))})": draws
             for kind, named in kinds.items()
             for name, draws in named.items()
             if name.endswith(ending)
@@ -274,34 +315,39 @@ def results_summary(
     title: str | None,
     slim: bool,
     exponentiate: bool,
+    criteria: bool = False,
     with_findings: bool = True,
 ) -> SafeSummary:
     """Summarise a fit, beside one selection from it."""
     fit = selection.fit
     check_exponentiate(fit, exponentiate)
-    title = title or "Grouped Shrinkage Regression Results"
-    opening = _opening(fit, findings(selection) if with_findings else [], yname, title)
+    is_classical = fit.model.is_classical
+    title = title or f"{'' if is_classical else 'Grouped Shrinkage '}Regression Results"
+    opening = _opening(selection, findings(selection) if with_findings else [], yname, title)
     groups = pd.DataFrame() if slim else group_frame(fit, alpha, selection.level)
-    coefficients, random = coefficient_frame(selection, alpha), _random_effects(fit, alpha)
+    coefficients, random = coefficient_frame(selection, alpha), _random_effects(selection, alpha)
 
     def tables(whole: bool = True) -> list[SummaryTable]:
         return [
             *opening,
-            *(_groups(selection, groups, alpha, whole) if len(groups) else []),
+            *(_groups(selection, groups, alpha, whole, criteria) if len(groups) else []),
             *coefficient_table(selection, coefficients, alpha, exponentiate, whole),
             *_own_vectors(fit, alpha),
             *random,
         ]
 
-    notes = _group_notes(selection, groups) if len(groups) else []
-    if not slim:
+    notes = _group_notes(selection, groups, criteria) if len(groups) else []
+    if not slim and is_classical:
+        notes.append(f"{_columns_note(alpha, exponentiate)} describe the posterior.")
+    elif not slim:
         notes.append(
             f"{_columns_note(alpha, exponentiate)} describe the posterior with all groups in. "
             "sparse: the estimate in the selected model."
         )
     every = np.ones_like(selection.used)
     notes += remarks.coefficient_notes(selection, every, exponentiate)
-    return SafeSummary(tables(whole=False), notes + remarks.model_notes(fit, alpha), tables)
+    notes += remarks.model_notes(fit, alpha)
+    return SafeSummary(tables(whole=False), notes, tables, exports_every_column=not is_classical)
 
 
 def projection_note(selection: Sparse, alpha: float, exponentiate: bool) -> str:
@@ -322,15 +368,15 @@ def selection_summary(
     fit = selection.fit
     check_exponentiate(fit, exponentiate)
     lines = verdict(selection) + selection_details(selection)
-    tables = _opening(fit, lines, yname, title or "Selected Model")
+    tables = _opening(selection, lines, yname, title or "Selected Model")
     tables += coefficient_table(selection, projection_frame(selection, alpha), alpha, exponentiate)
-    tables += _random_effects(fit, alpha)
+    tables += _random_effects(selection, alpha)
     whole = "and the random effects describe" if fit.model.layout.random else "describes"
     notes = [
         projection_note(selection, alpha, exponentiate),
         f"The header {whole} the fit with all groups in.",
     ]
     if selection.selected and not why_untestable(fit):
-        notes.append(remarks.TEST_NOTE)
+        notes.append(remarks.test_note(fit))
     notes += remarks.coefficient_notes(selection, selection.used, exponentiate)
     return SafeSummary(tables, notes + remarks.model_notes(fit, alpha))
