@@ -20,7 +20,7 @@ from groupshrink.imputation.intervals import with_interval
 from groupshrink.support.aliases import Array
 
 _RESCALINGS = ("center", "scale", "standardize")
-_GRID = 200
+_GRID, _MOST_LEVELS = 200, 6
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,10 @@ class Entry:
     problem: str = ""  #: why there are no estimates
     #: The coefficient of each hinge or threshold, which the comparison may miss or blur.
     breaks: dict[str, Array] = field(default_factory=dict)
-    #: Where the effect changes over time, the estimates in each period, by its label.
-    periods: dict[str, Array] = field(default_factory=dict)
+    #: Where the effect changes over time, the estimates in each period, by its variable and label.
+    periods: dict[tuple[str, str], Array] = field(default_factory=dict)
+    #: The same, where it changes with one factor.
+    subgroups: dict[tuple[str, str], Array] = field(default_factory=dict)
 
 
 def _expressions(fit: Fit) -> dict[str, str]:
@@ -84,22 +86,26 @@ def _coefficients(fit: Fit, linear: LinearDraws, term: Term, bounds: list[float]
     return _summarise(fit, combine(linear, term.columns, np.eye(len(term.columns))), bounds)
 
 
-def _by_period(
+def _by_partner(
     fit: Fit, linear: LinearDraws, entry: Entry, rows: Subgroups | None, bounds: list[float]
-) -> dict[str, Array]:
-    """Make a variable's comparison in each period, if its effect changes with one."""
+) -> Entry:
+    """Make a variable's comparison in each period, or at each level of its one modifier."""
     assert entry.variable is not None
     assert entry.comparison is not None
-    variable, values, found = entry.variable, entry.comparison.values, {}
-    for name in variable.within(linear.columns).partners:
-        if absorbed_variables(fit).get(name) != TIME:
+    variable, values = entry.variable, entry.comparison.values
+    periods, subgroups, partners = {}, {}, variable.within(linear.columns).partners
+    for name in partners:
+        partner, is_period = (
+            describe(fit, name, held=True),
+            absorbed_variables(fit).get(name) == TIME,
+        )
+        if not is_period and (len(partners) > 1 or not 0 < len(partner.labels) <= _MOST_LEVELS):
             continue
-        period = describe(fit, name, held=True)
-        times = all_levels(period) if period.labels else default_comparison(fit, period, True)
-        for time, label in zip(times.values, times.labels, strict=True):
-            draws = fixed_changes(fit, linear, variable, values, rows, {name: time})[:, :, 0]
-            found[f"{name}={label}"] = _summarise(fit, draws, bounds)
-    return found
+        levels = all_levels(partner) if partner.labels else default_comparison(fit, partner, True)
+        for level, label in zip(levels.values, levels.labels, strict=True):
+            draws = fixed_changes(fit, linear, variable, values, rows, {name: level})[:, :, 0]
+            (periods if is_period else subgroups)[name, label] = _summarise(fit, draws, bounds)
+    return replace(entry, periods=periods, subgroups=subgroups)
 
 
 def _variable_entry(
@@ -128,7 +134,7 @@ def _variable_entry(
             return Entry(own[0].name, own, estimates=breaks[own[0].name])
         comparison = default_comparison(fit, variable, any_range=True)
         entry = replace(entry, comparison=comparison, breaks=breaks)
-        entry = replace(entry, periods=_by_period(fit, linear, entry, rows, bounds))
+        entry = _by_partner(fit, linear, entry, rows, bounds)
         draws = fixed_changes(fit, linear, variable, comparison.values, rows)[:, :, 0]
     except ValueError as error:
         return replace(entry, problem=str(error))
@@ -158,12 +164,11 @@ def _per_step(
         )
     ends, scale = Comparison([values[0], values[-1]], ["", ""]), step / (places[-1] - places[0])
     draws = scale * fixed_changes(fit, linear, variable, ends.values, rows)[:, :, 0]
-    periods = _by_period(fit, linear, replace(entry, comparison=ends), rows, bounds)
-    periods = {name: scale * each for name, each in periods.items()}
+    entry = _by_partner(fit, linear, replace(entry, comparison=ends), rows, bounds)
+    for each in (*entry.periods.values(), *entry.subgroups.values()):
+        each *= scale
     estimates = _summarise(fit, draws, bounds)
-    return replace(
-        entry, estimates=estimates, comparison=None, step=step, is_rescaled=True, periods=periods
-    )
+    return replace(entry, estimates=estimates, comparison=None, step=step, is_rescaled=True)
 
 
 def table_entries(
@@ -175,7 +180,7 @@ def table_entries(
             entry = _per_step(fit, linear, entry, per[entry.name], bounds)
         if entry.estimates is not None:
             columns = entry.variable.columns if entry.variable else entry.terms[0].columns
-            for each in (entry.estimates, *entry.periods.values()):
+            for each in (entry.estimates, *entry.periods.values(), *entry.subgroups.values()):
                 each[are_unbounded(fit, columns, *each.T[1:]) & each.any(axis=1)] = np.nan
         yield entry
 

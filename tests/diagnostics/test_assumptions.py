@@ -23,7 +23,8 @@ def test_a_long_tail_warns_by_pearsons_statistic(family):
     variance = np.median(res.draws["alpha"]) * mean**2 + mean * (family != "gamma")
     said = float(str(caught[0].message).split("it varies ")[1].split()[0])
     assert said == pytest.approx(np.sum((data.y - mean) ** 2 / variance) / res.df_resid, abs=0.06)
-    assert "longer tail" in str(res.table())
+    with pytest.warns(UserWarning, match="longer tail"):
+        res.table()
 
 
 @pytest.mark.parametrize("family", ["gamma", "negativebinomial"])

@@ -107,15 +107,17 @@ def test_a_likelihood_ratio_that_fails_says_so(births, monkeypatch):
     assert table.loc["ht", "method"] == "Wald test, as the likelihood ratio failed"
     assert 0.01 < table.loc["ht", "pvalue"] < 0.1
     assert res.warnings.set_index("code").loc["likelihood_ratio_failed", "terms"] == ("ht",)
-    assert "likelihood ratio of 'ht' failed" in flat(res.table())
+    with pytest.warns(gs.ConvergenceWarning) as caught:
+        res.table()
+    assert any("likelihood ratio of 'ht' failed" in str(each.message) for each in caught)
 
 
-def test_footnotes_that_are_not_printed_are_in_the_exports(births):
+def test_every_form_of_the_table_has_all_its_footnotes(births):
     births.loc[0, "lwt"] = np.nan
     formula = "low ~ s(age) + lwt * smoke + offset(log(lwt) / 100) + (1 | race)"
     table = quick(model(formula, births, family="binomial", subset="age > 14 | ui == 0")).table()
-    assert "The other footnotes are in the exports" in flat(table)
-    for export in table.as_html(), table.as_latex(), table.as_csv():
+    assert "restricted to age > 14 or ui = 0." in flat(table)
+    for export in table, table.as_html(), table.as_latex(), table.as_csv():
         assert all(
-            each in flat(export) for each in ("Offset:", "Dropped 1 row", "may have effects")
+            each in flat(export) for each in ("offset for lwt", "1 observation with missing values")
         )

@@ -85,9 +85,10 @@ def test_an_effect_says_whose_risk_it_is():
         assert "status = 'control'" in frame.index.name
     assert "marginal" in res.effect("arm", kind="ratio").index.name
     assert "control" in res.plot_effects("base").axes[0].get_ylabel()
-    assert "status = 'control'" in res.table().as_csv()
+    assert 'The event is "control", against "case".' in res.table().extra_txt
 
 
+@pytest.mark.filterwarnings("ignore:There is no estimate of base")
 def test_nothing_rests_on_an_absorbed_period(tmp_path):
     early = TRIAL.assign(start=0, stop=TRIAL.wait.clip(upper=1), sick=TRIAL.wait <= 1, period="a")
     late = TRIAL.query("wait > 1").assign(start=1, stop=TRIAL.wait, sick=True, period="b")
@@ -127,7 +128,8 @@ def test_nested_factors_give_no_silent_effect():
     for name in "arm", "clinic":
         with pytest.warns(UserWarning, match="in part arbitrary"):
             res.effect(name)
-    assert "in part arbitrary" in res.table().as_csv()
+    with pytest.warns(UserWarning, match="in part arbitrary|Left out"):
+        assert "In part arbitrary" in res.table().as_csv()
     res.effect("base")  # which has no part in it, and so no warning
 
 

@@ -145,7 +145,7 @@ def test_means_and_effects_average_with_the_weights():
     each = [np.average(res.predict(DATA.assign(arm=arm)), weights=DATA.w) for arm in (0, 1)]
     np.testing.assert_allclose(res.means("arm")["mean"], each)
     assert res.effect("arm")["mean"].item() == pytest.approx(each[1] - each[0])
-    assert re.search(r"0 450 reference 1 450", words(res.table()))
+    assert re.search(r"0 450 \S+ reference 1 450", words(res.table()))
 
 
 def test_overdispersion_gives_its_design_effect_and_no_false_finding():

@@ -65,8 +65,8 @@ def test_weights_and_offsets_may_differ_too():
 def test_the_table_gives_average_counts_and_claims_nothing_observed():
     frames = [COMPLETE.assign(flag=np.arange(len(COMPLETE)) < count) for count in (40, 60)]
     text = " ".join(str(fitted("y ~ flag", frames).table()).split())
-    assert re.search(r"False 190 reference True 50 ", text)
-    assert "counts are their averages" in text and "observed" not in text
+    assert re.search(r"False 190 \S+ reference True 50 ", text)
+    assert "Counts are averaged over the imputations" in text and "observed" not in text
 
 
 @pytest.mark.parametrize(

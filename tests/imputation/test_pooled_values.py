@@ -42,7 +42,7 @@ def test_completed_frames_follow_rubins_rules():
     estimates = pd.DataFrame([one.params for one in each])
     within = pd.DataFrame([one.bse**2 for one in each]).mean()
     assert np.allclose(fit.params, estimates.mean(), atol=1e-3)
-    assert np.allclose(fit.bse, np.sqrt(within + estimates.var(ddof=0)), rtol=0.04)
+    assert np.allclose(fit.bse, np.sqrt(within + (1 + 1 / 8) * estimates.var()), rtol=0.04)
     increase = (1 + 1 / 8) * estimates.var() / within
     with pytest.warns(UserWarning, match="Pass .*0 frames"):
         fractions = fit.missing_information

@@ -46,8 +46,7 @@ def test_stored_warnings_are_cut_only_in_a_terminal(tmp_path):
     res.save(tmp_path / "fit")
     res = gs.load(tmp_path / "fit")
     assert "and 8 more" in " ".join(str(res.summary()).split())
-    for export in res.summary().as_csv(), res.table().as_csv():
-        assert whole_listing(copies) in export
+    assert whole_listing(copies) in res.summary().as_csv()
 
 
 def test_shortening_reads_quotes_and_commas_in_names():

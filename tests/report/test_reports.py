@@ -189,7 +189,7 @@ def test_public_names():
     assert set(gs.__all__) == {
         "ConvergenceWarning", "GroupShrink", "GroupShrinkResults", "Selection",
         "GroupShrinkWarning", "DataWarning", "AssumptionWarning", "InterpretationWarning",
-        "datasets", "gene_sets", "load", "__version__",
+        "compare", "datasets", "gene_sets", "load", "__version__",
     }  # fmt: skip
     births = gs.datasets.load_birthwt()
     assert births.shape == (189, 10)

@@ -18,7 +18,9 @@ import groupshrink as gs
 from groupshrink.estimates.random_effects import sd_draws
 from groupshrink.report.formats.summary_classes import estimate_cells
 
-pytestmark = pytest.mark.filterwarnings("ignore::groupshrink.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:There is no estimate of", "ignore:There are no tests"
+)
 
 
 def cells(table):
@@ -32,7 +34,7 @@ def assert_shows(text, value):
 
 
 def assert_row(row, mean, lower, upper):
-    estimate, interval = row.iloc[-4:-2]
+    estimate, interval = row[:"95% CrI"].iloc[-2:]
     for text, value in zip(
         [estimate, *interval[1:-1].split(", ")], [mean, lower, upper], strict=True
     ):
@@ -42,7 +44,8 @@ def assert_row(row, mean, lower, upper):
 def test_rows_of_a_linear_model():
     right = "arm * base + relevel(stage, 'b') + noise + I(time / 10)"
     res = quick(model(f"y ~ {right}", TRIAL, unpenalized=["arm", "base"]))
-    table = res.table({"arm": "Treatment", "arm=drug": "Drug X", "wait": "Not in this model"})
+    labels = {"arm": "Treatment", "arm=drug": "Drug X", "wait": "Not in this model"}
+    table = res.table(labels, selection=True)
     rows, low, high = cells(table), *TRIAL.base.quantile([0.25, 0.75])
     assert rows.loc[["control", "b"], "Difference"].tolist() == ["reference"] * 2
     assert rows.loc[list("abc"), "N"].astype(int).tolist() == TRIAL.groupby("stage").size().tolist()
@@ -54,7 +57,7 @@ def test_rows_of_a_linear_model():
         assert_row(rows.loc[label], res.params[name], *res.conf_int().loc[name])
         assert_shows(rows.loc[label, "p-value"], res.anova()["pvalue"][name])
     assert rows.loc["Treatment", "Selected"] == "unpenalised"
-    assert rows.loc["Treatment by base"].tolist()[1:] == ["", "", "", "<0.001", "yes"]
+    assert rows.loc["Treatment by base"].tolist()[1:] == ["", "", "", "<0.001", "yes", ""]
     assert repr(table) == table.as_text() and "Drug X" in table._repr_html_()
     with pytest.raises(ValueError, match="Did you mean 'noise'"):
         res.table({"nois": "Noise"})
@@ -80,10 +83,11 @@ def test_ratios_with_weights_selection_and_saving(response, family, ratio, event
             f"{drug.repeats.sum()}",
             f"{drug.repeats @ drug[events]:,}",
         ]
-    assert "conditional" in res.table().as_csv()
-    whole, bare = cells(res.table()), reloaded(res, tmp_path).table()
+    assert "adjusted for the other variables shown" in res.table().as_csv()
+    with pytest.warns(gs.InterpretationWarning, match="no estimate of .* remove_data=True"):
+        whole, bare = cells(res.table()), reloaded(res, tmp_path).table()
     assert cells(bare).loc["noise, per unit"].equals(whole.loc["noise, per unit"])
-    assert cells(bare).loc["drug", ratio] == "" and "remove_data=True" in bare.as_csv()
+    assert cells(bare).loc["drug", ratio] == "" and "No single estimate" in bare.as_csv()
 
 
 def test_smooths_are_put_in_words():
@@ -94,18 +98,18 @@ def test_smooths_are_put_in_words():
     shapes = [label for label in rows.index if label.startswith("shape")]
     assert shapes == ["shape: curved", "shape: straight", "shape: no effect found"]
     assert "basis" not in selection.table().as_text()
-    assert rows.filter(like="noise", axis=0)["Difference"].item() == ""
+    assert rows.filter(like="noise", axis=0)["Difference"].item() == "not selected"
 
 
 def test_random_effects_groups_and_expressions():
     formula = "y ~ arm + base + I(noise / time) + (1 | site)"
     res = quick(model(formula, TRIAL, groups={"both": ["arm", "base"]}))
-    table, name = res.table({"site": "Clinic"}), "I(noise / time)"
+    table, name = res.table({"site": "Clinic"}, selection=True), "I(noise / time)"
     assert_row(cells(table).loc[f"{name}, per unit"], res.params[name], *res.conf_int().loc[name])
-    assert cells(table).loc["both"].tolist()[-2:] == ["<0.001", "yes"]
+    assert cells(table).loc["both", ["p-value", "Selected"]].tolist() == ["<0.001", "yes"]
     label, levels, sd, _ = table.tables[1].data[1]
     assert (label, levels) == ("Clinic: Intercept", "12")
-    assert "not levels of site" in table.as_csv()
+    assert "N counts observations." in table.as_csv()
     assert_shows(sd, res.random_sd["mean"].item())
 
 
@@ -176,7 +180,8 @@ def awkward_table():
         )
     with pytest.warns(UserWarning, match="separated"):
         res = quick(fitted)
-    return res.table({"base": r"=\input{x} <script>"})
+    with pytest.warns(UserWarning, match="separated|spoilt cell"):
+        return res.table({"base": r"=\input{x} <script>"})
 
 
 def test_text_stays_text_and_nothing_is_cut(awkward_table):
@@ -186,7 +191,7 @@ def test_text_stays_text_and_nothing_is_cut(awkward_table):
     assert not any(cell.startswith(("=", "@")) for cell in written)
     for export in ("text", "html", "latex", "csv"):
         text = getattr(awkward_table, f"as_{export}")()
-        assert text.partition("WARNING")[0].count("@level") == 60
+        assert text.count("@level") == 60
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
@@ -221,12 +226,12 @@ def footnote_lines(table):
         ),
     ],
 )
-def test_footnotes_take_six_lines_at_most(formula, options):
+def test_every_mark_has_its_footnote_and_none_has_code(formula, options):
     data = TRIAL.assign(base=TRIAL.base.mask(TRIAL.index < 3))
     with warnings.catch_warnings(action="ignore"):
         table = quick(model(formula, data, **options)).table()
     lines = footnote_lines(table)
-    assert len(lines) <= 6
+    assert not re.search(r"\w\(|\w=|_", " ".join(lines))
     marks = set(re.findall(r"\[\w\]", " ".join(row[0] for row in table.tables[0].data)))
     assert marks and marks <= set(re.findall(r"\[\w\]", " ".join(lines)))
 

@@ -29,7 +29,7 @@ NOT_READ = {
     "converged diagnostics plot_trace": "They describe the run, and not the study.",
     "model seed save endog exog endog_names exog_names formula family fit from_formula": "Input.",
     "criterion df level step": "They repeat the arguments of select().",
-    "plot_imputations": "Its curves are random draws of the missing values.",
+    "plot_imputations imputed_data": "They are random draws of the missing values.",
 }
 
 

@@ -97,7 +97,7 @@ def test_predictors_that_hide_each_other_are_kept_for_prediction(family):
     shared = rng.normal(size=200)
     data = pd.DataFrame(shared[:, None] + 0.1 * rng.normal(size=(200, 5))).add_prefix("x")
     data["y"] = rng.normal(shared / 2) if family == "gaussian" else rng.logistic(shared) > 0
-    res = model("y ~ .", data, family=family).fit(300, 200, 2, seed=0)
+    res = model("y ~ .", data, family=family).fit(300, 200, 2, seed=0, criterion="combined")
     assert res.anova()["qvalue"].min() > 0.1
     assert np.corrcoef(res.select("combined").predict(which="linear"), shared)[0, 1] > 0.99
     assert "Help prediction, but cannot be told apart" in words(res.summary())

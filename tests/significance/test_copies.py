@@ -50,7 +50,8 @@ def test_copies_share_one_small_p_value(formula, names, tmp_path):
             pvalues = res.anova().pvalue[list(names)]
         assert pvalues.nunique() == 1 and pvalues.max() < 1e-4
         assert names <= set(res.select("fdr").selected_groups)
-        assert "tested together" in " ".join(str(res.table()).split())
+        with pytest.warns(gs.InterpretationWarning, match="tested together"):
+            res.table()
 
 
 def test_the_joint_test_is_that_of_least_squares():
@@ -61,7 +62,8 @@ def test_the_joint_test_is_that_of_least_squares():
 
 def test_a_smooth_is_not_hidden_by_its_copy():
     res = quick(model("y ~ s(kg) + s(lb)", DATA))
-    assert "no effect found" not in str(res.table())
+    with pytest.warns(gs.InterpretationWarning, match="tested together"):
+        assert "no effect found" not in str(res.table())
 
 
 @pytest.mark.parametrize("terms", ["region + county", "year + I(year^2)", "kg + z + r0"])

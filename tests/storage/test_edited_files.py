@@ -157,7 +157,7 @@ def test_a_tree_that_would_fill_memory(simple, frame, name, peak):
 POWERS = node("transform", "poly", [X], learned=tagged("dict", ["raw", True], ["degree", 999]))
 GREEDY_ON_MANY_ROWS = {
     "shifts": method(X, "shift", fixed(tagged("range", 1, 900, 1))),
-    "powers": POWERS,
+    "powers": call("Add", POWERS, fixed(0)),
     "one long row": call(
         "np.array",
         call("ifelse", call("Eq", X, fixed(1 + 1 / 9999)), fixed("a" * 20_000), TEXT),
@@ -176,6 +176,25 @@ def test_no_step_takes_far_more_than_the_rows_asked_for(simple, name, request):
     with pytest.raises(ValueError, match="would take .* MB for 10,000 rows"):
         res.predict({"x": np.linspace(1, 2, 10_000)})
     assert peak() < 25e6
+
+
+@pytest.mark.parametrize(
+    ("record", "number", "field", "value"),
+    [
+        ("Factor", 1, "node", POWERS),
+        ("Factor", 1, "predicts", False),
+        ("Factor", 2, "levels", ["a", "b", "z"]),
+        ("Bracket", 0, "intercept", False),
+        ("Procedure", 0, "averaged_working_model", False),
+    ],
+)
+def test_damage_is_refused_at_once_and_not_at_first_use(
+    frame, tmp_path, record, number, field, value
+):
+    saved = Saved(quick(model("y ~ poly(x, 2) + g + (z | h)", frame)), tmp_path / "fit.gsfit")
+    saved.fields(record, number)[field] = value
+    with pytest.raises(ValueError, match="truncated or damaged"):
+        saved.load()
 
 
 def test_a_bracket_wider_than_its_effects(frame, tmp_path, request):

@@ -15,6 +15,7 @@ SAVED = read_json("format3.json")
 
 @pytest.mark.filterwarnings("ignore:The fraction of missing")
 @pytest.mark.parametrize("name", SAVED)
+@pytest.mark.filterwarnings("ignore:This fit was made by groupshrink")
 def test_it_gives_the_same(name):
     path = DATA / f"format3_{name}.gsfit"
     with zipfile.ZipFile(path) as file:

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from groupshrink.support.numerics import triangular_root
 from groupshrink.support.aliases import Array
+from groupshrink.support.numerics import triangular_root
 from groupshrink.support.resources import blocks
 
 _SLACK = 1e-8  # keeps a leverage of exactly 1 from dividing by zero

@@ -1,6 +1,7 @@
 """The table for a paper, and the forms in which it can be had."""
 
 import os
+import re
 
 import pandas as pd
 
@@ -72,7 +73,7 @@ class PaperTable(SafeSummary):
             if short != long:
                 explained[f"{short}: {long.lower()}."] = None
             # Within an interval, a hyphen would not be set as a minus sign.
-            cell = short + bracket + rest
+            cell = short + bracket + re.sub(r"(?<=\d)%\)", ")", rest)  # its header has the sign
             return cell.replace("-", "−") if "(" in cell else cell
 
         grids = [

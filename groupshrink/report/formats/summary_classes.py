@@ -85,6 +85,7 @@ class SummaryTable(SimpleTable):
 
     Programs and CSV get every column. People see those that are `shown`, if it is given: each is
     one column, or one with a second in brackets. If it is empty, they do not see the table.
+    `extras` are further cells of each row, which only people see.
     """
 
     def __init__(
@@ -97,6 +98,7 @@ class SummaryTable(SimpleTable):
         omission: str = "",
         shown: Sequence[tuple[int, ...]] | None = None,
         headings: Sequence[str] = (),
+        extras: Sequence[Sequence[str]] = (),
     ) -> None:
         super().__init__(rows, title=title)
         self.has_header = has_header
@@ -105,10 +107,11 @@ class SummaryTable(SimpleTable):
         self.omission = omission
         self.shown = shown
         self.headings = headings
+        self.extras = extras
         self.column_count = len(rows[0])
 
     def __reduce__(self) -> Any:
-        layout = self.left, self.break_at, self.omission, self.shown, self.headings
+        layout = self.left, self.break_at, self.omission, self.shown, self.headings, self.extras
         return SummaryTable, (self.data, self.has_header, self.title, *layout)
 
     @property
@@ -128,9 +131,13 @@ class SummaryTable(SimpleTable):
         return markup.to_csv(self.grid)
 
 
-def _grid(table: SimpleTable, brief: bool = False) -> markup.TextGrid:
+def _grid(
+    table: SimpleTable, brief: bool = False, extras: Sequence[Sequence[str]] | None = None
+) -> markup.TextGrid:
     """Read a table as it is now. The user may have edited it, or added one of statsmodels'."""
     rows = table.data
+    if extras:
+        rows = [[*row, *more] for row, more in zip(rows, extras, strict=True)]
     if brief:
         shown = (row for row in rows if not row or getattr(row[0], "brief", "") is not None)
         rows = [[getattr(cell, "brief", cell) for cell in row] for row in shown]
@@ -153,18 +160,18 @@ def for_people(tables: Sequence[SimpleTable], brief: bool = False) -> list[marku
     """Read the tables that are shown, with the columns that are shown."""
     grids = []
     for table in tables:
-        grid, shown = _grid(table, brief), getattr(table, "shown", None)
-        count = len(grid.rows[0])
-        if shown is None or count < table.column_count:
-            grids.append(grid)
+        shown, extras = getattr(table, "shown", None), getattr(table, "extras", None)
+        is_whole = shown is not None and {len(row) for row in table.data} == {table.column_count}
+        if not is_whole or (extras and len(extras) != len(table)):  # as if the user has edited it
+            grids.append(_grid(table, brief))
         elif shown:
-            shown = [*shown, *((j,) for j in range(table.column_count, count))]
+            grid = _grid(table, brief, extras)
+            first, *rows = grid.rows
             # The second of two headers, such as "Events, %", needs only its last part.
             header = [
-                _joined(grid.rows[0][a], *(grid.rows[0][j].rpartition(", ")[2] for j in b))
-                for a, *b in shown
+                _joined(first[a], *(first[j].rpartition(", ")[2] for j in b)) for a, *b in shown
             ]
-            body = [[_joined(*(row[j] for j in each)) for each in shown] for row in grid.rows[1:]]
+            body = [[_joined(*(row[j] for j in each)) for each in shown] for row in rows]
             headings = [grid.headings[each[0]] for each in shown] if grid.headings else []
             grids.append(grid._replace(rows=[header, *body], headings=headings))
     return grids

@@ -49,7 +49,8 @@ def response_label(fit: Fit, label: Labels) -> str:
 
 def title(fit: Fit, label: Labels) -> str:
     """Name the outcome and the regression."""
-    return f"{response_label(fit, label)}: {fit.model.family.title}"
+    mixed = " with random effects" if fit.model.layout.random else ""
+    return f"{response_label(fit, label)}: {fit.model.family.title}{mixed}"
 
 
 def why_dropped(fit: Fit) -> str:
@@ -79,10 +80,9 @@ def _outcome(fit: Fit, label: Labels) -> Iterator[str]:
         yield f"Odds are of a higher grade: {' < '.join(shown)}."
     elif family.gives_odds_ratios or family.mean_name == "risk":
         levels = layout.outcome.levels
-        if levels not in (None, [False, True]) and not layout.outcome.parts:
-            assert levels is not None
-            event = label(f"{layout.response}={levels[-1]}", default=str(levels[-1]))
-            yield f"An event is {event}."
+        if levels and len(levels) == 2 and levels != [False, True] and not layout.outcome.parts:
+            other, event = (label(f"{layout.response}={e}", default=str(e)) for e in levels)
+            yield f'The event is "{event}", against "{other}".'
 
 
 def _counts(fit: Fit, label: Labels, columns: list[str]) -> Iterator[str]:

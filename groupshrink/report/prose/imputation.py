@@ -71,7 +71,7 @@ def imputation_methods(fit: Fit, label: Callable[[str], str]) -> list[str]:
     if not missing.are_given:
         is_compatible = fit.procedure.imputed_under_model
         sentences += _under_the_model(fit) if is_compatible else _by_chained_equations(fit)
-    pooled = "pooled, and intervals followed Rubin's rules" if fit.pooled_count > 1 else "pooled"
+    pooled = "pooled by Rubin's rules" if fit.pooled_count > 1 else "pooled"
     return [
         *sentences,
         ASSUMPTION,

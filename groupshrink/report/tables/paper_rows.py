@@ -71,7 +71,7 @@ class PaperRows:
         """Return the variables, then the interactions, and then any groups of the user's."""
         entries = list(table_entries(self._fit, self._linear, tails(self._alpha), per))
         sets = _interaction_sets(self._fit.model.layout.terms, entries)
-        return [*map(self._section, entries), *self._interactions(sets), *self._groups()]
+        return [*map(self._section, entries), *self._interactions(sets, entries), *self._groups()]
 
     def _tested(self, level: str) -> dict[str, float]:
         model = self._fit.model
@@ -167,7 +167,7 @@ class PaperRows:
             yield "No single estimate is available for this variable."
         if entry.estimates is not None and np.isnan(entry.estimates).any():
             yield (
-                "An estimate is not estimable where the outcome is predicted perfectly, as in a "
+                "There is no finite estimate where the outcome is predicted perfectly, as in a "
                 "category with no events."
             )
         if variable is None or entry.problem:
@@ -233,9 +233,24 @@ class PaperRows:
 
     def _periods(self, entry: Entry, place: int, indent: str) -> Iterator[Row]:
         for key, estimates in entry.periods.items():
-            name, _, level = key.partition("=")
-            label = f"{self._label(name)}: {self._label(key, default=level)}"
-            yield Row(indent + label, self._cells(estimates[place]))
+            yield Row(indent + self._level(*key), self._cells(estimates[place]))
+
+    def _level(self, name: str, level: str) -> str:
+        return f"{self._label(name)}: {self._label(f'{name}={level}', default=level)}"
+
+    def _subgroups(self, entry: Entry, variable: Variable) -> Iterator[Row]:
+        """Give a variable's effect at each level of the factor that modifies it."""
+        subjects = [self._label(entry.name) + self._unit(entry, variable)]
+        if variable.labels and entry.comparison:
+            first, *others = (
+                self._label(f"{entry.name}={each}", default=each)
+                for each in entry.comparison.labels
+            )
+            subjects = [f"{self._label(entry.name)}, {each} vs {first}" for each in others]
+        for place, subject in enumerate(subjects):
+            for key, estimates in entry.subgroups.items():
+                label = f"{2 * INDENT}{subject} ({self._level(*key)})"
+                yield Row(label, self._cells(estimates[place]))
 
     def _parts(self, entry: Entry) -> Iterator[Row]:
         """Give the shape of a smooth, and a row to each of a variable's other several terms."""
@@ -276,8 +291,9 @@ class PaperRows:
         for place, column in enumerate(term.columns):
             yield Row(INDENT + self._label(names[column]), self._estimate(entry, place))
 
-    def _interactions(self, sets: list[list[Term]]) -> Iterator[Section]:
-        """Give each term of several variables its test. Its coefficients would mislead."""
+    def _interactions(self, sets: list[list[Term]], entries: list[Entry]) -> Iterator[Section]:
+        """Give each its test, and any effects in subgroups. Its coefficients would mislead."""
+        modified = {each.name: each for each in entries if each.subgroups}
         texts = [" by ".join(map(self._label, each[0].variables)) for each in sets]
         times, every = Counter(texts), self._fit.model.layout.terms
         alone = {each.variables[0] for each in every if len(each.variables) == 1}
@@ -288,7 +304,13 @@ class PaperRows:
             row = self._tested_row(INDENT + label, own)
             if not alone.issuperset(own[0].variables):
                 row.notes.append("The test includes main effects.")
-            yield Section(names, list(own[0].variables), [row], INTERACTIONS)
+            rows = [row]
+            for name in own[0].variables if times[text] == 1 else ():
+                entry = modified.get(name)
+                if entry and entry.variable and not undetermined(self._fit, entry.variable):
+                    rows += self._subgroups(entry, entry.variable)
+                    break
+            yield Section(names, list(own[0].variables), rows, INTERACTIONS)
 
     def _groups(self) -> Iterator[Section]:
         """Test each of the user's own groups, at the level of any selection."""

@@ -138,13 +138,14 @@ def _groups(
     order = table.sort_values(keys, ascending=False, kind="stable").index
     hidden = table.index.isin(order[_rows_to_show(len(table), _GROUP_ROWS) :])
     first = ["group", "size", "df", "share", *_interval_heads(alpha)]
-    rules, tests = (RULES, ["q-value", "p-value"]) if FDR in table else (CRITERIA, [])
-    heads = [*first, *rules, "selected", *tests]
-    rows, shown = [heads], np.ones(len(table), dtype=bool) if whole else ~hidden
+    rules, tests = (RULES, ["p-value"]) if FDR in table else (CRITERIA, [])
+    rows, extras = [[*first, *rules, *tests]], [["q-value", "selected"]]
+    shown = np.ones(len(table), dtype=bool) if whole else ~hidden
     records = table[shown].to_dict("records")
     for name, row, hide in zip(table.index[shown], records, hidden[shown], strict=True):
         name = selection.label(name)
         rows.append([Abridged(name) if hide else name, *_group_cells(row)])
+        extras.append([p_value(row["qvalue"]), _mark(row, "selected")])
     omission = ""
     if hidden.any():
         chosen = (table["selected"] & ~table["unpenalized"])[hidden].sum()
@@ -153,26 +154,26 @@ def _groups(
             f"Left out: {counted(hidden.sum(), 'group')} with weaker evidence{among}. group_table "
             "and the exports have them all."
         )
-    wanted = [*first, *tests[::-1], "selected"]
     if criteria:
-        wanted = [*first, *rules, *tests[-1:]]
-    elif selection.fit.model.is_classical:
-        wanted = [*first[:2], *first[3:], *tests[::-1]]
-    columns = [(heads.index(each),) for each in wanted]
-    break_at = len(first) if criteria else 0
-    return [SummaryTable(rows, True, break_at=break_at, omission=omission, shown=columns)]
+        return [SummaryTable(rows, True, break_at=len(first), omission=omission)]
+    tests = ["p-value", "q-value"] if tests else []
+    wanted = [*first, *tests, "selected"]
+    if selection.fit.model.is_classical:
+        wanted = [*first[:2], *first[3:], *tests]
+    columns = [((rows[0] + extras[0]).index(each),) for each in wanted]
+    return [SummaryTable(rows, True, "", (0,), len(first), omission, columns, extras=extras)]
+
+
+def _mark(row: dict[Any, Any], rule: str) -> str:
+    if row["unpenalized"]:
+        return "kept"
+    return "yes" if row[rule] else "."
 
 
 def _group_cells(row: dict[Any, Any]) -> list[str]:
     cells = [str(row["size"]), f"{row['df']:.2f}", *(f"{row[share]:.1%}" for share in _SHARES)]
-    rules = [each for each in (*RULES, "selected") if each in row]
-    if row["unpenalized"]:
-        cells += ["kept" for _ in rules]
-    else:
-        cells += ["yes" if row[each] else "." for each in rules]
-    if FDR in row:
-        cells += [p_value(row["qvalue"]), p_value(row["pvalue"])]
-    return cells
+    cells += [_mark(row, each) for each in RULES if each in row]
+    return [*cells, p_value(row["pvalue"])] if FDR in row else cells
 
 
 def _group_notes(selection: Sparse, table: pd.DataFrame, criteria: bool) -> list[str]:

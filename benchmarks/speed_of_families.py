@@ -1,6 +1,6 @@
 """Speed and memory of the other families, and how they grow. About 10 minutes.
 
-python benchmarks/families.py [binary] [beside_binary] [rare] [growth]
+python benchmarks/speed_of_families.py [binary] [beside_binary] [rare] [growth]
 
 `binary` needs the benchmark extra.
 """
