@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from groupshrink.api.effects import Effects, shown_in_table
+from groupshrink.api.fitted import Fitted, records_behind
 
 if TYPE_CHECKING:
     from groupshrink.report.formats.paper_table import PaperTable
@@ -48,16 +48,17 @@ def compare(
     True
     """
     from groupshrink.report.tables.comparison import comparison_table
+    from groupshrink.report.tables.paper import Shown
 
     if not isinstance(models, Mapping) or not models:
         raise TypeError("models must be a dict such as {'Crude': first, 'Adjusted': second}.")
     columns = {}
     for name, given in models.items():
         fits = list(given) if isinstance(given, list | tuple) else [given]
-        if not fits or not all(isinstance(each, Effects) for each in fits):
+        if not fits or not all(isinstance(each, Fitted) for each in fits):
             raise TypeError(
                 f"models has a {type(given).__name__} for {name!r}. It needs the result of fit() "
                 "or of select(), or a list of them."
             )
-        columns[str(name)] = list(map(shown_in_table, fits))
+        columns[str(name)] = [Shown(*records_behind(each)) for each in fits]
     return comparison_table(columns, terms, labels, per, alpha)

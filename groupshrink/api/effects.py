@@ -1,17 +1,13 @@
 """Average effects and means, their plots, and the table for a paper."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
+from groupshrink.api.fitted import Fitted, record_of
 from groupshrink.effects.contrasts import effect_frame
 from groupshrink.effects.means import means_frame
-from groupshrink.fit.predictor import LinearDraws
-from groupshrink.fit.records import Fit
 from groupshrink.report.formats.labelled_frame import LabelledFrame
-from groupshrink.selection.sparse import Sparse, select
 from groupshrink.survival.adjusted_tables import survival_effect_frame, survival_frame
 from groupshrink.survival.proportional_hazards import proportionality_frame
 
@@ -19,18 +15,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from groupshrink.report.formats.paper_table import PaperTable
-    from groupshrink.report.tables.paper import Shown
 
 
-class Effects:
-    """The part that `GroupShrinkResults` and `Selection` share."""
-
-    _fit: Fit
-    _sparse: Sparse | None = None
-
-    @property
-    def _linear(self) -> LinearDraws:
-        return self._sparse.projection if self._sparse else self._fit.posterior.linear
+class Effects(Fitted):
+    """A part of `GroupShrinkResults` and of `Selection`."""
 
     def effect(
         self,
@@ -352,14 +340,14 @@ class Effects:
         >>> "Weight (lb)" in table.as_text()
         True
         """
-        from groupshrink.report.tables.paper import paper_table
+        from groupshrink.report.tables.paper import Shown, paper_table
 
         marked = None
         if selection is True:
-            marked = self._sparse or select(self._fit)
+            marked = self._chosen
         elif selection not in (None, False):
             marked = record_of(selection, self._fit)
-        return paper_table(shown_in_table(self), marked, labels, alpha, terms, per)
+        return paper_table(Shown(self._fit, self._sparse), marked, labels, alpha, terms, per)
 
     def plot_effects(
         self,
@@ -410,25 +398,3 @@ class Effects:
         from groupshrink.report.plots.effects import plot_effects
 
         return plot_effects(self._fit, terms, alpha, partial_residuals, ax, self._sparse, labels)
-
-
-def record_of(selection: Any, fit: Fit) -> Sparse:
-    """Return the record of a selection from this fit, or from a saved copy of it."""
-    if not isinstance(selection, Effects) or selection._sparse is None:
-        raise TypeError(
-            f"selection must be a result of select(), such as res.select('bic'), not {selection!r}."
-        )
-    sparse = selection._sparse
-    if sparse.fit is fit:
-        return sparse
-    same_names = sparse.fit.model.layout.names == fit.model.layout.names
-    if not same_names or not np.array_equal(sparse.fit.posterior.params, fit.posterior.params):
-        raise ValueError("selection comes from another fit. Use this fit's own select().")
-    return replace(sparse, fit=fit)
-
-
-def shown_in_table(results: Effects) -> "Shown":
-    """Return what the table of a fit or of a selection shows."""
-    from groupshrink.report.tables.paper import Shown
-
-    return Shown(results._fit, results._sparse)

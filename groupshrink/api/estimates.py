@@ -1,11 +1,13 @@
 """The posterior under statsmodels' names."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic
 
 import numpy as np
 import pandas as pd
 
+from groupshrink.api.fitted import ModelT
+from groupshrink.api.predictions import Predictions
 from groupshrink.diagnostics.convergence import check_convergence, diagnostic_frame
 from groupshrink.diagnostics.fit_warnings import warning_frame
 from groupshrink.estimates.frames import (
@@ -20,9 +22,7 @@ from groupshrink.fit.records import Fit
 from groupshrink.formula.contrasts import read_contrasts
 from groupshrink.imputation.completed_data import completed_data
 from groupshrink.imputation.intervals import covariance, interval
-from groupshrink.prediction.expected import predict, residuals
-from groupshrink.prediction.intervals import Prediction
-from groupshrink.prediction.rows import read_rows, read_weights
+from groupshrink.prediction.expected import residuals
 from groupshrink.significance.missing_information import (
     missing_information,
     too_few_imputations,
@@ -31,26 +31,17 @@ from groupshrink.support.aliases import Array
 from groupshrink.support.notices import announce
 from groupshrink.support.numerics import read_only, tails
 from groupshrink.support.resources import check_memory
-from groupshrink.survival.curve_intervals import (
-    SurvivalPrediction,
-    check_curve_options,
-    curve_draws,
-)
-from groupshrink.survival.point_curves import predict_survival
-
-if TYPE_CHECKING:
-    from groupshrink.api.model import GroupShrink
 
 
-class Estimates:
+class Estimates(Predictions, Generic[ModelT]):
     """The part of `GroupShrinkResults` that describes the full posterior."""
 
-    def __init__(self, model: "GroupShrink", fit: Fit) -> None:
+    def __init__(self, model: ModelT, fit: Fit) -> None:
         self.model, self.seed = model, fit.seed
         self._fit, self._posterior = fit, fit.posterior
 
     def _labelled(self, values: Array) -> pd.Series:
-        return pd.Series(values, self.model.exog_names, copy=True)
+        return pd.Series(values, self._fit.model.layout.names, copy=True)
 
     @property
     def draws(self) -> dict[str, Array]:
@@ -111,7 +102,7 @@ class Estimates:
         True
         """
         ends = interval(self._posterior.flat, tails(alpha), self._fit.pooled_count)
-        return pd.DataFrame(ends.T, self.model.exog_names)
+        return pd.DataFrame(ends.T, self._fit.model.layout.names)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the posterior covariance matrix of the coefficients.
@@ -129,7 +120,7 @@ class Estimates:
         >>> res.cov_params().shape
         (7, 7)
         """
-        names, flat = self.model.exog_names, self._posterior.flat
+        names, flat = self._fit.model.layout.names, self._posterior.flat
         check_memory(16 * (len(names) ** 2 + flat.size), "cov_params()", "Use part of res.draws.")
         return pd.DataFrame(covariance(flat, self._fit.pooled_count), names, names)
 
@@ -158,7 +149,7 @@ class Estimates:
         >>> list(res.contrast("race[T.black] - race[T.other]"))
         ['mean', 'sd', 'lower', 'upper', 'prob_positive']
         """
-        weights, constants = read_contrasts(contrasts, self.model.exog_names)
+        weights, constants = read_contrasts(contrasts, self._fit.model.layout.names)
         draws = self._posterior.flat @ weights.T - constants
         texts = [contrasts] if isinstance(contrasts, str) else contrasts
         named = isinstance(texts, list) and [type(each) for each in texts] == [str] * len(weights)
@@ -183,11 +174,6 @@ class Estimates:
     def random_effects(self) -> dict[str, pd.DataFrame]:
         """For each grouping factor, the posterior mean of each level's effects."""
         return effect_frames(self._fit)
-
-    @property
-    def nobs(self) -> int:
-        """The number of rows used."""
-        return self._posterior.rows or self._posterior.nobs
 
     @property
     def scale(self) -> float:
@@ -240,142 +226,6 @@ class Estimates:
         For an ordinal response, it is the probability of a lower grade less that of a higher.
         """
         return residuals(self._fit)
-
-    def predict(
-        self, exog: Any = None, *, offset: Any = None, which: str = "mean", population: bool = False
-    ) -> pd.Series:
-        """Predict the mean response.
-
-        Parameters
-        ----------
-        exog : DataFrame, dict or array_like, optional
-            New rows, in the form that the model was given. The default is the training rows.
-        offset : array_like, optional
-            The new rows' offset, if the model was given its offset as numbers.
-        which : {"mean", "linear"}
-            The posterior mean of the expected response, or of the linear predictor. A Cox model
-            gives the hazard, or its log, against a row whose columns are all at their means.
-            Matched sets have no mean, and give only the linear predictor.
-        population : bool
-            Average over all possible clusters, so that no column of clusters is needed.
-            Otherwise a known cluster has its own effect, and an unseen one a new effect.
-
-        Returns
-        -------
-        pandas.Series
-            A value for each row, on the rows' index; NaN where a predictor is missing. An ordinal
-            response gives a DataFrame, with a column for each grade's probability.
-
-        See Also
-        --------
-        get_prediction : The same, with intervals.
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> births = gs.datasets.load_birthwt()
-        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
-        >>> res = model.fit("auto", seed=0)
-        >>> new = {"lwt": 120, "race": "white", "smoke": [0, 1], "ui": 0, "ftv": 1}
-        >>> res.predict(new).is_monotonic_decreasing
-        True
-        """
-        return predict(self._fit, self._posterior.linear, exog, offset, which, population)
-
-    def predict_survival(
-        self, exog: Any, times: Any, *, offset: Any = None, population: bool = False
-    ) -> pd.DataFrame:
-        """Predict the chance of no event by each time, from a Cox model's posterior mean.
-
-        This is the curve at the mean coefficients. ``get_prediction(exog, times=...)`` gives the
-        posterior mean of the curve, which is close to it, and intervals.
-
-        Parameters
-        ----------
-        exog, offset, population
-            As for `predict`. Each row's predictors hold from the start, but a variable that only
-            marks periods of follow-up moves on with the time.
-        times : float or array_like
-            In the units of the response; at most 100,000.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each row, and a column for each time.
-
-        See Also
-        --------
-        get_prediction : Curves with intervals.
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> trial = gs.datasets.load_gbsg()
-        >>> model = gs.GroupShrink.from_formula("Surv(rfstime, status) ~ hormon + size", trial)
-        >>> res = model.fit("auto", seed=0)
-        >>> res.predict_survival({"hormon": [0, 1], "size": 25}, times=[365, 730, 1825]).shape
-        (2, 3)
-        """
-        return predict_survival(self._fit, self._posterior.linear, exog, times, offset, population)
-
-    def get_prediction(
-        self,
-        exog: Any = None,
-        *,
-        offset: Any = None,
-        weights: Any = None,
-        which: str = "mean",
-        population: bool = False,
-        times: Any = None,
-        given: Any = None,
-    ) -> Prediction | SurvivalPrediction:
-        """Predict with credible intervals, prediction intervals or predictive draws.
-
-        Parameters
-        ----------
-        exog, offset, which, population
-            As for `predict`.
-        weights : str or array_like, optional
-            The new rows' weights, which set their noise or trials. The default is the column
-            that the model's weights came from, if `exog` has it.
-        times : float or array_like, optional
-            For a Cox model, predict the chance of no event by each of these times.
-        given : float or array_like, optional
-            The time already survived, by all rows or by each. Both it and `times` count from the
-            start of follow-up.
-
-        Returns
-        -------
-        Prediction, or SurvivalPrediction with `times`
-            Its tables have a row for each row; or for each row and time, or row and grade.
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> births = gs.datasets.load_birthwt()
-        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
-        >>> res = model.fit("auto", seed=0)
-        >>> frame = res.get_prediction(births.head()).summary_frame()
-        >>> intervals = frame[["obs_ci_lower", "obs_ci_upper"]]
-        """
-        check_curve_options(times, given, weights, which)
-        if times is not None:
-            linear = self._posterior.linear
-            return SurvivalPrediction(
-                curve_draws(self._fit, linear, exog, times, given, offset, population)
-            )
-        rows = read_rows(self._fit.model, exog, offset, population)
-        weights = read_weights(self._fit.model, exog, weights, rows.labels)
-        return Prediction(
-            self._fit.model.family,
-            self._posterior.linear,
-            rows,
-            weights,
-            which,
-            population,
-            bool(self._fit.model.robust),
-            self._fit.pooled_count,
-        )
 
     @property
     def missing_information(self) -> pd.Series:

@@ -22,6 +22,7 @@ from groupshrink.families.registry import read_family
 from groupshrink.families.responses import Response
 from groupshrink.fit.assembly import assemble
 from groupshrink.fit.model import Model
+from groupshrink.fit.records import with_warnings
 from groupshrink.fit.settings import Prior, read_run, read_seed
 from groupshrink.formula.builder import design_from_formula
 from groupshrink.formula.cluster_labels import number_labels
@@ -317,7 +318,7 @@ class GroupShrink:
         progress: bool | None = None,
         *,
         criterion: str | None = None,
-    ) -> GroupShrinkResults:
+    ) -> "GroupShrinkResults[GroupShrink]":
         """Draw from the posterior.
 
         Parameters
@@ -371,7 +372,7 @@ class GroupShrink:
         with collecting() as found:
             fit = fit_model(without_drawn_values(ruled._record), run, seed)
             announce(*check_assumptions(fit))
-        fit = replace(fit, warnings=found)
+        fit = with_warnings(fit, found)
         announce(*check_convergence(fit).problems)
         return GroupShrinkResults(ruled, fit)
 
@@ -435,7 +436,7 @@ class GroupShrink:
 
 def load(
     path: str | os.PathLike[str], functions: Mapping[str, Callable[..., Any]] | None = None
-) -> GroupShrinkResults:
+) -> GroupShrinkResults[GroupShrink]:
     """Open a fit written by `GroupShrinkResults.save`. No code in the file is run.
 
     Parameters

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from groupshrink.api.effects import Effects, record_of
+from groupshrink.api.effects import Effects
 from groupshrink.api.estimates import Estimates
+from groupshrink.api.fitted import ModelT, record_of
+from groupshrink.api.plots import CheckPlots, SelectionPlots
 from groupshrink.api.selection import Selection
 from groupshrink.api.sets import Sets
 from groupshrink.api.validation import CrossValidation, Validation, records_of
-from groupshrink.design.records import RowOptions
 from groupshrink.estimates.frames import (
     anova_frame,
     as_ratios,
@@ -24,16 +25,13 @@ from groupshrink.selection.sparse import select
 from groupshrink.storage.fits import write_fit
 from groupshrink.support.messages import counted
 from groupshrink.support.notices import warn
-from groupshrink.validation.external import validate
 from groupshrink.validation.loo import LeaveOneOut, psis_loo
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
 
-class GroupShrinkResults(Estimates, Effects, Sets):
+class GroupShrinkResults(Estimates[ModelT], Effects, Sets, SelectionPlots, CheckPlots):
     """A fitted model, as returned by `GroupShrink.fit` and `load`.
 
     Attributes
@@ -46,7 +44,8 @@ class GroupShrinkResults(Estimates, Effects, Sets):
 
     def __repr__(self) -> str:
         rows, size = counted(self.nobs, "row"), counted(len(self._posterior.mean), "coefficient")
-        return f"<GroupShrinkResults: {self.model.endog_names}, {rows}, {size}; see .summary()>"
+        response = self._fit.model.layout.response
+        return f"<GroupShrinkResults: {response}, {rows}, {size}; see .summary()>"
 
     def select(
         self,
@@ -56,7 +55,7 @@ class GroupShrinkResults(Estimates, Effects, Sets):
         *,
         size: int | None = None,
         q: float | None = None,
-    ) -> Selection:
+    ) -> Selection[ModelT]:
         """Choose a sparse set of groups, with no new sampling.
 
         Parameters
@@ -300,262 +299,10 @@ class GroupShrinkResults(Estimates, Effects, Sets):
         """
         return psis_loo(self._fit)
 
-    def plot_dss(self, ax: Any = None) -> "Figure":
-        """Plot the fit along the selection path. See `Selection.plot_dss`.
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> births = gs.datasets.load_birthwt()
-        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
-        >>> res = model.fit("auto", seed=0)
-        >>> figure = res.plot_dss()
-        """
-        return Selection(select(self._fit), self.model).plot_dss(ax)
-
-    def plot_path(self, ax: "Axes | None" = None) -> "Figure":
-        """Plot how the groups enter the model. See `Selection.plot_path`.
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> births = gs.datasets.load_birthwt()
-        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
-        >>> res = model.fit("auto", seed=0)
-        >>> figure = res.plot_path()
-        """
-        return Selection(select(self._fit), self.model).plot_path(ax)
-
-    def plot_criteria(self, ax: "Axes | None" = None) -> "Figure":
-        """Plot the information criteria along the path. See `Selection.plot_criteria`.
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> births = gs.datasets.load_birthwt()
-        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
-        >>> res = model.fit("auto", seed=0)
-        >>> figure = res.plot_criteria()
-        """
-        return Selection(select(self._fit), self.model).plot_criteria(ax)
-
-    def plot_forest(
-        self,
-        alpha: float = 0.05,
-        standardized: bool = True,
-        ax: "Axes | None" = None,
-        *,
-        exponentiate: bool = False,
-    ) -> "Figure":
-        """Plot the coefficients by group, with credible intervals. Large fits show the largest.
-
-        A smooth shows only its straight part; `plot_effects` draws its curve.
-
-        Parameters
-        ----------
-        alpha : float
-            The intervals cover ``1 - alpha`` of the posterior probability.
-        standardized : bool
-            Show each coefficient per standard deviation of its column, so that they can share
-            an axis. False shows them in their own units.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. Over an earlier forest, or beside one, equal labels share a row.
-        exponentiate : bool
-            Show odds, rate or hazard ratios on a log scale, as in `summary`. Those of factors
-            and of 0/1 variables are never standardised.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> births = gs.datasets.load_birthwt()
-        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
-        >>> res = model.fit("auto", seed=0)
-        >>> figure = res.plot_forest()
-        """
-        from groupshrink.report.plots.coefficients import plot_forest
-
-        return plot_forest(select(self._fit), alpha, standardized, ax, exponentiate)
-
-    def plot_random_effects(
-        self, factor: str | None = None, alpha: float = 0.05, ax: Any = None
-    ) -> "Figure":
-        """Plot each level's random effects in order of size, with credible intervals.
-
-        Beyond 60 levels, only the highest and lowest are named; `random_effects` has them all.
-
-        Parameters
-        ----------
-        factor : str, optional
-            A key of `random_effects`. The default is every grouping factor.
-        alpha : float
-            The intervals cover ``1 - alpha`` of the posterior probability.
-        ax : matplotlib Axes, or one for each intercept and slope, optional
-            Where to draw.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> sleep = gs.datasets.load_sleepstudy()
-        >>> model = gs.GroupShrink.from_formula("Reaction ~ Days + (1 | Subject)", sleep)
-        >>> figure = model.fit("auto", seed=0).plot_random_effects()
-        """
-        from groupshrink.report.plots.coefficients import plot_random_effects
-
-        return plot_random_effects(self._fit, factor, alpha, ax)
-
-    def plot_trace(self, params: str | list[str] | None = None, ax: Any = None) -> "Figure":
-        """Plot the chains. They should overlap and look like noise.
-
-        Parameters
-        ----------
-        params : str or list of str, optional
-            Rows of `diagnostics`. The default is the four largest coefficients, and every
-            parameter that is not a coefficient.
-        ax : matplotlib Axes, or one for each parameter, optional
-            Where to draw.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> births = gs.datasets.load_birthwt()
-        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
-        >>> res = model.fit("auto", seed=0)
-        >>> figure = res.plot_trace(["tau", "lwt"])
-        """
-        from groupshrink.report.plots.checks import plot_trace
-
-        return plot_trace(self._fit, params, ax)
-
-    def plot_residuals(self, ax: Any = None) -> "Figure":
-        """Plot three checks of the model that suit its family.
-
-        A measurement gets residuals, their quantiles and a predictive check; a count, quantile
-        residuals and a rootogram; a binomial response, calibration and binned residuals; and a
-        survival time, calibration with martingale and Schoenfeld residuals. For an ordinal
-        response, the third panel checks proportional odds.
-
-        Parameters
-        ----------
-        ax : three matplotlib Axes, optional
-            Where to draw.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> births = gs.datasets.load_birthwt()
-        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
-        >>> res = model.fit("auto", seed=0)
-        >>> figure = res.plot_residuals()
-        """
-        from groupshrink.report.plots.checks import plot_residuals
-
-        return plot_residuals(self._fit, ax)
-
-    def plot_imputations(
-        self, variables: str | list[str] | None = None, ax: Any = None
-    ) -> "Figure":
-        """Plot each imputation's values beside the observed ones.
-
-        Parameters
-        ----------
-        variables : str or list of str, optional
-            The default is those with missing values, up to the twelve with the most.
-        ax : matplotlib Axes, or one for each variable, optional
-            Where to draw.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> births = gs.datasets.load_birthwt()
-        >>> births["lwt"] = births.lwt.mask(births.index % 10 == 0)
-        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + ui", births, missing="impute")
-        >>> figure = model.fit("auto", seed=0).plot_imputations()
-        """
-        from groupshrink.report.plots.imputations import plot_imputations
-
-        return plot_imputations(self._fit, variables, ax)
-
-    def validate(
-        self,
-        new_data: Any,
-        times: Any = None,
-        *,
-        endog: Any = None,
-        offset: Any = None,
-        weights: Any = None,
-        population: bool = False,
-        freq_weights: Any = None,
-        sampling_weights: Any = None,
-        cluster: Any = None,
-        id: Any = None,
-    ) -> Validation:
-        """Measure discrimination and calibration on data that the fit has not seen.
-
-        Parameters
-        ----------
-        new_data : DataFrame, dict or array_like
-            New rows, with their response. Those with missing values are counted and left out.
-            Their strata or matched sets may be new, except with `times`.
-        times : float or array_like, optional
-            For a Cox model, also judge the risks by these times, allowing for censoring.
-        endog : array_like, optional
-            The new rows' response, for a model that has no formula.
-        offset, weights, population
-            As for `get_prediction`. If the model's only weights are sampling weights, `weights`
-            means those.
-        freq_weights, sampling_weights, cluster, id : str or array_like, optional
-            As for the model. The default is the column that the model named. It warns if the model
-            had one of these, and the new rows have none.
-
-        Returns
-        -------
-        Validation
-
-        See Also
-        --------
-        GroupShrink.cross_validate : The same scores, when there are no new data.
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> births = gs.datasets.load_birthwt()
-        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + ui", births[::2])
-        >>> model.fit("auto", seed=0).validate(births[1::2]).errors.index.tolist()
-        ['mse', 'calibration_slope', 'calibration_intercept']
-        """
-        options = RowOptions(
-            weights, freq_weights, offset, id=id, cluster=cluster, sampling_weights=sampling_weights
-        )
-        found = validate(
-            self._fit, self._posterior.linear, "the full model", new_data, times, endog, options,
-            population,
-        )  # fmt: skip
-        return Validation(found.errors, found)
-
     def report(
         self,
         path: str | os.PathLike[str],
-        selection: Selection | None = None,
+        selection: Selection[Any] | None = None,
         validation: CrossValidation | Validation | list[Any] | None = None,
         *,
         labels: dict[str, str] | None = None,

@@ -1,13 +1,14 @@
 """A sparse model chosen from the posterior."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Generic
 
 import pandas as pd
 
 from groupshrink.api.effects import Effects
-from groupshrink.api.validation import Validation
-from groupshrink.design.records import RowOptions
+from groupshrink.api.fitted import ModelT
+from groupshrink.api.plots import SelectionPlots
+from groupshrink.api.predictions import Predictions
 from groupshrink.estimates.frames import (
     as_ratios,
     check_exponentiate,
@@ -17,29 +18,15 @@ from groupshrink.estimates.frames import (
     tail_probabilities,
 )
 from groupshrink.imputation.intervals import interval, standard_errors
-from groupshrink.prediction.expected import predict
-from groupshrink.prediction.intervals import Prediction
-from groupshrink.prediction.rows import read_rows, read_weights
-from groupshrink.selection.sparse import Sparse, refine, warn_of_hidden_clusters
-from groupshrink.support.messages import counted, listing
+from groupshrink.selection.sparse import Sparse, refine
+from groupshrink.support.messages import listing
 from groupshrink.support.numerics import tails
-from groupshrink.survival.curve_intervals import (
-    SurvivalPrediction,
-    check_curve_options,
-    curve_draws,
-)
-from groupshrink.survival.point_curves import predict_survival
-from groupshrink.validation.external import validate
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
-    from groupshrink.api.model import GroupShrink
 
-
-class Selection(Effects):
+class Selection(Predictions, Effects, SelectionPlots, Generic[ModelT]):
     """A sparse model, as returned by `GroupShrinkResults.select`.
 
     Its intervals come from projecting each posterior draw onto the selected columns. Its table,
@@ -61,7 +48,7 @@ class Selection(Effects):
         Its row in `path`.
     """
 
-    def __init__(self, sparse: Sparse, model: "GroupShrink") -> None:
+    def __init__(self, sparse: Sparse, model: ModelT) -> None:
         self._sparse: Sparse = sparse
         self.model, self._fit, self._model = model, sparse.fit, sparse.fit.model
         self.criterion, self.df = sparse.criterion, sparse.df
@@ -136,12 +123,6 @@ class Selection(Effects):
         )
         return pd.Series(found, self._model.layout.names).where(self._sparse.used)
 
-    @property
-    def nobs(self) -> int:
-        """The number of rows used."""
-        posterior = self._sparse.fit.posterior
-        return posterior.rows or posterior.nobs
-
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return credible intervals from the projected draws.
 
@@ -200,7 +181,9 @@ class Selection(Effects):
         frame = projection_frame(self._sparse, alpha)
         return as_ratios(frame) if exponentiate else frame
 
-    def refine(self, criterion: str | None = None, *, size: int | None = None) -> "Selection":
+    def refine(
+        self, criterion: str | None = None, *, size: int | None = None
+    ) -> "Selection[ModelT]":
         """Select single coefficients from within the selected groups.
 
         Parameters
@@ -225,122 +208,6 @@ class Selection(Effects):
         """
         return Selection(refine(self._sparse, criterion, size), self.model)
 
-    def predict(
-        self, exog: Any = None, *, offset: Any = None, which: str = "mean", population: bool = False
-    ) -> pd.Series:
-        """Predict from the selected variables alone. See `GroupShrinkResults.predict`.
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> births = gs.datasets.load_birthwt()
-        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
-        >>> chosen = model.fit("auto", seed=0).select("combined")
-        >>> weights = chosen.predict(births.drop(columns="ftv"))  # ftv was not selected
-        """
-        warn_of_hidden_clusters(self._sparse, population)
-        sparse = self._sparse
-        return predict(sparse.fit, sparse.point, exog, offset, which, population, sparse.used)
-
-    def validate(
-        self,
-        new_data: Any,
-        times: Any = None,
-        *,
-        endog: Any = None,
-        offset: Any = None,
-        weights: Any = None,
-        population: bool = False,
-        freq_weights: Any = None,
-        sampling_weights: Any = None,
-        cluster: Any = None,
-        id: Any = None,
-    ) -> Validation:
-        """Score the sparse estimate on new data. See `GroupShrinkResults.validate`.
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> births = gs.datasets.load_birthwt()
-        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + ui", births[::2])
-        >>> found = model.fit("auto", seed=0).select("combined").validate(births[1::2])
-        """
-        warn_of_hidden_clusters(self._sparse, population)
-        sparse, subject = (
-            self._sparse,
-            f"the selection of {counted(len(self.selected_groups), 'group')}",
-        )
-        options = RowOptions(
-            weights, freq_weights, offset, id=id, cluster=cluster, sampling_weights=sampling_weights
-        )
-        found = validate(
-            sparse.fit, sparse.point, subject, new_data, times, endog, options, population,
-            sparse.used,
-        )  # fmt: skip
-        return Validation(found.errors, found)
-
-    def predict_survival(
-        self, exog: Any, times: Any, *, offset: Any = None, population: bool = False
-    ) -> pd.DataFrame:
-        """Predict from the sparse estimate. See `GroupShrinkResults.predict_survival`.
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> trial = gs.datasets.load_gbsg()
-        >>> model = gs.GroupShrink.from_formula("Surv(rfstime, status) ~ hormon + size", trial)
-        >>> chosen = model.fit("auto", seed=0).select("combined")
-        >>> chosen.predict_survival(trial.head(), times=[365, 1825]).shape
-        (5, 2)
-        """
-        warn_of_hidden_clusters(self._sparse, population)
-        sparse = self._sparse
-        return predict_survival(
-            sparse.fit, sparse.point, exog, times, offset, population, sparse.used
-        )
-
-    def get_prediction(
-        self,
-        exog: Any = None,
-        *,
-        offset: Any = None,
-        weights: Any = None,
-        which: str = "mean",
-        population: bool = False,
-        times: Any = None,
-        given: Any = None,
-    ) -> Prediction | SurvivalPrediction:
-        """Predict with intervals from the projection. See `GroupShrinkResults.get_prediction`.
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> births = gs.datasets.load_birthwt()
-        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
-        >>> chosen = model.fit("auto", seed=0).select("combined")
-        >>> frame = chosen.get_prediction(births.head()).summary_frame()
-        """
-        warn_of_hidden_clusters(self._sparse, population)
-        check_curve_options(times, given, weights, which)
-        if times is not None:
-            linear, used = self._sparse.predictor, self._sparse.used
-            return SurvivalPrediction(
-                curve_draws(self._fit, linear, exog, times, given, offset, population, used)
-            )
-        model = self._model
-        rows = read_rows(model, exog, offset, population, self._sparse.used)
-        weights = read_weights(model, exog, weights, rows.labels)
-        return Prediction(
-            model.family,
-            self._sparse.predictor,
-            rows,
-            weights,
-            which,
-            population,
-            bool(model.robust),
-            self._fit.pooled_count,
-        )
-
     def summary(
         self,
         alpha: float = 0.05,
@@ -362,99 +229,3 @@ class Selection(Effects):
         from groupshrink.report.tables.summary import selection_summary
 
         return selection_summary(self._sparse, alpha, yname, title, exponentiate)
-
-    def plot_forest(
-        self,
-        alpha: float = 0.05,
-        standardized: bool = True,
-        ax: "Axes | None" = None,
-        *,
-        exponentiate: bool = False,
-    ) -> "Figure":
-        """Plot the projected coefficients. See `GroupShrinkResults.plot_forest`.
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> births = gs.datasets.load_birthwt()
-        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
-        >>> chosen = model.fit("auto", seed=0).select("combined")
-        >>> figure = chosen.plot_forest()
-        """
-        from groupshrink.report.plots.coefficients import plot_forest
-
-        return plot_forest(self._sparse, alpha, standardized, ax, exponentiate, projected=True)
-
-    def plot_dss(self, ax: Any = None) -> "Figure":
-        """Plot variance explained and excess error along the path.
-
-        Parameters
-        ----------
-        ax : pair of matplotlib Axes, or one, optional
-            Where to draw. A single one gets variance explained alone.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> births = gs.datasets.load_birthwt()
-        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
-        >>> chosen = model.fit("auto", seed=0).select("combined")
-        >>> figure = chosen.plot_dss()
-        """
-        from groupshrink.report.plots.selection import plot_dss
-
-        return plot_dss(self._sparse, ax)
-
-    def plot_path(self, ax: "Axes | None" = None) -> "Figure":
-        """Plot each group's share of its posterior mean, step by step along the path.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> births = gs.datasets.load_birthwt()
-        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
-        >>> chosen = model.fit("auto", seed=0).select("combined")
-        >>> figure = chosen.plot_path()
-        """
-        from groupshrink.report.plots.selection import plot_path
-
-        return plot_path(self._sparse, ax)
-
-    def plot_criteria(self, ax: "Axes | None" = None) -> "Figure":
-        """Plot the four information criteria along the path, each from its own minimum.
-
-        A selection by ``"combined"`` or ``"fdr"`` shows its q-values and their threshold instead.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> births = gs.datasets.load_birthwt()
-        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
-        >>> chosen = model.fit("auto", seed=0).select("combined")
-        >>> figure = chosen.plot_criteria()
-        """
-        from groupshrink.report.plots.selection import plot_criteria
-
-        return plot_criteria(self._sparse, ax)

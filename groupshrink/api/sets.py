@@ -4,19 +4,17 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from groupshrink.api.fitted import Fitted
 from groupshrink.diagnostics.credible_sets import checked_credible_sets
 from groupshrink.estimates.members import credible_set_frame
-from groupshrink.fit.records import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class Sets:
+class Sets(Fitted):
     """A part of `GroupShrinkResults`."""
-
-    _fit: Fit
 
     def credible_sets(self, coverage: float = 0.95, min_correlation: float = 0.5) -> pd.DataFrame:
         """Find small sets of correlated terms, in each of which at least one has an effect.

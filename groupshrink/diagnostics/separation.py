@@ -2,15 +2,13 @@
 
 import numpy as np
 
+from groupshrink.families.maximum import fisher_scoring
 from groupshrink.fit.absorption import leaders
 from groupshrink.fit.model import Model
 from groupshrink.support.messages import listing, whole_listing
 from groupshrink.support.notices import Notice
 
-_MANY_COLUMNS = 20
-
-
-_NEWTON_STEPS, _NO_GAIN = 50, 1e-4
+_MANY_COLUMNS, _NO_GAIN = 20, 1e-4
 
 
 @np.errstate(all="ignore")
@@ -33,20 +31,11 @@ def separating_columns(model: Model) -> list[str]:
     )
     likelihood, one, start = family.profile_likelihood(sample), np.ones(1), family.start(sample)
     params = np.linalg.lstsq(X.T @ X, (start - sample.offset) @ X)[0] / 2
-    value, score = likelihood.evaluate(linear := X @ params + sample.offset, one)
-    for _ in range(_NEWTON_STEPS):
-        curvature = X.T @ likelihood.information(linear, one, X)
-        step = np.linalg.lstsq(curvature, score @ X, rcond=1e-14)[0]
-        change = X @ step
-        if np.abs(change).max() < 0.05:
+    for _, step, gain in fisher_scoring(likelihood, one, X @ params + sample.offset, X):
+        if np.abs(X @ step).max() < 0.05:
             return []
-        if (gain := score @ change) < _NO_GAIN:
+        if gain < _NO_GAIN:
             break
-        for length in 0.5 ** np.arange(30):
-            found = likelihood.evaluate(linear + length * change, one)
-            if found[0] >= value:
-                break
-        linear, (value, score) = linear + length * change, found
     # Long steps that gain nothing lead to infinity; others were merely slow.
     sizes = np.abs(step[: len(columns)]) * np.ptp(X[:, : len(columns)], axis=0)
     running = columns[np.argsort(-sizes)[: np.sum(sizes > 0.05 * sizes.max())]]

@@ -129,4 +129,4 @@ def table_kind(fit: Fit) -> str:
     """Return the kind of effect that is on the scale of the table."""
     if fit.model.family.gives_odds_ratios:
         return "odds_ratio"
-    return "difference" if fit.model.family.link is IDENTITY else "ratio"
+    return "ratio" if fit.model.family.ratio_name else "difference"

@@ -93,7 +93,9 @@ def _by_partner(
     assert entry.variable is not None
     assert entry.comparison is not None
     variable, values = entry.variable, entry.comparison.values
-    periods, subgroups, partners = {}, {}, variable.within(linear.columns).partners
+    periods: dict[tuple[str, str], Array] = {}
+    subgroups: dict[tuple[str, str], Array] = {}
+    partners = variable.within(linear.columns).partners
     for name in partners:
         partner, is_period = (
             describe(fit, name, held=True),

@@ -4,7 +4,6 @@ import numpy as np
 
 from groupshrink.fit.records import Fit
 from groupshrink.support.aliases import Array
-from groupshrink.support.notices import with_code
 
 NOT_ESTIMABLE = "not estimable"
 #: The log of the ratio of an interval's ends. For a level with one event it is about 5.
@@ -17,8 +16,7 @@ def are_unbounded(fit: Fit, columns: Array, lower: Array, upper: Array) -> Array
     A level with no events may be the reference, and then all the columns separate the data. So it
     is the intervals that tell which comparisons involve it.
     """
-    separating = {name for each in with_code(fit.warnings, "separation") for name in each.terms}
-    if separating.isdisjoint(fit.model.layout.names[j] for j in columns):
+    if set(fit.separating).isdisjoint(fit.model.layout.names[j] for j in columns):
         return np.zeros(np.shape(lower), dtype=bool)
     is_alone = len(columns) == 1 and not fit.posterior.penalized[columns].any()
     return (upper - lower > _VAST) | is_alone

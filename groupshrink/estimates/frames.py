@@ -51,10 +51,11 @@ def check_exponentiate(fit: Fit, exponentiate: Any) -> None:
     family = fit.model.family
     if exponentiate not in (True, False):
         raise ValueError(f"exponentiate must be True or False, not {exponentiate!r}.")
-    if exponentiate and family.link is IDENTITY:
+    if exponentiate and not family.ratio_name:
+        scale = family.linear_name or "response"
         raise ValueError(
             "exponentiate=True gives odds, rate or hazard ratios, but the coefficients of "
-            f"family={family.name!r} are differences in the response. Leave it out. If the "
+            f"family={family.name!r} are differences in the {scale}. Leave it out. If the "
             "response is a natural log, np.exp(params) gives ratios of geometric means."
         )
 

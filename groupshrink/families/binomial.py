@@ -8,9 +8,11 @@ from scipy.special import betainc, betaln, expit, logit
 
 from groupshrink.design.records import Layout, Outcome, Sample
 from groupshrink.families.discrete import Discrete
-from groupshrink.families.family import Family, Pointwise, either_event, refuse_rows
+from groupshrink.families.family import Family
+from groupshrink.families.likelihood import Pointwise
 from groupshrink.families.links import LARGEST_LINEAR, LOGIT
 from groupshrink.families.matched import Matched
+from groupshrink.families.reading import either_event, refuse_rows
 from groupshrink.families.responses import Response
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, plain

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.design.records import Layout, Sample
-from groupshrink.families.family import Contributions, Family, Likelihood, either_event, refuse_rows
+from groupshrink.families.family import Family
 from groupshrink.families.follow_up import has_recurrences
+from groupshrink.families.likelihood import Contributions, Likelihood
 from groupshrink.families.links import LOG
 from groupshrink.families.proportionality import score_tests
+from groupshrink.families.reading import either_event, refuse_rows
 from groupshrink.families.responses import Response
 from groupshrink.families.risksets import RiskSets
 from groupshrink.support.aliases import Array

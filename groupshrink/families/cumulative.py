@@ -4,11 +4,14 @@ A grade's probability is F(a) - F(b) = F(a) (1 - F(b)) (1 - exp(b - a)), where a
 thresholds less the predictor. So a row is two binary rows, and a factor for its thresholds' gap.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
-from groupshrink.families.family import Contributions, Likelihood, Regression
+from groupshrink.families.likelihood import Contributions, Likelihood, Regression
 from groupshrink.support.aliases import Array
+from groupshrink.support.newton import ascend, maximum
 
 _NEWTON_STEPS = 50
 
@@ -93,23 +96,20 @@ class Grades(Likelihood):
         return self.evaluate(linear, thresholds)[0] + gaps
 
     def best_thresholds(self, linear: Array, start: Array | None = None) -> Array:
-        """Maximise over the thresholds by Newton's method, with step halving."""
-        thresholds = self.marginal_thresholds(linear) if start is None else start
-        value = self.whole_value(linear, thresholds)
-        for _ in range(_NEWTON_STEPS):
+        """Maximise over the thresholds."""
+
+        def direction(thresholds: Array) -> tuple[Array, Array]:
             low, high = (each - linear for each in bounds(self.y, thresholds))
             slope = self._by_threshold(-self.counts * expit(low), self.counts * expit(-high))
             gaps = np.diff(thresholds)
             slope -= np.diff(np.pad(self.totals[1:-1] * np.exp(-gaps) / -np.expm1(-gaps), 1))
             lower, upper = self.counts * _density(low), self.counts * _density(high)
-            step = np.linalg.lstsq(self._curvature(thresholds, lower, upper), slope)[0]
-            if not slope @ step > 1e-12:
-                break
-            step /= max(1, np.abs(step).max() / 5)
-            while (found := self.whole_value(linear, thresholds + step)) < value - 1e-9:
-                step /= 2
-            thresholds, value = thresholds + step, found
-        return thresholds
+            return slope, np.linalg.lstsq(self._curvature(thresholds, lower, upper), slope)[0]
+
+        value = partial(self.whole_value, linear)
+        start = self.marginal_thresholds(linear) if start is None else start
+        iterates = ascend(value, direction, start, _NEWTON_STEPS, lambda e: np.abs(e).max() / 5)
+        return maximum(iterates, 1e-12)
 
 
 class ProfiledGrades(Likelihood):

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.special import gammainc, gammaincinv, gammaln
 
 from groupshrink.design.records import Layout, Sample, is_constant
-from groupshrink.families.family import Family, check_log_offset, refuse_rows
+from groupshrink.families.family import Family
 from groupshrink.families.links import LARGEST_LINEAR, LOG
 from groupshrink.families.parameters import Dispersion, Parameter
+from groupshrink.families.reading import check_log_offset, refuse_rows
 from groupshrink.families.responses import Response
 from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import quantiles, stratified_uniforms

@@ -7,7 +7,8 @@ import numpy as np
 
 from groupshrink.design.records import Layout, Sample
 from groupshrink.families.cox import Cox
-from groupshrink.families.family import Family, refuse_rows
+from groupshrink.families.family import Family
+from groupshrink.families.reading import refuse_rows
 from groupshrink.families.responses import Response
 from groupshrink.families.risksets import RiskSets
 from groupshrink.support.aliases import Array

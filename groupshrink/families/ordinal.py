@@ -19,10 +19,12 @@ from groupshrink.families.cumulative import (
     grade_contributions,
     log_gap,
 )
-from groupshrink.families.family import Contributions, Family, Regression, refuse_rows
+from groupshrink.families.family import Family
+from groupshrink.families.likelihood import Contributions, Regression
 from groupshrink.families.links import LOGIT
 from groupshrink.families.parameters import Parameter, Thresholds
 from groupshrink.families.proportional_odds import departures
+from groupshrink.families.reading import refuse_rows
 from groupshrink.families.responses import Response
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, whole_listing

@@ -7,8 +7,9 @@ from scipy.special import gammaln, pdtr
 
 from groupshrink.design.records import Layout, Sample
 from groupshrink.families.discrete import Discrete
-from groupshrink.families.family import Family, check_log_offset, refuse_rows
+from groupshrink.families.family import Family
 from groupshrink.families.links import LOG
+from groupshrink.families.reading import check_log_offset, refuse_rows
 from groupshrink.families.responses import Response
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import counted, plain

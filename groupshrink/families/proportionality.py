@@ -12,14 +12,16 @@ from scipy.sparse import csr_array
 from scipy.special import chdtrc
 
 from groupshrink.design.records import Sample
+from groupshrink.families.maximum import fisher_scoring
 from groupshrink.families.risksets import RiskSets
 from groupshrink.support.aliases import Array
+from groupshrink.support.newton import maximum
 
 TRANSFORMS = ("km", "rank", "identity", "log")
 _EVENTS_PER_COLUMN, _MOST_COLUMNS = 5, 200  # for a refit with no shrinkage
 _LITTLE_CROWDING = 1 / 8
 _RIDGE = 1e-4  # on standardised columns: it only keeps the steps finite under separation
-_NEWTON_STEPS, _NO_GAIN = 30, 1e-7
+_NO_GAIN = 1e-7
 _NO_INFORMATION = 1e-9  # for each event
 _ONE = np.ones(1)
 
@@ -54,27 +56,6 @@ def time_trend(sample: Sample, sets: RiskSets, transform: str) -> Array:
         return np.zeros(len(trend))
     trend = trend - np.average(trend, weights=sets.deaths)
     return trend / np.sqrt(np.average(trend**2, weights=sets.deaths))
-
-
-def _maximise(sets: RiskSets, linear: Array, X: Array) -> Array:
-    """Move a linear predictor along some columns to the greatest partial likelihood."""
-    change = np.zeros(X.shape[1])
-
-    def objective(change: Array) -> tuple[Array, Array]:
-        value, score = sets.evaluate(linear + X @ change, _ONE)
-        return value - _RIDGE * change @ change / 2, score @ X - _RIDGE * change
-
-    value, gradient = objective(change)
-    for _ in range(_NEWTON_STEPS):
-        curvature = X.T @ sets.information(linear + X @ change, _ONE, X)
-        step = np.linalg.solve(curvature + _RIDGE * np.eye(len(change)), gradient)
-        if gradient @ step < _NO_GAIN:
-            break
-        for length in 0.5 ** np.arange(30):
-            if (found := objective(change + length * step))[0] >= value:
-                break
-        change, (value, gradient) = change + length * step, found
-    return linear + X @ change
 
 
 def _inverse_root(matrix: Array, least: float) -> Array:
@@ -158,7 +139,8 @@ def score_tests(
     sizes, units = [len(each) for each in terms], _independent_units(sample)
     if unpenalized or sum(sizes) <= min(events / _EVENTS_PER_COLUMN, _MOST_COLUMNS):
         X = sets.standardised(sample.X[:, np.concatenate(terms)])
-        score, variance = _efficient_score(sets, _maximise(sets, linear, X), X, trend, units)
+        best = linear + X @ maximum(fisher_scoring(sets, _ONE, linear, X, _RIDGE), _NO_GAIN)
+        score, variance = _efficient_score(sets, best, X, trend, units)
         places = np.split(np.arange(len(score)), np.cumsum(sizes)[:-1])
         tests = [_test(score[each], variance[np.ix_(each, each)], events) for each in places]
         if unpenalized or crowding(sum(sizes), events) <= _LITTLE_CROWDING:

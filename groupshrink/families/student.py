@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import betaln, stdtr, stdtrit
 
 from groupshrink.design.records import Sample
-from groupshrink.families.family import Contributions, Family
+from groupshrink.families.family import Family
 from groupshrink.families.gaussian import Gaussian
+from groupshrink.families.likelihood import Contributions
 from groupshrink.families.parameters import NoiseVariance, Parameter
 from groupshrink.support.aliases import Array
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from groupshrink.families.family import Regression
+from groupshrink.families.likelihood import Regression
 from groupshrink.families.parameters import Dispersion
 from groupshrink.fit.merging import SamplerRows, merge_identical
 from groupshrink.fit.model import Model

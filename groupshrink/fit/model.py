@@ -13,7 +13,7 @@ from groupshrink.design.source import Source
 from groupshrink.families.family import Family
 from groupshrink.fit.settings import Prior
 from groupshrink.formula.encoder import FormulaEncoder
-from groupshrink.support.notices import Notice
+from groupshrink.support.notices import Notice, with_code
 
 #: Stands for an argument that came as values, and so has no name.
 GIVEN = "(given)"
@@ -65,6 +65,16 @@ class Model:
     def rule(self) -> str:
         """The criterion that selects groups, unless another is asked for."""
         return self.criterion or self.family.default_criterion
+
+    @property
+    def codes_events_as_two(self) -> bool:
+        """Whether a survival response had R's coding, in which 1 is censoring."""
+        return bool(with_code(self.warnings, "event_coding"))
+
+    @property
+    def dropped_weightless_rows(self) -> bool:
+        """Whether rows may have been dropped for having no weight."""
+        return self.weighted or bool(with_code(self.warnings, "zero_weights"))
 
     @property
     def is_classical(self) -> bool:

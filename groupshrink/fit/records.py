@@ -1,7 +1,7 @@
 """A model's fit, as the plain record that every later stage reads."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from typing import Any, TypeVar
 
@@ -10,7 +10,7 @@ from groupshrink.fit.model import Model
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.variables.summaries import Profile, profile_variables
 from groupshrink.fit.working.model import WorkingModel
-from groupshrink.support.notices import Notice
+from groupshrink.support.notices import Notice, with_code
 from groupshrink.support.version import VERSION
 
 _Result = TypeVar("_Result")
@@ -52,6 +52,8 @@ class Fit:
     release: str = VERSION  #: of the package that drew the posterior
     procedure: Procedure = Procedure()
     known_profiles: dict[str, Profile] | None = None
+    #: The columns that separate the data, so that only the prior bounds their coefficients.
+    separating: tuple[str, ...] = ()
     known_tests: KnownTests = field(default_factory=KnownTests)
     kept: Kept | None = None  #: None if the fit has its rows
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
@@ -95,3 +97,9 @@ def kept_without_rows(function: Callable[[Fit], _Result]) -> Callable[[Fit], _Re
         return getattr(fit.kept, function.__name__) if fit.kept else function(fit)
 
     return remembered(find)
+
+
+def with_warnings(fit: Fit, warnings: list[Notice]) -> Fit:
+    """Give a new or a loaded fit its warnings, and the facts that they report."""
+    separating = tuple(name for each in with_code(warnings, "separation") for name in each.terms)
+    return replace(fit, warnings=warnings, separating=separating)

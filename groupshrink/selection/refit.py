@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from groupshrink.design.records import INTERCEPT
+from groupshrink.families.maximum import fisher_scoring
 from groupshrink.families.parameters import Thresholds
 from groupshrink.fit.general import SLAB
 from groupshrink.fit.kept import Refit
@@ -17,6 +18,7 @@ from groupshrink.fit.residual_columns import centred_columns
 from groupshrink.imputation.parts import completed_models
 from groupshrink.selection.projection import random_means
 from groupshrink.support.aliases import Array
+from groupshrink.support.newton import maximum
 from groupshrink.support.notices import warn
 
 
@@ -136,28 +138,8 @@ def _to_maximum(fit: Fit, params: Array, moving: Array, moved: Array | float = 0
     if posterior.intercept:
         slab[0] = 0
     step, X = np.zeros(len(params)), X[:, moving] / scales
-    step[moving] = _newton(fit, linear, X, params[moving] * scales, slab) / scales
-    return step
-
-
-def _newton(fit: Fit, linear: Array, X: Array, start: Array, slab: Array) -> Array:
-    """Find that step by Fisher scoring, with step halving."""
     likelihood = fit.model.family.profile_likelihood(fit.model.training("Refitting"))
-    ancillary = fit.posterior.ancillary
-
-    def objective(change: Array) -> tuple[Array, Array]:
-        value, score = likelihood.evaluate(linear + X @ change, ancillary)
-        return value - slab @ (start + change) ** 2 / 2, score @ X - slab * (start + change)
-
-    change = np.zeros(len(start))
-    value, gradient = objective(change)
-    for _ in range(100):
-        curvature = X.T @ likelihood.information(linear + X @ change, ancillary, X) + np.diag(slab)
-        step = np.linalg.solve(curvature, gradient)
-        if gradient @ step < 1e-14:
-            break
-        step /= max(1, np.abs(X @ step).max() / 3)
-        while (found := objective(change + step))[0] < value - 1e-9 * abs(value):
-            step /= 2
-        change, (value, gradient) = change + step, found
-    return change
+    origin = params[moving] * scales
+    iterates = fisher_scoring(likelihood, posterior.ancillary, linear, X, slab, origin, longest=3)
+    step[moving] = maximum(iterates, 1e-14) / scales
+    return step

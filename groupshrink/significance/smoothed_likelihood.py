@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from groupshrink.families.cox import matching_predictor
-from groupshrink.families.family import Likelihood
+from groupshrink.families.likelihood import Likelihood
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.fit.working.pseudo_data import average_expansion

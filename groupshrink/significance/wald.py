@@ -168,7 +168,15 @@ def _batches(columns: Array, groups: dict[int, Array]) -> list[_Batch]:
 
 
 def _batch_statistics(white: Array, variances: Array, batch: _Batch) -> tuple[Array, Array]:
-    """Return what each group explains beyond its own prior, and what that prior had explained."""
+    """Return what each group explains beyond its own prior, and what that prior had explained.
+
+    Let K = I + X V X' have every group in, and let Q R be the whitened columns K^(-1/2) X_g. Then
+    M = (K - X_g V_g X_g')^-1, and by Woodbury's identity
+
+        h' P^-1 h = u' (I - S)^-1 u = u'u + u' S (I - S)^-1 u,
+
+    where u = Q' K^(-1/2) y and S = R V_g R'. Those are the two parts.
+    """
     basis, triangle = np.linalg.qr(white.T[batch.places].swapaxes(1, 2) @ batch.to_basis)
     inside = white[:, -1] @ basis
     scaled = triangle @ batch.from_basis * np.sqrt(variances[batch.places])[:, None]
@@ -224,7 +232,11 @@ def _factored(tops: Array, white: Array, variances: Array, penalized: Array) -> 
 def _kriging(draws: _Factored, contrast: _Contrast) -> tuple[Array, Array, Array]:
     """Return a contrast's posterior mean and covariance, by the formulas of universal kriging.
 
-    The third value is the sum of squares that its flat directions explain.
+    Without flat directions, a contrast c'b of penalised coefficients has the mean c'V X' K^-1 y and
+    the variance c'V c - c'V X' K^-1 X V c, where K = I + X V X'. The unpenalised coefficients are
+    linear in those and in the noise. Flat directions F, with Q R = K^(-1/2) X F, add d' R^-1 Q'
+    K^(-1/2) y to the mean and d' (R'R)^-1 d to the variance. Here d' = (c' - c'V X' K^-1 X) F is
+    what the estimate had missed of them. The third value is the sum of squares that they explain.
     """
     places, on_penalized, flat = contrast.places, contrast.on_penalized, contrast.flat
     white, top, response = draws.white[:, :, places], draws.top[:, :, places], draws.white[..., -1:]
@@ -245,6 +257,7 @@ def _kriging(draws: _Factored, contrast: _Contrast) -> tuple[Array, Array, Array
 
 
 def _contrast_statistic(draws: _Factored, contrast: _Contrast) -> tuple[Array, Array]:
+    """Return m' C^-1 m, for a contrast's mean m and covariance C. For one group it is h' P^-1 h."""
     mean, covariance, explained = _kriging(draws, contrast)
     errors = np.sqrt(np.abs(covariance.diagonal(0, 1, 2)))[:, :, None]
     z = mean / errors

@@ -39,7 +39,7 @@ from groupshrink.fit.margins import Margins
 from groupshrink.fit.model import Model, Robust
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.predictor import RandomDraws
-from groupshrink.fit.records import Fit, Procedure
+from groupshrink.fit.records import Fit, Procedure, with_warnings
 from groupshrink.fit.settings import Prior
 from groupshrink.fit.variables.summaries import Profile
 from groupshrink.fit.working.model import Integrated, WorkingModel
@@ -128,7 +128,7 @@ def _fit(encoder: Any, specification: Any, sample: Any, **fields: Any) -> Stored
     pvalues, batches = fields.pop("pvalues") or {}, dict(fields.pop("tests"))
     profiles = fields.pop("profiles")
     fit = Fit(model, **fields, known_profiles=profiles, known_tests=KnownTests(batches))
-    return Stored(fit, pvalues)
+    return Stored(with_warnings(fit, fit.warnings), pvalues)
 
 
 class _Batch(NamedTuple):

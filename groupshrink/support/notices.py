@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from groupshrink.support.messages import shortened
@@ -33,47 +33,56 @@ class Notice:
         return self.code in ROUTINE
 
 
-_quiet = ContextVar("quiet", default=False)
-_collected: ContextVar[list[Notice] | None] = ContextVar("collected", default=None)
-_unraised: ContextVar[tuple[str, ...]] = ContextVar("unraised", default=ROUTINE)
-_term = ContextVar("term", default="")
+@dataclass(frozen=True)
+class _Audience:
+    """Where warnings go. No result depends on it: what a function needs is on a record."""
+
+    is_quiet: bool = False
+    collected: list[Notice] | None = None
+    unraised: tuple[str, ...] = ROUTINE
+    term: str = ""
+
+
+_audience = ContextVar("audience", default=_Audience())  # noqa: B039, as it is frozen
 
 
 @contextmanager
-def _setting(variable: ContextVar[Any], value: Any) -> Iterator[Any]:
-    token = variable.set(value)
+def _addressing(**changes: Any) -> Iterator[None]:
+    token = _audience.set(replace(_audience.get(), **changes))
     try:
-        yield value
+        yield
     finally:
-        variable.reset(token)
+        _audience.reset(token)
 
 
 @contextmanager
 def quietly() -> Iterator[None]:
     """Hold back the package's own warnings, in this thread alone."""
-    with _setting(_quiet, True):
+    with _addressing(is_quiet=True):
         yield
 
 
-def only_recording(*codes: str) -> AbstractContextManager[Any]:
+def only_recording(*codes: str) -> AbstractContextManager[None]:
     """Record the warnings that have these codes, but do not raise them."""
-    return _setting(_unraised, (*_unraised.get(), *codes))
+    return _addressing(unraised=(*_audience.get().unraised, *codes))
 
 
-def collecting() -> AbstractContextManager[list[Notice]]:
+@contextmanager
+def collecting() -> Iterator[list[Notice]]:
     """Collect the package's warnings as they are given, so that they can stay with a fit."""
-    return _setting(_collected, [])
+    with _addressing(collected=(found := list[Notice]())):
+        yield found
 
 
-def concerning(term: str) -> AbstractContextManager[Any]:
+def concerning(term: str) -> AbstractContextManager[None]:
     """Name a term in the warnings of code that sees only its numbers."""
-    return _setting(_term, term)
+    return _addressing(term=term)
 
 
 def warn(code: str, message: str, terms: Iterable[object] = ()) -> None:
     """Give a new warning."""
     names = tuple(map(str, terms))
-    if term := _term.get():
+    if term := _audience.get().term:
         message, names = f"{message} The term is {term}.", (term,)
     announce(Notice(code, message, names))
 
@@ -83,13 +92,13 @@ def announce(*notices: Notice) -> None:
 
     The record is whole, but what is raised is `shortened`.
     """
-    if _quiet.get():
+    if (audience := _audience.get()).is_quiet:
         return
-    collected = _collected.get()
+    collected = audience.collected
     for notice in notices:
         if collected is not None and notice not in collected:
             collected.append(notice)
-        if notice.code not in _unraised.get():
+        if notice.code not in audience.unraised:
             warnings.warn(shortened(notice.message), notice.category, stacklevel=_users_level())
 
 

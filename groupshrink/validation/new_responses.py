@@ -90,7 +90,7 @@ def new_response(model: Model, table: Table, endog: Any) -> tuple[Array, Array]:
 def checked(model: Model, sample: Sample) -> Sample:
     """Refuse a response that the family could not have been fitted to, such as one class alone."""
     layout = replace(model.layout, random=[])
-    if any(each.code == "event_coding" for each in model.warnings):  # 1 stays censoring
+    if model.codes_events_as_two:  # also in new rows that have no event
         sample = replace(sample, variables={layout.outcome.parts[-1]: pd.Series([1.0, 2.0])})
     try:
         sample = model.family.read(sample, layout, model.weighted)

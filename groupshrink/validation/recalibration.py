@@ -5,9 +5,10 @@ import numpy as np
 from groupshrink.design.records import Sample, is_constant
 from groupshrink.families.family import Family
 from groupshrink.support.aliases import Array
+from groupshrink.support.newton import ascend
 from groupshrink.validation.statistics import Score
 
-_MOST_STEPS, _MOST_HALVINGS, _TOLERANCE = 50, 30, 1e-9
+_MOST_STEPS, _TOLERANCE = 50, 1e-9
 _ONE = np.ones(1)
 
 
@@ -16,29 +17,32 @@ def _last_coefficient(
     family: Family, sample: Sample, X: Array, offset: Array, start: Array
 ) -> Score:
     """Maximise the likelihood by Fisher's scoring. Under separation there is no maximum."""
-    likelihood, coefficients = family.likelihood(sample), start
+    likelihood = family.likelihood(sample)
 
     def value(at: Array) -> float:
         return float(likelihood.value((offset + X @ at)[None], _ONE[None])[0])
 
-    for _ in range(_MOST_STEPS):
-        parts = family.contributions(sample, X, offset + X @ coefficients, _ONE)
+    def influences(at: Array) -> tuple[Array, Array]:
+        parts = family.contributions(sample, X, offset + X @ at, _ONE)
         information = parts.information
         if information is None:
             information = parts.roots.T @ (sample.counts[:, None] * parts.roots)
         if not np.isfinite(information).all() or not np.linalg.det(information) > 0:
+            return parts.scores, np.full(X.shape, np.nan)
+        return parts.scores, parts.scores @ np.linalg.inv(information)
+
+    def direction(at: Array) -> tuple[Array, Array]:
+        scores, influence = influences(at)
+        return sample.counts @ scores, sample.counts @ influence
+
+    for coefficients, step, _ in ascend(value, direction, start, _MOST_STEPS):
+        if np.isnan(step).any():
             break
-        influence = parts.scores @ np.linalg.inv(information)
-        step, now = sample.counts @ influence, value(coefficients)
         # Against the predictor and its residuals, the step is free of the response's units.
+        influence = influences(coefficients)[1]
         size = np.abs(offset + X @ coefficients).max() + np.abs(influence).max()
         if np.abs(step).max() <= _TOLERANCE * size:
             return Score(float(coefficients[-1]), influence[:, -1] / sample.sampling_weights)
-        for _ in range(_MOST_HALVINGS):
-            if value(coefficients + step) >= now - 1e-10 * abs(now):
-                break
-            step = step / 2
-        coefficients = coefficients + step
     return Score.undefined(len(X))
 
 

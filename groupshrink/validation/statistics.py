@@ -67,7 +67,12 @@ class Pairs(NamedTuple):
 
 
 def concordance(pairs: Pairs, predicted: Array, weights: Array) -> Score:
-    """Return the share of pairs in which the case has the higher prediction, with ties as half."""
+    """Return the share of pairs in which the case has the higher prediction, with ties as half.
+
+    With a_ij = 1 if case i is compared with row j, and k_ij = 1, 1/2 or 0 as i's prediction is
+    higher, equal or lower, C = sum w_i w_j a_ij k_ij / T, where T = sum w_i w_j a_ij. Row i's
+    influence is sum_j w_j (a_ij (k_ij - C) + a_ji (k_ji - C)) / T.
+    """
     ranks = np.unique(predicted, return_inverse=True)[1]
     cases, first, last = weights * pairs.is_case, pairs.first, np.maximum(pairs.first, pairs.last)
     passing = np.append(first, last), np.tile(ranks, 2), np.append(weights, -weights)
@@ -90,6 +95,11 @@ def censored_mean(values: Array, stop: Array, event: Array, weights: Array, time
 
     Those are weighted by the inverse of their chance of staying uncensored, from Kaplan and
     Meier's curve. At a tie, events come first. The influence allows for that curve's own error.
+
+    With G that curve, and z_i = values_i / G(min(stop_i, time)-) or 0 if row i was lost, the mean
+    is m = sum w_i z_i / W. Row i's influence is (z_i - m + sum_t q(t) dM_i(t)) / W. Here q(t) is
+    the mean of z among those still followed after t, and dM_i(t) is 1 if i was lost at t, less the
+    hazard of being lost then if i was at risk.
     """
     is_lost = (event == 0) & (stop < time)
     moments = np.unique(stop[is_lost])

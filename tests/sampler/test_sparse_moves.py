@@ -9,7 +9,7 @@ import pytest
 from helpers import Z
 
 from groupshrink.families.binomial import Binomial
-from groupshrink.families.family import Pointwise
+from groupshrink.families.likelihood import Pointwise
 from groupshrink.sampler.general.problem import Design
 from groupshrink.sampler.general.sparse import swaps
 from groupshrink.sampler.general.sparse.chain import Chain, Columns

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from groupshrink.design.records import Block
-from groupshrink.families.family import Likelihood
+from groupshrink.families.likelihood import Likelihood
 from groupshrink.families.parameters import Dispersion
 from groupshrink.fit.model import Model
 from groupshrink.fit.posterior import Posterior

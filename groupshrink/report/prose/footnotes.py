@@ -55,7 +55,7 @@ def title(fit: Fit, label: Labels) -> str:
 
 def why_dropped(fit: Fit) -> str:
     """Name what the dropped rows had."""
-    if with_code(fit.model.warnings, "zero_weights") or fit.model.weighted:
+    if fit.model.dropped_weightless_rows:
         return "missing values or no weight"
     return "missing values"
 

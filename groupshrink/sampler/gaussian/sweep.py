@@ -1,6 +1,6 @@
 """The Markov chain itself: advances a batch of chains by some sweeps."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
@@ -94,132 +94,116 @@ def _swaps(
     return Swaps(plan.near_copies, likelihood.root.T, scales, rng) if plan.near_copies else None
 
 
-class _NarrowSweep:
-    def __init__(
-        self, likelihood: ReducedRegression, hierarchy: Hierarchy, plan: Plan, batch: Batch
-    ) -> None:
-        chains = len(batch.step)
-        columns = likelihood.root.shape[1]
-        rng = batch.rng
-        self._plan = plan
-        self._shape = (chains, columns)
-        self._strength = np.array(likelihood.strength)
-        self._scales = scales = Scales(hierarchy, chains, batch.state, rng)
-        self._regression = NarrowRegression(likelihood, chains, rng)
-        self._move_tau = _TauWalk(self._regression, scales, batch)
-        self._likelihood, self._swaps = likelihood, _swaps(likelihood, plan, scales, rng)
-        if batch.pairs is None:
-            batch.pairs = find_collinear_pairs(likelihood.root)
-        self._proposals = pair_proposals(batch.pairs, scales, chains, rng)
-        self._chain = chain_of_state(hierarchy, chains)
-        self._thresholds = stream(rng.standard_exponential, chains)
+def _narrow_sweeps(
+    likelihood: ReducedRegression, hierarchy: Hierarchy, plan: Plan, batch: Batch, sweeps: range
+) -> Iterator[Draw]:
+    """The usual sampler, in the symbols of docs/method.md. Sweeps below zero are warm-up."""
+    chains, columns, rng = len(batch.step), likelihood.root.shape[1], batch.rng
+    strength, chain_of = np.array(likelihood.strength), chain_of_state(hierarchy, chains)
+    scales = Scales(hierarchy, chains, batch.state, rng)
+    regression = NarrowRegression(likelihood, chains, rng)
+    move_tau, swaps = _TauWalk(regression, scales, batch), _swaps(likelihood, plan, scales, rng)
+    if batch.pairs is None:
+        batch.pairs = find_collinear_pairs(likelihood.root)
+    proposals = pair_proposals(batch.pairs, scales, chains, rng)
+    thresholds = stream(rng.standard_exponential, chains)
 
-    def __call__(self, sweep: int) -> Draw:
-        plan = self._plan
-        scales = self._scales
-        regression = self._regression
-        regression.condition(scales.precision().reshape(self._shape))
+    for sweep in sweeps:
+        # Factor A = X'X + diag(1 / v), where v = tau^2 lambda^2 delta^2. That gives p(y | v), in
+        # which b and sigma are integrated out.
+        regression.condition(scales.precision().reshape(chains, columns))
+
+        # 1. tau, by a Metropolis step on p(y | v) p(tau).
         if sweep % plan.tau_every == 0:
-            self._move_tau(sweep < 0)
-        for propose in self._proposals:
-            state, precision, odds = propose(regression.precision)
-            accepted = regression.consider(precision) + next(self._thresholds) > -odds
-            regression.accept(accepted)
-            np.putmask(scales.state, accepted[self._chain], state)
-        sigma, scaled, mean, squares = regression.draw()
-        overall = scales.overall.precision.copy()
-        draw = Draw(sigma, scaled.copy(), mean, squares, regression.precision, overall)
+            move_tau(sweep < 0)
 
-        precision = draw.precision
-        if self._swaps:
-            root, target = self._likelihood.root, self._likelihood.target
+        # 2. The scales of collinear pairs, likewise: given b, neither could take over the effect.
+        for propose in proposals:
+            state, precision, odds = propose(regression.precision)
+            accepted = regression.consider(precision) + next(thresholds) > -odds
+            regression.accept(accepted)
+            np.putmask(scales.state, accepted[chain_of], state)
+
+        # 3. sigma^2 given v, which is inverse gamma; then b ~ N(A^-1 X'y, sigma^2 A^-1).
+        sigma, scaled, mean, squares = regression.draw()
+        precision, overall = regression.precision, scales.overall.precision.copy()
+        draw = Draw(sigma, scaled.copy(), mean, squares, precision, overall)
+
+        # 4. An effect and its scale change places with those of a near copy.
+        if swaps:
             for chain, own in enumerate(scaled):
-                misfit = target / sigma[chain] - root @ own
-                self._swaps(chain, own, misfit, self._likelihood.dof)
-            precision = scales.precision().reshape(self._shape)
+                misfit = likelihood.target / sigma[chain] - likelihood.root @ own
+                swaps(chain, own, misfit, likelihood.dof)
+            precision = scales.precision().reshape(chains, columns)
+
+        # 5. Each lambda, delta and tau given b, from b_j^2 / (2 sigma^2 v_j). Then each trades a
+        # factor with the scales beneath it, which leaves v as it is.
         scales.gibbs(_energy(scaled, precision))
         scales.exchange(sweep, plan.exchange_every)
-        scales.refresh(regression.augment().ravel(), self._strength, plan.refreshes)
-        return draw
+
+        # 6. Imaginary rows make X orthogonal, so that every scale can jump to a draw of its prior.
+        scales.refresh(regression.augment().ravel(), strength, plan.refreshes)
+        yield draw
 
 
-class _WideSweep:
-    def __init__(
-        self, likelihood: ReducedRegression, hierarchy: Hierarchy, plan: Plan, batch: Batch
-    ) -> None:
-        assert len(batch.step) == 1
-        self._batch, self._dof = batch, likelihood.dof
-        self._strength = np.array(likelihood.strength)
-        self._columns = columns = likelihood.root.T
-        self._lengths = np.einsum("ij,ij->i", columns, columns)
-        self._scales = Scales(hierarchy, 1, batch.state, batch.rng)
-        self._regression = WideRegression(likelihood, batch.rng)
-        self._move_tau = _TauWalk(self._regression, self._scales, batch)
-        self._swaps = _swaps(likelihood, plan, self._scales, batch.rng)
+def _wide_sweeps(
+    likelihood: ReducedRegression, hierarchy: Hierarchy, plan: Plan, batch: Batch, sweeps: range
+) -> Iterator[Draw]:
+    """The same steps for one chain, where I + X diag(v) X' is the smaller matrix to factor."""
+    assert len(batch.step) == 1
+    columns, strength, rng = likelihood.root.T, np.array(likelihood.strength), batch.rng
+    lengths = np.einsum("ij,ij->i", columns, columns)
+    scales, regression = Scales(hierarchy, 1, batch.state, rng), WideRegression(likelihood, rng)
+    move_tau, swaps = _TauWalk(regression, scales, batch), _swaps(likelihood, plan, scales, rng)
 
-    def _round(self, sweep: int, number: int) -> tuple[Array, Array, float]:
-        """Move tau, sigma, b and the scales; return the last three of `WideRegression.draw`."""
-        batch = self._batch
-        scales = self._scales
-        self._move_tau(sweep < 0)
-        batch.sigma, scaled, misfit, squares = self._regression.draw()
-        scales.gibbs(_energy(scaled, scales.precision()))
-        scales.exchange(sweep, 1)
-        if batch.sparse and scales.local:
-            layer = scales.local[number % len(scales.local)]
-            precision = scales.precision()
-            promise = np.asarray(batch.promise)
-            scan_local_scales(
-                layer, self._columns, self._lengths, precision, promise, scaled, misfit, batch.rng
-            )
-        return scaled, misfit, squares
-
-    def __call__(self, sweep: int) -> Draw:
-        batch = self._batch
-        scales = self._scales
-        regression = self._regression
+    for sweep in sweeps:
         regression.condition(scales.precision(), batch.augmented, batch.sigma)
-        scaled, misfit, squares = self._round(sweep, 0)
-        if batch.sparse:
-            regression.recondition(scales.precision(), scaled, misfit, batch.sigma)
-            scaled, misfit, squares = self._round(sweep, 1)
-        if self._swaps:
-            self._swaps(0, scaled, misfit, self._dof)
+        # Steps 1, 3 and 5. If most columns are shrunk hard they are cheap, and are made twice,
+        # each time with a scan for effects that should come or go.
+        for turn in range(2 if batch.sparse else 1):
+            move_tau(sweep < 0)
+            batch.sigma, scaled, misfit, squares = regression.draw()
+            scales.gibbs(_energy(scaled, scales.precision()))
+            scales.exchange(sweep, 1)
+            if batch.sparse and scales.local:
+                layer, promise = scales.local[turn % len(scales.local)], np.asarray(batch.promise)
+                precision = scales.precision()
+                scan_local_scales(layer, columns, lengths, precision, promise, scaled, misfit, rng)
+            if batch.sparse and turn == 0:
+                regression.recondition(scales.precision(), scaled, misfit, batch.sigma)
 
-        precision = scales.precision()
-        pull = self._columns @ misfit
-        support = self._lengths * scaled + pull
-        mean = batch.sigma * support / (self._lengths + precision)  # given all the others
+        # Step 4.
+        if swaps:
+            swaps(0, scaled, misfit, likelihood.dof)
+        precision, pull = scales.precision(), columns @ misfit
+        support = lengths * scaled + pull
+        mean = batch.sigma * support / (lengths + precision)  # given all the others
         draw = Draw(batch.sigma, scaled, mean, squares, precision, scales.overall.precision.copy())
+
+        # Step 6.
         batch.augmented = regression.augment(scaled, pull)
-        scales.refresh(batch.augmented, self._strength, 1)
+        scales.refresh(batch.augmented, strength, 1)
         if sweep < 0:
             batch.sparse = regression.split.sparse
-            batch.promise = 0.99 * batch.promise + support**2 / self._lengths
-        return draw
+            batch.promise = 0.99 * batch.promise + support**2 / lengths
+        yield draw
 
 
-class _BlockSweep:
-    def __init__(
-        self, likelihood: ReducedRegression, hierarchy: Hierarchy, plan: Plan, batch: Batch
-    ) -> None:
-        assert len(batch.step) == 1
-        self._batch, self._plan, self._dof = batch, plan, likelihood.dof
-        # Dask may deliver arrays that are not aligned in memory, and NumPy rounds those otherwise.
-        self._columns = columns = np.require(likelihood.root.T, requirements=["C", "A"])
-        self._lengths = np.einsum("ij,ij->i", columns, columns)
-        self._scales = Scales(hierarchy, 1, batch.state, batch.rng)
-        self._swaps = _swaps(likelihood, plan, self._scales, batch.rng)
-        if batch.scaled is None:
-            batch.scaled = np.zeros(len(columns))
-        self._scaled = batch.scaled
-        self._misfit = likelihood.target / batch.sigma - batch.scaled @ columns
+def _block_sweeps(
+    likelihood: ReducedRegression, hierarchy: Hierarchy, plan: Plan, batch: Batch, sweeps: range
+) -> Iterator[Draw]:
+    """A sampler for one chain among hundreds of correlated columns. It factors no large matrix."""
+    assert len(batch.step) == 1 and plan.blocks
+    # Dask may deliver arrays that are not aligned in memory, and NumPy rounds those otherwise.
+    columns, rng = np.require(likelihood.root.T, requirements=["C", "A"]), batch.rng
+    lengths = np.einsum("ij,ij->i", columns, columns)
+    scales = Scales(hierarchy, 1, batch.state, rng)
+    swaps = _swaps(likelihood, plan, scales, rng)
+    if batch.scaled is None:
+        batch.scaled = np.zeros(len(columns))
+    scaled, misfit = batch.scaled, likelihood.target / batch.sigma - batch.scaled @ columns
 
-    def __call__(self, sweep: int) -> Draw:
-        batch, plan, scales, rng = self._batch, self._plan, self._scales, self._batch.rng
-        columns, lengths, scaled, misfit = self._columns, self._lengths, self._scaled, self._misfit
-        assert plan.blocks
-
+    for sweep in sweeps:
         # The coefficients, by neighbours. Then the largest together, wherever they lie.
         precision = scales.precision()
         mean, pull = draw_blocks(plan.blocks[sweep % 2], columns, precision, scaled, misfit, rng)
@@ -230,7 +214,7 @@ class _BlockSweep:
         draw_blocks([Block.of(columns, loudest)], columns, precision, scaled, misfit, rng)
 
         # Sigma, and the scales with their coefficients.
-        batch.sigma *= draw_sigma(scales, self._dof, scaled, misfit, rng)
+        batch.sigma *= draw_sigma(scales, likelihood.dof, scaled, misfit, rng)
         rescale_layer(scales.overall, scales, columns, lengths, scaled, misfit, rng, steps=4)
         if scales.grouped:
             layer = scales.grouped[sweep % len(scales.grouped)]
@@ -239,16 +223,14 @@ class _BlockSweep:
         # The scales given the coefficients, and effects that come, go or change columns.
         scales.gibbs(_energy(scaled, scales.precision()))
         scales.exchange(sweep, 1)
-        layer, promise = (
-            scales.local[sweep % len(scales.local)],
-            np.broadcast_to(batch.promise, len(mean)),
-        )
+        layer = scales.local[sweep % len(scales.local)]
+        promise = np.broadcast_to(batch.promise, len(mean))
         scan_local_scales(layer, columns, lengths, scales.precision(), promise, scaled, misfit, rng)
-        if self._swaps:
-            self._swaps(0, scaled, misfit, self._dof)
+        if swaps:
+            swaps(0, scaled, misfit, likelihood.dof)
 
-        squares, overall = batch.sigma**2 * (self._dof - 2), scales.overall.precision.copy()
-        return Draw(batch.sigma, scaled, mean, squares, scales.precision(), overall)
+        squares, overall = batch.sigma**2 * (likelihood.dof - 2), scales.overall.precision.copy()
+        yield Draw(batch.sigma, scaled, mean, squares, scales.precision(), overall)
 
 
 @one_blas_thread()
@@ -263,20 +245,15 @@ def _advance(
     batch = deepcopy(batch)
     chains = len(batch.step)
     columns = likelihood.root.shape[1]
-    make: Callable[[int], Draw]
-    if plan.blocks:
-        make = _BlockSweep(likelihood, hierarchy, plan, batch)
-    elif plan.wide:
-        make = _WideSweep(likelihood, hierarchy, plan, batch)
-    else:
-        make = _NarrowSweep(likelihood, hierarchy, plan, batch)
+    sampler = _wide_sweeps if plan.wide else _narrow_sweeps
+    draws = (_block_sweeps if plan.blocks else sampler)(likelihood, hierarchy, plan, batch, sweeps)
 
     scaled = np.empty((len(sweeps), chains, columns))
     sigma, squares, overall = np.empty((3, len(sweeps), chains))
     mean_sum = np.zeros((chains, columns))
     precisions = []
-    for row, sweep in enumerate(sweeps):
-        sigma[row], scaled[row], mean, squares[row], precision, overall[row] = make(sweep)
+    for row, (sweep, draw) in enumerate(zip(sweeps, draws, strict=True)):
+        sigma[row], scaled[row], mean, squares[row], precision, overall[row] = draw
         mean_sum += mean
         if sweep % thin == 0:
             precisions.append(precision)

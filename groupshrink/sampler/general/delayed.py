@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from groupshrink.families.family import Pointwise
+from groupshrink.families.likelihood import Pointwise
 from groupshrink.families.risksets import RiskSets
 from groupshrink.sampler.general.conditional import Conditional
 from groupshrink.sampler.general.expansion import OrthogonalAugmentation, ReducedExpansion

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from groupshrink.families.family import Pointwise
+from groupshrink.families.likelihood import Pointwise
 from groupshrink.families.risksets import RiskSets
 from groupshrink.sampler.general import moves
 from groupshrink.sampler.general.empty_levels import find_empty_levels

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from groupshrink.families.family import Likelihood, Pointwise
+from groupshrink.families.likelihood import Likelihood, Pointwise
 from groupshrink.families.parameters import Dispersion
 from groupshrink.sampler.general.conditional import CorrectedConditional, ExactConditional
 from groupshrink.sampler.general.expansion import Expansion, Quadratic, ReducedExpansion
