@@ -23,7 +23,7 @@ CELL = re.compile(
 )
 
 
-def rendered(page, folder):
+def rendered(text, folder):
     """Return a page's text with fresh output, and save its figures under `folder`."""
     namespace = {"__name__": "__main__"}
 
@@ -36,11 +36,11 @@ def rendered(page, folder):
         output = f"\n```text\n{printed}\n```\n" if cell["output"] else ""
         return f"```python\n{cell['code']}```\n{output}{cell['image'] or ''}"
 
-    return CELL.sub(fresh, page.read_text("utf-8"))
+    return CELL.sub(fresh, text)
 
 
 if __name__ == "__main__":
     pages = [Path(each).resolve() for each in sys.argv[1:]]
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         for page in pages or [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
-            page.write_text(rendered(page, page.parent), "utf-8")
+            page.write_text(rendered(page.read_text("utf-8"), page.parent), "utf-8")

@@ -1,6 +1,5 @@
 """The code in the README, the manual, the docstrings and the vignettes runs."""
 
-import difflib
 import doctest
 import inspect
 import re
@@ -8,7 +7,9 @@ import runpy
 from pathlib import Path
 
 import joblib
+import numpy as np
 import pytest
+from printed import outdated_lines
 
 import groupshrink as gs
 from groupshrink.api.validation import CrossValidation, Validation
@@ -23,14 +24,6 @@ VIGNETTES = runpy.run_path(ROOT / "vignettes" / "render.py")
 MANUAL = runpy.run_path(ROOT / "docs" / "render.py")
 
 
-def outputs(text):
-    return re.findall(r"^```text\n(.*?)^```", text, re.M | re.S)
-
-
-def numbers(text):
-    return [float(each) for each in re.findall(r"-?\d+\.?\d*", text)]
-
-
 @pytest.mark.parametrize(
     "page",
     [PAGES[0], *(pytest.param(each, marks=pytest.mark.long) for each in PAGES[1:])],
@@ -38,22 +31,27 @@ def numbers(text):
 )
 def test_pages_run_and_their_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text, fresh = page.read_text("utf-8"), MANUAL["rendered"](page, tmp_path)
+    text = page.read_text("utf-8")
     assert text.startswith("# ")
     for link in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / link).exists(), link
-    # Another processor rounds otherwise, and so gives other draws. They may tip a close call.
-    for printed, shown in zip(outputs(fresh), outputs(text), strict=True):
-        ours, theirs = (re.findall("[a-z]{3,}", each) for each in (printed, shown))
-        assert difflib.SequenceMatcher(None, ours, theirs, False).ratio() > 0.8, "docs/render.py"
-    if page.name == "README.md":
-        # An interval's end moves by about 0.05 standard deviations, and a p-value by a tenth.
-        printed, shown = (numbers(outputs(each)[0]) for each in (fresh, text))
-        for ours, theirs in zip(printed, shown, strict=True):
-            if abs(theirs) > 10:
-                assert ours == pytest.approx(theirs, abs=25)
-            else:
-                assert ours == pytest.approx(theirs, rel=0.1 if theirs < 1 else 0, abs=0.002)
+
+    def run(seed):
+        return MANUAL["rendered"](text.replace("seed=0", f"seed={seed}"), tmp_path)
+
+    assert outdated_lines(text, run) == [], "run docs/render.py"
+
+
+@pytest.mark.parametrize(
+    ("shown", "is_current"),
+    [("N 189, mean 3.01", True), ("N 189, mean 3.30", False), ("N 186, mean 3.00", False),
+     ("N 189, median 3.00", False)],
+)  # fmt: skip
+def test_only_monte_carlo_error_may_move_a_printed_number(shown, is_current):
+    def run(seed):
+        return f"```text\nN 189, mean {np.random.default_rng(seed).normal(3, 0.02):.2f}\n```"
+
+    assert (outdated_lines(f"```text\n{shown}\n```", run) == []) == is_current
 
 
 @pytest.mark.long
@@ -106,7 +104,8 @@ METHODS = {
     for name, member in inspect.getmembers(public, inspect.isroutine)
     if not name.startswith("_") and (member.__module__ or "").startswith("groupshrink")
 }
-OTHERS = [gs.GroupShrink, gs.load, gs.gene_sets, Prediction.sample, Prediction.summary_frame]
+OTHERS = [gs.GroupShrink, gs.load, gs.gene_sets, gs.compare]
+OTHERS += [Prediction.sample, Prediction.summary_frame]
 OTHERS += [SurvivalPrediction.summary_frame, LeaveOneOut.compare]
 
 

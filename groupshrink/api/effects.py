@@ -212,8 +212,12 @@ class Effects(Fitted):
     def proportional_hazards(self, transform: str = "km") -> pd.DataFrame:
         """Test whether each term's hazard ratios change over time, as R's ``cox.zph`` does.
 
-        The terms are refitted with no shrinkage for the test, unless the penalised columns are
-        too many for the events. Random effects are held at their estimates.
+        The terms are refitted with no shrinkage for the test. A penalised model with under five
+        events for each column, or over 200 columns, is instead tested term by term at its estimate.
+        Random effects are held at their estimates.
+
+        The fit warns if a term's p-value is under 0.02 divided by the number of terms, or the
+        global one is under 0.005. Smooths, and terms with under ten events a column, never warn.
 
         Parameters
         ----------
@@ -225,8 +229,9 @@ class Effects(Fitted):
         -------
         pandas.DataFrame
             ``chisq``, ``df`` and ``pvalue`` for each term, and last, as ``GLOBAL``, for all
-            together. A small p-value is evidence against proportional hazards. With many
-            penalised columns, ``GLOBAL`` is Bonferroni's p-value, with no ``chisq``.
+            together. A small p-value is evidence against proportional hazards. In a penalised
+            model with under ``8 * columns ** 1.5`` events, ``GLOBAL`` is Bonferroni's p-value, with
+            no ``chisq``. An unpenalised one has R's, and warns under ``3 * columns ** 1.5``.
 
         Examples
         --------

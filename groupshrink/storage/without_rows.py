@@ -1,6 +1,6 @@
 """Takes the rows out of a fit, and keeps only summaries in their place.
 
-docs/saving.md lists all that is kept, and a test holds the file to that list.
+CONTRIBUTING.md lists all that is kept, and a test holds the file to that list.
 """
 
 from dataclasses import replace

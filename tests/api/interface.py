@@ -1,6 +1,6 @@
 """Lists the public names and their arguments. Run at a release, it writes what later ones keep.
 
-python tests/api/interface.py > tests/data/interface_0.4.json
+python tests/api/interface.py > tests/data/interface_0.5.json
 """
 
 import inspect
@@ -26,12 +26,14 @@ def interface():
             "results": res,
             "selection": res.select(),
             "prediction": res.get_prediction(),
+            "table": res.table(),
             "loo": res.loo(),
             "external validation": res.validate(gs.datasets.load_birthwt()),
             "validation": model.cross_validate(2, draws=10, warmup=0, seed=0),
         }
     names = {f"gs.{name}": None for name in gs.__all__}
-    names |= {f"gs.{name}": arguments(getattr(gs, name)) for name in ("GroupShrink", "load")}
+    for name in "GroupShrink", "load", "compare", "gene_sets":
+        names[f"gs.{name}"] = arguments(getattr(gs, name))
     names |= {f"datasets.{n}": arguments(getattr(gs.datasets, n)) for n in gs.datasets.__all__}
     for label, owner in owners.items():
         for name in dir(owner):

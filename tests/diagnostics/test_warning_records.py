@@ -56,12 +56,15 @@ def test_what_is_raised_is_recorded_with_its_class(troubled):
 
 @pytest.mark.long
 @pytest.mark.parametrize("remove_data", [False, True])
-def test_a_saved_fit_keeps_them_and_every_output_prints_them(troubled, remove_data, tmp_path):
+def test_a_saved_fit_keeps_them_and_every_output_gives_them(troubled, remove_data, tmp_path):
     troubled[0].save(tmp_path / "fit", remove_data=remove_data)
     res = gs.load(tmp_path / "fit")
     pd.testing.assert_frame_equal(res.warnings, troubled[0].warnings)
     res.report(tmp_path / "page.html")
-    outputs = res.summary(), res.table(), (tmp_path / "page.html").read_text("utf-8")
+    with pytest.warns(gs.GroupShrinkWarning) as caught:
+        res.table()
+    raised = " ".join(str(each.message) for each in caught)
+    outputs = res.summary(), raised, (tmp_path / "page.html").read_text("utf-8")
     for message in res.warnings.query("code != 'dropped_rows'")["message"]:
         assert all(message in flat(each) for each in outputs)
 

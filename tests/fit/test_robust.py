@@ -102,11 +102,12 @@ def test_every_family_works_with_all_that_follows(name, tmp_path):
     assert res.anova().pvalue["x"] < 1e-3 < res.anova().pvalue["noise"]
     assert "x" in res.select("combined").selected_groups
     assert res.design_effect > 1
-    for printed in res.summary(), res.table():
-        assert (
-            "150 clusters of site, with sampling weights w; the median design effect is "
-            f"{res.design_effect:.2f}" in words(printed)
-        )
+    assert (
+        "150 clusters of site, with sampling weights w; the median design effect is "
+        f"{res.design_effect:.2f}" in words(res.summary())
+    )
+    assert "Estimates use sampling weights." in words(res.table())
+    assert "clustering by site (n = 150)" in words(res.table())
     for remove_data in False, True:
         res.save(tmp_path / "fit", remove_data)
         opened = gs.load(tmp_path / "fit")

@@ -66,6 +66,9 @@ STATSMODELS = [
     "I(x / np.max(x))", "I(1e-3 * x ** .5)", "np.power(x, 2)", "I(x if factor else z)",
     "C(k, levels=sorted(k.unique()))", "x +\n z",
 ]  # fmt: skip
+# Here patsy prints a level as "np.int64(2)".
+_SORTED = "C(k, levels=sorted(k.unique()))"
+OWN_NAMES = {_SORTED: ["Intercept", f"{_SORTED}[T.2]", f"{_SORTED}[T.3]", f"{_SORTED}[T.4]"]}
 
 
 @pytest.mark.parametrize("right", STATSMODELS)
@@ -74,7 +77,7 @@ def test_statsmodels_formulas_span_the_same_columns_and_predict(right, frame):
     fitted = model(f"y ~ {right}", frame)
     theirs = patsy.dmatrix(right, frame, return_type="dataframe")
     assert same_span(fitted.exog, theirs)
-    assert sorted(fitted.exog_names) == sorted(theirs.columns) or "[" in right or "sorted" in right
+    assert sorted(fitted.exog_names) == sorted(OWN_NAMES.get(right, theirs.columns))
     np.testing.assert_allclose(new_design(fitted, frame.iloc[7:8]), fitted.exog[7:8], atol=1e-12)
 
 

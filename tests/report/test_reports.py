@@ -87,7 +87,9 @@ def test_a_large_fit_prints_about_a_page(many_groups_fit):
 def test_an_empty_selection_prints_and_reports(frame, formula, tmp_path):
     res = quick(model(formula, frame))
     assert res.selected_groups == []
-    for summary in (res.summary(), res.select().summary(), res.select().refine().summary()):
+    # A model of the intercept alone has no penalised term, so no word of selection.
+    assert ("none of" in str(res.summary())) == (formula != "y ~ 1")
+    for summary in res.select().summary(), res.select().refine().summary():
         assert re.search("none of|nothing to select", str(summary))
     res.report(tmp_path / "page.html")
     assert "<img" in (tmp_path / "page.html").read_text()

@@ -17,6 +17,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 VERSIONS = sorted(int(path.name[6:-7]) for path in DATA.glob("saved/format*.tar.xz"))
 WITHOUT_ROWS = ".without_rows"
+ROBUST_CORRECTIONS = {
+    "effect", "effect by", "means", "proportional_hazards", "design_effect",
+    "anova", "anova coef", "anova groups", "summary", "table",
+}  # fmt: skip
 
 
 @cache
@@ -42,6 +46,8 @@ def why_corrected(version, name, call):
     """Give the reason why an answer may differ from the recorded one, if there is one."""
     if version == 2 and call in CONCLUSIONS and name != "gaussian" and WITHOUT_ROWS not in name:
         return "The working model of 0.2 was wrong, and is found afresh from the rows."
+    if version == 4 and name.endswith("_robust") and call in ROBUST_CORRECTIONS:
+        return "0.4 left the weights out of some results, and trusted a sandwich on few units."
     return ""
 
 

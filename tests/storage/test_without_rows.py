@@ -64,9 +64,8 @@ def test_it_holds_no_values_but_extremes_percentiles_and_event_times(formula, tm
 def test_the_manual_lists_every_field_that_is_kept(tmp_path):
     res = quick(model("Surv(time, event) ~ age + (1 | pair)", cohort()))
     records = content(res, tmp_path / "fit")[0]
-    listed = set(
-        re.findall(r"`(\w+)`", (DATA.parents[1] / "docs" / "saving.md").read_text("utf-8"))
-    )
+    guide = (DATA.parents[1] / "CONTRIBUTING.md").read_text("utf-8")
+    listed = set(re.findall(r"`(\w+)`", guide.split("a file without rows has")[1].split("##")[0]))
     assert {*records["Fit"], *records["Kept"], *records["Integrated"]} - listed == set()
 
 
