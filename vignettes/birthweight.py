@@ -28,7 +28,7 @@ model = gs.GroupShrink.from_formula(
     f"bwt ~ poly(age, 3, raw=True) + poly(lwt, 3, raw=True) + {others}", births
 )
 res = model.fit(seed=0)
-print(res.summary())
+print(res.summary(criteria=True))
 print("\nAge's small p-value rests on one birth, to a mother of 45; see the plot of its effect.")
 
 # %% [markdown]

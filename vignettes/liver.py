@@ -57,9 +57,7 @@ res.plot_residuals()
 # ## The table
 #
 # An odds ratio above 1 goes with a later stage. An enlarged liver stands out. Age, ascites and
-# platelets also pass at a false discovery rate of 0.1, and spider veins are on its border. The
-# table's own selection aims at prediction, and so keeps more: many of the tests say a little, and
-# much the same thing.
+# platelets also pass at a false discovery rate of 0.1, and spider veins are on its border.
 
 # %%
 print(res.select("fdr").selected_groups)

@@ -123,7 +123,8 @@ def _group_frame(fit: Fit, bounds: tuple[float, ...], level: str) -> pd.DataFram
     penalized = np.array([each.penalized for each in groups], dtype=bool)
     sizes = np.array([len(each.columns) for each in groups], dtype=int)
     df = sizes.astype(float)
-    df[penalized] = default.path.group_df
+    # The combined rule's own path rounds these up to 1.
+    df[penalized] = select(fit, "aic", level=level).path.group_df
     shares = variance_shares(fit, [each.columns for each in groups], list(bounds))
     chosen = {name: index.isin(select(fit, name, level=level).selected) for name in CRITERIA}
     table: dict[str, Any] = {

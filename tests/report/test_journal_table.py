@@ -6,6 +6,7 @@ import warnings
 
 import docx
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -236,3 +237,13 @@ def test_a_report_uses_its_labels_throughout(tmp_path):
     text = re.sub(r"low ~ [\w *+:]+|(WARNING|The fraction of missing).*?\n", "", text)
     assert not re.findall(r".{30}\b(?:smoke|race|lwt)\b", text)
     assert "Smoker by Ethnicity" in text
+
+
+def test_the_rule_changes_only_what_is_selected(births):
+    usual, combined = (
+        gs.GroupShrink.from_formula("bwt ~ age + race + ui", births)
+        .fit(100, seed=0, criterion=rule)
+        .group_table.drop(columns="selected")
+        for rule in (None, "combined")
+    )
+    pd.testing.assert_frame_equal(usual, combined)

@@ -112,9 +112,7 @@ def _adjustment(
     if hidden:
         return f"Estimates are adjusted for {hidden}."
     has_others = fit.model.layout.strata or fit.model.layout.random
-    return (
-        "Estimates are adjusted for no covariates." if has_others else "Estimates are unadjusted."
-    )
+    return "The model has no other covariates." if has_others else "Estimates are unadjusted."
 
 
 def _shrinkage(fit: Fit, linear: LinearDraws, label: Labels, visible: list[str]) -> Iterator[str]:
