@@ -8,6 +8,7 @@ from groupshrink.api.fitted import Fitted, record_of
 from groupshrink.effects.contrasts import effect_frame
 from groupshrink.effects.means import means_frame
 from groupshrink.report.formats.labelled_frame import LabelledFrame
+from groupshrink.selection.disagreement import warn_of_evidence_left_out
 from groupshrink.survival.adjusted_tables import survival_effect_frame, survival_frame
 from groupshrink.survival.proportional_hazards import proportionality_frame
 
@@ -350,6 +351,8 @@ class Effects(Fitted):
         marked = None
         if selection is True:
             marked = self._chosen
+            if self._sparse is None and not self._fit.model.criterion:
+                warn_of_evidence_left_out(marked)
         elif selection not in (None, False):
             marked = record_of(selection, self._fit)
         return paper_table(Shown(self._fit, self._sparse), marked, labels, alpha, terms, per)

@@ -38,10 +38,11 @@ def test_the_default_warns_of_what_it_leaves_out(sites):
 @pytest.mark.long
 def test_the_summary_the_table_and_the_report_say_so(sites, tmp_path):
     text = words(sites.summary())
-    assert re.search(r"Which groups matter\? Evidence of an effect[^:]*: x0, .*site\.", text)
+    assert re.search(r"Which groups matter\? Discoveries[^:]*: x0 \(q .*site \(q ", text)
     assert text.index("Which groups") < text.index("Selected by mmlu") < text.index("size df")
     assert re.search(r"It leaves out [^.]*site despite the evidence", text)
-    assert re.search(r"site \[\w\].*Left out, though its q-value", words(sites.table()))
+    with pytest.warns(gs.InterpretationWarning, match="leaves out 'site'"):
+        sites.table(selection=True)
     sites.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     assert page.index("Which groups matter?") < page.index("Dep. Variable")

@@ -305,7 +305,9 @@ class PaperRows:
             if not alone.issuperset(own[0].variables):
                 row.notes.append("The test includes main effects.")
             rows = [row]
-            for name in own[0].variables if times[text] == 1 else ():
+            # The first variable is the exposure, except in g / arm, where the nested one is.
+            exposures = sorted(own[0].variables, key=lambda name: name in alone)
+            for name in exposures if times[text] == 1 else ():
                 entry = modified.get(name)
                 if entry and entry.variable and not undetermined(self._fit, entry.variable):
                     rows += self._subgroups(entry, entry.variable)
