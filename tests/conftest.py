@@ -1,3 +1,5 @@
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,8 +13,25 @@ settings.load_profile("quick")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--whole", action="store_true", help="rewrite every study, not only a few")
+    parser.addoption("--whole", action="store_true", help="run every case, and not a sample")
     parser.addoption("--rewrite", help="the rewritings to apply, with commas between them")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """Keep one case in so many of each test that is marked `sampled`."""
+    if config.getoption("whole"):
+        return
+    kept, left_out, seen = [], [], Counter()
+    for item in items:
+        mark = item.get_closest_marker("sampled")
+        if mark and seen[item.function] % mark.args[0]:
+            left_out.append(item)
+        else:
+            kept.append(item)
+        seen[item.function] += 1
+    config.hook.pytest_deselected(items=left_out)
+    items[:] = kept
 
 
 @pytest.fixture

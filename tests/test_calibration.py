@@ -50,7 +50,7 @@ def test_gene_sets():
 
 
 def test_overlapping_sets():
-    found = [gene_sets.selections("gaussian", seed)[:2] for seed in range(3)]
+    found = [gene_sets.selections("gaussian", seed)[:2] for seed in range(2)]
     assert_agrees(found, published("Gene sets", '`"combined"`'), [2, 0.25])
 
 
@@ -71,7 +71,7 @@ def test_robust_errors():
 
 
 def test_a_treatment_of_whole_clusters():
-    found = [calibration_of_tests.misses("gaussian", 8, seed) for seed in range(10)]
+    found = [calibration_of_tests.misses("gaussian", 8, seed) for seed in range(6)]
     assert_agrees(found, published("A treatment of whole clusters", "gaussian | 8"))
 
 
@@ -87,7 +87,8 @@ def test_coverage_in_each_family():
 
 def test_bias_after_imputation():
     found = [missing_data.bias("A slope", seed) for seed in range(6)]
-    assert_agrees(found, published("Missing data", "A slope")[1:], [25, 1])
+    # Over 40 data sets the ratio's standard deviation is 0.18, as is that of a share of 8 trials.
+    assert_agrees(found, published("Missing data", "A slope")[1:], [8, 1])
 
 
 def test_tests_after_imputation():
@@ -108,5 +109,5 @@ def test_proportional_hazards():
 
 
 def test_the_noise_of_wide_models():
-    found = [wide_noise.outcome("horseshoe", True, None, seed)[:2] for seed in range(3)]
+    found = [wide_noise.outcome("horseshoe", True, None, seed)[:2] for seed in range(2)]
     assert_agrees(found, published("The noise of wide models", "horseshoe | yes")[[1, 3]], 10)

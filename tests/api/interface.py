@@ -8,6 +8,7 @@ import json
 import warnings
 
 import groupshrink as gs
+from groupshrink.report.formats.paper_table import PaperTable
 
 
 def arguments(member):
@@ -26,7 +27,6 @@ def interface():
             "results": res,
             "selection": res.select(),
             "prediction": res.get_prediction(),
-            "table": res.table(),
             "loo": res.loo(),
             "external validation": res.validate(gs.datasets.load_birthwt()),
             "validation": model.cross_validate(2, draws=10, warmup=0, seed=0),
@@ -35,6 +35,8 @@ def interface():
     for name in "GroupShrink", "load", "compare", "gene_sets":
         names[f"gs.{name}"] = arguments(getattr(gs, name))
     names |= {f"datasets.{n}": arguments(getattr(gs.datasets, n)) for n in gs.datasets.__all__}
+    for name in "as_text", "as_html", "as_latex", "as_csv", "to_docx", "to_frame":
+        names[f"table.{name}"] = arguments(getattr(PaperTable, name))
     for label, owner in owners.items():
         for name in dir(owner):
             if not name.startswith("_"):

@@ -12,7 +12,7 @@ LEFT_OPEN = {
 }
 
 
-@pytest.mark.parametrize("release", ["0.1", "0.2", "0.3", "0.4"])
+@pytest.mark.parametrize("release", ["0.1", "0.2", "0.3", "0.4", "0.5"])
 def test_released_names_and_arguments_are_kept(release):
     now = interface()
     for name, released in read_json(f"interface_{release}.json").items():

@@ -73,6 +73,7 @@ def test_folds_of_clusters_predict_them_as_unseen(res):
 @pytest.mark.parametrize(
     "terms", ["(1 | site)", "(x | site)", "(1 | site/ward)", "(1 | site) + (1 | ward)"]
 )
+@pytest.mark.sampled(2)
 def test_mixing_at_the_extremes(sd, terms):
     res = model(f"y ~ arm + x + {terms}", clustered(sd)).fit(draws=500, warmup=200, seed=0)
     assert res.converged

@@ -51,6 +51,8 @@ def test_a_populations_mean_is_uncertain_about_the_covariates(cluster):
 
 @pytest.mark.parametrize("cluster", [None, "area"])
 @pytest.mark.parametrize("right", ["strata(arm)", "arm"])
+@pytest.mark.sampled(3)
+@pytest.mark.long
 def test_survival_curves_have_the_errors_of_weighted_shares(right, cluster):
     rng = np.random.default_rng(2)
     area = np.arange(900) // 6

@@ -129,6 +129,7 @@ def dates(rng, d):
 @pytest.mark.parametrize(
     "case", [product, square, bands, weights, exposure, ordinal, cox, matched, logarithm, dates]
 )
+@pytest.mark.sampled(2)
 def test_the_estimate_is_that_of_the_complete_data(case):
     rng = np.random.default_rng(0)
     formula, data, name, options = case(rng, covariates(rng))

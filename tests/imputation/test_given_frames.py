@@ -33,6 +33,7 @@ def with_other_responses(count=3):
 @pytest.mark.long
 @pytest.mark.parametrize("family", RESPONSES)
 @pytest.mark.filterwarnings("ignore::groupshrink.AssumptionWarning")
+@pytest.mark.sampled(2)
 def test_imputed_responses_give_the_mean_of_the_frames_estimates(family, tmp_path):
     frames, formula = with_other_responses(), f"{RESPONSES[family]} ~ x"
     options = {"family": family, "unpenalized": "x"}

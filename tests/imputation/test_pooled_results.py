@@ -27,6 +27,7 @@ def plain():
 @pytest.mark.long
 @pytest.mark.parametrize("random", ["", " + (1 | site)"])
 @pytest.mark.parametrize("family", RESPONSES)
+@pytest.mark.sampled(3)
 def test_every_family_finds_the_effect_and_survives_saving(family, random, tmp_path):
     before = DATA.copy(deep=True)
     fit = pooled(f"{RESPONSES[family]} ~ x + z + g + flag + arm{random}", family=family)
@@ -63,6 +64,7 @@ def test_terms_built_on_imputed_variables_have_effects(terms):
         assert abs(found["mean"] - exact["mean"]) < 2 * found["sd"]
 
 
+@pytest.mark.long
 def test_a_seed_repeats_it_all_whoever_does_the_work(plain):
     formula = "y ~ x + z + g + flag + arm"
     assert np.array_equal(pooled(formula, n_jobs=2).draws["params"], plain.draws["params"])

@@ -173,6 +173,7 @@ def test_many_new_rows_never_meet_all_draws_at_once(frame):
     assert peak < 8 * 40_000 * 1000 / 5
 
 
+@pytest.mark.long
 def test_threads_give_what_one_thread_gives(birth_fit, births):
     many = births.iloc[np.arange(12_000) % 189]
     table = birth_fit.get_prediction(many).summary_frame()

@@ -178,6 +178,7 @@ def test_without_python_docx_the_error_says_how_to_install_it(crude, monkeypatch
 
 
 @pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.long
 def test_the_classical_analysis_has_no_word_of_shrinkage(name, tmp_path):
     left, more, family = FAMILIES[name]
     with warnings.catch_warnings(action="ignore"):
@@ -202,6 +203,7 @@ def test_a_column_named_all_keeps_its_meaning():
 
 
 @pytest.mark.parametrize("rule", ["combined", "bic"])
+@pytest.mark.long
 def test_one_rule_holds_throughout_and_is_saved(rule, tmp_path):
     built = model("bwt ~ smoke + age + lwt + race + ht + ui + ftv", BIRTHS, unpenalized="smoke")
     res, plain = built.fit(100, 50, 2, seed=0, criterion=rule), quick(built)

@@ -59,6 +59,7 @@ def worst_miss(prior, unpenalized, draws=1000):
 @pytest.mark.long
 @pytest.mark.parametrize("kind", ["narrow", "wide", "blocks"])
 @pytest.mark.parametrize(("prior", "unpenalized"), [(each, j % 2) for j, each in enumerate(PRIORS)])
+@pytest.mark.sampled(4)
 def test_sweeps_with_swaps_agree_with_the_oracle(kind, prior, unpenalized, monkeypatch):
     use_sweep(kind, monkeypatch)
     assert worst_miss(prior, unpenalized) < Z

@@ -98,6 +98,7 @@ def test_agrees_with_oracle(case):
 
 @pytest.mark.long
 @pytest.mark.parametrize(("prior", "global_scale"), [("horseshoe", 0.01), ("lasso", 0.1)])
+@pytest.mark.sampled(2)
 def test_wide_fits_are_exact_wherever_the_quiet_columns_end(prior, global_scale, monkeypatch):
     """A high line leaves much of the signal in the columns that are not integrated out."""
     monkeypatch.setattr(wide, "_QUIET_SIGNAL", 10.0)

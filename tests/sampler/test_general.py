@@ -204,6 +204,7 @@ def worst_miss(family, shape, repeated=False, prior="horseshoe", draws=None):
     ],
     ids=lambda case: " ".join(map(str, case)),
 )
+@pytest.mark.sampled(3)
 def test_the_posterior_is_exact(case):
     assert worst_miss(*case) < Z
 
@@ -242,6 +243,7 @@ def as_if_tall(monkeypatch):
     ],
     ids=lambda case: " ".join(map(str, case)),
 )
+@pytest.mark.sampled(3)
 def test_delayed_acceptance_is_exact(case, as_if_tall):
     assert worst_miss(*case) < Z
 
@@ -277,6 +279,7 @@ def test_stretching_a_level_with_no_local_scale_keeps_the_posterior(request):
 
 
 @pytest.mark.parametrize("local_prior", ["horseshoe", None])
+@pytest.mark.long
 def test_a_level_with_no_events_mixes_among_many_rows(local_prior):
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"x": rng.normal(size=4000), "rare": np.arange(4000) < 40})
@@ -313,6 +316,7 @@ def test_accepting_without_the_rows_is_caught(as_if_tall, monkeypatch):
     ],
     ids=" ".join,
 )
+@pytest.mark.sampled(2)
 def test_sparse_sweeps_are_exact(case, monkeypatch):
     monkeypatch.setattr(plan, "_is_sparse", lambda *_: True)
     monkeypatch.setattr(joint, "_MOST_STEPS", 8)
@@ -331,6 +335,7 @@ def test_sparse_sweeps_are_exact(case, monkeypatch):
     ],
     ids=str,
 )
+@pytest.mark.sampled(2)
 def test_swaps_of_near_copies_are_exact(case, is_tall, monkeypatch, request):
     monkeypatch.setattr(near_copies, "_FEWEST_COLUMNS", 2)
     if is_tall:

@@ -130,6 +130,7 @@ def test_marginals_agree_with_the_covariance(loud):
 
 
 @pytest.mark.parametrize("most_redrawn", [6, 1], ids=["redraw", "swap"])
+@pytest.mark.long
 def test_a_narrow_sweep_with_every_move_agrees_with_the_oracle(most_redrawn, monkeypatch):
     plan = Plan(wide=False, seconds=1e-5)
     monkeypatch.setattr(Plan, "choose", lambda *_: plan)

@@ -151,6 +151,7 @@ def test_bad_model_arguments(frame, options):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.long
 def test_nearly_collinear_columns_mix_or_warn(seed):
     """The automatic check looks at 20 of the 100 coefficients, and must find the stuck ones."""
     rng = np.random.default_rng(seed)

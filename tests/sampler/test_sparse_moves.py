@@ -88,11 +88,13 @@ MOVES = {"swap": lambda chain: swaps.swap_columns(chain, 3), "joint": joint}
 @pytest.mark.long
 @pytest.mark.parametrize("prior", ["horseshoe", "horseshoe+", "lasso"])
 @pytest.mark.parametrize("move", MOVES)
+@pytest.mark.sampled(2)
 def test_the_move_keeps_the_posterior(move, prior):
     assert worst_drift(MOVES[move], prior) < Z
 
 
 @pytest.mark.parametrize("move", MOVES)
+@pytest.mark.long
 def test_ignoring_the_likelihood_is_caught(move, monkeypatch):
     accept = Chain.accept
 
@@ -103,6 +105,7 @@ def test_ignoring_the_likelihood_is_caught(move, monkeypatch):
     assert worst_drift(MOVES[move]) > Z
 
 
+@pytest.mark.long
 def test_the_joint_move_keeps_the_posterior_with_no_local_scales():
     assert worst_drift(joint, local=False) < Z
 

@@ -69,6 +69,7 @@ def test_the_summary_ranks_and_counts(res):
     assert [row[0] for row in table[1:]] == res.anova().sort_values("pvalue").index.tolist()
 
 
+@pytest.mark.long
 def test_the_plot_and_the_report(res, tmp_path):
     (axes,) = res.plot_groups(top=15).axes
     labels = [each.get_text() for each in axes.get_yticklabels()]
@@ -93,6 +94,7 @@ def test_a_fit_without_its_rows_selects_alike(options, tmp_path):
 
 
 @pytest.mark.parametrize(("listed", "is_warned"), [(1, True), (0, False)])
+@pytest.mark.long
 def test_a_much_listed_gene_that_takes_its_neighbours_effect_is_warned_of(
     listed, is_warned, recwarn
 ):

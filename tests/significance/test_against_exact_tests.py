@@ -61,6 +61,7 @@ def visits(family, patients, count, sd, level, effect, seed=0):
     ],
     ids=str,
 )
+@pytest.mark.sampled(2)
 def test_against_the_likelihood_ratio_by_quadrature(case):
     data, family, clustered = visits(*case), case[0], case[3] > 0
     formula = "y ~ arm + x + (1 | id)" if clustered else "y ~ arm + x"
@@ -105,6 +106,7 @@ RESPONSES = {
 @pytest.mark.parametrize("family", RESPONSES)
 @settings(max_examples=4)
 @given(st.integers(0, 10**6), st.floats(0.2, 0.8), st.sampled_from([0, 0.7]))
+@pytest.mark.sampled(2)
 def test_a_pvalue_and_its_interval_tell_one_story(family, seed, effect, sd):
     rng = np.random.default_rng(seed)
     data = pd.DataFrame({"id": np.arange(120) // 3, "x": rng.normal(size=120)})
@@ -156,6 +158,7 @@ def test_a_treatment_and_its_slope_do_not_hide_each_other(seed):
         assert_near(z[name], stats.norm.isf(exact / 2))
 
 
+@pytest.mark.long
 def test_an_unpenalised_treatment_that_its_slope_shrinks_draws_a_warning():
     data, formula = fanning(0), "y ~ arm * week + (week | id)"
     with pytest.warns(UserWarning, match="add 'arm:week' to unpenalized="):

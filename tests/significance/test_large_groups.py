@@ -114,6 +114,7 @@ def assert_finds_set0_alone(table, level=0.005):
 
 
 @pytest.mark.parametrize("family", RESPONSES)
+@pytest.mark.sampled(3)
 def test_sets_with_more_genes_than_rows_are_tested_and_are_no_copies(family):
     res = fit_sets(*three_sets(70, 80), family)
     assert_finds_set0_alone(res.anova())
@@ -135,6 +136,7 @@ FEATURES = {
 @pytest.mark.filterwarnings("ignore:The file keeps the cross-products")
 @pytest.mark.parametrize("family", ["gaussian", pytest.param("binomial", marks=pytest.mark.long)])
 @pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.sampled(2)
 def test_large_groups_beside_other_features(family, feature, tmp_path):
     data, sets = three_sets(240, 16)
     if "imputed" in feature:
@@ -218,6 +220,7 @@ def test_the_marginal_test_is_skats(family, response):
 
 
 @pytest.mark.filterwarnings("ignore:Some estimates are large partly")
+@pytest.mark.long
 def test_the_marginal_test_is_skats_on_the_p53_study():
     data, sets = gs.datasets.load_p53()
     study = gs.GroupShrink(data.pop("mutated"), np.log(data), sets, family="binomial")

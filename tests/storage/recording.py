@@ -2,7 +2,7 @@
 
 Run it with the release installed. It leaves out the studies and calls that the release lacks.
 
-    python tests/storage/recording.py tests/data/saved/format4.tar.xz
+    python tests/storage/recording.py tests/data/saved/format5.tar.xz
 """
 
 import inspect
@@ -68,6 +68,7 @@ POSTERIOR = {
     "diagnostics": lambda res: res.diagnostics[["r_hat", "ess_bulk"]],
     "design_effect": lambda res: res.design_effect,
     "validate": lambda res: res.validate(cohort()).errors,
+    "imputed_data": lambda res: res.imputed_data()[-1].z[::18],
     "exog": lambda res: res.model.exog[:2],
 }
 #: These rest on the tests or on the selection.
@@ -150,6 +151,11 @@ def studies():
         options = {"family": family, "cluster": "pair", "sampling_weights": "chosen"}
         data = cohort().assign(chosen=lambda rows: 1 + rows.pair % 3)
         yield f"{name}_robust", f"{left} ~ x + g + z{more}", data, options
+    data = cohort().assign(z=lambda rows: rows.z.mask(rows.index % 18 == 0))
+    options = {"family": "poisson", "cluster": "pair", "missing": "impute", "imputations": 2}
+    yield "robust_imputed", "count ~ x + g + z", data, options
+    overlapping = {"first": ["x", "z"], "second": ["x", "g"]}
+    yield "overlap_combined", "score ~ x + g + z", cohort(), {"groups": overlapping}
 
 
 def numbers(answer):
@@ -191,7 +197,10 @@ def record(archive, folder):
                 continue
         except ValueError:
             continue
-        res = model.fit(draws=50, warmup=60, chains=2, seed=0, n_jobs=1)
+        rule = {"criterion": "combined"} if name.endswith("_combined") else {}
+        if not rule.keys() <= inspect.signature(model.fit).parameters.keys():
+            continue
+        res = model.fit(draws=50, warmup=60, chains=2, seed=0, n_jobs=1, **rule)
         is_plotted = name.endswith("clusters_imputed") or "_" not in name
         for without_rows in (False, True):
             path = Path(folder, f"{name}{'.without_rows' * without_rows}.gsfit")

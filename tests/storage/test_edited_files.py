@@ -288,6 +288,7 @@ def mutate(manifest, rng):
     "formula", [FORMULA, "Surv(abs(y), y > 3) ~ s(x) * h + (z | g) + z:strata(k > 2, h)"]
 )
 @pytest.mark.filterwarnings("ignore:The data are separated")
+@pytest.mark.sampled(2)
 def test_mutations_are_refused_or_harmless(formula, frame, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     frame["t"] = pd.date_range("2021-03-01", periods=60, freq="7h", tz="Asia/Tokyo")

@@ -107,6 +107,7 @@ STUDIES = [(v, name) for v in VERSIONS for name in recorded(v) if WITHOUT_ROWS n
 
 @pytest.mark.long
 @pytest.mark.parametrize(("version", "name"), STUDIES)
+@pytest.mark.sampled(3)
 def test_a_fit_with_rows_answers_and_can_be_saved_again_without_them(version, name, tmp_path):
     res = opened(version, name, tmp_path)
     answers = replay(res, version, name)
@@ -120,6 +121,7 @@ def test_a_fit_with_rows_answers_and_can_be_saved_again_without_them(version, na
 
 @pytest.mark.long
 @pytest.mark.parametrize(("version", "name"), STUDIES)
+@pytest.mark.sampled(3)
 def test_a_fit_without_rows_answers_and_can_be_saved_again(version, name, tmp_path):
     name += WITHOUT_ROWS
     res = opened(version, name, tmp_path)
@@ -132,5 +134,15 @@ def test_a_fit_without_rows_answers_and_can_be_saved_again(version, name, tmp_pa
     assert again.warnings.equals(res.warnings)
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("version", VERSIONS)
+def test_every_file_opens_with_its_draws_and_predictions(version, tmp_path):
+    for name, expected in recorded(version).items():
+        res = opened(version, name, tmp_path)
+        calls = expected.keys() & {"params", "conf_int", "predict linear"}
+        assert len(calls) >= 2
+        assert differences(answers_to(res, calls), expected) == [], name
+
+
 def test_every_release_recorded_all_its_families():
-    assert [len(recorded(version)) for version in (1, 2, 3, 4)] == [4, 26, 74, 92]
+    assert [len(recorded(version)) for version in range(1, 6)] == [4, 26, 74, 92, 96]
