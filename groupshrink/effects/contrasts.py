@@ -1,6 +1,5 @@
 """The average effect of a variable: set it in every training row, predict, and average."""
 
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,12 @@ from groupshrink.effects.comparisons import (
     is_flat,
     read_values,
     unmoved,
+)
+from groupshrink.effects.frames import (
+    check_pairs,
+    compared_places,
+    name_comparisons,
+    warn_of_sampled_clusters,
 )
 from groupshrink.effects.grids import Grid, average_values, read_grid, row_label, with_outcomes
 from groupshrink.effects.measures import Measure, choose_measure
@@ -225,16 +230,15 @@ def effect_frame(
     pairs: bool,
 ) -> pd.DataFrame:
     """Tabulate the average effects of one variable, under the posterior or a projection of it."""
-    if pairs not in (True, False):
-        raise ValueError(f"pairs must be True or False, not {pairs!r}.")
+    check_pairs(pairs)
     measure, grid = choose_measure(fit, kind), read_grid(fit, name, by, at, population)
     variable, comparison = grid.variable, read_comparison(fit, grid.variable, values, pairs)
     count = len(comparison.values)
     grades = max(1, len(fit.model.family.outcomes)) if measure.on_response else 1
     grid.check_size(linear, grades * (count * count // 2 if pairs else count))
-    compared = list(combinations(range(count), 2)) if pairs else [(0, j) for j in range(1, count)]
     changes = effect_draws(fit, linear, grid, comparison.values, measure, bool(population))
-    changes, (first, second) = np.insert(changes, 0, 0, axis=1), np.transpose(compared)
+    changes = np.insert(changes, 0, 0, axis=1)
+    first, second = np.transpose(compared_places(count, pairs))
     frame = summarise_changes(
         fit, changes[:, second] - changes[:, first], measure.is_ratio, alpha, pairs
     )
@@ -244,25 +248,15 @@ def effect_frame(
     if variable.slopes and not population:
         clusters = " and ".join(variable.slopes)
         title += f", in these levels of {clusters} only: see population=True"
-        # Whoever asks for each cluster's own effect does not mean the population's.
-        if population is None and not all(map(grid.divides_by, variable.slopes)):
-            warn(
-                "sampled_clusters",
-                f"The effect of {variable.name} varies with {clusters}. This is its average in the "
-                "clusters of these data, and its interval can be several times too narrow for "
-                "clusters at large. Pass population=True for that, which a paper usually wants, or "
-                "population=False to keep this one.",
-                [variable.name],
-            )
+    if population is None:
+        warn_of_sampled_clusters(grid)
     remarks = _remarks(fit, linear, variable, comparison, bool(population))
-    texts = comparison.labels
     cells = _cell_labels(fit, grid, measure)
     if pairs:
         title += "; simultaneous intervals for all pairs"
         if len(cells) > 1:
             title += ", within each subgroup or setting"
-    subject = variable.subject if set(texts) <= set(variable.labels) else variable.name
-    subjects = [f"{subject}: {texts[b]} vs {texts[a]}" for a, b in compared]
+    subjects = name_comparisons(variable, comparison, pairs)
     labels = [row_label(each, cell, remarks) for each in subjects for cell in cells]
     if measure.is_ratio:
         ends = np.log(np.maximum(frame[["lower", "upper"]].to_numpy().T, np.finfo(float).tiny))

@@ -14,6 +14,13 @@ from groupshrink.effects.comparisons import (
     default_comparison,
     read_values,
 )
+from groupshrink.effects.frames import (
+    clusters_remark,
+    is_for_population,
+    is_left_out,
+    name_values,
+    unmodelled_remark,
+)
 from groupshrink.effects.grids import Grid, average_values, read_grid, row_label, with_outcomes
 from groupshrink.effects.measures import outcome_name
 from groupshrink.effects.shrinkage import shrinkage_remark
@@ -21,7 +28,6 @@ from groupshrink.effects.variables import (
     NoEffectError,
     Variable,
     describe,
-    terms_by_variable,
 )
 from groupshrink.estimates.frames import summarise_draws
 from groupshrink.families.links import IDENTITY
@@ -75,15 +81,6 @@ def _mean_draws(
     return draws
 
 
-def is_modelled(fit: Fit, linear: LinearDraws, name: str, population: bool) -> bool:
-    """Say whether a variable changes the predictions."""
-    clusters = {part for term in fit.model.layout.random for part in term.name.split(":")}
-    if name in clusters and not population:
-        return True
-    terms = terms_by_variable(fit).get(name, [])
-    return any(np.isin(term.columns, linear.columns).any() for term in terms)
-
-
 def _title(fit: Fit, are_rates: bool, population: bool) -> str:
     family, outcome = fit.model.family, outcome_name(fit)
     if are_rates:
@@ -94,11 +91,7 @@ def _title(fit: Fit, are_rates: bool, population: bool) -> str:
         title = "adjusted probability of each grade"
     else:
         title = f"adjusted {family.mean_name} of {outcome}"
-    if clusters := " and ".join(term.name for term in fit.model.layout.random):
-        if population:
-            return f"{title}, over all possible levels of {clusters}"
-        return f"{title}, in these levels of {clusters} only"
-    return title
+    return title + clusters_remark(fit, population)
 
 
 def means_frame(
@@ -116,8 +109,7 @@ def means_frame(
     grid = read_grid(fit, name, by, at, population)
     variable, chosen = grid.variable, chosen_values(fit, grid.variable, values)
     grid.check_size(linear, len(chosen.values) * max(1, len(fit.model.family.outcomes)))
-    if population is None:
-        population = not any(grid.divides_by(term.name) for term in fit.model.layout.random)
+    population = is_for_population(fit, grid, population)
     draws = _mean_draws(fit, linear, grid, chosen.values, population)
     are_rates = mean_exposure(fit, {}, grid.rows("A mean")) is not None
     every = [variable, *(describe(fit, each, held=True) for each in grid.held[0].setting)]
@@ -125,18 +117,15 @@ def means_frame(
         warn("not_identified", caution, [variable.name])
 
     remarks = ["quartiles"] if chosen.source == QUARTILES else []
-    if variable.terms and not variable.within(linear.columns).terms:
+    if is_left_out(variable, linear):
         remarks.append("not selected")
-    subject = variable.subject if set(chosen.labels) <= set(variable.labels) else variable.name
     cells = with_outcomes(fit, grid.cells)
-    labels = [row_label(f"{subject} = {a}", b, remarks) for a in chosen.labels for b in cells]
+    labels = [row_label(a, b, remarks) for a in name_values(variable, chosen) for b in cells]
     draws = draws.reshape(len(draws), -1)
     frame = summarise_draws(
         draws[1:], draws[0], alpha, labels, fit.pooled_count, fit.model.family.link
     )
     title = _title(fit, are_rates, population)
     title += shrinkage_remark(fit, linear, variable, grid.is_divided)
-    # Such subgroups differ only in their other variables, whatever their own responses were.
-    if absent := [each for each in grid.by_names if not is_modelled(fit, linear, each, population)]:
-        title += f"; the model has no effect of {' or '.join(absent)}"
+    title += unmodelled_remark(fit, linear, grid.by_names, population)
     return frame.rename_axis(title)

@@ -6,6 +6,7 @@ import numpy as np
 
 from groupshrink.design.records import Sample
 from groupshrink.effects.comparisons import Comparison
+from groupshrink.effects.frames import is_for_population, is_left_out
 from groupshrink.effects.grids import Grid
 from groupshrink.effects.shrinkage import shrinkage_remark
 from groupshrink.effects.variables import Variable, row_positions
@@ -19,8 +20,6 @@ from groupshrink.survival.adjusted import check_support, origin, strata_when_set
 from groupshrink.survival.adjusted_tables import (
     curve_values,
     describe_cohort,
-    is_for_population,
-    is_left_out,
     with_estimate,
 )
 from groupshrink.survival.arguments import check_family

@@ -1,6 +1,5 @@
 """The tables of adjusted survival, and of its differences, ratios and restricted means."""
 
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,19 @@ import pandas as pd
 from groupshrink.effects.aliasing import undetermined
 from groupshrink.effects.comparisons import QUARTILES, Comparison
 from groupshrink.effects.contrasts import assumed_alike, read_comparison, summarise_changes
+from groupshrink.effects.frames import (
+    check_pairs,
+    clusters_remark,
+    compared_places,
+    is_for_population,
+    is_left_out,
+    name_comparisons,
+    name_values,
+    unmodelled_remark,
+    warn_of_sampled_clusters,
+)
 from groupshrink.effects.grids import Grid, row_label
-from groupshrink.effects.means import chosen_values, is_modelled
+from groupshrink.effects.means import chosen_values
 from groupshrink.effects.shrinkage import shrinkage_remark
 from groupshrink.effects.variables import NoEffectError, Variable
 from groupshrink.estimates.frames import summarise_draws
@@ -50,13 +60,6 @@ def curve_values(fit: Fit, grid: Grid, values: Any) -> Comparison:
     return chosen_values(fit, grid.variable, values)
 
 
-def is_for_population(fit: Fit, grid: Grid, population: bool | None) -> bool:
-    """Read `population=` as `means` does."""
-    if population is None:
-        return not any(grid.divides_by(term.name) for term in fit.model.layout.random)
-    return population
-
-
 def describe_cohort(fit: Fit, grid: Grid, population: bool) -> str:
     """Say over whom the curves are averaged, and from when."""
     sample, people = fit.model.training("Adjusted survival"), grid.rows("Adjusted survival")
@@ -67,23 +70,7 @@ def describe_cohort(fit: Fit, grid: Grid, population: bool) -> str:
         text = f"averaged over the {people.repeats.sum():,.0f} rows whose subgroup was observed"
     if origin(sample):
         text = f"from time {origin(sample):g}, {text}"
-    if clusters := " and ".join(term.name for term in fit.model.layout.random):
-        if population:
-            return f"{text}, over all possible levels of {clusters}"
-        return f"{text}, in these levels of {clusters} only"
-    return text
-
-
-def is_left_out(variable: Variable, linear: LinearDraws) -> bool:
-    """Say whether a selection has left a variable no way to change survival."""
-    if variable.in_strata:
-        return False
-    return bool(variable.terms) and not variable.within(linear.columns).terms
-
-
-def subject_of(variable: Variable, chosen: Comparison) -> str:
-    """Name what the chosen values are of."""
-    return variable.subject if set(chosen.labels) <= set(variable.labels) else variable.name
+    return text + clusters_remark(fit, population)
 
 
 def _labels(
@@ -143,30 +130,16 @@ def survival_frame(
     check_support(fit, grid, chosen.values, times)
     draws = survival_draws(fit, linear, grid, chosen.values, times, population, is_area)
     draws = with_estimate(draws.reshape(len(draws), -1), linear)
-    subjects = [f"{subject_of(grid.variable, chosen)} = {each}" for each in chosen.labels]
+    subjects = name_values(grid.variable, chosen)
     labels = _labels(linear, grid, chosen, subjects, _time_labels(times, is_area))
     measure = "restricted mean survival time" if is_area else "survival"
     title = f"adjusted {measure}, {describe_cohort(fit, grid, population)}"
     title += shrinkage_remark(fit, linear, grid.variable, grid.is_divided)
     outside = [each for each in grid.by_names if each not in strata_variables(fit)]
-    if absent := [each for each in outside if not is_modelled(fit, linear, each, population)]:
-        title += f"; the model has no effect of {' or '.join(absent)}"
+    title += unmodelled_remark(fit, linear, outside, population)
     link = LOG if is_area else LOGIT
     frame = summarise_draws(draws[1:], draws[0], alpha, labels, fit.pooled_count, link)
     return frame.rename_axis(title)
-
-
-def _check_slopes(grid: Grid) -> None:
-    """Warn that the default is for the clusters in the data, if that makes much difference."""
-    variable = grid.variable
-    if not all(map(grid.divides_by, variable.slopes)):
-        warn(
-            "sampled_clusters",
-            f"The effect of {variable.name} varies with {' and '.join(variable.slopes)}, and this "
-            "interval is for the clusters of these data alone. Pass population=True for clusters "
-            "at large, which a paper usually wants, or population=False to keep this one.",
-            [variable.name],
-        )
 
 
 def survival_effect_frame(
@@ -185,13 +158,12 @@ def survival_effect_frame(
     """Tabulate a variable's effects on survival, or on its restricted mean."""
     times = _read_horizons(fit, kind, times)
     check_choice("kind", kind, _TITLES)
-    if pairs not in (True, False):
-        raise ValueError(f"pairs must be True or False, not {pairs!r}.")
+    check_pairs(pairs)
     grid = read_cohort(fit, name, by, at, population)
     check_has_values(grid.variable, values)
     chosen, is_area = read_comparison(fit, grid.variable, values, pairs), kind == "restricted_mean"
     if population is None:
-        _check_slopes(grid)
+        warn_of_sampled_clusters(grid)
     count = len(chosen.values)
     grid.check_size(linear, len(times) * (count * count // 2 if pairs else count))
     check_support(fit, grid, chosen.values, times)
@@ -200,8 +172,7 @@ def survival_effect_frame(
     if kind == "ratio":
         draws = np.log(np.maximum(draws, np.finfo(float).tiny))
     draws = with_estimate(draws.reshape(len(draws), count, -1), linear)
-    compared = list(combinations(range(count), 2)) if pairs else [(0, j) for j in range(1, count)]
-    first, second = np.transpose(compared)
+    first, second = np.transpose(compared_places(count, pairs))
     frame = summarise_changes(
         fit, draws[:, second] - draws[:, first], kind == "ratio", alpha, pairs
     )
@@ -211,7 +182,5 @@ def survival_effect_frame(
     title += shrinkage_remark(fit, linear, grid.variable, grid.is_divided)
     if not grid.variable.in_strata:
         title += assumed_alike(fit, grid.variable.within(linear.columns), grid)
-    subject, texts = subject_of(grid.variable, chosen), chosen.labels
-    subjects = [f"{subject}: {texts[b]} vs {texts[a]}" for a, b in compared]
-    when = _time_labels(times, is_area)
+    subjects, when = name_comparisons(grid.variable, chosen, pairs), _time_labels(times, is_area)
     return frame.set_axis(_labels(linear, grid, chosen, subjects, when)).rename_axis(title)

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from groupshrink.effects.frames import subject_of
 from groupshrink.effects.labels import Labels
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
@@ -21,7 +22,6 @@ from groupshrink.survival.adjusted_curves import (
     numbers_at_risk,
     rows_of_values,
 )
-from groupshrink.survival.adjusted_tables import subject_of
 
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 _TABLE_TOP, _TABLE_LINE, _TABLE_GAP = 42, 12, 20  # in points, from the axes
