@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from planted_studies import GENES, KINDS, SNPS, STUDIES, pairs_of, plant
-from scipy.special import ndtri
+from scipy import special
 
 import groupshrink as gs
 
@@ -40,7 +40,8 @@ def read(kind, design, seed):
         readings[f"error of {name}"] = (res.params[name] - value) / (upper - lower) * 3.92
     readings["ratio"] = res.params["dose"] / truth
     readings["disagreement"] = max(
-        abs(abs(readings[f"error of {name}"]) + ndtri(pvalues[name] / 2)) for name in NULLS[:2]
+        abs(abs(readings[f"error of {name}"]) + special.ndtri(pvalues[name] / 2))
+        for name in NULLS[:2]
     )
     readings |= {f"p of {name}": value for name, value in pvalues.items()}
     if hasattr(res, "credible_sets"):

@@ -16,7 +16,7 @@ import pandas as pd
 import problems
 from joblib import Parallel, delayed
 from measures import cells
-from scipy.special import expit
+from scipy import special
 
 import groupshrink as gs
 
@@ -72,14 +72,14 @@ def costs(rng):
 def sampling_weights(rng):
     X, linear, slopes = predictors(rng, 800, 0.35)
     weights = rng.lognormal(0.3 * X.x8, 0.7)
-    y = 1 * (rng.random(800) < expit(linear))
+    y = 1 * (rng.random(800) < special.expit(linear))
     return y, X, slopes, {"family": "binomial"}, {"sampling_weights": weights}
 
 
 def case_control(rng):
     """The weights depend on the response: every case is sampled, and a quarter of the others."""
     X, linear, slopes = predictors(rng, 1600, 0.3)
-    y = 1 * (rng.random(1600) < expit(linear - 2))
+    y = 1 * (rng.random(1600) < special.expit(linear - 2))
     kept = (y == 1) | (rng.random(1600) < 0.25)
     return y[kept], X[kept], slopes, {"family": "binomial"}, {"sampling_weights": 4 - 3 * y[kept]}
 

@@ -87,3 +87,24 @@ def test_proportional_hazards_in_a_case_cohort_study():
 
     assert np.median([pvalue(seed, 1) for seed in range(7)]) > 0.1
     assert pvalue(0, 0.7) < 1e-3
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+@pytest.mark.parametrize("risk", [0.1, 0.005])
+def test_weights_that_depend_on_the_response_keep_the_sandwichs_errors(family, risk):
+    """A case-control sample has many events, though the population's risks imply few."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(round(300 / risk), 4))).add_prefix("x")
+    data["y"] = 1 * (rng.random(len(data)) < risk * np.exp(0.4 * data.x0))
+    data["w"] = np.where(data.y, 1, 1 / risk)
+    data = data[rng.random(len(data)) < 1 / data.w]
+    res = fitted(
+        "y ~ x0 + x1 + x2 + x3", data, family=family, sampling_weights="w", unpenalized="all"
+    )
+    X, mean, w = res.model.exog, res.fittedvalues.to_numpy(), data.w.to_numpy()
+    variances = mean * (1 - mean) if family == "binomial" else mean
+    influence = (w * (data.y.to_numpy() - mean))[:, None] * X
+    influence = influence @ np.linalg.inv(X.T * (w * variances) @ X)
+    # The jackknife is a few per cent larger than this plain sandwich.
+    np.testing.assert_allclose(res.bse, np.linalg.norm(influence, axis=0), rtol=0.08)
+    assert res.anova().pvalue["x0"] < 0.01

@@ -11,7 +11,7 @@ from groupshrink.fit.model import Model
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.residual_columns import centred_columns
 from groupshrink.fit.robust.jackknife import Units
-from groupshrink.fit.robust.sparse_cells import Pooled, pool
+from groupshrink.fit.robust.sparse_cells import Pooled, expected_events, pool
 from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import evenly_spaced
 
@@ -105,7 +105,6 @@ def _pooled_units(
     dispersion, correlation = pool(units, sample, owners, residuals, variances)
     events = None
     if family.response is not Response.MEASUREMENT:
-        # Where risks near 1 make the dispersion small, it is the rows with no event that are few.
-        events = (sample.counts * variances)[owners] * min(dispersion, 1 / dispersion)
+        events = expected_events(sample, residuals, variances)[owners]
     dispersion *= sample.counts.sum() / (sample.counts.sum() - free) / tempered_by
     return Pooled(units, dispersion, correlation, sample.sampling_weights[owners], held, events)

@@ -87,7 +87,9 @@ def pool(
     `residuals` and `variances` are each row's score and information about its linear predictor,
     for one observation with no weight. In a ratio of sums, a level with no events has no say.
     """
-    counts = sample.counts
+    # Weights that depend on the response may fall on the small residuals, as in the sandwich.
+    counts, weights = sample.counts, sample.sampling_weights
+    residuals, variances = weights * residuals, weights**2 * variances
     squares, total = counts @ residuals**2, counts @ variances
     dispersion = max(float(squares / total), _TINY)
     if sample.sampling is None or sample.sampling.clusters is None:
@@ -99,6 +101,18 @@ def pool(
     if most < 1e-9 * total:
         return dispersion, 0.0
     return dispersion, float(np.clip(products / most / dispersion, 0, 1))
+
+
+def expected_events(sample: Sample, residuals: Array, variances: Array) -> Array:
+    """Return what each row is worth in independent events. The arguments are those of `pool`."""
+    in_sample, in_population = (
+        max(float(each @ residuals**2 / (each @ variances)), _TINY)
+        for each in (sample.counts, sample.multipliers)
+    )
+    # A case-control sample has more events than the population's risks imply.
+    events = sample.counts * variances * in_sample / in_population
+    # Where risks near 1 make the dispersion small, it is the rows with no event that are few.
+    return events * min(in_population, 1 / in_population)
 
 
 def shared_axes(loss: Array, inverse: Array) -> tuple[Array, Array]:
