@@ -28,6 +28,8 @@ from groupshrink.support.resources import one_blas_thread
 
 # The pilot helps to define the prior, so neither its length nor its seed is the user's.
 _PILOT_RUN, _PILOT_SEED = Run(draws=100, warmup=100, chains=1, n_jobs=1, progress=False), 0
+#: A pilot that finds less than this share of its own tempering was much too wide.
+_SETTLED = 0.5
 
 
 @one_blas_thread()
@@ -78,10 +80,23 @@ def _finished(
 def choose_tempering(
     model: Model, margins: Margins | None, X: Array, design: Standardised
 ) -> float:
-    """Return what the log likelihood is divided by: 1, but in a robust, penalised model."""
-    if not (model.robust and model.grouping.penalized.any()):
+    """Return what the log likelihood is divided by, which is 1 unless the errors are robust."""
+    if not (model.robust and model.layout.names):
         return 1.0
-    return tempering(model, sample_posterior(model, margins, X, design, _PILOT_RUN, _PILOT_SEED))
+    is_penalized = model.grouping.penalized.any()
+    if not is_penalized and (model.family.noise or not model.robust.weights):
+        return 1.0
+    effect = tempering(model, sample_posterior(model, margins, X, design, _PILOT_RUN, _PILOT_SEED))
+    if is_penalized:
+        return effect
+    # Weights can make hundreds of cases count as a few, whose posterior is skewed and follows the
+    # slab. No rescaling of the draws would undo that. The pilot suffers too, so it is repeated.
+    used = 1.0
+    while effect < _SETTLED * used:
+        used = effect
+        pilot = sample_posterior(model, margins, X, design, _PILOT_RUN, _PILOT_SEED, used)
+        effect = tempering(model, pilot)
+    return min(1.0, effect)
 
 
 def made_robust(

@@ -36,13 +36,14 @@ from groupshrink.storage.old_warnings import (
     ROBUST_SPARSE_CELLS,
     SPLIT_FOLLOW_UP,
     TEMPERED_BY_CLUSTERS,
+    UNDERWEIGHTED_EVENTS,
     UNTESTABLE_INTERACTIONS,
     UNTESTABLE_WITHOUT_ROWS,
     has_few_distant_clusters,
 )
 from groupshrink.support.notices import quietly, with_code
 
-_MUCH_TEMPERING, _FEW_IMPUTATIONS = 2.0, 10
+_MUCH_TEMPERING, _FEW_IMPUTATIONS, _SMALL_DESIGN_EFFECT = 2.0, 10, 0.2
 
 
 def migrate(fit: Fit, version: int) -> Fit:
@@ -142,6 +143,10 @@ def _with_doubts_of_format_4(fit: Fit) -> Fit:
         doubts.append(TEMPERED_BY_CLUSTERS)
     if model.robust and with_code(fit.warnings, "separation", "few_clusters"):
         doubts.append(ROBUST_SPARSE_CELLS)
+    is_untempered = fit.working.tempered_by == 1 and not model.family.noise
+    is_weighted = model.robust and model.robust.weights
+    if is_weighted and is_untempered and fit.working.design_effect < _SMALL_DESIGN_EFFECT:
+        doubts.append(UNDERWEIGHTED_EVENTS)
     procedure = replace(fit.procedure, follows_rubins_rules=False)
     return replace(fit, warnings=[*fit.warnings, *doubts], procedure=procedure)
 

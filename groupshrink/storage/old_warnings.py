@@ -80,6 +80,11 @@ TEMPERED_BY_CLUSTERS = Notice(
     "This fit was made by groupshrink 0.4, in which clusters could make the prior shrink away a "
     "penalised adjustment, or an effect within clusters. Fit the model again.",
 )
+UNDERWEIGHTED_EVENTS = Notice(
+    "old_fit",
+    "This fit was made by groupshrink 0.4, in which sampling weights could make many events count "
+    "as a few. Its risks or rates may be too low, and its intervals too wide. Fit the model again.",
+)
 ROBUST_IMPUTATION = Notice(
     "outdated_imputation",
     "This fit was made by groupshrink 0.4, which imputed without allowing for overdispersion, "

@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import model
+from helpers import DATA, model
+
+import groupshrink as gs
 
 pytestmark = pytest.mark.filterwarnings("ignore::groupshrink.AssumptionWarning")
 
@@ -90,7 +92,7 @@ def test_proportional_hazards_in_a_case_cohort_study():
 
 
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
-@pytest.mark.parametrize("risk", [0.1, 0.005])
+@pytest.mark.parametrize("risk", [0.1, 0.001])
 def test_weights_that_depend_on_the_response_keep_the_sandwichs_errors(family, risk):
     """A case-control sample has many events, though the population's risks imply few."""
     rng = np.random.default_rng(0)
@@ -108,3 +110,9 @@ def test_weights_that_depend_on_the_response_keep_the_sandwichs_errors(family, r
     # The jackknife is a few per cent larger than this plain sandwich.
     np.testing.assert_allclose(res.bse, np.linalg.norm(influence, axis=0), rtol=0.08)
     assert res.anova().pvalue["x0"] < 0.01
+    assert np.average(mean, weights=w) == pytest.approx(np.average(data.y, weights=w), rel=0.03)
+
+
+def test_a_case_control_fit_of_an_earlier_release_warns():
+    with pytest.warns(gs.AssumptionWarning, match="many events count as a few"):
+        gs.load(DATA / "format4_case_control.gsfit").table()

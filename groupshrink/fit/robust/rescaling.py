@@ -81,9 +81,9 @@ def _without_clusters(model: Model) -> Model | None:
 def tempering(model: Model, pilot: Posterior) -> float:
     """Return what the log likelihood is divided by, lest the prior take noise for signal.
 
-    It is the median design effect of the penalised columns. With clusters that can be in the
-    hundreds, if most columns vary only between them, and would shrink away an adjustment for them
-    and every effect within them. So it is never more than it would be without the clusters.
+    It is the median design effect of the penalised columns, or else of all. With clusters that can
+    be in the hundreds, if most columns vary only between them, and would shrink away an adjustment
+    for them and every effect within them. So it is never more than it is without the clusters.
     """
     effect = _median_design_effect(model, pilot)
     if alone := _without_clusters(model):
@@ -96,7 +96,7 @@ def _median_design_effect(model: Model, pilot: Posterior) -> float:
     expansion = expand(model, pilot, 1.0, _DRAWS)
     found = _covariances(expansion)
     ratios = found.robust.diagonal() / found.assumed.diagonal()
-    return float(np.median(ratios[expansion.penalized]))
+    return float(np.median(ratios[expansion.penalized] if expansion.penalized.any() else ratios))
 
 
 def _symmetric_power(matrix: Array, power: float) -> Array:

@@ -36,9 +36,10 @@ def robust_methods(fit: Fit, label: Callable[[str], str]) -> list[str]:
             "but not in counts. Any survey strata were ignored, which is conservative."
         )
     if fit.working.tempered_by != 1:
+        columns = "penalised columns" if fit.posterior.penalized.any() else "columns"
         sentences.append(
-            f"While sampling, the log likelihood was divided by {fit.working.tempered_by:.2f}, the "
-            "median ratio of the penalised columns' robust variances to the family's own."
+            f"While sampling, the log likelihood was divided by {fit.working.tempered_by:.3g}, the "
+            f"median ratio of the {columns}' robust variances to the family's own."
         )
     sentences.append(
         "The draws were then rescaled to the sandwich covariance of the one-step jackknife, with "
