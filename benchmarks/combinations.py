@@ -43,6 +43,7 @@ def read(kind, design, seed):
         abs(abs(readings[f"error of {name}"]) + special.ndtri(pvalues[name] / 2))
         for name in NULLS[:2]
     )
+    readings["warns of site"] = "lone_row" in set(res.warnings.code)
     readings |= {f"p of {name}": value for name, value in pvalues.items()}
     if hasattr(res, "credible_sets"):
         is_true = [bool({*each.term} & _CAUSES) for _, each in res.credible_sets().groupby("set")]

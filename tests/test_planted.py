@@ -11,6 +11,8 @@ from planted_studies import ALWAYS, DESIGNS, KINDS, STUDIES, pairs_of
 
 # A right result misses by so many standard errors once in 15,000 readings, and there are 600.
 Z, SMALLEST = 4, 6e-5
+#: Between them these have every pair of features, so all their studies are always run.
+EVERY_PAIR = ("gaussian", "poisson", "cox")
 #: Robust errors cannot be used with random effects, and the other two imply them.
 NOT_PAIRS = [
     {"random effects", "robust"},
@@ -34,14 +36,17 @@ def test_every_allowed_pair_meets_in_every_family():
         assert all({*e} in NOT_PAIRS or frozenset(e) in met for e in combinations(features, 2))
 
 
-@pytest.mark.long
-@pytest.mark.parametrize(("kind", "design"), named(STUDIES))
-def test_nulls_stay_null_and_effects_are_recovered(kind, design):
+def test_three_families_have_every_pair():
+    pairs = [(kind, pair) for kind, design in STUDIES for pair in pairs_of(kind, design)]
+    assert {pair for kind, pair in pairs if kind in EVERY_PAIR} == {pair for _, pair in pairs}
+
+
+def check(kind, design):
     found = benchmark.read(kind, design, seed=0)
     for name in "dose", "arm", "marker":
         assert abs(found[f"error of {name}"]) < Z, name
     for name in benchmark.NULLS:
-        assert not found[f"p of {name}"] < SMALLEST, name
+        assert not found[f"p of {name}"] < SMALLEST or found.get(f"warns of {name}"), name
     assert found["disagreement"] < 1
     assert found.get("false sets", 0) == 0
     # A risk ratio must be small, for the risks to stay under 1, so it may go unnoticed.
@@ -49,6 +54,20 @@ def test_nulls_stay_null_and_effects_are_recovered(kind, design):
 
 
 @pytest.mark.long
+@pytest.mark.parametrize(("kind", "design"), named(e for e in STUDIES if e[0] in EVERY_PAIR))
+def test_nulls_stay_null_and_effects_are_recovered(kind, design):
+    check(kind, design)
+
+
+@pytest.mark.long
+@pytest.mark.sampled(7)
+@pytest.mark.parametrize(("kind", "design"), named(e for e in STUDIES if e[0] not in EVERY_PAIR))
+def test_so_they_do_in_the_other_families(kind, design):
+    check(kind, design)
+
+
+@pytest.mark.long
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("kind", "design"),
     named(

@@ -7,6 +7,7 @@ import numpy as np
 
 from groupshrink.diagnostics.annotation import decided_by_annotation
 from groupshrink.diagnostics.indirect_shrinkage import shrunk_through_interactions
+from groupshrink.diagnostics.lone_rows import lone_rows
 from groupshrink.diagnostics.long_tails import long_tail
 from groupshrink.diagnostics.separation import separating_columns, separation_warning
 from groupshrink.diagnostics.unequal_variances import unequal_variances
@@ -63,7 +64,7 @@ def _advice(fit: Fit) -> list[Notice]:
     model, advice = fit.model, _cramped_curves(fit) + shrunk_through_interactions(fit)
     advice += decided_by_annotation(fit)
     if model.family.noise:
-        return advice + unequal_variances(fit)
+        return advice + unequal_variances(fit) + lone_rows(fit)
     sample = model.training("Checking the fit")
     names = [] if model.family.response is Response.MEASUREMENT else separating_columns(model)
     if names:

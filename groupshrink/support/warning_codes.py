@@ -75,6 +75,7 @@ _CODES = {
         "crowded_test",
         "dominant_unit",
         "few_clusters",
+        "lone_row",
         "few_events",
         "ignored_matching",
         "imputation_understates",

@@ -77,6 +77,7 @@ def test_selections_find_the_effect_and_keep_the_mean(res):
 
 
 @pytest.mark.sampled(3)
+@pytest.mark.long
 def test_a_selection_needs_only_its_own_variables(res):
     selection = res.select(size=1)
     np.testing.assert_allclose(selection.predict(DATA.drop(columns="noise")), selection.predict())
@@ -84,6 +85,7 @@ def test_a_selection_needs_only_its_own_variables(res):
 
 @pytest.mark.parametrize("remove_data", [False, True])
 @pytest.mark.sampled(3)
+@pytest.mark.long
 def test_saving_loses_nothing(res, remove_data, tmp_path):
     res.save(tmp_path / "fit", remove_data)
     loaded = gs.load(tmp_path / "fit")

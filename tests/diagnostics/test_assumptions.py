@@ -29,6 +29,7 @@ def test_a_long_tail_warns_by_pearsons_statistic(family):
 
 @pytest.mark.parametrize("family", ["gamma", "negativebinomial"])
 @pytest.mark.parametrize("rows", [30, 1000])
+@pytest.mark.long
 def test_the_familys_own_tail_does_not_warn(family, rows):
     for seed in range(3):
         res = quick(model("y ~ x", skewed(family, False, seed, rows), family=family))

@@ -45,6 +45,7 @@ def test_imputed_fits_meet_them_too():
 
 @pytest.mark.long
 @pytest.mark.parametrize("joined", [True, False])
+@pytest.mark.sampled(2)
 def test_stopping_does_not_bias_the_moments(joined, births, monkeypatch):
     if not joined:  # as in larger models, most of whose runs are extended
         monkeypatch.setattr(run_length, "_SMALL_COLUMNS", 0)

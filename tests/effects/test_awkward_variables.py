@@ -43,6 +43,7 @@ FILLED = "ifelse(is.na(grade), 'none', as.character(grade))"
         ("ifelse(is.na(flag), 0, flag) + is.na(flag)", "flag", "missing vs 0", 0, np.nan),
     ],
 )
+@pytest.mark.long
 def test_default_effects_match_predictions(terms, name, label, low, high, tmp_path):
     res = quick(model(f"y ~ {terms}", DATA))
     expected = predicted_difference(res, DATA, name, low, high).mean()

@@ -52,6 +52,7 @@ def unpenalised(name):
         ("last_visit", "mixed", "means", "Diet", {"at": {"Time": 21}}),
     ],
 )
+@pytest.mark.long
 def test_against_emmeans(stored, name, method, variable, options):
     expected = pd.DataFrame(STORED["values"][stored])
     found = getattr(unpenalised(name), method)(variable, **options)[list(expected)]

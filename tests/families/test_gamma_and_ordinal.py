@@ -212,6 +212,6 @@ def test_the_report_and_arviz(response, tmp_path):
     res.report(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
     assert "Events" not in page
-    assert ("mean ratio" if family == "gamma" else "Odds of a higher grade") in page
+    assert ("mean ratio" if family == "gamma" else "Odds are of a higher grade") in page
     assert res.draws.keys() <= res.to_arviz(True).posterior.keys()
     assert res.plot_subgroups("arm", by="x").axes

@@ -158,7 +158,7 @@ def test_warnings_come_only_when_they_are_due(trial, family, sound, unsound, mes
 
 @pytest.mark.long
 @pytest.mark.parametrize("hardship", ["separated", "rare", "thousands", "overdispersed", "wide"])
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(3)
 def test_hard_data_mix(hardship):
     rng = np.random.default_rng(2)
     X = rng.normal(size={"rare": (3000, 5), "wide": (40, 130)}.get(hardship, (100, 5)))

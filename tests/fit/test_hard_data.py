@@ -38,6 +38,8 @@ def test_no_noise_is_refused(X, shift):
 
 @pytest.mark.parametrize("prior", PRIORS)
 @pytest.mark.parametrize("sigma", [1e-4, 1e-7, 1e-10])
+@pytest.mark.sampled(2)
+@pytest.mark.long
 def test_nearly_no_noise(X, noise, sigma, prior):
     res = fit(X[:, 0] - 2 * X[:, 1] + sigma * noise, X, [0, 0, 1, 1, 2, 2], prior=prior)
     assert np.all(np.abs(res.params - [0, 1, -2, 0, 0, 0, 0]) < Z * res.bse)

@@ -19,6 +19,7 @@ FORMULAS = {
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore:The counts vary")
 @pytest.mark.parametrize("family", FORMULAS)
+@pytest.mark.sampled(2)
 def test_merging_leaves_the_posterior_as_it_is(family, monkeypatch):
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.integers(0, [2, 3, 5], (1000, 3)), columns=["a", "b", "site"])

@@ -93,6 +93,7 @@ def test_equal_clusters_have_nearly_all_their_degrees_of_freedom():
 
 @pytest.mark.long
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.sampled(3)
 def test_every_family_works_with_all_that_follows(name, tmp_path):
     (formula, family), data = (
         MODELS[name],

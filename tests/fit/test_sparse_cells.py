@@ -103,3 +103,13 @@ def test_a_change_of_prior_gives_the_jackknife_of_a_new_solution(seed, size, pre
     found = Solution(expansion, expansion.precisions[0]).changed(places, changed)
     for each, exact in zip(found, Solution(expansion, changed).unchanged(places), strict=True):
         np.testing.assert_allclose(each, exact, rtol=1e-4, atol=1e-6 * np.abs(exact).max())
+
+
+def test_a_level_of_one_row_is_warned_of_under_t_noise():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"site": ["a"] + ["b", "c"] * 30, "x": rng.normal(size=61)})
+    data["y"] = data.x + rng.standard_t(5, 61)
+    with pytest.warns(gs.AssumptionWarning, match="A level of 'site' has only one row"):
+        gs.GroupShrink.from_formula("y ~ x + site", data, family="student").fit(50, 20, seed=0)
+    merged = gs.GroupShrink.from_formula("y ~ x + site", data.replace("a", "b"), family="student")
+    assert "lone_row" not in set(merged.fit(50, 20, seed=0).warnings.code)

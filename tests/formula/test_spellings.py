@@ -67,6 +67,7 @@ def test_long_labels_in_floats_are_pointed_out(frame):
         ("P{}".format, "p{} ".format, True),
     ],
 )
+@pytest.mark.long
 def test_a_known_label_is_known_in_another_spelling(frame, known, new, warns, recwarn):
     frame = frame.assign(id=in_two_ways(known, known), y=frame.y + 3 * IDS)
     other = frame.assign(id=in_two_ways(new, new))

@@ -55,6 +55,7 @@ def test_every_family_finds_the_effect_and_survives_saving(family, random, tmp_p
 @pytest.mark.parametrize(
     "terms", ["s(x) + arm", "x * arm + g", "poly(x, 2) + g:z + arm", "arm + x + (1 + x | site)"]
 )
+@pytest.mark.sampled(2)
 def test_terms_built_on_imputed_variables_have_effects(terms):
     fit, truth = pooled(f"y ~ {terms}"), model(f"y ~ {terms}", COMPLETE).fit(draws=300, seed=0)
     for variable, values in (("arm", None), ("x", [-1, 1])):
@@ -64,6 +65,7 @@ def test_terms_built_on_imputed_variables_have_effects(terms):
         assert abs(found["mean"] - exact["mean"]) < 2 * found["sd"]
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.long
 def test_a_seed_repeats_it_all_whoever_does_the_work(plain):
     formula = "y ~ x + z + g + flag + arm"

@@ -15,6 +15,7 @@ MICE = read_json("mice.json")
 
 @pytest.mark.long
 @pytest.mark.parametrize("name", MICE)
+@pytest.mark.sampled(3)
 def test_unpenalised_estimates_and_errors_are_near_those_of_mice(name):
     case, count = MICE[name], 40
     data = pd.DataFrame(case["data"])

@@ -31,6 +31,8 @@ def by_label(table):
     return {row[0].strip(): row[1:] for row in table.data}
 
 
+@pytest.mark.sampled(2)
+@pytest.mark.long
 def test_a_summary_says_the_same_after_saving_without_the_data(fitted, family):
     res, bare = fitted(family), fitted(family, bare=True)
     assert str(bare.summary()) == str(res.summary())

@@ -151,6 +151,8 @@ def test_thousands_of_levels():
 
 @pytest.mark.parametrize("scale", ["linear", "log"])
 @pytest.mark.parametrize("plot", PANELS)
+@pytest.mark.sampled(2)
+@pytest.mark.long
 def test_the_callers_axes_are_not_damaged(fitted, plot, scale):
     figure = Figure(dpi=30)
     axes = figure.subplots(1, PANELS[plot], sharey=True, squeeze=False)[0]

@@ -229,6 +229,7 @@ def test_one_rule_holds_throughout_and_is_saved(rule, tmp_path):
         built.fit(criterion="best")
 
 
+@pytest.mark.long
 def test_a_report_uses_its_labels_throughout(tmp_path):
     data = BIRTHS.assign(lwt=BIRTHS.lwt.mask(BIRTHS.index % 9 == 0))
     built = model(

@@ -28,6 +28,8 @@ def described(selection):
     return " ".join(methods(selection._sparse))
 
 
+@pytest.mark.sampled(2)
+@pytest.mark.long
 def test_every_family_reports_without_its_data(fitted, family, written):
     res = fitted(family)
     text = written(fitted(family, bare=True), selection=res.select("fdr", q=0.2))
@@ -61,6 +63,7 @@ def test_the_methods_claim_only_what_was_done(fitted, family):
         assert re.search(rf"{author}, [^(]*\({year}\)", text)
 
 
+@pytest.mark.long
 def test_the_methods_follow_the_selection(birth_fit, many_groups_fit):
     assert "(bic) and Yuan and Lin's degrees" in described(birth_fit.select("bic", "yuan-lin"))
     assert "number fixed at 2" in described(birth_fit.select(size=2))

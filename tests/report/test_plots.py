@@ -38,6 +38,7 @@ def assert_readable(figure):
 @pytest.mark.long
 @pytest.mark.parametrize("plot", PLOTS)
 @pytest.mark.parametrize("fit", ["birth_fit", "many_groups_fit"])
+@pytest.mark.sampled(3)
 def test_labels_neither_overlap_nor_leave_the_page(plot, fit, request):
     before = dict.copy(matplotlib.rcParams)
     figure = getattr(request.getfixturevalue(fit), f"plot_{plot}")()
@@ -48,6 +49,7 @@ def test_labels_neither_overlap_nor_leave_the_page(plot, fit, request):
 
 
 @pytest.mark.parametrize("plot", PLOTS[:3])
+@pytest.mark.long
 def test_empty_and_long_selections(many_groups_fit, plot):
     for size in (0, many_groups_fit.select().path["groups"].max()):
         assert_readable(getattr(many_groups_fit.select(size=size), f"plot_{plot}")())

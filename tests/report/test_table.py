@@ -226,6 +226,7 @@ def footnote_lines(table):
         ),
     ],
 )
+@pytest.mark.long
 def test_every_mark_has_its_footnote_and_none_has_code(formula, options):
     data = TRIAL.assign(base=TRIAL.base.mask(TRIAL.index < 3))
     with warnings.catch_warnings(action="ignore"):

@@ -116,6 +116,7 @@ def rescalings(hierarchy, scales, columns, rng):
 @pytest.mark.long
 @pytest.mark.parametrize("prior", PRIORS)
 @pytest.mark.parametrize("move", [swaps, rescalings])
+@pytest.mark.sampled(2)
 def test_each_move_keeps_the_joint_law(move, prior):
     before, after = prior_draws(move, prior, 1500 if move is swaps else 700)
     assert np.mean(np.any(before != after, axis=1)) > 0.5
@@ -152,6 +153,7 @@ def test_the_plan_is_chosen_from_the_data(snps):
 @pytest.mark.filterwarnings("ignore:The data are separated")
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 @pytest.mark.parametrize("grouped", [False, True])
+@pytest.mark.long
 def test_identical_columns_share_an_effect_equally(snps, family, grouped):
     """By symmetry, each holds it half the time. Without swaps a chain stays on one."""
     rng, X = np.random.default_rng(0), snps[:, 100:160].copy()
@@ -168,6 +170,7 @@ def test_identical_columns_share_an_effect_equally(snps, family, grouped):
     assert abs(holds.mean() - 0.5) < Z * mcse(holds)
 
 
+@pytest.mark.long
 def test_a_sweep_by_blocks_gives_the_same_draws_on_workers(snps):
     model = gs.GroupShrink(snps[:, 50] + np.random.default_rng(0).normal(size=574), snps)
     with pytest.warns(gs.DataWarning, match="collinear"):

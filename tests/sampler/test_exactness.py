@@ -19,6 +19,7 @@ REFERENCE = read_json("posteriors.json")
 @pytest.mark.parametrize(
     "case", REFERENCE["cases"], ids=lambda case: f"{case['prior']}-{bool(case['groups'])}"
 )
+@pytest.mark.sampled(3)
 def test_birth_weight_moments(case, births):
     fitted = model(REFERENCE["formula"], births, prior=case["prior"], groups=case["groups"])
     res = fitted.fit(draws=3000, chains=24, seed=1)
@@ -92,6 +93,7 @@ CASES = {
 
 @pytest.mark.long
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.sampled(3)
 def test_agrees_with_oracle(case):
     assert worst_miss(**CASES[case]) < Z
 

@@ -23,6 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The data are separated")
     read_json("families.json"),
     ids=lambda case: f"{case['family']}-{'sd' * ('|' in case['formula'])}",
 )
+@pytest.mark.sampled(3)
 def test_exact_moments(case, births):
     data = births if case["data"] == "birthwt" else pd.DataFrame(case["data"])
     res = model(case["formula"], data, family=case["family"]).fit(800, 200, 12, seed=0)
@@ -204,7 +205,7 @@ def worst_miss(family, shape, repeated=False, prior="horseshoe", draws=None):
     ],
     ids=lambda case: " ".join(map(str, case)),
 )
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(5)
 def test_the_posterior_is_exact(case):
     assert worst_miss(*case) < Z
 
@@ -279,6 +280,7 @@ def test_stretching_a_level_with_no_local_scale_keeps_the_posterior(request):
 
 
 @pytest.mark.parametrize("local_prior", ["horseshoe", None])
+@pytest.mark.sampled(2)
 @pytest.mark.long
 def test_a_level_with_no_events_mixes_among_many_rows(local_prior):
     rng = np.random.default_rng(0)
@@ -316,7 +318,7 @@ def test_accepting_without_the_rows_is_caught(as_if_tall, monkeypatch):
     ],
     ids=" ".join,
 )
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_sparse_sweeps_are_exact(case, monkeypatch):
     monkeypatch.setattr(plan, "_is_sparse", lambda *_: True)
     monkeypatch.setattr(joint, "_MOST_STEPS", 8)

@@ -190,6 +190,8 @@ def test_a_share_over_all_of_the_variance_is_explained():
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("size", [0, 0.2, 0.4])
 @pytest.mark.filterwarnings("ignore:.*k may be too small")
+@pytest.mark.sampled(2)
+@pytest.mark.long
 def test_a_smooths_verdict_agrees_with_its_row(seed, size):
     rng = np.random.default_rng(seed)
     x = rng.uniform(size=200)

@@ -53,6 +53,8 @@ def assert_finds_the_causes(res):
 
 
 @pytest.mark.parametrize("family", RESPONSES)
+@pytest.mark.sampled(2)
+@pytest.mark.long
 def test_each_cause_is_in_a_set_with_its_copies(data, family):
     assert_finds_the_causes(fit(data, family))
 

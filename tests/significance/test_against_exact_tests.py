@@ -61,7 +61,7 @@ def visits(family, patients, count, sd, level, effect, seed=0):
     ],
     ids=str,
 )
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_against_the_likelihood_ratio_by_quadrature(case):
     data, family, clustered = visits(*case), case[0], case[3] > 0
     formula = "y ~ arm + x + (1 | id)" if clustered else "y ~ arm + x"
@@ -74,6 +74,7 @@ def test_against_the_likelihood_ratio_by_quadrature(case):
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore:The hazards are clearly not")
 @pytest.mark.parametrize("case", read_json("cox_ratios.json"), ids=lambda case: case["name"])
+@pytest.mark.sampled(2)
 def test_cox_against_the_likelihood_ratio_in_r(case):
     res = fitted(case["formula"], pd.DataFrame(case["data"]), unpenalized=["arm", "x"])
     for z, exact in zip(z_values(res), case["z"], strict=True):
@@ -106,7 +107,7 @@ RESPONSES = {
 @pytest.mark.parametrize("family", RESPONSES)
 @settings(max_examples=4)
 @given(st.integers(0, 10**6), st.floats(0.2, 0.8), st.sampled_from([0, 0.7]))
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_a_pvalue_and_its_interval_tell_one_story(family, seed, effect, sd):
     rng = np.random.default_rng(seed)
     data = pd.DataFrame({"id": np.arange(120) // 3, "x": rng.normal(size=120)})
@@ -129,6 +130,7 @@ def test_a_pvalue_and_its_interval_tell_one_story(family, seed, effect, sd):
 
 @pytest.mark.long
 @pytest.mark.parametrize("t", [2.13, 4.6, 8.6])
+@pytest.mark.sampled(2)
 def test_three_precise_clusters_an_arm_get_the_t_test(t):
     rng, arm = np.random.default_rng(0), np.arange(6) % 2
     scatter = np.array([1, -1, 0, 0, -1, 1.0])  # of variance 1 within the arms

@@ -115,6 +115,7 @@ def assert_finds_set0_alone(table, level=0.005):
 
 @pytest.mark.parametrize("family", RESPONSES)
 @pytest.mark.sampled(3)
+@pytest.mark.long
 def test_sets_with_more_genes_than_rows_are_tested_and_are_no_copies(family):
     res = fit_sets(*three_sets(70, 80), family)
     assert_finds_set0_alone(res.anova())
@@ -137,6 +138,7 @@ FEATURES = {
 @pytest.mark.parametrize("family", ["gaussian", pytest.param("binomial", marks=pytest.mark.long)])
 @pytest.mark.parametrize("feature", FEATURES)
 @pytest.mark.sampled(2)
+@pytest.mark.long
 def test_large_groups_beside_other_features(family, feature, tmp_path):
     data, sets = three_sets(240, 16)
     if "imputed" in feature:
@@ -208,6 +210,7 @@ SKAT = read_json("skat.json")
 
 @pytest.mark.filterwarnings("ignore:The design is collinear")
 @pytest.mark.parametrize(("family", "response"), [("gaussian", "y"), ("binomial", "ill")])
+@pytest.mark.long
 def test_the_marginal_test_is_skats(family, response):
     snps = gs.datasets.load_genotypes().iloc[:, :500]
     runs = {f"run{k}": list(snps.columns[25 * k : 25 * k + 25]) for k in range(20)}

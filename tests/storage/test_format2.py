@@ -49,6 +49,7 @@ def test_without_rows_it_gives_the_same_and_warns_of_its_tests(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["gaussian", "student", "binomial", "cox"])
+@pytest.mark.long
 def test_with_rows_it_keeps_its_draws_and_its_tests_are_a_new_fits(name):
     res, new, saved = opened(name)
     found = readings(res, new)

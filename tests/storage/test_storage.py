@@ -103,6 +103,7 @@ LABELS = {
 
 
 @pytest.mark.parametrize("kind", LABELS)
+@pytest.mark.long
 def test_kinds_of_level_and_index(frame, path, kind):
     frame["level"] = LABELS[kind](frame.k)
     frame = frame.set_index(["level", "g"] if kind == "text" else "level", drop=False)

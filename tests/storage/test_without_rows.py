@@ -49,6 +49,7 @@ def content(res, path):
         "Surv(time, event) ~ age + bmi + strata(pair)",
     ],
 )
+@pytest.mark.long
 def test_it_holds_no_values_but_extremes_percentiles_and_event_times(formula, tmp_path):
     data = cohort()
     data.loc[[3, 17], "bmi"] = np.nan

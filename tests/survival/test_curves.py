@@ -45,6 +45,7 @@ def check_against_survfit(frame, theirs):
 
 
 @pytest.mark.parametrize("name", R["cases"])
+@pytest.mark.long
 def test_curves_are_those_of_survfit(name):
     res, case = fitted(name)
     new, times = DATA[case["data"]].iloc[[0, 6, 19]], case["times"]
@@ -56,6 +57,7 @@ def test_curves_are_those_of_survfit(name):
 
 
 @pytest.mark.parametrize("name", R["cases"])
+@pytest.mark.long
 def test_adjusted_curves_are_averages_of_survfit(name):
     res, case = fitted(name)
     means = res.means(case["variable"], times=case["times"])

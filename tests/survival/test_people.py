@@ -52,6 +52,7 @@ def test_cutting_rows_changes_no_count_of_people(seed, named):
 
 
 @pytest.mark.parametrize("terms", ["arm * period", "arm:strata(period)"])
+@pytest.mark.long
 def test_each_period_has_its_ratio_and_the_curves_are_the_shares_alive(terms, tmp_path):
     free = ["arm", "arm:period"] if "*" in terms else [terms]
     res = model(SPLIT + terms, in_periods((1, 2, 3)), unpenalized=free).fit(500, 100, 2, seed=0)

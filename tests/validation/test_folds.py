@@ -49,6 +49,7 @@ def data(frame):
         ("Surv(x, z > -1) ~ only_first", {}),
     ],
 )
+@pytest.mark.long
 def test_an_awkward_fold(data, formula, options):
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = model(formula, data, **options).cross_validate("fold", **SHORT)

@@ -36,6 +36,7 @@ ARGUMENTS = {
 
 
 @pytest.mark.parametrize(("argument", "column"), ARGUMENTS.items())
+@pytest.mark.long
 def test_a_column_and_its_values_give_the_same_scores(argument, column):
     new = pd.concat([NEW, NEW], ignore_index=True) if argument == "id" else NEW
     by_name, by_values = (

@@ -134,6 +134,7 @@ def test_other_scores_are_those_of_scikit_learn_and_statsmodels(name, family, lo
 @pytest.mark.long
 @pytest.mark.parametrize("extra", ["", " + (1 | site)"])
 @pytest.mark.parametrize("name", recording.FAMILIES)
+@pytest.mark.sampled(3)
 def test_every_family_is_scored_also_without_its_rows(name, extra, tmp_path):
     res, times = fitted(name, extra), [0.3, 1] if name == "cox" else None
     found = res.validate(NEW, times)

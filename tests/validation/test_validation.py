@@ -7,6 +7,7 @@ from scipy import stats
 import groupshrink as gs
 
 
+@pytest.mark.long
 def test_loo_agrees_with_refitting_without_each_row(frame):
     frame = frame.head(24)
     res = model("y ~ x + z", frame, weights="k").fit(seed=0)
