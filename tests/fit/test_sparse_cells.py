@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+import groupshrink as gs
 from groupshrink.fit.robust.expansion import expand
 from groupshrink.fit.robust.updating import Solution
 
