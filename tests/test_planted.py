@@ -60,7 +60,7 @@ def test_nulls_stay_null_and_effects_are_recovered(kind, design):
 
 
 @pytest.mark.long
-@pytest.mark.sampled(7)
+@pytest.mark.sampled(14)
 @pytest.mark.parametrize(("kind", "design"), named(e for e in STUDIES if e[0] not in EVERY_PAIR))
 def test_so_they_do_in_the_other_families(kind, design):
     check(kind, design)

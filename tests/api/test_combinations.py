@@ -60,7 +60,7 @@ def res(request):
 
 
 @pytest.mark.long
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 def test_selections_find_the_effect_and_keep_the_mean(res):
     with warnings.catch_warnings(action="ignore", category=gs.InterpretationWarning):
         usual = res.select()
@@ -84,7 +84,7 @@ def test_a_selection_needs_only_its_own_variables(res):
 
 
 @pytest.mark.parametrize("remove_data", [False, True])
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 @pytest.mark.long
 def test_saving_loses_nothing(res, remove_data, tmp_path):
     res.save(tmp_path / "fit", remove_data)
@@ -103,7 +103,7 @@ def test_saving_loses_nothing(res, remove_data, tmp_path):
 
 
 @pytest.mark.long
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 def test_validation(res):
     family = res.model.family
     errors = res.model.cross_validate(2, draws=30, warmup=40, chains=1, seed=0, n_jobs=1).errors

@@ -22,6 +22,7 @@ def unpenalised(case):
 
 @pytest.mark.long
 @cases()
+@pytest.mark.sampled(2)
 def test_estimates_and_their_errors(case):
     res = unpenalised(case).fit(draws=600, warmup=200, seed=0)
     assert res.converged

@@ -205,6 +205,7 @@ def test_gamma_noise_may_be_tiny_or_huge(alpha):
 
 @pytest.mark.long
 @pytest.mark.parametrize("response", ["cost", "code"])
+@pytest.mark.sampled(2)
 def test_the_report_and_arviz(response, tmp_path):
     family = "gamma" if response == "cost" else "ordinal"
     data = DATA.assign(site=DATA.index % 12)

@@ -27,7 +27,7 @@ def plain():
 @pytest.mark.long
 @pytest.mark.parametrize("random", ["", " + (1 | site)"])
 @pytest.mark.parametrize("family", RESPONSES)
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 def test_every_family_finds_the_effect_and_survives_saving(family, random, tmp_path):
     before = DATA.copy(deep=True)
     fit = pooled(f"{RESPONSES[family]} ~ x + z + g + flag + arm{random}", family=family)

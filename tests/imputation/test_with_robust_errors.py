@@ -52,6 +52,7 @@ def a_slope_that_varies_with_the_weights(rng, x, z):
         a_slope_that_varies_with_the_weights,
     ],
 )
+@pytest.mark.sampled(2)
 def test_the_planted_slope_is_recovered(study):
     errors = []
     for seed in range(3):

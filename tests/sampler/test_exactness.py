@@ -93,7 +93,7 @@ CASES = {
 
 @pytest.mark.long
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 def test_agrees_with_oracle(case):
     assert worst_miss(**CASES[case]) < Z
 

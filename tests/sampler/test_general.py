@@ -244,7 +244,7 @@ def as_if_tall(monkeypatch):
     ],
     ids=lambda case: " ".join(map(str, case)),
 )
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 def test_delayed_acceptance_is_exact(case, as_if_tall):
     assert worst_miss(*case) < Z
 

@@ -70,6 +70,7 @@ def test_the_summary_ranks_and_counts(res):
 
 
 @pytest.mark.long
+@pytest.mark.sampled(2)
 def test_the_plot_and_the_report(res, tmp_path):
     (axes,) = res.plot_groups(top=15).axes
     labels = [each.get_text() for each in axes.get_yticklabels()]

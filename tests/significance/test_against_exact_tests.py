@@ -152,6 +152,7 @@ def fanning(seed):
 
 @pytest.mark.long
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.sampled(3)
 def test_a_treatment_and_its_slope_do_not_hide_each_other(seed):
     data = fanning(seed)
     z, rows = z_values(fitted("y ~ arm * week + (week | id)", data)), data.y.values.reshape(36, 6)

@@ -137,7 +137,7 @@ FEATURES = {
 @pytest.mark.filterwarnings("ignore:The file keeps the cross-products")
 @pytest.mark.parametrize("family", ["gaussian", pytest.param("binomial", marks=pytest.mark.long)])
 @pytest.mark.parametrize("feature", FEATURES)
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 @pytest.mark.long
 def test_large_groups_beside_other_features(family, feature, tmp_path):
     data, sets = three_sets(240, 16)

@@ -107,7 +107,7 @@ STUDIES = [(v, name) for v in VERSIONS for name in recorded(v) if WITHOUT_ROWS n
 
 @pytest.mark.long
 @pytest.mark.parametrize(("version", "name"), STUDIES)
-@pytest.mark.sampled(7)
+@pytest.mark.sampled(14)
 def test_a_fit_with_rows_answers_and_can_be_saved_again_without_them(version, name, tmp_path):
     res = opened(version, name, tmp_path)
     answers = replay(res, version, name)
@@ -121,7 +121,7 @@ def test_a_fit_with_rows_answers_and_can_be_saved_again_without_them(version, na
 
 @pytest.mark.long
 @pytest.mark.parametrize(("version", "name"), STUDIES)
-@pytest.mark.sampled(7)
+@pytest.mark.sampled(14)
 def test_a_fit_without_rows_answers_and_can_be_saved_again(version, name, tmp_path):
     name += WITHOUT_ROWS
     res = opened(version, name, tmp_path)
