@@ -30,7 +30,7 @@ class Fitted:
     @property
     def nobs(self) -> int:
         """The number of rows used."""
-        return self._fit.posterior.rows or self._fit.posterior.nobs
+        return self._fit.posterior.row_count
 
 
 def records_behind(results: Fitted) -> tuple[Fit, Sparse | None]:

@@ -148,7 +148,7 @@ def records_of(validation: Any, fit: Fit) -> list[FoldScores | ExternalScores]:
             "validation must be a result of model.cross_validate() or of validate(), not a "
             f"{type(validation).__name__}."
         )
-    elif not is_of_model(validation._record, fit.model):
+    elif not is_of_model(validation._record, fit):
         raise ValueError(
             "validation comes from another model or other rows. Use this fit's own "
             "model.cross_validate()."

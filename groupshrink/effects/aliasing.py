@@ -6,7 +6,8 @@ import numpy as np
 
 from groupshrink.design.records import Term
 from groupshrink.effects.variables import Variable, absorbed, describe, row_positions
-from groupshrink.fit.records import Fit, kept_without_rows
+from groupshrink.fit.providers import kept_without_rows
+from groupshrink.fit.records import Fit
 from groupshrink.formula.encoder import FormulaEncoder
 
 _ROUNDING = 1e-6

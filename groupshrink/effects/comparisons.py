@@ -18,6 +18,7 @@ from groupshrink.effects.variables import (
     describe,
     variable_expressions,
 )
+from groupshrink.fit.providers import skipped_without_rows
 from groupshrink.fit.records import Fit
 from groupshrink.fit.variables.bands import expression_values, value_label
 from groupshrink.fit.variables.days import read_days
@@ -46,10 +47,9 @@ class Held(NamedTuple):
     label: str
 
 
-def _in_rows(fit: Fit, name: str) -> Column | None:
+@skipped_without_rows
+def _in_rows(fit: Fit, name: str) -> Column:
     """Return a variable's training values. Without the rows, the checks that need them are off."""
-    if not fit.model.has_rows:
-        return None
     return fit.model.encoder.variable(fit.model.training("Checking values"), name)
 
 

@@ -23,6 +23,7 @@ from groupshrink.effects.variables import (
 )
 from groupshrink.families.links import IDENTITY
 from groupshrink.fit.predictor import LinearDraws
+from groupshrink.fit.providers import skipped_without_rows
 from groupshrink.fit.records import Fit
 from groupshrink.fit.variables.summaries import Profile
 from groupshrink.imputation.intervals import with_interval
@@ -112,14 +113,17 @@ class _Axis(NamedTuple):
         return gaps <= min(_NEAR * span, np.nanquantile(gaps, 2 * _NEAR))
 
 
+@skipped_without_rows
+def _observed(fit: Fit, variable: Variable, profile: Profile) -> Array:
+    positions = row_positions(fit, variable)
+    return np.where(positions < 0, np.nan, positions) if profile.discrete else positions
+
+
 def _axis(fit: Fit, name: str, label: Labels) -> _Axis:
-    variable, observed = describe(fit, name, held=True), None
+    variable = describe(fit, name, held=True)
     if variable.profile is None:
         raise NoEffectError(f"{name} has no single axis of numbers or levels.")
-    if fit.model.has_rows:
-        observed = row_positions(fit, variable)
-        if variable.profile.discrete:
-            observed = np.where(observed < 0, np.nan, observed)
+    observed = _observed(fit, variable, variable.profile)
     # A term's label suits its levels, but not an axis in the units of the variable.
     terms = [term.name for term in variable.terms if term.variables == (name,) and variable.labels]
     title = label(name, *terms, default=variable.subject)

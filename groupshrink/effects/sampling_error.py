@@ -14,16 +14,17 @@ from scipy.linalg import hadamard
 
 from groupshrink.design.records import Sample
 from groupshrink.effects.subgroups import Subgroups
+from groupshrink.fit.providers import skipped_without_rows
 from groupshrink.fit.records import Fit
 from groupshrink.support.aliases import Array
 
 _REPLICATES = 1024  # further units share a column, with random signs
 
 
+@skipped_without_rows
 def is_weighted_sample(fit: Fit) -> bool:
     """Say whether averages stand for a population that the rows were sampled from unequally."""
-    sample = fit.model.sample
-    return sample is not None and bool(np.ptp(sample.sampling_weights) > 1e-9)
+    return bool(np.ptp(fit.model.training("An average").sampling_weights) > 1e-9)
 
 
 @cache

@@ -14,7 +14,6 @@ from groupshrink.fit.records import Fit, remembered
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.imputation.intervals import interval
 from groupshrink.selection.criteria import DEFAULT_FDR
-from groupshrink.significance.methods import why_untestable
 from groupshrink.significance.pvalues import group_tests, variable_pvalues
 
 LEVEL = 0.05
@@ -79,7 +78,7 @@ def _words(fit: Fit, terms: list[Term]) -> str:
 def smooth_shapes(fit: Fit) -> dict[str, Shape]:
     """Return the shape of each smoothed expression, such as "age" or "log(dose)"."""
     encoder = fit.model.encoder
-    if not isinstance(encoder, FormulaEncoder) or why_untestable(fit):
+    if not isinstance(encoder, FormulaEncoder) or not fit.has_tests:
         return {}
     formula, shapes = encoder.formula, {}
     for line in dict.fromkeys(formula.lines.values()):

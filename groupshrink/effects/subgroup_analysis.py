@@ -16,7 +16,6 @@ from groupshrink.fit.records import Fit
 from groupshrink.fit.variables.summaries import row_totals
 from groupshrink.imputation.intervals import with_interval
 from groupshrink.significance.heterogeneity import interaction_test
-from groupshrink.significance.methods import why_untestable
 from groupshrink.support.aliases import Array
 
 
@@ -62,7 +61,7 @@ def _interaction(fit: Fit, linear: LinearDraws, grid: Grid) -> Interaction:
     status = "shrunk" if fit.posterior.penalized[columns].any() else "fixed"
     if not np.isin(columns, linear.columns).any():
         status = "not selected"
-    if why_untestable(fit):
+    if not fit.has_tests:
         return Interaction(status)
     names = [term.name for term in terms]
     numbers = [j for j, term in enumerate(fit.model.layout.terms) if term.name in names]

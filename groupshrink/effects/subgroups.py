@@ -12,6 +12,7 @@ from scipy import sparse
 from groupshrink.design.frames import Column, is_numeric
 from groupshrink.effects.variables import describe, number_labels, row_positions, variable_factors
 from groupshrink.fit.people import observations_within
+from groupshrink.fit.providers import skipped_without_rows
 from groupshrink.fit.records import Fit
 from groupshrink.fit.variables.days import day_label, origin_of, to_days
 from groupshrink.fit.variables.summaries import repeated_quantiles
@@ -47,10 +48,9 @@ def partition(fit: Fit, labels: list[str], codes: Array) -> Subgroups:
     return Subgroups([labels[j] for j in present], codes, repeats, sample.sampling_weights)
 
 
-def everyone(fit: Fit) -> Subgroups | None:
+@skipped_without_rows
+def everyone(fit: Fit) -> Subgroups:
     """Return the one subgroup of all the rows; None if the fit was saved without them."""
-    if not fit.model.has_rows:
-        return None
     return partition(fit, [""], np.zeros(len(fit.model.training("An average").y), dtype=int))
 
 

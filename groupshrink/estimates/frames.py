@@ -16,7 +16,6 @@ from groupshrink.selection.degrees import posterior_df
 from groupshrink.selection.disagreement import accounted_for
 from groupshrink.selection.projection import variance_shares
 from groupshrink.selection.sparse import Sparse, select
-from groupshrink.significance.methods import why_untestable
 from groupshrink.significance.pvalues import (
     check_testable,
     group_tests,
@@ -110,7 +109,7 @@ def projection_frame(sparse: Sparse, alpha: float) -> pd.DataFrame:
 def group_frame(fit: Fit, alpha: float, level: str | None) -> pd.DataFrame:
     """Tabulate how much each group matters, and which criteria select it."""
     level, bounds = fit.model.grouping.level_name(level), tuple(tails(alpha))
-    if not why_untestable(fit):
+    if fit.has_tests:
         check_testable(fit)
     return _group_frame(fit, bounds, level).copy()
 
@@ -134,7 +133,7 @@ def _group_frame(fit: Fit, bounds: tuple[float, ...], level: str) -> pd.DataFram
     }
     table |= {"selected": index.isin(default.selected), **chosen, "unpenalized": ~penalized}
     frame, accounted = pd.DataFrame(table, index).assign(pvalue=np.nan, qvalue=np.nan), {}
-    if not why_untestable(fit):
+    if fit.has_tests:
         tests = group_tests(fit, level)
         frame["pvalue"], frame["qvalue"] = tests.pvalues, tests.qvalues
         for name in (FDR, COMBINED):
@@ -158,7 +157,7 @@ def anova_frame(fit: Fit, level: str | None, groups: Any, marginal: bool = False
     check_testable(fit)
     if groups is None:
         level = fit.model.grouping.level_name(level)
-        own = fit.model.grouping.groups(level, fit.model.layout)
+        own = fit.model.groups(level)
         names = [each.name for each in own]
         if marginal:
             tests = marginal_tests(fit, [each.columns for each in own], level_kinds(fit, level))

@@ -66,6 +66,7 @@ class _Response(NamedTuple):
     encoder: Encoder
     sample: Sample
     family: Family
+    codes_events_as_two: bool
 
 
 def _read_response(
@@ -78,7 +79,8 @@ def _read_response(
         family = family.for_robust_errors(recoded)
     whole = replace(recoded, variables=_unselected_events(encoder, recoded, endog))
     sample = replace(family.read(whole, layout, weighted), variables=given.variables)
-    return _Response(encoder, sample, family)
+    has_twos = family.response is Response.SURVIVAL and bool(np.any(y[:, -1].round() == 2))
+    return _Response(encoder, sample, family, has_twos)
 
 
 def _first_model(
@@ -89,7 +91,7 @@ def _first_model(
     groups: Any,
     unpenalized: Any,
 ) -> Model:
-    encoder, sample, family = response
+    encoder, sample, family, codes_events_as_two = response
     layout, weights, offset = encoder.layout, options.weights, options.offset
     _check_slopes(layout, sample)
     if layout.left_out:
@@ -110,6 +112,7 @@ def _first_model(
         subset=_named(options.subset),
         freq_weights_name=_named(options.freq_weights),
         id_name=_named(options.id),
+        codes_events_as_two=codes_events_as_two,
     )  # fmt: skip
 
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from groupshrink.design.frames import Column
-from groupshrink.design.groups import Grouping
+from groupshrink.design.groups import Group, Grouping
 from groupshrink.design.missing import MissingValues
 from groupshrink.design.records import Encoder, Layout, Sample
 from groupshrink.design.source import Source
 from groupshrink.families.family import Family
 from groupshrink.fit.settings import Prior
 from groupshrink.formula.encoder import FormulaEncoder
-from groupshrink.support.notices import Notice, with_code
+from groupshrink.support.notices import Notice
 
 #: Stands for an argument that came as values, and so has no name.
 GIVEN = "(given)"
@@ -21,6 +21,12 @@ GIVEN = "(given)"
 
 class NoRowsError(ValueError):
     """What was asked for needs the training rows, and the fit was saved without them."""
+
+    @classmethod
+    def of(cls, purpose: str, instead: str) -> "NoRowsError":
+        """Say that `purpose` needs the rows, and what to do `instead`."""
+        problem = "needs the training rows, but this fit was saved with remove_data=True."
+        return cls(f"{purpose} {problem} {instead}".rstrip())
 
 
 @dataclass(frozen=True)
@@ -60,21 +66,12 @@ class Model:
     missing: MissingValues | None = None
     robust: Robust | None = None
     criterion: str = ""  #: the rule of selection that the user chose, if any
+    codes_events_as_two: bool = False  #: whether a survival response had 1 for censoring, as in R
 
     @property
     def rule(self) -> str:
         """The criterion that selects groups, unless another is asked for."""
         return self.criterion or self.family.default_criterion
-
-    @property
-    def codes_events_as_two(self) -> bool:
-        """Whether a survival response had R's coding, in which 1 is censoring."""
-        return bool(with_code(self.warnings, "event_coding"))
-
-    @property
-    def dropped_weightless_rows(self) -> bool:
-        """Whether rows may have been dropped for having no weight."""
-        return self.weighted or bool(with_code(self.warnings, "zero_weights"))
 
     @property
     def is_classical(self) -> bool:
@@ -99,6 +96,10 @@ class Model:
     def is_normal(self) -> bool:
         """Whether it is a linear model with normal noise and no random effects."""
         return self.family.has_normal_noise and not self.layout.random
+
+    def groups(self, level: str) -> list[Group]:
+        """Return the groups of a level, with each column that is in none as a group of its own."""
+        return self.grouping.groups(level, self.layout)
 
     def observed(self, name: str) -> Column:
         """Return a variable in the rows used, without any imputed values."""
@@ -128,15 +129,8 @@ class Model:
             return self.observed(values)
         return self.source.per_row(values, argument, self.encoder, self.training(argument))
 
-    @property
-    def has_rows(self) -> bool:
-        return self.sample is not None
-
     def training(self, purpose: str, instead: str = "") -> Sample:
         """Return the training rows, or say that `purpose` needs them, and what to do `instead`."""
         if self.sample is None:
-            raise NoRowsError(
-                f"{purpose} needs the training rows, but this fit was saved with remove_data=True. "
-                f"{instead}".rstrip()
-            )
+            raise NoRowsError.of(purpose, instead)
         return self.sample

@@ -44,6 +44,11 @@ class Posterior:
         return self.params.reshape(self.tau.size, len(self.mean))
 
     @property
+    def row_count(self) -> int:
+        """The number of rows of the sample."""
+        return self.rows or self.nobs
+
+    @property
     def free_count(self) -> int:
         """The number of unpenalised columns, the intercept among them."""
         return int(np.sum(~self.penalized))

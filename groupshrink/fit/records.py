@@ -68,6 +68,11 @@ class Fit:
         """The number of imputations that intervals allow for."""
         return self.imputations if self.procedure.follows_rubins_rules else 1
 
+    @property
+    def has_tests(self) -> bool:
+        """Whether its groups can be tested, as those of some fits of release 0.1 cannot."""
+        return self.working.target is not None
+
     @cached_property
     def profiles(self) -> dict[str, Profile]:
         """Each variable's levels or percentiles."""
@@ -87,16 +92,6 @@ def remembered(function: Callable[..., _Result]) -> Callable[..., _Result]:
         return fit.memo[key]
 
     return recall
-
-
-def kept_without_rows(function: Callable[[Fit], _Result]) -> Callable[[Fit], _Result]:
-    """Find a summary from a fit's rows, or else read the field of `Kept` that has its name."""
-
-    @wraps(function)
-    def find(fit: Fit) -> _Result:
-        return getattr(fit.kept, function.__name__) if fit.kept else function(fit)
-
-    return remembered(find)
 
 
 def with_warnings(fit: Fit, warnings: list[Notice]) -> Fit:

@@ -5,7 +5,8 @@ import numpy as np
 from groupshrink.families.follow_up import first_rows
 from groupshrink.families.responses import Response
 from groupshrink.fit.absorption import find_absorbed
-from groupshrink.fit.records import Fit, kept_without_rows
+from groupshrink.fit.providers import kept_without_rows
+from groupshrink.fit.records import Fit
 
 
 @kept_without_rows

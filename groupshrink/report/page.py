@@ -14,7 +14,9 @@ from groupshrink.diagnostics.convergence import diagnostic_frame, watched_column
 from groupshrink.diagnostics.fit_warnings import cautions
 from groupshrink.effects.labels import Labels
 from groupshrink.estimates.frames import projection_frame
+from groupshrink.fit.providers import or_without_rows
 from groupshrink.fit.records import Fit
+from groupshrink.fit.row_summaries import missing_counts
 from groupshrink.report.formats.markup import INDENT
 from groupshrink.report.formats.summary_classes import SafeSummary, SummaryTable, number
 from groupshrink.report.plots import style
@@ -34,7 +36,6 @@ from groupshrink.report.tables.paper import Shown, paper_table
 from groupshrink.report.tables.summary import coefficient_table, projection_note, results_summary
 from groupshrink.selection.criteria import COMBINED, DEFAULT_FDR, FDR
 from groupshrink.selection.sparse import Sparse
-from groupshrink.significance.methods import why_untestable
 from groupshrink.significance.missing_information import missing_information
 from groupshrink.support.files import replacing
 from groupshrink.support.notices import Notice, collecting, only_recording, warn
@@ -45,6 +46,7 @@ from groupshrink.validation.scores import Predicted
 
 _OTHER_FORMATS = (".pdf", ".doc", ".docx", ".tex", ".txt", ".md")
 _ALPHA = 0.05
+_NO_RESIDUALS = "The fit was saved without its data, so it has no residuals to check."
 # The diagnostics cost milliseconds a coefficient.
 _MOST_DIAGNOSED = 300
 _MOST_FRACTIONS, _MOST_COEFFICIENTS, _MOST_FREQUENCIES = 20, 500, 50
@@ -103,7 +105,7 @@ def _warning(notice: Notice) -> str:
 
 
 def _ranking(chosen: Sparse) -> list[str]:
-    if not is_ranked(chosen) or why_untestable(chosen.fit) or not len(chosen.candidates):
+    if not is_ranked(chosen) or not chosen.fit.has_tests or not len(chosen.candidates):
         return []
     figure = plot_groups(chosen.fit, chosen.level, MANY_GROUPS, None, chosen.label)
     return [_figure(figure, "The groups with the strongest evidence of an effect.")]
@@ -180,6 +182,14 @@ def _effects(chosen: Sparse, labels: Any) -> list[str]:
     return parts
 
 
+@or_without_rows(lambda *_: [])
+def _imputations(fit: Fit, chosen: Sparse) -> list[str]:
+    if not missing_counts(fit):
+        return []
+    figure = _labelled(plot_imputations(fit, None, None), chosen)
+    return [_figure(figure, "Imputed and observed values.")]
+
+
 def _missing_data(chosen: Sparse) -> list[str]:
     fit = chosen.fit
     if not fit.model.missing:
@@ -189,14 +199,8 @@ def _missing_data(chosen: Sparse) -> list[str]:
         ["group", "fraction"],
         *([chosen.label(str(name)), f"{each:.2f}"] for name, each in fractions.items()),
     ]
-    parts = [SummaryTable(rows, True, "The groups with the most missing information").as_html()]
-    if fit.model.has_rows and fit.model.missing.rows:
-        parts.append(
-            _figure(
-                _labelled(plot_imputations(fit, None, None), chosen), "Imputed and observed values."
-            )
-        )
-    return parts
+    table = SummaryTable(rows, True, "The groups with the most missing information")
+    return [table.as_html(), *_imputations(fit, chosen)]
 
 
 def _calibration(fit: Fit, found: Predicted, subject: str) -> list[str]:
@@ -256,6 +260,12 @@ def _cross_validation(chosen: Sparse, validation: FoldScores) -> list[str]:
     return parts
 
 
+@or_without_rows(lambda *_: _paragraph(_NO_RESIDUALS))
+def _residuals(fit: Fit, chosen: Sparse) -> str:
+    figure = _labelled(plot_residuals(fit, None), chosen)
+    return _figure(figure, "Residuals should show no pattern.")
+
+
 def _diagnostics(chosen: Sparse) -> list[str]:
     fit = chosen.fit
     count = len(fit.posterior.mean)
@@ -265,11 +275,7 @@ def _diagnostics(chosen: Sparse) -> list[str]:
         for name, r_hat, bulk, tail, error, _ in diagnostic_frame(fit, columns).itertuples()
     ]
     some = "The largest and the slowest coefficients" if len(columns) < count else ""
-    residuals = _paragraph("The fit was saved without its data, so it has no residuals to check.")
-    if fit.model.has_rows:
-        residuals = _figure(
-            _labelled(plot_residuals(fit, None), chosen), "Residuals should show no pattern."
-        )
+    residuals = _residuals(fit, chosen)
     heads = ["", "R-hat", "bulk ESS", "tail ESS", "Monte Carlo error"]
     if not rows:
         return [residuals]

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from groupshrink.design.records import Sample
 from groupshrink.estimates.random_effects import correlation_draws, level_index, sd_draws
 from groupshrink.families.responses import Response
-from groupshrink.fit.model import Model
+from groupshrink.fit.providers import or_without_rows
 from groupshrink.fit.records import Fit
 from groupshrink.support.aliases import Array
 from groupshrink.support.numerics import read_only
@@ -32,9 +31,11 @@ def _random(fit: Fit) -> list[tuple[str, Array, dict[str, list[str]]]]:
     return variables
 
 
-def _data_groups(model: Model, sample: Sample, repeated: bool) -> dict[str, dict[str, Array]]:
+@or_without_rows(lambda *_: {})
+def _data_groups(fit: Fit, repeated: bool) -> dict[str, dict[str, Array]]:
     """Return the response, and any trials and frequencies."""
-    response, observed, constant = model.family.response, {"y": sample.y}, {}
+    sample = fit.model.training("The observed data")
+    response, observed, constant = fit.model.family.response, {"y": sample.y}, {}
     if response is Response.SURVIVAL:
         observed = sample.follow_up._asdict()
     elif response is Response.MATCHED:  # its times are only a device
@@ -78,10 +79,9 @@ def to_arviz(fit: Fit, with_likelihood: bool) -> Any:
         check_memory(size, "The log likelihood", "Use res.loo().")
         density = np.repeat(log_likelihood(fit, sample, slice(None)), repeats, axis=0)
         groups["log_likelihood"] = {"y": np.moveaxis(density, 0, 2)}
-    if model.sample is not None:
-        for group, columns in _data_groups(model, model.sample, with_likelihood).items():
-            groups[group] = {name: np.repeat(each, repeats) for name, each in columns.items()}
-            dims |= {name: ["row"] for name in columns}
+    for group, columns in _data_groups(fit, with_likelihood).items():
+        groups[group] = {name: np.repeat(each, repeats) for name, each in columns.items()}
+        dims |= {name: ["row"] for name in columns}
     labels: dict[str, Any] = {"coords": coords, "dims": dims}
     convert: Any = arviz.from_dict
     if arviz.__version__.startswith("0."):

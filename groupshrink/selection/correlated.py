@@ -8,6 +8,7 @@ from groupshrink.selection.criteria import FDR
 from groupshrink.selection.overlap import column_effects, leading
 from groupshrink.selection.sparse import Sparse, select
 from groupshrink.support.messages import listing
+from groupshrink.support.numerics import column_lengths
 
 CLOSE = 0.7  # a correlation
 _MOST_COLUMNS, _MANY_MEMBERS = 50, 10
@@ -41,7 +42,7 @@ def correlated_predictors(selection: Sparse) -> dict[str, list[Correlated]]:
     sizes = np.abs(posterior.mean * posterior.column_sds)
     kept = sorted(kept, key=lambda j: -sizes[j])[:_MOST_COLUMNS]
     rows = selection.fit.working.root[int(posterior.intercept) :]
-    rows = rows / np.maximum(np.linalg.norm(rows, axis=0), np.finfo(float).tiny)
+    rows = rows / column_lengths(rows)
     found = {}
     for column, correlations in zip(kept, rows[:, kept].T @ rows[:, others], strict=True):
         close = np.flatnonzero(np.abs(correlations) >= CLOSE)

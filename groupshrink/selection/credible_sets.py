@@ -12,6 +12,7 @@ import numpy as np
 
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.support.aliases import Array
+from groupshrink.support.numerics import column_lengths
 from groupshrink.support.resources import blocks, one_blas_thread
 
 COVERAGE, MIN_CORRELATION = 0.95, 0.5
@@ -87,7 +88,7 @@ def _find(fit: Fit, coverage: float, least: float) -> CredibleSets:
         is_candidate[term.columns] &= not term.curve
     columns = np.flatnonzero(is_candidate)
     unit = fit.working.tempered_root[posterior.free_count :, columns]
-    lengths = np.maximum(np.linalg.norm(unit, axis=0), np.finfo(float).tiny)
+    lengths = column_lengths(unit)
     unit, sigma = unit / lengths, np.sqrt(posterior.sigma2).reshape(-1, 1)
 
     def z(places: Any) -> Array:

@@ -4,7 +4,6 @@ from groupshrink.design.groups import Group
 from groupshrink.selection.criteria import DEFAULT_FDR
 from groupshrink.selection.overlap import accounting_groups
 from groupshrink.selection.sparse import Sparse
-from groupshrink.significance.methods import why_untestable
 from groupshrink.significance.pvalues import group_tests
 from groupshrink.significance.tested_sets import copy_names
 from groupshrink.support.messages import whole_listing
@@ -16,13 +15,13 @@ _DECISIVE = 0.01
 def _left_out(selection: Sparse, q: float) -> list[Group]:
     """Return those whose q-value is at most `q`. A selected copy stands for the others."""
     fit, level = selection.fit, selection.level
-    if why_untestable(fit) or len(selection.selected) == len(selection.groups):
+    if not fit.has_tests or len(selection.selected) == len(selection.groups):
         return []
     outside = {each.name for each in selection.groups} - set(selection.selected)
     for names in copy_names(fit, level):
         if not outside.issuperset(names):
             outside -= set(names)
-    groups = fit.model.grouping.groups(level, fit.model.layout)
+    groups = fit.model.groups(level)
     pairs = zip(groups, group_tests(fit, level).qvalues, strict=True)
     return [group for group, qvalue in pairs if qvalue <= q and group.name in outside]
 

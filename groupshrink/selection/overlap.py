@@ -120,7 +120,7 @@ def _needed(fit: Fit, found: list[Group], search: _Search) -> list[Group]:
 def redundant_discoveries(fit: Fit, level: str, q: float) -> Redundancy:
     """Find the discoveries at the rate q that others account for."""
     named, tests = fit.model.grouping.levels.get(level, {}), group_tests(fit, level)
-    groups = fit.model.grouping.groups(level, fit.model.layout)
+    groups = fit.model.groups(level)
     places = [j for j, each in enumerate(groups) if each.penalized and each.name in named]
     found = [groups[j] for j in places if tests.qvalues[j] <= q]
     if _covered(fit, found).sum() == sum(len(each.columns) for each in found):

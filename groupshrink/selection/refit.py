@@ -12,7 +12,8 @@ from groupshrink.design.records import INTERCEPT
 from groupshrink.families.maximum import fisher_scoring
 from groupshrink.families.parameters import Thresholds
 from groupshrink.fit.general import SLAB
-from groupshrink.fit.kept import Refit
+from groupshrink.fit.kept import Kept, Refit
+from groupshrink.fit.providers import or_without_rows
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.fit.residual_columns import centred_columns
 from groupshrink.imputation.parts import completed_models
@@ -22,14 +23,20 @@ from groupshrink.support.newton import maximum
 from groupshrink.support.notices import warn
 
 
-def _kept_refit(fit: Fit, params: Array) -> Refit | None:
-    sparse, kept = params[fit.posterior.penalized], fit.kept.refits if fit.kept else []
-    return next((each for each in kept if np.allclose(each.sparse, sparse, 1e-6, 0)), None)
+def _kept_refit(kept: Kept, fit: Fit, params: Array) -> Refit | None:
+    sparse = params[fit.posterior.penalized]
+    return next((each for each in kept.refits if np.allclose(each.sparse, sparse, 1e-6, 0)), None)
 
 
+@or_without_rows(lambda *arguments: _kept_refit(*arguments) is not None)
 def can_refit(fit: Fit, params: Array) -> bool:
     """Say whether a fit has what it takes to refit some coefficients: its rows, or the result."""
-    return fit.kept is None or _kept_refit(fit, params) is not None
+    return True
+
+
+@or_without_rows(_kept_refit)
+def _exact_refit(fit: Fit, params: Array) -> Refit | None:
+    return _mean_over_imputations(fit, params) if fit.imputed else _from_rows(fit, params)
 
 
 def refit(fit: Fit, params: Array) -> Refit:
@@ -38,9 +45,7 @@ def refit(fit: Fit, params: Array) -> Refit:
     unchanged = Refit(params[~free], np.zeros(len(params)))
     if fit.model.family.noise or not (free.any() or fit.model.family.thresholds):
         return unchanged
-    if fit.kept is None:
-        return _mean_over_imputations(fit, params) if fit.imputed else _from_rows(fit, params)
-    if found := _kept_refit(fit, params):
+    if found := _exact_refit(fit, params):
         return found
     warn(
         "approximate_without_rows",

@@ -13,6 +13,7 @@ from groupshrink.design.groups import Group
 from groupshrink.families.parameters import Thresholds
 from groupshrink.fit.kept import Refit
 from groupshrink.fit.predictor import LinearDraws
+from groupshrink.fit.providers import or_without_rows
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.selection.criteria import COMBINED, CRITERIA, DEFAULT_FDR, FDR, INFORMATION, RULES
@@ -186,7 +187,7 @@ class Sparse:
 
 @remembered
 def _level_path(fit: Fit, level: str) -> tuple[list[Group], Path]:
-    groups = fit.model.grouping.groups(level, fit.model.layout)
+    groups = fit.model.groups(level)
     columns = [each.columns for each in groups if each.penalized]
     return groups, GarrottePath(fit, columns, signed=level == "coef")
 
@@ -221,7 +222,7 @@ def _tested_path(
 def _level_tested_path(
     fit: Fit, criterion: str, level: str, q: float
 ) -> tuple[list[Group], RankedPath]:
-    groups = fit.model.grouping.groups(level, fit.model.layout)
+    groups = fit.model.groups(level)
     return groups, _tested_path(fit, groups, group_tests(fit, level).qvalues, criterion, level, q)
 
 
@@ -258,7 +259,7 @@ def select(
 
 def refine(sparse: Sparse, criterion: str | None, size: int | None) -> Sparse:
     """Choose single coefficients from within a selection."""
-    fit, every = sparse.fit, sparse.fit.model.grouping.groups("coef", sparse.fit.model.layout)
+    fit, every = sparse.fit, sparse.fit.model.groups("coef")
     inside = np.array([sparse.used[each.columns[0]] for each in every], dtype=bool)
     groups = list(compress(every, inside))
     criterion = criterion or sparse.criterion or fit.model.rule
@@ -273,9 +274,14 @@ def refine(sparse: Sparse, criterion: str | None, size: int | None) -> Sparse:
     return _on_path(fit, groups, path, criterion, sparse.df, "coef", size)
 
 
+@or_without_rows(lambda kept, fit: kept.hides_clusters)
+def _hides_clusters(fit: Fit) -> bool:
+    return False
+
+
 def warn_of_hidden_clusters(sparse: Sparse, population: bool) -> None:
     """Warn if a known cluster's effect cannot make up for what the selection dropped."""
-    if sparse.fit.kept and sparse.fit.kept.hides_clusters and not population:
+    if _hides_clusters(sparse.fit) and not population:
         warn(
             "approximate_without_rows",
             "This fit was saved without its data, and so without each cluster's own values. A "

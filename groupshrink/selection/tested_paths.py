@@ -10,6 +10,7 @@ from groupshrink.fit.records import Fit
 from groupshrink.selection.dss import Path
 from groupshrink.selection.heredity import with_margins
 from groupshrink.support.aliases import Array
+from groupshrink.support.numerics import column_lengths
 
 _STEPS_BEYOND = 30
 _DEPENDENT = 1e-10
@@ -17,7 +18,7 @@ _DEPENDENT = 1e-10
 
 def _new_axes(basis: Array, columns: Array) -> Array:
     """Return an orthonormal basis of what some columns add to another."""
-    new = columns / np.maximum(np.linalg.norm(columns, axis=0), np.finfo(float).tiny)
+    new = columns / column_lengths(columns)
     for _ in range(2):  # the second pass removes the first one's rounding error
         new -= basis @ (basis.T @ new)
     axes, sizes, _ = np.linalg.svd(new, full_matrices=False)
@@ -64,7 +65,7 @@ class _ForwardFit:
 
     def _fitted_values(self, parts: csr_array) -> Array:
         values = (parts.multiply(self._is_free) @ self._root.T).T
-        return values / np.maximum(np.linalg.norm(values, axis=0), np.finfo(float).tiny)
+        return values / column_lengths(values)
 
     def _axes(self, wanted: Array) -> Array:
         return _new_axes(self._basis, self._columns[:, wanted & ~self.inside])

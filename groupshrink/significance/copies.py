@@ -14,6 +14,7 @@ from groupshrink.design.groups import Group
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.significance.methods import is_large
 from groupshrink.support.aliases import Array
+from groupshrink.support.numerics import column_lengths
 from groupshrink.support.resources import blocks, one_blas_thread
 
 _DEPENDENT, _NEARLY_ALL = 1e-7, 0.8
@@ -27,7 +28,7 @@ _UNSHARED, _UNSHARED_ROWS = 0.002, 100
 def copies(fit: Fit, level: str) -> list[list[int]]:
     """Return each set of copies, as places among the groups of a level."""
     posterior, layout = fit.posterior, fit.model.layout
-    groups = fit.model.grouping.groups(level, layout)
+    groups = fit.model.groups(level)
     places = np.array([j for j, each in enumerate(groups) if _may_be_copy(fit, each)], dtype=int)
     if len(places) < 2:
         return []
@@ -43,7 +44,7 @@ def copies(fit: Fit, level: str) -> list[list[int]]:
     # Powers of one variable can be as alike as copies are, and still mean different things.
     pairs = [(a, b) for a, b in _alike(basis, owners, tolerance) if reads[a].isdisjoint(reads[b])]
     pairs = _within_cliques(pairs, len(places))
-    rows = min(posterior.nobs, posterior.rows or posterior.nobs)
+    rows = min(posterior.nobs, posterior.row_count)
     every = np.concatenate(columns)
     if len(posterior.mean) < rows and len(np.unique(every)) == len(every):
         pairs += _mutually_determined(basis, owners)
@@ -53,14 +54,14 @@ def copies(fit: Fit, level: str) -> list[list[int]]:
 def _may_be_copy(fit: Fit, group: Group) -> bool:
     """Groups with nearly as many columns as there are rows all span those, and so each other."""
     posterior, count = fit.posterior, len(group.columns)
-    spare = min(posterior.nobs, posterior.rows or posterior.nobs) - posterior.free_count
+    spare = min(posterior.nobs, posterior.row_count) - posterior.free_count
     if count > 1 and (count >= _NEARLY_ALL * spare or is_large(fit, group.columns)):
         return False
     return group.penalized
 
 
 def _basis(columns: Array) -> Array:
-    lengths = np.maximum(np.linalg.norm(columns, axis=0), np.finfo(float).tiny)
+    lengths = column_lengths(columns)
     if columns.shape[1] == 1:
         return columns / lengths
     axes, sizes, _ = np.linalg.svd(columns / lengths, full_matrices=False)

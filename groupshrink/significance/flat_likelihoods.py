@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from groupshrink.fit.kept import GroupTest
+from groupshrink.fit.providers import or_without_rows
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.fit.residual_columns import residual_columns
 from groupshrink.imputation.parts import completed_fits
@@ -24,6 +25,7 @@ _VAGUE = 2.5  # a standard deviation of the linear predictor; a level with one e
 
 
 @remembered
+@or_without_rows(lambda kept, fit: np.zeros(len(fit.posterior.mean), dtype=bool))
 def _vague_columns(fit: Fit) -> Array:
     """Mark the columns that leave the linear predictor of some rows all but unknown."""
     spans = np.ptp(residual_columns(fit.model, fit.posterior.margins), axis=0)
@@ -34,7 +36,7 @@ def with_likelihood_ratios(
     fit: Fit, nulls: Sequence[Hypothesis], tests: list[GroupTest]
 ) -> list[GroupTest]:
     """Replace the Wald tests of vague columns. Imputations are pooled by their statistics."""
-    if fit.posterior.has_sigma or not fit.model.has_rows:
+    if fit.posterior.has_sigma:
         return tests
     wanted = [
         j for j, e in enumerate(nulls) if tests[j].df and _vague_columns(fit)[e.columns].any()

@@ -13,7 +13,7 @@ from groupshrink.formula.averaging import TermAverager
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.significance.computation import hypothesis_tests
 from groupshrink.significance.hypotheses import Hypothesis, hypotheses
-from groupshrink.significance.methods import NOT_TESTED, choose_method
+from groupshrink.significance.methods import choose_method
 from groupshrink.significance.pvalues import Tests, joint_tests
 from groupshrink.support.aliases import Array
 from groupshrink.support.notices import quietly
@@ -31,7 +31,7 @@ def interaction_test(
     terms = fit.model.layout.terms
     columns = np.concatenate([terms[number].columns for number in numbers])
     additive = _additive_directions(fit, numbers, first, second)
-    if not additive.shape[1] or choose_method(fit) == NOT_TESTED:
+    if not additive.shape[1] or not fit.has_tests:
         return joint_tests(fit, [columns]), False
     (whole,) = hypotheses(fit, [columns])
     if len(whole.above) or additive.shape[1] == len(columns):

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from groupshrink.fit.providers import or_without_rows
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.fit.residual_columns import centred_columns
 from groupshrink.imputation.parts import completed_fits
@@ -117,10 +118,11 @@ def overdispersion(fit: Fit) -> float:
 
 
 @remembered
+@or_without_rows(lambda kept, fit: np.ones(len(fit.posterior.mean)))
 def _variance_ratios(fit: Fit) -> Array:
     """Return each score's variance over the rows, divided by the variance that is expected."""
     count = len(fit.posterior.mean)
-    if fit.posterior.has_sigma or fit.model.robust or not fit.model.has_rows:
+    if fit.posterior.has_sigma or fit.model.robust:
         return np.ones(count)
     observed, expected = np.zeros((2, count))
     for part in completed_fits(fit):

@@ -6,6 +6,7 @@ import numpy as np
 
 from groupshrink.fit.assembly import keeping
 from groupshrink.fit.estimation import sample_posterior
+from groupshrink.fit.kept import KnownTests
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.fit.standardising import standardise
@@ -29,7 +30,7 @@ def null_fit(fit: Fit) -> Fit:
     variances = _AS_IF_ZERO / fit.working.column_scales[np.newaxis, penalized] ** 2
     if model.is_normal and not (model.robust or model.missing):
         posterior = replace(fit.posterior, variances=variances)
-        return Fit(model, posterior, fit.warmup, fit.seed, fit.working, known_profiles={})
+        return replace(fit, posterior=posterior, known_tests=KnownTests())
     model.training("A marginal test")
     run = Run(max(_DRAWS // fit.imputations, _FEWEST_DRAWS), _WARMUP, 2, n_jobs=1, progress=False)
     posteriors, workings = [], []

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from groupshrink.fit.providers import or_without_rows
 from groupshrink.fit.records import Fit
 from groupshrink.support.aliases import Array
-from groupshrink.support.notices import with_code
 
 F_TEST = "F test"
 WALD = "Wald test"
@@ -21,26 +21,44 @@ VARIANCE_COMPONENT = "variance component"
 NOT_TESTED = "not tested"
 #: A robust test needs each unit's score, so without the rows there are only those that were kept.
 KEPT_ONLY = "kept"
+_WITHOUT_ROWS = {
+    LIKELIHOOD_RATIO: WALD,
+    POOLED: APPROXIMATELY_POOLED,
+    ROBUST: KEPT_ONLY,
+    ROBUST_POOLED: KEPT_ONLY,
+}
 #: A group of so many terms is tested by its scores too.
 LARGE = 15
 
 
-def choose_method(fit: Fit, with_rows: bool = True) -> str:
-    """Return the method for a fit, or for that fit without its rows.
+def choose_method(fit: Fit) -> str:
+    """Return the method for a fit that has its rows.
 
     A likelihood ratio is costly, so under that method large p-values are still a Wald test's.
     """
-    if fit.working.target is None:
+    if not fit.has_tests:
         return NOT_TESTED
     if fit.model.robust:
-        return (ROBUST_POOLED if fit.model.missing else ROBUST) if with_rows else KEPT_ONLY
+        return ROBUST_POOLED if fit.model.missing else ROBUST
     if fit.model.missing:
-        return POOLED if with_rows else APPROXIMATELY_POOLED
+        return POOLED
     if fit.posterior.has_sigma:
         return F_TEST
     if fit.model.family.thresholds and fit.posterior.random:
         return WALD  # thresholds cannot be profiled out of a smoothed likelihood
-    return LIKELIHOOD_RATIO if with_rows else WALD
+    return LIKELIHOOD_RATIO
+
+
+def method_without_rows(fit: Fit) -> str:
+    """Return the nearest method that needs only the working model."""
+    method = choose_method(fit)
+    return _WITHOUT_ROWS.get(method, method)
+
+
+@or_without_rows(lambda kept, fit: method_without_rows(fit))
+def available_method(fit: Fit) -> str:
+    """Return the method by which this fit can make a new test."""
+    return choose_method(fit)
 
 
 def term_count(fit: Fit, columns: Array) -> int:
@@ -74,8 +92,3 @@ def score_method(fit: Fit, joint: str, is_marginal: bool = False) -> str:
     if fit.model.robust:
         tests = f"robust {tests}"
     return f"{tests}, pooled over imputations" if fit.model.missing else tests
-
-
-def why_untestable(fit: Fit) -> str:
-    """Say why a fit has no tests; nothing if it has them."""
-    return " ".join(each.message for each in with_code(fit.warnings, "no_tests"))

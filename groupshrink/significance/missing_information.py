@@ -17,7 +17,7 @@ _IMPUTATIONS_PER_FRACTION, _CLEARLY = 100, 1.5
 def missing_information(fit: Fit) -> pd.Series:
     """Return each group's fraction of missing information, at the default level."""
     level = fit.model.grouping.level_name(None)
-    names = [each.name for each in fit.model.grouping.groups(level, fit.model.layout)]
+    names = [each.name for each in fit.model.groups(level)]
     index = pd.Index(names, name="group")
     fractions = group_tests(fit, level).missing_information if fit.model.missing else 0.0
     return pd.Series(fractions, index, name="missing_information", copy=True)

@@ -14,8 +14,8 @@ from groupshrink.significance.methods import (
     FAILED_RATIO,
     LIKELIHOOD_RATIO,
     NOT_TESTED,
+    available_method,
     choose_method,
-    why_untestable,
 )
 from groupshrink.significance.tested_sets import column_sets, tested_sets, with_copies
 from groupshrink.support.aliases import Array
@@ -78,7 +78,7 @@ def level_kinds(fit: Fit, level: str) -> list[str]:
     would dilute the groups.
     """
     named, kinds = fit.model.grouping.levels.get(level, {}), []
-    for group in fit.model.grouping.groups(level, fit.model.layout):
+    for group in fit.model.groups(level):
         if not group.penalized:
             kinds.append("unpenalised")
         else:
@@ -117,7 +117,7 @@ def joint_tests(fit: Fit, groups: Sequence[Array]) -> Tests:
     """Test each of some sets of columns as a whole."""
     sets = with_copies(fit, groups)
     tests = Tests.gather(set_tests(fit, sets), sets, set_kinds(fit, groups))
-    if choose_method(fit, fit.model.has_rows) != choose_method(fit):
+    if available_method(fit) != choose_method(fit):
         is_new = [each is None for each in fit.known_tests.find(sets)]
         if np.any(tests.pvalues[is_new] < SMALL_PVALUE):
             warn(
@@ -135,7 +135,7 @@ def set_tests(fit: Fit, sets: tuple[ColumnSet, ...]) -> list[GroupTest]:
     """Return each set's test, which is computed unless the fit already knows it."""
     known = fit.known_tests.find(sets)
     new = [np.array(each) for each, test in zip(sets, known, strict=True) if test is None]
-    found = iter(compute_tests(fit, new, choose_method(fit, fit.model.has_rows)) if new else [])
+    found = iter(compute_tests(fit, new, available_method(fit)) if new else [])
     return [test or next(found) for test in known]
 
 
@@ -147,8 +147,8 @@ def marginal_tests(fit: Fit, groups: Sequence[Array], kinds: Sequence[str]) -> T
 
 def check_testable(fit: Fit) -> None:
     """Refuse a fit that has no tests, and repeat any doubt about those that it has."""
-    if reason := why_untestable(fit):
-        raise ValueError(reason)
+    if not fit.has_tests:
+        raise ValueError(" ".join(each.message for each in with_code(fit.warnings, "no_tests")))
     announce(*with_code(fit.warnings, "outdated_tests", "outdated_prior"))
 
 
@@ -169,5 +169,5 @@ def failed_ratios(fit: Fit, level: str) -> list[Notice]:
     """Warn of the groups of a level whose likelihood ratio failed."""
     if choose_method(fit) != LIKELIHOOD_RATIO:
         return []
-    names = [each.name for each in fit.model.grouping.groups(level, fit.model.layout)]
+    names = [each.name for each in fit.model.groups(level)]
     return ratio_warnings(names, group_tests(fit, level))

@@ -7,7 +7,6 @@ import numpy as np
 from groupshrink.fit.kept import ColumnSet
 from groupshrink.fit.records import Fit, remembered
 from groupshrink.significance.copies import copies
-from groupshrink.significance.methods import NOT_TESTED, choose_method
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing, whole_listing
 from groupshrink.support.notices import Notice
@@ -23,7 +22,7 @@ def column_sets(groups: Iterable[Array]) -> tuple[ColumnSet, ...]:
 @remembered
 def level_sets(fit: Fit, level: str) -> tuple[ColumnSet, ...]:
     """Return the columns of each group of a level."""
-    return column_sets(each.columns for each in fit.model.grouping.groups(level, fit.model.layout))
+    return column_sets(each.columns for each in fit.model.groups(level))
 
 
 def tested_sets(fit: Fit, level: str) -> tuple[ColumnSet, ...]:
@@ -51,14 +50,14 @@ def with_copies(fit: Fit, groups: Iterable[Array]) -> tuple[ColumnSet, ...]:
 
 def copy_names(fit: Fit, level: str) -> list[tuple[str, ...]]:
     """Name the groups of each set that is tested together."""
-    groups = fit.model.grouping.groups(level, fit.model.layout)
+    groups = fit.model.groups(level)
     return [tuple(groups[j].name for j in members) for members in copies(fit, level)]
 
 
 def copy_warnings(fit: Fit, level: str) -> list[Notice]:
     """Say which groups of a level are tested together."""
     sets = copy_names(fit, level)
-    if not sets or choose_method(fit) == NOT_TESTED:
+    if not sets or not fit.has_tests:
         return []
     most = len(sets) if len(sets) <= _MOST_NAMED else 3
     message = (

@@ -14,7 +14,7 @@ from scipy.linalg import block_diag, solve_triangular
 
 from groupshrink.significance.hypotheses import Hypothesis
 from groupshrink.support.aliases import Array
-from groupshrink.support.numerics import triangular_root
+from groupshrink.support.numerics import column_lengths, triangular_root
 from groupshrink.support.resources import blocks
 
 # Beyond this, adding the identity to X V X' loses too many digits.
@@ -213,7 +213,7 @@ def _extend(basis: Array, columns: Array) -> tuple[Array, Array, Array]:
     Also return the combinations of the columns that add something, and the combinations of their
     coefficients that can be estimated.
     """
-    lengths = np.maximum(np.linalg.norm(columns, axis=0), np.finfo(float).tiny)
+    lengths = column_lengths(columns)
     left = (columns - basis @ (basis.T @ columns)) / lengths
     new, sizes, axes = np.linalg.svd(left, full_matrices=False)
     kept = sizes > _DEPENDENT

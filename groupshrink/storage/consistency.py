@@ -14,11 +14,10 @@ from groupshrink.formula.coding import width
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.formula.factors import Factor
 from groupshrink.formula.functions.levels import level_codes
-from groupshrink.significance.methods import why_untestable
 from groupshrink.storage.expressions import check_expression
 from groupshrink.storage.fields import is_finite_number, require
 from groupshrink.support.aliases import Array
-from groupshrink.support.notices import quietly
+from groupshrink.support.notices import quietly, with_code
 from groupshrink.survival.baseline import event_bins
 
 # No table has more rows, and a count beyond it would overflow later arithmetic.
@@ -32,11 +31,14 @@ def check_fit(fit: Fit, version: int) -> None:
     _check_layout(layout)
     _check_posterior(fit)
     _check_family(fit)
-    require((fit.kept is None) == model.has_rows, "it has both its rows and their summaries")
+    has_rows = model.sample is not None
+    require((fit.kept is None) == has_rows, "it has both its rows and their summaries")
     for sets in fit.known_tests.batches:
         check_test_columns(fit, sets)
-    _check_missing_values(fit, has_imputations=model.has_rows or version < 4)
-    is_untestable = fit.release == "0.1" if version < 4 else bool(why_untestable(fit))
+    _check_missing_values(fit, has_imputations=has_rows or version < 4)
+    is_untestable = (
+        fit.release == "0.1" if version < 4 else bool(with_code(fit.warnings, "no_tests"))
+    )
     has_targets = all(each.target is not None for each in fit.imputed)
     has_targets &= fit.working.target is not None or is_untestable
     require(has_targets, "its working model has no response")
@@ -131,7 +133,7 @@ def _check_family(fit: Fit) -> None:
         cuts = len(family.thresholds.labels) if family.thresholds else None
         found = None if each.thresholds is None else len(each.thresholds)
         require(found == cuts, "a refit does not match the thresholds")
-    has_baseline = kept.baseline is not None or fit.model.has_rows
+    has_baseline = kept.baseline is not None or fit.kept is None
     require(has_baseline or family.response is not Response.SURVIVAL, "it has no baseline hazard")
     if kept.baseline is not None:
         _check_baseline(fit, kept, kept.baseline)
@@ -253,7 +255,7 @@ def _check_integrated(fit: Fit, working: WorkingModel) -> None:
 
 
 def _check_sample(fit: Fit, sample: Sample) -> None:
-    layout, rows = fit.model.layout, fit.posterior.rows or fit.posterior.nobs
+    layout, rows = fit.model.layout, fit.posterior.row_count
     by_row = [sample.weights, sample.offset, sample.extra_offset, sample.index, sample.frequencies]
     by_row += [sample.strata, *sample.variables.values(), *(each.codes for each in sample.clusters)]
     people = [sample.people.alike, sample.ids] if sample.people else []

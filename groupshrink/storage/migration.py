@@ -50,7 +50,7 @@ def migrate(fit: Fit, version: int) -> Fit:
     """Return the fit as every other module takes it."""
     if version == 1:
         fit = _from_format_1(fit)
-    if version < 4 and fit.model.has_rows:
+    if version < 4 and not fit.kept:
         fit = _with_people(fit)
     if version == 2 and fit.release == "0.2":
         fit = _with_sound_working_model(fit)

@@ -25,6 +25,7 @@ from groupshrink.significance.methods import (
     POOLED,
     WALD,
     choose_method,
+    method_without_rows,
 )
 from groupshrink.significance.tested_sets import column_sets, level_sets
 from groupshrink.storage.consistency import check_test_columns
@@ -84,7 +85,7 @@ class TestsOfRelease2(_OnDemand):
                 working=replace(fit.working, integrated=integrated),
             )
         nulls = [Hypothesis(each) for each in groups]
-        return averaged_tests(fit, nulls, choose_method(fit, with_rows=False))
+        return averaged_tests(fit, nulls, method_without_rows(fit))
 
 
 class EstimableTests(_OnDemand):

@@ -86,7 +86,7 @@ from groupshrink.storage.old_records import (
 )
 from groupshrink.storage.old_warnings import from_text
 from groupshrink.support.aliases import Array
-from groupshrink.support.notices import Notice
+from groupshrink.support.notices import Notice, with_code
 from groupshrink.support.warning_codes import CATEGORIES
 
 
@@ -104,6 +104,8 @@ def _fit(encoder: Any, specification: Any, sample: Any, **fields: Any) -> Stored
     names = [*(term.name for term in layout.terms), *layout.names, *layout.left_out]
     for each in (settings, fields):
         each["warnings"] += [from_text(note, names) for note in each.pop("notes") or []]
+    # A file holds this fact only as the warning that reports it.
+    settings["codes_events_as_two"] = bool(with_code(settings["warnings"], "event_coding"))
     family = read_family(settings.pop("family"), settings.pop("student_df"), "")
     if settings["robust"] and settings["robust"].gives_risk_ratios:
         family = RiskRatio()

@@ -28,7 +28,7 @@ from groupshrink.selection.criteria import DEFAULT_FDR, RULES
 from groupshrink.selection.overlap import redundant_discoveries
 from groupshrink.selection.refit import full_refit
 from groupshrink.selection.sparse import select
-from groupshrink.significance.methods import choose_method
+from groupshrink.significance.methods import choose_method, method_without_rows
 from groupshrink.significance.pvalues import set_tests, variable_sets
 from groupshrink.significance.tested_sets import tested_sets
 from groupshrink.support.aliases import Array
@@ -43,13 +43,13 @@ _FEWEST_IN_COLUMN, _FEWEST_IN_CLUSTER, _FEWEST_IN_STRATUM = 3, 5, 20
 
 def without_rows(fit: Fit) -> Fit:
     """Return the fit as `save(remove_data=True)` writes it."""
-    if fit.model.has_rows:
+    if not fit.kept:
         _warn_of_identifiable_rows(fit)
     missing = fit.model.missing and _without_values(fit.model.missing)
     return replace(
         fit,
         model=replace(fit.model, encoder=_without_set_labels(fit), sample=None, missing=missing),
-        working=_without_cluster_means(fit) if fit.model.has_rows else fit.working,
+        working=fit.working if fit.kept else _without_cluster_means(fit),
         imputed=[],  # two of these differ by the cross-products of the rows that were imputed
         known_profiles=fit.profiles,
         known_tests=_tests(fit),
@@ -112,7 +112,7 @@ def _summaries(fit: Fit) -> Kept:
 def _tests(fit: Fit) -> KnownTests:
     """Make the tests of each level and of the table, if they cannot be made without the rows."""
     is_plain = type(fit.known_tests) is KnownTests
-    if is_plain and (fit.kept or choose_method(fit) == choose_method(fit, with_rows=False)):
+    if is_plain and (fit.kept or choose_method(fit) == method_without_rows(fit)):
         return fit.known_tests
     batches = [tested_sets(fit, level) for level in _levels(fit)]
     batches.append(tuple(variable_sets(fit).values()))

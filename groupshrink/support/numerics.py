@@ -19,6 +19,11 @@ def read_only(array: Array) -> Array:
     return view
 
 
+def column_lengths(columns: Array) -> Array:
+    """Return the length of each column, which is safe to divide by even if the column is zero."""
+    return np.maximum(np.linalg.norm(columns, axis=0), np.finfo(float).tiny)
+
+
 def triangular_root(matrix: Array) -> Array:
     """Return the R of a QR decomposition, which has the same Gram matrix in fewer rows."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))

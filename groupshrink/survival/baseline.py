@@ -6,10 +6,12 @@ import numpy as np
 
 from groupshrink.design.records import Block
 from groupshrink.families.risksets import RiskSets
-from groupshrink.fit.kept import Baseline, BaselineShift
+from groupshrink.fit.kept import Baseline, BaselineShift, Kept
+from groupshrink.fit.model import NoRowsError
 from groupshrink.fit.period_strata import find_period_strata
 from groupshrink.fit.predictor import LinearDraws
-from groupshrink.fit.records import Fit, kept_without_rows
+from groupshrink.fit.providers import kept_without_rows, or_without_rows
+from groupshrink.fit.records import Fit
 from groupshrink.imputation.parts import completed_models
 from groupshrink.support.aliases import Array
 
@@ -22,16 +24,21 @@ def log_hazards(fit: Fit, linear: LinearDraws, sets: RiskSets) -> Array:
     return np.mean([sets.log_hazards(linear.mean(each.block())) for each in samples], axis=0)
 
 
+def _kept_baseline(kept: Kept, fit: Fit, linear: LinearDraws) -> Baseline:
+    baseline = kept.baseline
+    assert baseline is not None
+    if not linear.plug_in:
+        return baseline
+    for each in kept.baseline_shifts:
+        if np.allclose(each.slopes, linear.slopes, rtol=1e-6, atol=0):
+            shifts = each.shifts[event_bins(baseline)]
+            return replace(baseline, log_hazards=baseline.log_hazards + shifts)
+    raise NoRowsError.of("This selection's baseline hazard", "Each criterion's own was kept.")
+
+
+@or_without_rows(_kept_baseline)
 def find_baseline(fit: Fit, linear: LinearDraws) -> Baseline:
     """Estimate the baseline hazard under a point estimate, with Efron's treatment of ties."""
-    if fit.kept and (baseline := fit.kept.baseline):
-        if not linear.plug_in:
-            return baseline
-        for each in fit.kept.baseline_shifts:
-            if np.allclose(each.slopes, linear.slopes, rtol=1e-6, atol=0):
-                shifts = each.shifts[event_bins(baseline)]
-                return replace(baseline, log_hazards=baseline.log_hazards + shifts)
-    fit.model.training("This selection's baseline hazard", "Each criterion's own was kept.")
     sets = risk_sets(fit)
     return Baseline(sets.strata, sets.times, log_hazards(fit, linear, sets), follow_up_ends(fit))
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from groupshrink.design.records import Sample
+from groupshrink.fit.providers import skipped_without_rows
 from groupshrink.fit.records import Fit
 from groupshrink.support.aliases import Array
 from groupshrink.support.notices import warn
@@ -86,8 +87,12 @@ def check_follow_up(
             f"Follow-up ended at {end:g}, so the data say nothing of survival at {last:g}. "
             "The curve is held at its last value there, which overstates survival.",
         )
-    if not (fit.model.has_rows and fit.model.layout.strata):
-        return
+    if fit.model.layout.strata:
+        _check_late_strata(fit, ends, seen, first)
+
+
+@skipped_without_rows
+def _check_late_strata(fit: Fit, ends: Array, seen: Array, first: float) -> None:
     sample, starts = fit.model.training("Checking late entry"), np.full(len(seen), np.inf)
     np.minimum.at(starts, strata_of(fit, sample.block()), sample.follow_up.start)
     start = starts[seen].max(initial=-np.inf)

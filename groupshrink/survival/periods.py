@@ -10,7 +10,8 @@ from groupshrink.design.frames import Table, take
 from groupshrink.design.records import Rows
 from groupshrink.fit.absorption import TIME, leaders
 from groupshrink.fit.kept import Periods
-from groupshrink.fit.records import Fit, kept_without_rows, remembered
+from groupshrink.fit.providers import kept_without_rows, skipped_without_rows
+from groupshrink.fit.records import Fit, remembered
 from groupshrink.fit.row_summaries import absorbed_variables
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.prediction.rows import read_rows, rows_holding
@@ -67,9 +68,10 @@ def find_periods(fit: Fit) -> Periods:
     return found or Periods([], None)
 
 
+@skipped_without_rows
 def _check_strata(fit: Fit, exog: Any, rows: Rows, absorbed: list[str]) -> None:
     """Warn of rows that give a stratum a value whose effect only another's baseline holds."""
-    if exog is None or not absorbed or not fit.model.has_rows:
+    if exog is None or not absorbed:
         return
     encoder, sample = fit.model.encoder, fit.model.training("Checking strata")
     if sample.strata is None:

@@ -11,6 +11,8 @@ from groupshrink.design.records import Sampling
 from groupshrink.diagnostics.run_length import first_run
 from groupshrink.families.responses import Response
 from groupshrink.fit.model import Model
+from groupshrink.fit.providers import or_without_rows
+from groupshrink.fit.records import Fit
 from groupshrink.formula.cluster_labels import Numbering, find_labels
 from groupshrink.imputation.completing import design_with_missing
 from groupshrink.sampler.chains import Run
@@ -182,7 +184,7 @@ def cross_validate(
     ]
     with collecting() as found:
         _report(done)
-    groups = model.grouping.groups(level, model.layout)
+    groups = model.groups(level)
     names = pd.Index([group.name for group in groups], name="group")
     chosen = [[names.isin(each) for each in fold.selected] for fold in done if fold.selected]
     frequency = pd.DataFrame(np.mean(chosen, axis=0).T, names, _METHODS[1:])
@@ -240,9 +242,9 @@ def _run_folds(
     return done
 
 
-def is_of_model(found: FoldScores, model: Model) -> bool:
-    """Say whether a cross-validation is that of this model, on these rows."""
-    return _outline(found.model) == _outline(model) and _same_rows(found.model, model)
+def is_of_model(found: FoldScores, fit: Fit) -> bool:
+    """Say whether a cross-validation is that of a fit's model, on its rows."""
+    return _outline(found.model) == _outline(fit.model) and _has_rows_of(fit, found.model)
 
 
 def _outline(model: Model) -> tuple[Any, ...]:
@@ -260,13 +262,11 @@ def _outline(model: Model) -> tuple[Any, ...]:
     )
 
 
-def _same_rows(first: Model, second: Model) -> bool:
-    """A fit saved without its data has no rows to compare."""
-    if not second.has_rows:
-        return True
-    return np.array_equal(
-        design_with_missing(first), design_with_missing(second), equal_nan=True
-    ) and all(
-        np.array_equal(getattr(first.sample, name), getattr(second.sample, name))
-        for name in ("y", "weights", "offset", "multipliers")
-    )
+@or_without_rows(lambda *_: True)
+def _has_rows_of(fit: Fit, model: Model) -> bool:
+    ours, theirs = fit.model.training("Comparing rows"), model.training("Comparing rows")
+    for name in ("y", "weights", "offset", "multipliers"):
+        if not np.array_equal(getattr(ours, name), getattr(theirs, name)):
+            return False
+    designs = design_with_missing(fit.model), design_with_missing(model)
+    return np.array_equal(*designs, equal_nan=True)

@@ -184,7 +184,7 @@ def validate(
     with collecting() as found:
         given = read_new_rows(model, table, options)
         sample, remarks = _read_sample(model, table, design, endog, weights, given)
-        seen = count_training_rows(model, sample, design.fingerprints[sample.rows], mixing)
+        seen = count_training_rows(fit, sample, design.fingerprints[sample.rows], mixing)
         horizons = read_horizons(model.family, sample, times)
         _warn_of_rows(model, sample, len(table), seen)
         risks = np.empty((len(sample.y), 0))

@@ -8,6 +8,8 @@ from groupshrink.design.frames import Table
 from groupshrink.design.records import RowOptions, Sample, read_frequencies
 from groupshrink.design.row_labels import RowLabels
 from groupshrink.fit.model import GIVEN, Model
+from groupshrink.fit.providers import or_without_rows
+from groupshrink.fit.records import Fit
 from groupshrink.formula.cluster_labels import number_labels
 from groupshrink.support.aliases import Array
 from groupshrink.support.notices import warn
@@ -71,15 +73,14 @@ def _fingerprints(design: Array, y: Array) -> Array:
     return design.astype(np.float32) + 1j * response.astype(np.float32)
 
 
-def count_training_rows(model: Model, sample: Sample, design: Array, weights: Array) -> int:
+@or_without_rows(lambda *_: 0)
+def count_training_rows(fit: Fit, sample: Sample, design: Array, weights: Array) -> int:
     """Count the rows that the fit has seen, if they are too many for chance.
 
     `design` is the new rows' design times the `fingerprint_weights`. Where many rows are alike, as
     with factors alone, only the whole training sample can be recognised.
     """
-    if not model.has_rows:
-        return 0
-    training = model.training("Comparing rows")
+    training = fit.model.training("Comparing rows")
     old, new = _fingerprints(training.X @ weights, training.y), _fingerprints(design, sample.y)
     if np.array_equal(np.sort(old), np.sort(new)):
         return len(new)

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 
 from groupshrink.design.frames import Column, is_numeric
 from groupshrink.fit.records import Fit
+from groupshrink.fit.row_summaries import missing_counts
 from groupshrink.formula.functions.levels import Declared, find_levels, level_codes, level_label
 from groupshrink.report.plots import style
 from groupshrink.report.plots.axes import describe, may_rescale
@@ -77,7 +78,7 @@ def _names(fit: Fit, variables: Any) -> list[str]:
 def plot_imputations(fit: Fit, variables: Any, ax: Any) -> Figure:
     """Draw a panel for each variable with missing values."""
     model, missing = fit.model, fit.model.missing
-    if missing is None or (model.has_rows and not missing.rows):
+    if missing is None or not missing_counts(fit):
         raise ValueError("Nothing was imputed. That needs missing values, and missing='impute'.")
     model.training("plot_imputations()")
     names = _names(fit, variables)

@@ -15,7 +15,7 @@ from groupshrink.selection.criteria import COMBINED, DEFAULT_FDR, FDR
 from groupshrink.selection.disagreement import accounted_for, found_but_left_out
 from groupshrink.selection.sparse import Sparse, select
 from groupshrink.selection.tested_paths import CombinedPath
-from groupshrink.significance.methods import term_count, why_untestable
+from groupshrink.significance.methods import term_count
 from groupshrink.significance.pvalues import group_tests
 from groupshrink.support.messages import counted, listing
 
@@ -149,7 +149,7 @@ def _evidence(selection: Sparse) -> list[str]:
 def answer(selection: Sparse) -> list[str]:
     """Say what the tests find, and the shape of each smooth."""
     fit = selection.fit
-    if why_untestable(fit) or not fit.model.grouping.groups(selection.level, fit.model.layout):
+    if not fit.has_tests or not fit.model.groups(selection.level):
         return []
     lines = _evidence(selection)
     if shapes := smooth_shapes(fit):
@@ -162,8 +162,8 @@ def answer(selection: Sparse) -> list[str]:
 def _differences(selection: Sparse) -> Iterator[str]:
     """Say where a selection from the garrotte's path departs from the tests."""
     fit, level, label = selection.fit, selection.level, selection.label
-    groups = fit.model.grouping.groups(level, fit.model.layout)
-    if selection.q is not None or why_untestable(fit):
+    groups = fit.model.groups(level)
+    if selection.q is not None or not fit.has_tests:
         return
     if missed := ", ".join(map(label, found_but_left_out(selection))):
         reason = "its size was fixed"
@@ -260,8 +260,8 @@ def selection_details(selection: Sparse) -> list[str]:
         others = [each for each in accounted if accounted[each] == name]
         start = f"{name} accounts for these discoveries, through the members that they share: "
         lines.append(_listed(start, others, 8, "."))
-    if chosen and not why_untestable(fit):
-        groups = fit.model.grouping.groups(selection.level, fit.model.layout)
+    if chosen and fit.has_tests:
+        groups = fit.model.groups(selection.level)
         pairs = zip(groups, group_tests(fit, selection.level).pvalues, strict=True)
         tests = [f"{group.name} ({p_value(p)})" for group, p in pairs if group.name in chosen]
         lines += ["The p-value of each group, with all groups in:", INDENT + ", ".join(tests)]

@@ -10,6 +10,7 @@ from groupshrink.estimates.random_effects import noise_variance
 from groupshrink.families.responses import Response
 from groupshrink.fit.model import GIVEN
 from groupshrink.fit.predictor import LinearDraws
+from groupshrink.fit.providers import or_without_rows
 from groupshrink.fit.records import Fit
 from groupshrink.fit.row_summaries import people_count
 from groupshrink.report.formats.summary_classes import number
@@ -55,7 +56,7 @@ def title(fit: Fit, label: Labels) -> str:
 
 def why_dropped(fit: Fit) -> str:
     """Name what the dropped rows had."""
-    if fit.model.dropped_weightless_rows:
+    if fit.model.weighted or with_code(fit.model.warnings, "zero_weights"):
         return "missing values or no weight"
     return "missing values"
 
@@ -177,6 +178,12 @@ def _design(fit: Fit, label: Labels) -> Iterator[str]:
     )
 
 
+@or_without_rows(lambda kept, fit: fit.procedure.imputed_under_model)
+def _has_averaged_counts(fit: Fit) -> bool:
+    """The rows give the counts afresh. Without them, they are as the fit's release made them."""
+    return True
+
+
 def _rows(fit: Fit, label: Labels, columns: list[str]) -> Iterator[str]:
     model = fit.model
     if condition := _condition(model.subset, label):
@@ -191,10 +198,10 @@ def _rows(fit: Fit, label: Labels, columns: list[str]) -> Iterator[str]:
     if model.missing and "count" in columns:
         if not model.missing.are_given:
             yield "Counts are of observed values."
-        elif fit.kept and not fit.procedure.imputed_under_model:
-            yield "Counts are of the values on which the imputations agree."
-        else:
+        elif _has_averaged_counts(fit):
             yield "Counts are averaged over the imputations."
+        else:
+            yield "Counts are of the values on which the imputations agree."
     yield from (each.message for each in with_code(model.warnings, "uninformative_sets"))
 
 

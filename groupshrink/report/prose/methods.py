@@ -25,7 +25,6 @@ from groupshrink.significance.methods import (
     LARGE,
     LIKELIHOOD_RATIO,
     VARIANCE_COMPONENT,
-    why_untestable,
 )
 from groupshrink.significance.pvalues import group_tests
 from groupshrink.support.messages import counted
@@ -43,7 +42,7 @@ def _strata_and_offsets(fit: Fit) -> tuple[str, str]:
 
 def _data(fit: Fit, label: Callable[[str], str]) -> list[str]:
     model, posterior, family = fit.model, fit.posterior, fit.model.family
-    rows = posterior.rows or posterior.nobs
+    rows = posterior.row_count
     counts = []
     if not family.is_partial and posterior.nobs != rows:
         counts.append(
@@ -182,7 +181,7 @@ def _priors(fit: Fit, label: Callable[[str], str]) -> list[str]:
             f"That scale was one over the {penalized.sum():,} penalised columns, which were "
             "more than twice the observations."
         )
-    groups = model.grouping.groups("term", model.layout)
+    groups = model.groups("term")
     if kept := ", ".join(label(group.name) for group in groups if not group.penalized):
         if model.family.noise:
             sentences.append(f"Flat priors were used for {kept}.")
@@ -203,7 +202,7 @@ def _rule(selection: Sparse) -> str:
     units = "Coefficients" if selection.level == "coef" else "Groups"
     if selection.level not in ("term", "coef"):
         units += f" at the level '{selection.level}'"
-    if len(selection.groups) < len(model.grouping.groups(selection.level, model.layout)):
+    if len(selection.groups) < len(model.groups(selection.level)):
         units += " within an earlier selection of groups"
     if selection.criterion == COMBINED:
         overlap = ""
@@ -254,7 +253,7 @@ def _large_groups(selection: Sparse) -> Iterator[str]:
 
 def _selection(selection: Sparse) -> list[str]:
     fit, sentences = selection.fit, []
-    if selection.groups and not why_untestable(fit):
+    if selection.groups and fit.has_tests:
         reference = "a chi-squared"
         if (
             fit.posterior.has_sigma

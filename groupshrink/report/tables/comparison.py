@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from groupshrink.design.records import Sample
 from groupshrink.diagnostics.fit_warnings import cautions
 from groupshrink.effects.labels import Labels
 from groupshrink.effects.measures import outcome_name
+from groupshrink.fit.providers import skipped_without_rows
 from groupshrink.fit.records import Fit
 from groupshrink.fit.row_summaries import event_count, people_count
 from groupshrink.report.formats.paper_table import PaperTable
@@ -61,15 +63,20 @@ def _check_kinds(columns: Mapping[str, Sequence[Shown]]) -> None:
 def _size(fit: Fit) -> int:
     """Count what the table's N counts."""
     if fit.model.family.is_partial:
-        return people_count(fit) or fit.posterior.rows or fit.posterior.nobs
+        return people_count(fit) or fit.posterior.row_count
     return fit.posterior.nobs
+
+
+@skipped_without_rows
+def _rows(fit: Fit) -> Sample:
+    return fit.model.training("Comparing rows")
 
 
 def _have_same_rows(first: Fit, second: Fit) -> bool:
     """Fits that were saved without their rows can be told apart only by their counts."""
     if _size(first) != _size(second):
         return False
-    ours, theirs = first.model.sample, second.model.sample
+    ours, theirs = _rows(first), _rows(second)
     if ours is None or theirs is None:
         return not _is_same_outcome(first, second) or event_count(first) == event_count(second)
     if len(ours.y) != len(theirs.y) or not ours.index.isin(theirs.index).all():

@@ -22,7 +22,6 @@ from groupshrink.report.formats.summary_classes import estimate_cells, p_value
 from groupshrink.selection.criteria import DEFAULT_FDR
 from groupshrink.selection.disagreement import found_but_left_out
 from groupshrink.selection.sparse import Sparse
-from groupshrink.significance.methods import why_untestable
 from groupshrink.significance.pvalues import group_tests, variable_pvalues
 from groupshrink.significance.tested_sets import copy_names
 from groupshrink.support.aliases import Array
@@ -64,7 +63,7 @@ class PaperRows:
         self._fit, self._linear, self._sparse, self._label = fit, linear, sparse, label
         self._ratio, self._shapes = fit.model.family.ratio_name, smooth_shapes(fit)
         self._pvalues = self._tested("term")
-        self._joint_pvalues = {} if why_untestable(fit) else variable_pvalues(fit)
+        self._joint_pvalues = variable_pvalues(fit) if fit.has_tests else {}
         self._alpha, self._missed = alpha, set(found_but_left_out(sparse) if sparse else ())
 
     def sections(self, per: Mapping[str, float]) -> list[Section]:
@@ -75,9 +74,9 @@ class PaperRows:
 
     def _tested(self, level: str) -> dict[str, float]:
         model = self._fit.model
-        if why_untestable(self._fit):
+        if not self._fit.has_tests:
             return {}
-        names = (each.name for each in model.grouping.groups(level, model.layout))
+        names = (each.name for each in model.groups(level))
         return dict(zip(names, group_tests(self._fit, level).pvalues, strict=True))
 
     def _verdict(self, columns: Array, pvalue: float | None) -> Cells:
@@ -321,7 +320,7 @@ class PaperRows:
         if not (named := model.grouping.levels.get(level)):
             return
         pvalues = self._tested(level)
-        for group in sparse.groups if sparse else model.grouping.groups(level, model.layout):
+        for group in sparse.groups if sparse else model.groups(level):
             if group.name in named:
                 cells = self._verdict(group.columns, pvalues.get(group.name))
                 if sparse and group.penalized:  # an overlapping group may have its columns

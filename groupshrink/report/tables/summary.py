@@ -42,7 +42,6 @@ from groupshrink.report.prose.findings import (
 from groupshrink.report.shown_columns import column_labels, most_important, sections, without_curves
 from groupshrink.selection.criteria import COMBINED, CRITERIA, DEFAULT_FDR, FDR, RULES
 from groupshrink.selection.sparse import Sparse
-from groupshrink.significance.methods import why_untestable
 from groupshrink.support.messages import counted
 from groupshrink.support.numerics import tails
 
@@ -63,7 +62,7 @@ def _interval_heads(alpha: float) -> list[str]:
 def _header(fit: Fit, yname: str, title: str) -> SummaryTable:
     model, posterior, convergence = fit.model, fit.posterior, check_convergence(fit)
     family, prior, shrunk = model.family, model.prior, posterior.penalized.any()
-    rows = posterior.rows or posterior.nobs
+    rows = posterior.row_count
     unshrunk = "flat" if family.noise else "weak normal"
     left = {
         "Dep. Variable": str(yname),
@@ -200,7 +199,7 @@ def _group_notes(selection: Sparse, table: pd.DataFrame, criteria: bool) -> list
         )
     else:
         tests.append("q-value: the least false discovery rate at which it would be a discovery.")
-    return [" ".join(columns)] if why_untestable(fit) else [" ".join(columns), " ".join(tests)]
+    return [" ".join(columns), " ".join(tests)] if fit.has_tests else [" ".join(columns)]
 
 
 def coefficient_table(
@@ -377,7 +376,7 @@ def selection_summary(
         projection_note(selection, alpha, exponentiate),
         f"The header {whole} the fit with all groups in.",
     ]
-    if selection.selected and not why_untestable(fit):
+    if selection.selected and fit.has_tests:
         notes.append(remarks.test_note(fit))
     notes += remarks.coefficient_notes(selection, selection.used, exponentiate)
     return SafeSummary(tables, notes + remarks.model_notes(fit, alpha))
