@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 import pytest
 from helpers import DATA
+from scipy import special
 from storage.recording import CALLS, CONCLUSIONS, FIGURES, numbers
 
 import groupshrink as gs
@@ -17,10 +18,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 VERSIONS = sorted(int(path.name[6:-7]) for path in DATA.glob("saved/format*.tar.xz"))
 WITHOUT_ROWS = ".without_rows"
-ROBUST_CORRECTIONS = {
-    "effect", "effect by", "means", "proportional_hazards", "design_effect",
-    "anova", "anova coef", "anova groups", "summary", "table",
-}  # fmt: skip
 
 
 @cache
@@ -46,8 +43,6 @@ def why_corrected(version, name, call):
     """Give the reason why an answer may differ from the recorded one, if there is one."""
     if version == 2 and call in CONCLUSIONS and name != "gaussian" and WITHOUT_ROWS not in name:
         return "The working model of 0.2 was wrong, and is found afresh from the rows."
-    if version == 4 and name.endswith("_robust") and call in ROBUST_CORRECTIONS:
-        return "0.4 left the weights out of some results, and trusted a sandwich on few units."
     return ""
 
 
@@ -87,6 +82,29 @@ def is_redrawn(found, expected, call, draws):
     return np.all(np.abs(found - expected) <= 4 * errors)
 
 
+def is_as_if_refitted(found, name, call):
+    """0.4 left the weights out of some robust results, and trusted a sandwich on few units.
+
+    Those must now agree with 0.5's own fit of the same study, and all else must stay.
+    """
+    old, new = recorded(4)[name][call], recorded(5)[name][call]
+    if call in ("summary", "table"):
+        lost = Counter(old["printed"]) - Counter(found["printed"])
+        return set(lost) <= {f"{each:.3f}" for each in recorded(4)[name]["anova"]}
+    if call.startswith("anova") or call == "proportional_hazards":
+        # The chains differ, and a test rests on 12 draws of the prior, which move z by about 0.05.
+        found, new = np.array(found), np.array(new)
+        z = [special.ndtri(each[new < 1] / 2) for each in (found, new)]
+        return np.allclose(*z, 0, 0.15) and np.allclose(found, new, 0.05, 0.1, True)
+    if call in ("effect", "effect by", "means"):
+        found, old, new = (np.reshape(each, (-1, 5)) for each in (found, old, new))
+        # From 100 draws, a mean has an error of 0.1 standard deviations, and the ratio of two
+        # standard deviations one of about 0.13.
+        stays = np.all(np.abs(found[:, 0] - old[:, 0]) <= 0.1 * old[:, 1])
+        return stays and np.allclose(found[:, 1], new[:, 1], 0.4, 0)
+    return False
+
+
 def replay(res, version, name):
     expected = recorded(version)[name]
     if version == VERSIONS[-1]:  # no migration is at stake, and other tests draw the figures
@@ -98,6 +116,8 @@ def replay(res, version, name):
     if version < 5:
         draws = res.draws["params"][..., 0].size
         changed = [e for e in changed if not is_redrawn(answers[e], expected[e], e, draws)]
+    if version == 4 and name.endswith("_robust"):
+        changed = [e for e in changed if not is_as_if_refitted(answers[e], name, e)]
     assert not [call for call in changed if not why_corrected(version, name, call)]
     return answers
 
