@@ -4,11 +4,11 @@ The names exported here, and the public attributes of what they return, are the 
 """
 
 from groupshrink import datasets
-from groupshrink.api.comparison import compare
 from groupshrink.api.gene_sets import gene_sets
 from groupshrink.api.model import GroupShrink, load
 from groupshrink.api.results import GroupShrinkResults
 from groupshrink.api.selection import Selection
+from groupshrink.api.tables import compare
 from groupshrink.support.version import VERSION as __version__
 from groupshrink.support.warning_codes import (
     AssumptionWarning,

@@ -1,21 +1,17 @@
-"""Average effects and means, their plots, and the table for a paper."""
+"""Average effects and means, and their plots."""
 
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from groupshrink.api.fitted import Fitted, record_of
+from groupshrink.api.fitted import Fitted
 from groupshrink.effects.contrasts import effect_frame
 from groupshrink.effects.means import means_frame
 from groupshrink.report.formats.labelled_frame import LabelledFrame
-from groupshrink.selection.disagreement import warn_of_evidence_left_out
 from groupshrink.survival.adjusted_tables import survival_effect_frame, survival_frame
-from groupshrink.survival.proportional_hazards import proportionality_frame
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from groupshrink.report.formats.paper_table import PaperTable
 
 
 class Effects(Fitted):
@@ -161,90 +157,6 @@ class Effects(Fitted):
             return LabelledFrame(survival_frame(self._fit, self._linear, *request, times, kind))
         return LabelledFrame(means_frame(self._fit, self._linear, *request))
 
-    def plot_survival(
-        self,
-        variable: str,
-        values: Any = None,
-        by: Any = None,
-        at: dict[str, Any] | None = None,
-        alpha: float = 0.05,
-        ax: Any = None,
-        *,
-        population: bool | None = None,
-        labels: dict[str, str] | None = None,
-    ) -> "Figure":
-        """Plot a Cox model's adjusted survival curves, with bands and numbers at risk.
-
-        The curves are those of `means`. They assume proportional hazards for the variable, unless
-        it is in ``strata()``. The numbers at risk are those observed at each of its levels,
-        or for a measurement those of everyone.
-
-        Parameters
-        ----------
-        variable, values, population
-            As for `means`. There is a curve for each value, up to six.
-        by, at
-            As for `means`. There is a panel for each subgroup or setting, up to nine.
-        alpha : float
-            The bands cover ``1 - alpha`` of the posterior probability at each time.
-        ax : matplotlib Axes, or one for each panel, optional
-            Where to draw. The numbers at risk are written beneath, at its ticks.
-        labels : dict, optional
-            Your names for the variable, its levels and the time, as for `table`.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> trial = gs.datasets.load_gbsg()
-        >>> model = gs.GroupShrink.from_formula("Surv(rfstime, status) ~ hormon + size", trial)
-        >>> res = model.fit("auto", seed=0)
-        >>> figure = res.plot_survival("hormon")
-        """
-        from groupshrink.report.plots.survival_curves import plot_survival
-
-        return plot_survival(
-            self._fit, self._linear, variable, values, by, at, alpha, ax, population, labels
-        )
-
-    def proportional_hazards(self, transform: str = "km") -> pd.DataFrame:
-        """Test whether each term's hazard ratios change over time, as R's ``cox.zph`` does.
-
-        The terms are refitted with no shrinkage for the test. A penalised model with under five
-        events for each column, or over 200 columns, is instead tested term by term at its estimate.
-        Random effects are held at their estimates.
-
-        The fit warns if a term's p-value is under 0.02 divided by the number of terms, or the
-        global one is under 0.005. Smooths, and terms with under ten events a column, never warn.
-
-        Parameters
-        ----------
-        transform : {"km", "rank", "identity", "log"}
-            The scale of time on which a trend is sought. The default is one less the
-            Kaplan-Meier curve.
-
-        Returns
-        -------
-        pandas.DataFrame
-            ``chisq``, ``df`` and ``pvalue`` for each term, and last, as ``GLOBAL``, for all
-            together. A small p-value is evidence against proportional hazards. In a penalised
-            model with under ``8 * columns ** 1.5`` events, ``GLOBAL`` is Bonferroni's p-value, with
-            no ``chisq``. An unpenalised one has R's, and warns under ``3 * columns ** 1.5``.
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> trial = gs.datasets.load_gbsg()
-        >>> model = gs.GroupShrink.from_formula("Surv(rfstime, status) ~ hormon + size", trial)
-        >>> res = model.fit("auto", seed=0)
-        >>> res.proportional_hazards().index.tolist()
-        ['hormon', 'size', 'GLOBAL']
-        """
-        return proportionality_frame(self._fit, self._linear, transform)
-
     def plot_subgroups(
         self,
         variable: str,
@@ -293,69 +205,6 @@ class Effects(Fitted):
         return plot_subgroups(
             self._fit, self._linear, variable, by, values, kind, alpha, ax, at, labels
         )
-
-    def table(
-        self,
-        labels: dict[str, str] | None = None,
-        alpha: float = 0.05,
-        *,
-        terms: str | list[str] | None = None,
-        per: dict[str, float] | None = None,
-        selection: Any = None,
-    ) -> "PaperTable":
-        """Make the table for a paper, with a row for each variable or level.
-
-        It has counts with percentages, any person-time, estimates with intervals, and a p-value
-        for each variable; then the standard deviations of any random effects. A linear term is per
-        unit. A curve, or a variable with interactions, gets the comparison of `effect`, averaged on
-        the scale of the linear predictor. So odds, rate and hazard ratios are all conditional on
-        the other variables.
-
-        The footnotes are for the paper's reader. Any warnings about the fit are raised again.
-
-        Parameters
-        ----------
-        labels : dict, optional
-            Your names for variables, terms, groups and the response, and for levels, which are
-            written as ``"race=1"``.
-        alpha : float
-            The intervals cover ``1 - alpha`` of the posterior probability.
-        terms : str or list of str, optional
-            The variables, terms or groups to show, in order. A footnote lists the other variables.
-        per : dict, optional
-            The step that a number's effect is given for, as in ``{"age": 10}``.
-        selection : True or Selection, optional
-            Add a column that says what the fit's own rule, or this selection, chose.
-
-        Returns
-        -------
-        PaperTable
-            Print it, or use ``to_docx``, ``to_frame``, ``as_html``, ``as_latex`` or ``as_csv``.
-
-        See Also
-        --------
-        compare : Several models side by side.
-
-        Examples
-        --------
-        >>> import groupshrink as gs
-        >>> births = gs.datasets.load_birthwt()
-        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
-        >>> res = model.fit("auto", seed=0)
-        >>> table = res.table(labels={"lwt": "Weight (lb)"})
-        >>> "Weight (lb)" in table.as_text()
-        True
-        """
-        from groupshrink.report.tables.paper import Shown, paper_table
-
-        marked = None
-        if selection is True:
-            marked = self._chosen
-            if self._sparse is None and not self._fit.model.criterion:
-                warn_of_evidence_left_out(marked)
-        elif selection not in (None, False):
-            marked = record_of(selection, self._fit)
-        return paper_table(Shown(self._fit, self._sparse), marked, labels, alpha, terms, per)
 
     def plot_effects(
         self,

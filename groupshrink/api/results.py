@@ -11,6 +11,8 @@ from groupshrink.api.fitted import ModelT, record_of
 from groupshrink.api.plots import CheckPlots, SelectionPlots
 from groupshrink.api.selection import Selection
 from groupshrink.api.sets import Sets
+from groupshrink.api.survival import Survival
+from groupshrink.api.tables import Tables
 from groupshrink.api.validation import CrossValidation, Validation, records_of
 from groupshrink.estimates.frames import (
     anova_frame,
@@ -31,7 +33,9 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-class GroupShrinkResults(Estimates[ModelT], Effects, Sets, SelectionPlots, CheckPlots):
+class GroupShrinkResults(
+    Estimates[ModelT], Effects, Survival, Tables, Sets, SelectionPlots, CheckPlots
+):
     """A fitted model, as returned by `GroupShrink.fit` and `load`.
 
     Attributes

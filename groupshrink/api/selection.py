@@ -9,6 +9,8 @@ from groupshrink.api.effects import Effects
 from groupshrink.api.fitted import ModelT
 from groupshrink.api.plots import SelectionPlots
 from groupshrink.api.predictions import Predictions
+from groupshrink.api.survival import Survival
+from groupshrink.api.tables import Tables
 from groupshrink.estimates.frames import (
     as_ratios,
     check_exponentiate,
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-class Selection(Predictions, Effects, SelectionPlots, Generic[ModelT]):
+class Selection(Predictions, Effects, Survival, Tables, SelectionPlots, Generic[ModelT]):
     """A sparse model, as returned by `GroupShrinkResults.select`.
 
     Its intervals come from projecting each posterior draw onto the selected columns. Its table,

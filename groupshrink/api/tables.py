@@ -1,12 +1,80 @@
-"""Several fits in one table."""
+"""The table for a paper, of one fit or of several."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from groupshrink.api.fitted import Fitted, records_behind
+from groupshrink.api.fitted import Fitted, record_of, records_behind
+from groupshrink.selection.disagreement import warn_of_evidence_left_out
 
 if TYPE_CHECKING:
     from groupshrink.report.formats.paper_table import PaperTable
+
+
+class Tables(Fitted):
+    """A part of `GroupShrinkResults` and of `Selection`."""
+
+    def table(
+        self,
+        labels: dict[str, str] | None = None,
+        alpha: float = 0.05,
+        *,
+        terms: str | list[str] | None = None,
+        per: dict[str, float] | None = None,
+        selection: Any = None,
+    ) -> "PaperTable":
+        """Make the table for a paper, with a row for each variable or level.
+
+        It has counts with percentages, any person-time, estimates with intervals, and a p-value
+        for each variable; then the standard deviations of any random effects. A linear term is per
+        unit. A curve, or a variable with interactions, gets the comparison of `effect`, averaged on
+        the scale of the linear predictor. So odds, rate and hazard ratios are all conditional on
+        the other variables.
+
+        The footnotes are for the paper's reader. Any warnings about the fit are raised again.
+
+        Parameters
+        ----------
+        labels : dict, optional
+            Your names for variables, terms, groups and the response, and for levels, which are
+            written as ``"race=1"``.
+        alpha : float
+            The intervals cover ``1 - alpha`` of the posterior probability.
+        terms : str or list of str, optional
+            The variables, terms or groups to show, in order. A footnote lists the other variables.
+        per : dict, optional
+            The step that a number's effect is given for, as in ``{"age": 10}``.
+        selection : True or Selection, optional
+            Add a column that says what the fit's own rule, or this selection, chose.
+
+        Returns
+        -------
+        PaperTable
+            Print it, or use ``to_docx``, ``to_frame``, ``as_html``, ``as_latex`` or ``as_csv``.
+
+        See Also
+        --------
+        compare : Several models side by side.
+
+        Examples
+        --------
+        >>> import groupshrink as gs
+        >>> births = gs.datasets.load_birthwt()
+        >>> model = gs.GroupShrink.from_formula("bwt ~ lwt + race + smoke + ui + ftv", births)
+        >>> res = model.fit("auto", seed=0)
+        >>> table = res.table(labels={"lwt": "Weight (lb)"})
+        >>> "Weight (lb)" in table.as_text()
+        True
+        """
+        from groupshrink.report.tables.paper import Shown, paper_table
+
+        marked = None
+        if selection is True:
+            marked = self._chosen
+            if self._sparse is None and not self._fit.model.criterion:
+                warn_of_evidence_left_out(marked)
+        elif selection not in (None, False):
+            marked = record_of(selection, self._fit)
+        return paper_table(Shown(self._fit, self._sparse), marked, labels, alpha, terms, per)
 
 
 def compare(

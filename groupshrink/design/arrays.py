@@ -27,14 +27,16 @@ from groupshrink.design.records import (
     Rows,
     Sample,
     Term,
+)
+from groupshrink.design.responses import response_numbers, stated_order
+from groupshrink.design.row_labels import LabelReader, RowLabels
+from groupshrink.design.usable_rows import (
     check_finite,
     is_constant,
     known_subset,
     read_frequencies,
     usable_rows,
 )
-from groupshrink.design.responses import response_numbers, stated_order
-from groupshrink.design.row_labels import LabelReader, RowLabels
 from groupshrink.support.aliases import Array
 from groupshrink.support.resources import blocks, check_memory
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.design.frames import Column, is_numeric
-from groupshrink.design.records import check_finite
+from groupshrink.design.usable_rows import check_finite
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import plain
 

@@ -22,7 +22,6 @@ from groupshrink.effects.comparisons import (
     unmoved,
 )
 from groupshrink.effects.frames import (
-    check_pairs,
     compared_places,
     name_comparisons,
     warn_of_sampled_clusters,
@@ -40,7 +39,7 @@ from groupshrink.fit.records import Fit
 from groupshrink.imputation.intervals import chance_positive, interval
 from groupshrink.imputation.parts import over_imputations
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing
+from groupshrink.support.messages import check_flag, listing
 from groupshrink.support.notices import warn
 from groupshrink.support.numerics import quantiles, tails
 
@@ -230,7 +229,7 @@ def effect_frame(
     pairs: bool,
 ) -> pd.DataFrame:
     """Tabulate the average effects of one variable, under the posterior or a projection of it."""
-    check_pairs(pairs)
+    check_flag("pairs", pairs)
     measure, grid = choose_measure(fit, kind), read_grid(fit, name, by, at, population)
     variable, comparison = grid.variable, read_comparison(fit, grid.variable, values, pairs)
     count = len(comparison.values)

@@ -13,12 +13,6 @@ from groupshrink.fit.records import Fit
 from groupshrink.support.notices import warn
 
 
-def check_pairs(pairs: bool) -> None:
-    """Refuse a `pairs=` that is not True or False."""
-    if pairs not in (True, False):
-        raise ValueError(f"pairs must be True or False, not {pairs!r}.")
-
-
 def compared_places(count: int, pairs: bool) -> list[tuple[int, int]]:
     """Return all pairs of values, or each value with the first."""
     return list(combinations(range(count), 2)) if pairs else [(0, j) for j in range(1, count)]

@@ -12,6 +12,7 @@ from groupshrink.effects.variables import NoEffectError, Variable, describe
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.support.aliases import Array
+from groupshrink.support.messages import check_flag
 from groupshrink.support.resources import check_memory
 
 
@@ -61,8 +62,7 @@ class Grid:
 
 def read_grid(fit: Fit, name: str, by: Any, at: Any, population: Any) -> Grid:
     """Check the arguments that `effect` and `means` share."""
-    if population not in (True, False, None):
-        raise ValueError(f"population must be True or False, not {population!r}.")
+    check_flag("population", population, may_be_none=True)
     variable, columns = describe(fit, name), by_columns(fit, by)
     held = read_held(fit, at, [variable.name, *(e for e in columns if isinstance(e, str))])
     return Grid(variable, held, columns, read_subgroups(fit, columns))

@@ -5,27 +5,14 @@ from contextlib import suppress
 from typing import Any
 
 from groupshrink.design.records import Term
-from groupshrink.effects.variables import describe, terms_by_variable
+from groupshrink.effects.variables import (
+    describe,
+    offset_variables,
+    strata_variables,
+    terms_by_variable,
+)
 from groupshrink.fit.records import Fit
-from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.support.messages import suggestion
-
-
-def stratum_variables(fit: Fit) -> list[str]:
-    """Name the columns that the formula's strata are made from."""
-    return _columns_of(fit, "strata")
-
-
-def offset_variables(fit: Fit) -> list[str]:
-    """Name the columns that its offsets are made from."""
-    return _columns_of(fit, "offsets")
-
-
-def _columns_of(fit: Fit, part: str) -> list[str]:
-    if not isinstance(encoder := fit.model.encoder, FormulaEncoder):
-        return []
-    factors = [encoder.formula.factors[place] for place in getattr(encoder.formula, part)]
-    return list(dict.fromkeys(name for each in factors for name in each.node.columns()))
 
 
 def _names(fit: Fit) -> set[str]:
@@ -33,7 +20,7 @@ def _names(fit: Fit) -> set[str]:
     names = {layout.response, *layout.outcome.parts, *layout.labels, *terms_by_variable(fit)}
     names.update(term.name for term in layout.terms)
     names.update(name for term in layout.random for name in (term.name, *term.columns))
-    names.update(filter(None, [*stratum_variables(fit), *offset_variables(fit)]))
+    names.update(filter(None, [*strata_variables(fit), *offset_variables(fit)]))
     if robust := fit.model.robust:
         names.update(filter(None, [robust.cluster, robust.weights]))
     levels = layout.outcome.levels or fit.model.family.outcomes

@@ -85,7 +85,7 @@ def _title(fit: Fit, are_rates: bool, population: bool) -> str:
     family, outcome = fit.model.family, outcome_name(fit)
     if are_rates:
         title = f"adjusted rate of {outcome}, per unit of exposure"
-    elif family.response in (Response.MEASUREMENT, Response.COUNT) and family.mean_name != "risk":
+    elif family.response in (Response.MEASUREMENT, Response.COUNT) and not family.gives_risks:
         title = f"adjusted mean {outcome}"
     elif family.outcomes:
         title = "adjusted probability of each grade"

@@ -38,7 +38,7 @@ def outcome_name(fit: Fit) -> str:
     layout = fit.model.layout
     if fit.model.family.outcomes:
         return f"a higher {layout.response}"
-    is_event = fit.model.family.gives_odds_ratios or fit.model.family.mean_name == "risk"
+    is_event = fit.model.family.gives_odds_ratios or fit.model.family.gives_risks
     return _event(layout) if is_event else layout.response
 
 
@@ -117,7 +117,7 @@ def choose_measure(fit: Fit, kind: str) -> Measure:
     if family.outcomes:
         name = "ratio of probabilities" if ratio else "difference in probability"
         return Measure(name, "each grade", ratio, True)
-    if family.link is not LOG or family.mean_name == "risk":
+    if family.link is not LOG or family.gives_risks:
         return Measure(f"{family.mean_name} {kind}", outcome, ratio, True)
     if family.response is Response.MEASUREMENT and not ratio:
         return Measure(f"difference in mean {outcome}", "", False, True)

@@ -123,5 +123,5 @@ def analyse_subgroups(
         description += f"; at {held.label}"
     family, tested_scale = fit.model.family, ""
     if measure.on_response and not (measure.is_ratio and family.link is LOG):
-        tested_scale = family.ratio_name or "difference"
+        tested_scale = family.effect_name
     return SubgroupAnalysis(variable, comparison, measure, description, divisions, tested_scale)

@@ -133,15 +133,16 @@ def variable_expressions(fit: Fit) -> dict[str, list[Factor]]:
 class _Roles(NamedTuple):
     """The variables outside the fixed terms."""
 
-    offsets: set[str]
-    strata: dict[str, bool]  #: whether the variable itself names the strata
+    offsets: list[str]
+    #: For a variable that is bare in strata(), its place in the strata's labels.
+    strata: dict[str, int | None]
     clusters: set[str]
     slopes: dict[str, list[str]]
 
 
 @remembered
 def _roles(fit: Fit) -> _Roles:
-    roles, encoder = _Roles(set(), {}, set(), {}), fit.model.encoder
+    roles, encoder = _Roles([], {}, set(), {}), fit.model.encoder
     if not isinstance(encoder, FormulaEncoder):
         return roles
     formula = encoder.formula
@@ -149,11 +150,10 @@ def _roles(fit: Fit) -> _Roles:
     def read(places: Any) -> list[str]:
         return [name for place in places for name in formula.factors[place].node.columns()]
 
-    roles.offsets.update(read(formula.offsets))
-    for place in formula.strata:
-        roles.strata.update(
-            dict.fromkeys(read([place]), formula.factors[place].node.kind == "column")
-        )
+    roles.offsets.extend(dict.fromkeys(read(formula.offsets)))
+    for number, place in enumerate(formula.strata):
+        is_bare = formula.factors[place].node.kind == "column"
+        roles.strata.update(dict.fromkeys(read([place]), number if is_bare else None))
     for bracket in formula.brackets:
         roles.clusters.update(read(bracket.grouping))
         grouping = ":".join(formula.factors[place].name for place in bracket.grouping)
@@ -162,9 +162,19 @@ def _roles(fit: Fit) -> _Roles:
     return roles
 
 
+def strata_variables(fit: Fit) -> dict[str, int | None]:
+    """Return each variable in strata(), with its place in the strata's labels if it is bare."""
+    return _roles(fit).strata
+
+
+def offset_variables(fit: Fit) -> list[str]:
+    """Name the columns that the formula's offsets are made from."""
+    return _roles(fit).offsets
+
+
 def absorbed(fit: Fit) -> set[str]:
     """Return the variables whose own effect a baseline hazard, or a matched set, takes up."""
-    named = {name for name, itself in _roles(fit).strata.items() if itself}
+    named = {name for name, place in strata_variables(fit).items() if place is not None}
     return named | set(absorbed_variables(fit))
 
 

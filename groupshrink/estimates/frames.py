@@ -27,7 +27,7 @@ from groupshrink.significance.pvalues import (
 )
 from groupshrink.significance.tested_sets import copy_warnings
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing
+from groupshrink.support.messages import check_flag, listing
 from groupshrink.support.notices import announce, warn
 from groupshrink.support.numerics import tails
 
@@ -48,8 +48,7 @@ def tail_probabilities(draws: Array, imputations: int) -> Array:
 def check_exponentiate(fit: Fit, exponentiate: Any) -> None:
     """Refuse to exponentiate coefficients that are not the logs of ratios."""
     family = fit.model.family
-    if exponentiate not in (True, False):
-        raise ValueError(f"exponentiate must be True or False, not {exponentiate!r}.")
+    check_flag("exponentiate", exponentiate)
     if exponentiate and not family.ratio_name:
         scale = family.linear_name or "response"
         raise ValueError(
@@ -152,8 +151,7 @@ def by_evidence(table: pd.DataFrame) -> pd.DataFrame:
 
 def anova_frame(fit: Fit, level: str | None, groups: Any, marginal: bool = False) -> pd.DataFrame:
     """Tabulate the test of each group of a level, or of each of some new groups."""
-    if marginal not in (True, False):
-        raise ValueError(f"marginal must be True or False, not {marginal!r}.")
+    check_flag("marginal", marginal)
     check_testable(fit)
     if groups is None:
         level = fit.model.grouping.level_name(level)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainc, gammaincinv, gammaln
 
-from groupshrink.design.records import Layout, Sample, is_constant
+from groupshrink.design.records import Layout, Sample
+from groupshrink.design.usable_rows import is_constant
 from groupshrink.families.family import Family
 from groupshrink.families.links import LARGEST_LINEAR, LOG
 from groupshrink.families.parameters import Dispersion, Parameter

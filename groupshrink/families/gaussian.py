@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from groupshrink.design.records import Layout, Sample, is_constant
+from groupshrink.design.records import Layout, Sample
+from groupshrink.design.usable_rows import is_constant
 from groupshrink.families.family import Family
 from groupshrink.families.links import IDENTITY
 from groupshrink.families.parameters import NoiseVariance, Parameter

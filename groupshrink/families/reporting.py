@@ -38,6 +38,18 @@ class Reporting(Fitting):
         """Whether its exponentiated coefficients are those."""
         return self.link is LOGIT or self.response is Response.MATCHED
 
+    @property
+    def gives_risks(self) -> bool:
+        """Whether its mean is the probability of an event."""
+        return self.mean_name == "risk"
+
+    @property
+    def effect_name(self) -> str:
+        """What a table calls a coefficient, or its exponential if that is a ratio."""
+        if self.ratio_name:
+            return self.ratio_name
+        return f"difference in {self.linear_name}" if self.linear_name else "difference"
+
     def describe_response(self, layout: Layout) -> str:
         """Say how the response was understood, if there is room for doubt."""
         return ""

@@ -9,7 +9,8 @@ from groupshrink.design.arrays import ArrayEncoder
 from groupshrink.design.frames import Column, clean
 from groupshrink.design.groups import read_grouping
 from groupshrink.design.missing import MissingValueFinder
-from groupshrink.design.records import INTERCEPT, Encoder, Layout, RowOptions, Sample, is_constant
+from groupshrink.design.records import INTERCEPT, Encoder, Layout, RowOptions, Sample
+from groupshrink.design.usable_rows import is_constant
 from groupshrink.families.family import Family
 from groupshrink.families.responses import Response
 from groupshrink.fit.absorption import (

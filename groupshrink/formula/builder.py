@@ -9,15 +9,9 @@ from pandas.api.types import infer_dtype
 
 from groupshrink.design.frames import Column, Table, any_missing, as_numbers, subset_mask, take
 from groupshrink.design.missing import MissingValueFinder
-from groupshrink.design.records import (
-    RowOptions,
-    Sample,
-    check_finite,
-    known_subset,
-    read_frequencies,
-    usable_rows,
-)
+from groupshrink.design.records import RowOptions, Sample
 from groupshrink.design.row_labels import RowLabels
+from groupshrink.design.usable_rows import check_finite, known_subset, read_frequencies, usable_rows
 from groupshrink.design.variables import Variables
 from groupshrink.formula.cluster_labels import number_labels
 from groupshrink.formula.encoder import FormulaEncoder

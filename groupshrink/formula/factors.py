@@ -11,7 +11,7 @@ import patsy
 from patsy.contrasts import code_contrast_matrix
 
 from groupshrink.design.frames import Column, as_numbers, clean, is_numeric, plain_values
-from groupshrink.design.records import check_finite
+from groupshrink.design.usable_rows import check_finite
 from groupshrink.formula.expressions import dependence
 from groupshrink.formula.expressions.evaluation import evaluate
 from groupshrink.formula.expressions.row_independence import works_row_by_row

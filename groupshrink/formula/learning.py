@@ -19,10 +19,9 @@ from groupshrink.design.records import (
     RandomTerm,
     Sample,
     Term,
-    check_finite,
-    is_constant,
 )
 from groupshrink.design.responses import response_numbers, stated_order
+from groupshrink.design.usable_rows import check_finite, is_constant
 from groupshrink.formula import coding
 from groupshrink.formula.cluster_labels import Numbering, find_labels, read_labels
 from groupshrink.formula.clusters import describe_random, encode_random

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from joblib import delayed
 
-from groupshrink.design.records import is_constant
+from groupshrink.design.usable_rows import is_constant
 from groupshrink.fit.estimation import (
     choose_tempering,
     made_robust,

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from groupshrink.design.frames import Column, Table, take
-from groupshrink.design.records import Block, Clusters, Rows, Sample, check_finite
+from groupshrink.design.records import Block, Clusters, Rows, Sample
+from groupshrink.design.usable_rows import check_finite
 from groupshrink.fit.model import Model
 from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.support.aliases import Array
+from groupshrink.support.messages import check_flag
 from groupshrink.support.resources import blocks
 
 
@@ -50,8 +52,7 @@ def read_rows(
     strata: bool = False,
 ) -> Rows:
     """Return the training rows, or new ones with the offset that the model needs."""
-    if population not in (True, False):
-        raise ValueError(f"population must be True or False, not {population!r}.")
+    check_flag("population", population)
     if offset is not None and (exog is None or not model.offset_given):
         raise ValueError("offset= is only for new rows, in a model fitted with offset= as numbers.")
     if exog is None:

@@ -19,6 +19,7 @@ from groupshrink.significance.methods import ROBUST, ROBUST_POOLED
 from groupshrink.significance.rubin import d1
 from groupshrink.significance.scores import Scores
 from groupshrink.support.aliases import Array
+from groupshrink.support.newton import ascend, maximum
 
 # The draws of the prior's variances matter little where rows are many, and cost much.
 _MOST_DRAWS, _WORK = 12, 5 * 10**8
@@ -90,19 +91,25 @@ def _plan(fit: Fit, solution: Solution, null: Hypothesis, at_null: bool = False)
 
 def _at_null(fit: Fit, expansion: RobustExpansion, places: Array) -> RobustExpansion:
     """Expand the likelihood afresh where some parameters are zero, and the others best."""
-    first, point = len(expansion.scales) - len(fit.posterior.mean), expansion.mean.copy()
-    point[places], draws = 0, len(expansion.precisions)
-    for _ in range(_NEWTON_STEPS):
+    first, start = len(expansion.scales) - len(fit.posterior.mean), expansion.mean.copy()
+    start[places], draws = 0, len(expansion.precisions)
+
+    def is_allowed(point: Array) -> float:
+        """A step is halved only to keep any thresholds in order."""
+        return 0 if np.all(np.diff(point[:first]) > 0) else -np.inf
+
+    def direction(point: Array) -> tuple[Array, Array]:
+        nonlocal expansion
         expansion = expand(fit.model, fit.posterior, fit.working.tempered_by, draws, point)
         held = _held(expansion, places, expansion.precisions[0])
         step = expansion.mode(expansion.inverse(held)) - point
-        # Other levels with no events would never settle, but they gain nothing.
-        if step @ expansion.units.information @ step < 0.01:
-            break
-        step /= max(1, np.abs(step * np.maximum(expansion.spans, 1)).max() / _FAR)
-        while np.any(np.diff((point + step)[:first]) <= 0):  # thresholds must stay in order
-            step /= 2
-        point = point + step
+        return expansion.units.information @ step, step
+
+    def reach(step: Array) -> float:
+        return float(np.abs(step * np.maximum(expansion.spans, 1)).max() / _FAR)
+
+    # Other levels with no events would never settle, but they gain nothing.
+    maximum(ascend(is_allowed, direction, start, _NEWTON_STEPS, reach), 0.01)
     return expansion
 
 

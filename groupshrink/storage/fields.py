@@ -31,6 +31,16 @@ class Field(NamedTuple):
         return version >= self.since or self.otherwise is _IN_EVERY_VERSION
 
 
+def added(version: int, check: Check, value: Any = None, source: Any = None) -> Field:
+    """A field that a version added, with its value in older files."""
+    return Field(check, source, value, since=version)
+
+
+def retired(version: int, check: Check, since: int = 1) -> Field:
+    """A field that a version keeps elsewhere, or not at all."""
+    return Field(check, None, None, since, retired=version)
+
+
 class Record:
     """How one kind of record in a file corresponds to a class in memory.
 

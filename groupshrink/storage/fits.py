@@ -25,6 +25,7 @@ from groupshrink.storage.archive import (
     read_archive,
     write_archive,
 )
+from groupshrink.storage.builders import Stored
 from groupshrink.storage.codec import Reader, Writer
 from groupshrink.storage.consistency import check_fit
 from groupshrink.storage.expressions import forbidden
@@ -32,7 +33,7 @@ from groupshrink.storage.fields import require
 from groupshrink.storage.migration import migrate
 from groupshrink.storage.old_tests import stored_ratios
 from groupshrink.storage.plausibility import check_values
-from groupshrink.storage.schema import SCHEMA, Stored
+from groupshrink.storage.schema import SCHEMA
 from groupshrink.storage.without_rows import without_rows
 from groupshrink.support.messages import listing
 

@@ -5,7 +5,6 @@ A file may hold nothing else. A field that a version lacks states its value in s
 
 from collections.abc import Callable
 from types import SimpleNamespace
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,15 +22,11 @@ from groupshrink.design.records import (
     Sampling,
     Term,
 )
-from groupshrink.families.poisson import RiskRatio
-from groupshrink.families.registry import FAMILIES, read_family
+from groupshrink.families.registry import FAMILIES
 from groupshrink.fit.kept import (
     Baseline,
     BaselineShift,
-    ColumnSet,
-    GroupTest,
     Kept,
-    KnownTests,
     Periods,
     Refit,
 )
@@ -39,7 +34,7 @@ from groupshrink.fit.margins import Margins
 from groupshrink.fit.model import Model, Robust
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.predictor import RandomDraws
-from groupshrink.fit.records import Fit, Procedure, with_warnings
+from groupshrink.fit.records import Fit, Procedure
 from groupshrink.fit.settings import Prior
 from groupshrink.fit.variables.summaries import Profile
 from groupshrink.fit.working.model import Integrated, WorkingModel
@@ -49,7 +44,7 @@ from groupshrink.formula.structure import Bracket, Formula
 from groupshrink.formula.syntax.tree import Node
 from groupshrink.sampler.priors import PRIORS
 from groupshrink.selection.criteria import RULES
-from groupshrink.significance.tested_sets import column_sets
+from groupshrink.storage.builders import Batch, build_batch, build_fit
 from groupshrink.storage.expressions import NODE
 from groupshrink.storage.fields import (
     COLUMN,
@@ -58,9 +53,9 @@ from groupshrink.storage.fields import (
     INTEGERS,
     MASK,
     TEXT,
-    Check,
     Field,
     Record,
+    added,
     any_floats,
     dict_of,
     floats,
@@ -74,7 +69,7 @@ from groupshrink.storage.fields import (
     one_of,
     optional,
     pair,
-    require,
+    retired,
     tuple_of,
 )
 from groupshrink.storage.old_records import (
@@ -84,104 +79,13 @@ from groupshrink.storage.old_records import (
     split_posterior,
     with_even_draws,
 )
-from groupshrink.storage.old_warnings import from_text
 from groupshrink.support.aliases import Array
-from groupshrink.support.notices import Notice, with_code
+from groupshrink.support.notices import Notice
 from groupshrink.support.warning_codes import CATEGORIES
 
 
-class Stored(NamedTuple):
-    """A decoded file: its fit, and the fields that only older formats have."""
-
-    fit: Fit
-    pvalues: dict[str, Array]
-
-
-def _fit(encoder: Any, specification: Any, sample: Any, **fields: Any) -> Stored:
-    settings, layout = vars(specification), encoder.layout
-    del settings["has_terms"]
-    settings["missing"] = settings.pop("gaps")
-    names = [*(term.name for term in layout.terms), *layout.names, *layout.left_out]
-    for each in (settings, fields):
-        each["warnings"] += [from_text(note, names) for note in each.pop("notes") or []]
-    # A file holds this fact only as the warning that reports it.
-    settings["codes_events_as_two"] = bool(with_code(settings["warnings"], "event_coding"))
-    family = read_family(settings.pop("family"), settings.pop("student_df"), "")
-    if settings["robust"] and settings["robust"].gives_risk_ratios:
-        family = RiskRatio()
-    model = Model(encoder, sample, family.for_layout(layout), **settings)
-    if isinstance(fields["posterior"], OlderPosterior):
-        fields["posterior"], fields["working"] = fields["posterior"]
-        fields["release"] = "0.1" if fields["working"].target is None else "0.2"
-    if is_outdated := isinstance(fields["working"], OutdatedWorkingModel):
-        fields["working"] = fields["working"].working
-    require(fields["working"] is not None, "it has no working model")
-    old = {name: fields.pop(name) for name in ("saved_events", "absorbed", "baseline", "refits")}
-    if fields["procedure"] is None:  # as in every format before 4
-        is_recent = fields["release"] not in ("0.1", "0.2")
-        fields["procedure"] = Procedure(is_recent, is_recent, not is_outdated, False, False)
-        if sample is None:
-            fields["kept"] = Kept(
-                event_count=old["saved_events"],
-                absorbed_variables=old["absorbed"] or {},
-                baseline=old["baseline"],
-                refits=old["refits"] or [],
-            )
-    pvalues, batches = fields.pop("pvalues") or {}, dict(fields.pop("tests"))
-    profiles = fields.pop("profiles")
-    fit = Fit(model, **fields, known_profiles=profiles, known_tests=KnownTests(batches))
-    return Stored(with_warnings(fit, fit.warnings), pvalues)
-
-
-class _Batch(NamedTuple):
-    """The tests of some sets of columns. A file holds them as arrays."""
-
-    sets: tuple[ColumnSet, ...]
-    tests: list[GroupTest]
-
-
-def _batch(
-    columns: Array, sizes: Array, df: Array, pvalues: Array, methods: list[str], fractions: Array
-) -> _Batch:
-    require(sizes.min() > 0 and sizes.sum() == len(columns), "its tests do not match its columns")
-    sets = column_sets(np.split(columns, sizes.cumsum()[:-1]))
-    require(len(sets) == len(df), "its tests do not match its columns")
-    rows = zip(df.tolist(), pvalues.tolist(), methods, fractions.tolist(), strict=True)
-    return _Batch(sets, [GroupTest(*each) for each in rows])
-
-
-def _of_tests(name: str) -> Callable[[_Batch], Array]:
+def _of_tests(name: str) -> Callable[[Batch], Array]:
     return lambda batch: np.array([getattr(test, name) for test in batch.tests])
-
-
-def _added(check: Check, value: Any = None) -> Field:
-    """A field that version 2 added, with its value in version 1 files."""
-    return Field(check, None, value)
-
-
-def _added_in_3(check: Check, value: Any = None, source: str | None = None) -> Field:
-    """A field that version 3 added, with its value in older files."""
-    return Field(check, source, value, since=3)
-
-
-def _retired_in_3(check: Check, since: int = 1) -> Field:
-    """A field that version 3 keeps elsewhere, or not at all."""
-    return Field(check, None, None, since, retired=3)
-
-
-def _added_in_4(check: Check, value: Any = None, source: Any = None) -> Field:
-    """A field that version 4 added, with its value in older files."""
-    return Field(check, source, value, since=4)
-
-
-def _retired_in_4(check: Check, since: int) -> Field:
-    """A field that version 4 keeps elsewhere, or not at all."""
-    return Field(check, None, None, since, retired=4)
-
-
-def _added_in_5(check: Check, value: Any = None) -> Field:
-    """A field that version 5 added, with its value in older files."""
-    return Field(check, None, value, since=5)
 
 
 _LEVELS, _PLACES = list_of(tuple_of(is_label)), tuple_of(is_count)
@@ -196,28 +100,29 @@ SCHEMA = {
             "specification": Field(instance(SimpleNamespace), "model"),
             "sample": Field(optional(instance(Sample)), lambda fit: fit.model.sample),
             "posterior": instance(Posterior, OlderPosterior),
-            "working": _added_in_3(instance(WorkingModel, OutdatedWorkingModel)),
+            "working": added(3, instance(WorkingModel, OutdatedWorkingModel)),
             "profiles": dict_of(TEXT, instance(Profile)),
             "warmup": is_count,
             "seed": lambda seed: INTEGER(seed) and seed >= 0,
-            "imputed": _added_in_3(list_of(instance(WorkingModel)), []),
-            "release": _added_in_3(TEXT),
-            "warnings": _added_in_4(list_of(instance(Notice)), []),
-            "procedure": _added_in_4(instance(Procedure)),
-            "kept": _added_in_4(optional(instance(Kept))),
-            "tests": _added_in_4(
-                list_of(instance(_Batch)),
+            "imputed": added(3, list_of(instance(WorkingModel)), []),
+            "release": added(3, TEXT),
+            "warnings": added(4, list_of(instance(Notice)), []),
+            "procedure": added(4, instance(Procedure)),
+            "kept": added(4, optional(instance(Kept))),
+            "tests": added(
+                4,
+                list_of(instance(Batch)),
                 [],
-                lambda fit: [_Batch(*each) for each in fit.known_tests.batches.items()],
+                lambda fit: [Batch(*each) for each in fit.known_tests.batches.items()],
             ),
-            "notes": _retired_in_4(list_of(TEXT), since=2),
-            "refits": _retired_in_4(list_of(instance(Refit)), since=2),
-            "baseline": _retired_in_4(optional(instance(Baseline)), since=2),
-            "saved_events": _retired_in_4(optional(is_count), since=2),
-            "pvalues": _retired_in_4(dict_of(TEXT, any_floats(1)), since=3),
-            "absorbed": _retired_in_4(_ABSORBED, since=3),
+            "notes": retired(4, list_of(TEXT), since=2),
+            "refits": retired(4, list_of(instance(Refit)), since=2),
+            "baseline": retired(4, optional(instance(Baseline)), since=2),
+            "saved_events": retired(4, optional(is_count), since=2),
+            "pvalues": retired(4, dict_of(TEXT, any_floats(1)), since=3),
+            "absorbed": retired(4, _ABSORBED, since=3),
         },
-        _fit,
+        build_fit,
     ),
     "Warning": Record(
         Notice, {"code": one_of(*CATEGORIES), "message": TEXT, "terms": tuple_of(TEXT)}, since=4
@@ -229,8 +134,8 @@ SCHEMA = {
             "generalised_margins": FLAG,
             "averaged_working_model": FLAG,
             "imputed_under_model": FLAG,
-            "imputed_with_variance": _added_in_5(FLAG, False),
-            "follows_rubins_rules": _added_in_5(FLAG, False),
+            "imputed_with_variance": added(5, FLAG, False),
+            "follows_rubins_rules": added(5, FLAG, False),
         },
         since=4,
     ),
@@ -265,7 +170,7 @@ SCHEMA = {
     "Sampling": Record(Sampling, {"weights": floats(1), "clusters": optional(INTEGERS)}, since=4),
     "People": Record(People, {"alike": INTEGERS, "ids": optional(INTEGERS)}, since=4),
     "Tests": Record(
-        _Batch,
+        Batch,
         {
             "columns": Field(INTEGERS, lambda batch: np.concatenate(batch.sets)),
             "sizes": Field(INTEGERS, lambda batch: np.array(list(map(len, batch.sets)))),
@@ -274,7 +179,7 @@ SCHEMA = {
             "methods": Field(list_of(TEXT), lambda batch: [each.method for each in batch.tests]),
             "fractions": Field(any_floats(1), _of_tests("missing_information")),
         },
-        _batch,
+        build_batch,
         since=4,
     ),
     "Specification": Record(
@@ -291,14 +196,14 @@ SCHEMA = {
             "student_df": Field(
                 optional(is_positive), lambda m: getattr(m.family, "df", None), None
             ),
-            "notes": _retired_in_4(list_of(TEXT), since=2),
-            "warnings": _added_in_4(list_of(instance(Notice)), []),
-            "gaps": _added_in_3(optional(instance(MissingValues)), source="missing"),
-            "subset": _added_in_3(TEXT, ""),
-            "freq_weights_name": _added_in_3(TEXT, ""),
-            "id_name": _added_in_5(TEXT, ""),
-            "criterion": _added_in_5(one_of("", *RULES), ""),
-            "robust": _added_in_4(optional(instance(Robust))),
+            "notes": retired(4, list_of(TEXT), since=2),
+            "warnings": added(4, list_of(instance(Notice)), []),
+            "gaps": added(3, optional(instance(MissingValues)), source="missing"),
+            "subset": added(3, TEXT, ""),
+            "freq_weights_name": added(3, TEXT, ""),
+            "id_name": added(5, TEXT, ""),
+            "criterion": added(5, one_of("", *RULES), ""),
+            "robust": added(4, optional(instance(Robust))),
         },
         SimpleNamespace,
     ),
@@ -309,8 +214,8 @@ SCHEMA = {
             "count": is_count,
             "are_given": FLAG,
             "values": dict_of(TEXT, instance(pd.Series)),
-            "auxiliary": _added_in_4(dict_of(TEXT, instance(pd.Series)), {}),
-            "responses": _added_in_4(optional(instance(GivenResponses))),
+            "auxiliary": added(4, dict_of(TEXT, instance(pd.Series)), {}),
+            "responses": added(4, optional(instance(GivenResponses))),
         },
         since=3,
     ),
@@ -331,7 +236,7 @@ SCHEMA = {
             "groups": one_of(*PRIORS),
             "local": optional(one_of(*PRIORS)),
             "global_scale": is_positive,
-            "automatic": _added(FLAG, False),
+            "automatic": added(2, FLAG, False),
         },
     ),
     "Grouping": Record(
@@ -352,19 +257,19 @@ SCHEMA = {
             "center": floats(1),
             "level": Field(floats(2), "centred_intercept"),
             "level_mean": Field(is_finite_number, "centred_intercept_mean"),
-            "root": _retired_in_3(floats(2)),
-            "mean_weight": _retired_in_3(is_positive),
-            "total_squares": _retired_in_3(is_positive),
-            "target": _retired_in_3(optional(floats(1)), since=2),
-            "integrated": _retired_in_3(optional(instance(Integrated)), since=2),
-            "margins": _added(optional(instance(Margins))),
-            "has_sigma": _added(FLAG, True),
-            "alpha": _retired_in_3(optional(floats(2)), since=2),
-            "own": _added_in_3(dict_of(TEXT, floats(2, 3)), {}),
-            "random": _added(list_of(instance(RandomDraws)), []),
+            "root": retired(3, floats(2)),
+            "mean_weight": retired(3, is_positive),
+            "total_squares": retired(3, is_positive),
+            "target": retired(3, optional(floats(1)), since=2),
+            "integrated": retired(3, optional(instance(Integrated)), since=2),
+            "margins": added(2, optional(instance(Margins))),
+            "has_sigma": added(2, FLAG, True),
+            "alpha": retired(3, optional(floats(2)), since=2),
+            "own": added(3, dict_of(TEXT, floats(2, 3)), {}),
+            "random": added(2, list_of(instance(RandomDraws)), []),
             "explained": Field(optional(instance(float)), "rsquared", None),
             "deviations": Field(optional(floats(1)), "column_sds", None),
-            "rows": _added(optional(is_count)),
+            "rows": added(2, optional(is_count)),
         },
         split_posterior,
     ),
@@ -378,9 +283,9 @@ SCHEMA = {
             "averaging": optional(instance(Margins)),
             "integrated": optional(instance(Integrated)),
             "dispersion_df": lambda df: is_positive(df) or (type(df) is float and df == np.inf),
-            "outdated": _retired_in_4(FLAG, since=3),
-            "tempered_by": _added_in_4(is_positive, 1.0),
-            "design_effect": _added_in_4(is_positive, 1.0),
+            "outdated": retired(4, FLAG, since=3),
+            "tempered_by": added(4, is_positive, 1.0),
+            "design_effect": added(4, is_positive, 1.0),
         },
         marked_working_model,
         since=3,
@@ -401,9 +306,9 @@ SCHEMA = {
             "roots": floats(3),
             "uptake": list_of(floats(3)),
             "variance": is_finite_number,
-            "draws": _added_in_3(INTEGERS),
-            "positions": _added_in_3(floats(1)),
-            "probabilities": _added_in_3(floats(1)),
+            "draws": added(3, INTEGERS),
+            "positions": added(3, floats(1)),
+            "probabilities": added(3, floats(1)),
         },
         with_even_draws,
         since=2,
@@ -413,8 +318,8 @@ SCHEMA = {
         {
             "sparse": floats(1),
             "change": floats(1),
-            "cluster_shift": _added_in_3(is_finite_number, 0.0),
-            "thresholds": _added_in_3(optional(floats(1))),
+            "cluster_shift": added(3, is_finite_number, 0.0),
+            "thresholds": added(3, optional(floats(1))),
         },
         since=2,
     ),
@@ -428,12 +333,12 @@ SCHEMA = {
         {
             "discrete": FLAG,
             "values": list_of(is_label),
-            "quartiles": _added(optional(floats(1))),
-            "totals": _added(optional(floats(2))),
-            "exposures": _added_in_3(optional(floats(1))),
-            "origin": _added_in_3(optional(instance(pd.Timestamp, pd.Timedelta))),
-            "weighted_totals": _added_in_5(optional(floats(2))),
-            "bands": _added_in_3(list_of(TEXT), []),
+            "quartiles": added(2, optional(floats(1))),
+            "totals": added(2, optional(floats(2))),
+            "exposures": added(3, optional(floats(1))),
+            "origin": added(3, optional(instance(pd.Timestamp, pd.Timedelta))),
+            "weighted_totals": added(5, optional(floats(2))),
+            "bands": added(3, list_of(TEXT), []),
         },
     ),
     "Sample": Record(
@@ -447,11 +352,11 @@ SCHEMA = {
             "index": is_index,
             "variables": dict_of(TEXT, COLUMN),
             "rows": INTEGERS,
-            "frequencies": _added(optional(floats(1))),
-            "clusters": _added(list_of(instance(Clusters)), []),
-            "strata": _added(optional(INTEGERS)),
-            "people": _added_in_4(optional(instance(People))),
-            "sampling": _added_in_4(optional(instance(Sampling))),
+            "frequencies": added(2, optional(floats(1))),
+            "clusters": added(2, list_of(instance(Clusters)), []),
+            "strata": added(2, optional(INTEGERS)),
+            "people": added(4, optional(instance(People))),
+            "sampling": added(4, optional(instance(Sampling))),
         },
         # A file has one field of weights, whose kind follows from the family.
         lambda weights, **others: Sample(precisions=weights, **others),
@@ -466,9 +371,9 @@ SCHEMA = {
             "labels": list_of(TEXT),
             "terms": list_of(instance(Term)),
             "left_out": list_of(TEXT),
-            "outcome": _added(instance(Outcome), Outcome()),
-            "random": _added(list_of(instance(RandomTerm)), []),
-            "strata": _added(_LEVELS, []),
+            "outcome": added(2, instance(Outcome), Outcome()),
+            "random": added(2, list_of(instance(RandomTerm)), []),
+            "strata": added(2, _LEVELS, []),
         },
     ),
     "Outcome": Record(
@@ -477,7 +382,7 @@ SCHEMA = {
             "form": one_of("", "Surv", "cbind"),
             "parts": list_of(TEXT),
             "levels": optional(list_of(is_label)),
-            "order": _added_in_3(optional(list_of(is_label))),
+            "order": added(3, optional(list_of(is_label))),
         },
         since=2,
     ),
@@ -494,8 +399,8 @@ SCHEMA = {
             "variables": tuple_of(TEXT),
             "text": TEXT,
             "reference": TEXT,
-            "discrete": _added(FLAG, False),
-            "curve": _added(FLAG, False),
+            "discrete": added(2, FLAG, False),
+            "curve": added(2, FLAG, False),
         },
     ),
     "ArrayEncoder": Record(
@@ -519,13 +424,13 @@ SCHEMA = {
             "offsets": list_of(is_count),
             "terms": list_of(_PLACES),
             "intercept": FLAG,
-            "form": _added(one_of("", "Surv", "cbind"), ""),
-            "response_text": _added(TEXT, ""),
-            "other_responses": _added(list_of(is_count), []),
-            "lines": _added(dict_of(is_count, is_count), {}),
-            "brackets": _added(list_of(instance(Bracket)), []),
-            "strata": _added(_PLACES, ()),
-            "cluster": _added_in_4(TEXT, ""),
+            "form": added(2, one_of("", "Surv", "cbind"), ""),
+            "response_text": added(2, TEXT, ""),
+            "other_responses": added(2, list_of(is_count), []),
+            "lines": added(2, dict_of(is_count, is_count), {}),
+            "brackets": added(2, list_of(instance(Bracket)), []),
+            "strata": added(2, _PLACES, ()),
+            "cluster": added(4, TEXT, ""),
         },
     ),
     "Bracket": Record(

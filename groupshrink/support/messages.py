@@ -55,6 +55,21 @@ def suggestion(name: Any, known: Iterable[str]) -> str:
     )
 
 
+def check_flag(argument: str, value: Any, may_be_none: bool = False) -> None:
+    """Refuse a value that is not True or False."""
+    if value not in (True, False) and not (may_be_none and value is None):
+        raise ValueError(f"{argument} must be True or False, not {value!r}.")
+
+
+def read_names(argument: str, given: Any, known: Collection[str], problem: str) -> list[str]:
+    """Read one name or several, and refuse any that is not `known`, saying what it is not."""
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    for name in names or [""]:
+        if name not in known:
+            raise ValueError(f"{argument} has {name!r}, which {problem}. {suggestion(name, known)}")
+    return names
+
+
 def check_choice(argument: str, value: Any, choices: Collection[str]) -> None:
     """Refuse a value that is not one of the named choices."""
     if not isinstance(value, str) or value not in choices:

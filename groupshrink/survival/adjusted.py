@@ -8,7 +8,7 @@ from groupshrink.design.records import Block, Clusters, Sample
 from groupshrink.effects.averages import RowFunction, Setting, average
 from groupshrink.effects.grids import Grid
 from groupshrink.effects.subgroups import Subgroups
-from groupshrink.effects.variables import as_column, terms_by_variable
+from groupshrink.effects.variables import as_column, strata_variables, terms_by_variable
 from groupshrink.fit.kept import Periods
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
@@ -34,7 +34,7 @@ from groupshrink.survival.hazards import (
     thin_for_curves,
     unseen_sds,
 )
-from groupshrink.survival.periods import find_periods, strata_variables
+from groupshrink.survival.periods import find_periods
 
 _BY_EVENTS, _BY_TIME = 60, 20  # the stretches into which a restricted mean's span is cut
 

@@ -9,7 +9,6 @@ from groupshrink.effects.aliasing import undetermined
 from groupshrink.effects.comparisons import QUARTILES, Comparison
 from groupshrink.effects.contrasts import assumed_alike, read_comparison, summarise_changes
 from groupshrink.effects.frames import (
-    check_pairs,
     clusters_remark,
     compared_places,
     is_for_population,
@@ -22,19 +21,18 @@ from groupshrink.effects.frames import (
 from groupshrink.effects.grids import Grid, row_label
 from groupshrink.effects.means import chosen_values
 from groupshrink.effects.shrinkage import shrinkage_remark
-from groupshrink.effects.variables import NoEffectError, Variable
+from groupshrink.effects.variables import NoEffectError, Variable, strata_variables
 from groupshrink.estimates.frames import summarise_draws
 from groupshrink.families.follow_up import first_rows
 from groupshrink.families.links import LOG, LOGIT
 from groupshrink.fit.predictor import LinearDraws
 from groupshrink.fit.records import Fit
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import check_choice
+from groupshrink.support.messages import check_choice, check_flag
 from groupshrink.support.notices import warn
 from groupshrink.survival.adjusted import check_support, origin, survival_draws
 from groupshrink.survival.arguments import check_family, read_times
 from groupshrink.survival.cohort import read_cohort
-from groupshrink.survival.periods import strata_variables
 
 _TITLES = {
     "difference": "difference in survival",
@@ -158,7 +156,7 @@ def survival_effect_frame(
     """Tabulate a variable's effects on survival, or on its restricted mean."""
     times = _read_horizons(fit, kind, times)
     check_choice("kind", kind, _TITLES)
-    check_pairs(pairs)
+    check_flag("pairs", pairs)
     grid = read_cohort(fit, name, by, at, population)
     check_has_values(grid.variable, values)
     chosen, is_area = read_comparison(fit, grid.variable, values, pairs), kind == "restricted_mean"

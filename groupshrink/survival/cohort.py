@@ -9,16 +9,22 @@ import numpy as np
 from groupshrink.effects.comparisons import Held, read_held, read_values
 from groupshrink.effects.grids import Grid
 from groupshrink.effects.subgroups import Subgroups, by_columns, read_subgroups
-from groupshrink.effects.variables import NoEffectError, Variable, describe, terms_by_variable
+from groupshrink.effects.variables import (
+    NoEffectError,
+    Variable,
+    describe,
+    strata_variables,
+    terms_by_variable,
+)
 from groupshrink.families.follow_up import first_rows
 from groupshrink.fit.absorption import TIME
 from groupshrink.fit.records import Fit
 from groupshrink.fit.row_summaries import absorbed_variables
 from groupshrink.fit.variables.summaries import Profile
 from groupshrink.formula.functions.levels import level_label
-from groupshrink.support.messages import listing
+from groupshrink.support.messages import check_flag, listing
 from groupshrink.support.notices import warn
-from groupshrink.survival.periods import absorbed_in_terms, period_variables, strata_variables
+from groupshrink.survival.periods import absorbed_in_terms, period_variables
 
 
 def _people(fit: Fit, rows: Subgroups) -> Subgroups:
@@ -85,8 +91,7 @@ def _held_in_strata(fit: Fit, held: list[Held], name: str, given: Any) -> list[H
 def read_cohort(fit: Fit, name: Any, by: Any, at: Any, population: Any) -> Grid:
     """Read the arguments as `read_grid` does, but let the strata be set, and count people once."""
     fit.model.training("Adjusted survival", "Use predict_survival() on rows of your own.")
-    if population not in (True, False, None):
-        raise ValueError(f"population must be True or False, not {population!r}.")
+    check_flag("population", population, may_be_none=True)
     if isinstance(name, str):
         _check_settable(fit, [name], [])
     strata, columns = strata_variables(fit), by_columns(fit, by)

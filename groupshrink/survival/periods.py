@@ -8,28 +8,17 @@ import pandas as pd
 
 from groupshrink.design.frames import Table, take
 from groupshrink.design.records import Rows
+from groupshrink.effects.variables import strata_variables
 from groupshrink.fit.absorption import TIME, leaders
 from groupshrink.fit.kept import Periods
 from groupshrink.fit.providers import kept_without_rows, skipped_without_rows
-from groupshrink.fit.records import Fit, remembered
+from groupshrink.fit.records import Fit
 from groupshrink.fit.row_summaries import absorbed_variables
-from groupshrink.formula.encoder import FormulaEncoder
 from groupshrink.prediction.rows import read_rows, rows_holding
 from groupshrink.support.aliases import Array
 from groupshrink.support.messages import listing
 from groupshrink.support.notices import warn
 from groupshrink.survival.baseline import risk_sets
-
-
-@remembered
-def strata_variables(fit: Fit) -> dict[str, int | None]:
-    """Return each variable in strata(), with its place in the strata's labels if it is bare."""
-    encoder, found = fit.model.encoder, dict[str, int | None]()
-    if isinstance(encoder, FormulaEncoder):
-        for number, place in enumerate(encoder.formula.strata):
-            node = encoder.formula.factors[place].node
-            found |= dict.fromkeys(node.columns(), number if node.kind == "column" else None)
-    return found
 
 
 def absorbed_in_terms(fit: Fit) -> dict[str, str]:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from groupshrink.design.records import Block, is_constant
+from groupshrink.design.records import Block
+from groupshrink.design.usable_rows import is_constant
 from groupshrink.diagnostics.convergence import check_convergence
 from groupshrink.diagnostics.run_length import fit_model
 from groupshrink.families.links import IDENTITY

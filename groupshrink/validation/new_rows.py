@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from groupshrink.design.frames import Table
-from groupshrink.design.records import RowOptions, Sample, read_frequencies
+from groupshrink.design.records import RowOptions, Sample
 from groupshrink.design.row_labels import RowLabels
+from groupshrink.design.usable_rows import read_frequencies
 from groupshrink.fit.model import GIVEN, Model
 from groupshrink.fit.providers import or_without_rows
 from groupshrink.fit.records import Fit

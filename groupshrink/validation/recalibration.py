@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from groupshrink.design.records import Sample, is_constant
+from groupshrink.design.records import Sample
+from groupshrink.design.usable_rows import is_constant
 from groupshrink.families.family import Family
 from groupshrink.support.aliases import Array
 from groupshrink.support.newton import ascend

@@ -18,7 +18,7 @@ from groupshrink.report.plots import style
 from groupshrink.report.plots.axes import admit_hidden, describe, guide, may_rescale
 from groupshrink.report.shown_columns import without_curves
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import suggestion
+from groupshrink.support.messages import read_names
 from groupshrink.survival.residuals import expected_events, least_proportional
 
 _MOST_ROWS, _REPLICATES = 5000, 50
@@ -35,12 +35,7 @@ def plot_trace(fit: Fit, params: Any, ax: Any) -> Figure:
     if params is None:
         by_size = np.argsort(-np.abs(posterior.mean) * posterior.column_sds)
         params = [*scalars, *(names[j] for j in without_curves(fit.model.layout, by_size)[:4])]
-    params = [params] if isinstance(params, str) else list(params)
-    for name in params or [""]:
-        if name not in draws:
-            raise ValueError(
-                f"params has {name!r}, which is no parameter. {suggestion(name, draws)}"
-            )
+    params = read_names("params", params, draws, "is no parameter")
     figure, axes = style.panels(ax, len(params), (8.0, 0.8 + 1.7 * math.ceil(len(params) / 2)), 2)
     for panel, name in zip(axes, params, strict=True):
         # tau ranges over orders of magnitude.
@@ -154,6 +149,30 @@ def _check_counts(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
     describe(bars, "Rootogram: bars should end at 0", label, "Root of the number of rows")
 
 
+def _against_leading(
+    fit: Fit, sample: Sample, ax: Axes, residuals: Array, counts: Array, variances: Array
+) -> None:
+    """Draw binned residuals against the measurement that matters most."""
+    label, x = residual_checks.leading_measurement(fit, sample)
+    bins = residual_checks.binned(x, residuals, counts, variances)
+    guide(ax, y=0)
+    _bins(ax, bins, 0)
+    admit_hidden(ax, bins.x, bins.mean)
+    describe(ax, "Binned residuals", style.short(label, 30))
+
+
+def _discrimination(
+    ax: Axes, risks: Array, events: Array, counts: Array, names: list[str], label: str
+) -> None:
+    """Draw the distribution of the risks among those without the event, and those with it."""
+    order, lines = np.argsort(risks), []
+    for share, colour in ((1 - events, style.BLUE), (events, style.RED)):
+        below = np.cumsum((share * counts)[order]) / (share @ counts)
+        lines += ax.plot(risks[order], below, drawstyle="steps-post", color=colour, linewidth=1.4)
+    style.legend(ax, lines, names, loc="lower right", handlelength=1)
+    describe(ax, "Discrimination", label, "Share of rows below")
+
+
 def _check_shares(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
     (calibration, against, last), family = axes, fit.model.family
     risks = family.link.inverse(fit.posterior.linear.mean(whole.block()))
@@ -165,15 +184,8 @@ def _check_shares(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
     admit_hidden(calibration, y=bins.mean)
     describe(calibration, "Calibration, in the fitted rows", "Fitted risk", "Share of events")
 
-    label, x = residual_checks.leading_measurement(fit, whole)
-    bins = residual_checks.binned(x, whole.y - risks, trials, variances)
-    guide(against, y=0)
-    _bins(against, bins, 0)
-    admit_hidden(against, bins.x, bins.mean)
-    describe(
-        against, "Binned residuals", style.short(label, 30), "Share of events less fitted risk"
-    )
-
+    _against_leading(fit, whole, against, whole.y - risks, trials, variances)
+    describe(against, y="Share of events less fitted risk")
     if whole.weights.max() > 1:
         rng = np.random.default_rng(0)
         residuals = residual_checks.quantile_residuals(
@@ -182,12 +194,7 @@ def _check_shares(fit: Fit, whole: Sample, axes: list[Axes]) -> None:
         _normal_quantiles(last, residuals, "Quantile residual")
         return
     # Quantile residuals of single trials look normal under almost any model.
-    order, lines = np.argsort(risks), []
-    for share, colour in ((1 - whole.y, style.BLUE), (whole.y, style.RED)):
-        below = np.cumsum((share * trials)[order]) / (share @ trials)
-        lines += last.plot(risks[order], below, drawstyle="steps-post", color=colour, linewidth=1.4)
-    style.legend(last, lines, ["no event", "event"], loc="lower right", handlelength=1)
-    describe(last, "Discrimination", "Fitted risk", "Share of rows below")
+    _discrimination(last, risks, whole.y, trials, ["no event", "event"], "Fitted risk")
 
 
 def _check_grades(fit: Fit, sample: Sample, axes: list[Axes]) -> None:
@@ -203,12 +210,8 @@ def _check_grades(fit: Fit, sample: Sample, axes: list[Axes]) -> None:
     expected = f"Expected grade, numbered 1 to {len(grades)}"
     describe(calibration, "Calibration, in the fitted rows", expected, "Mean grade")
 
-    label, x = residual_checks.leading_measurement(fit, sample)
-    bins = residual_checks.binned(x, sample.y - means, sample.counts, variances)
-    guide(against, y=0)
-    _bins(against, bins, 0)
-    admit_hidden(against, bins.x, bins.mean)
-    describe(against, "Binned residuals", style.short(label, 30), "Grade less expected")
+    _against_leading(fit, sample, against, sample.y - means, sample.counts, variances)
+    describe(against, y="Grade less expected")
     _check_odds(residual_checks.least_proportional_odds(fit, sample), odds)
 
 
@@ -258,15 +261,9 @@ def _check_matched(fit: Fit, sample: Sample, axes: list[Axes]) -> None:
     assert blocks is not None
     sample = sample.take(np.flatnonzero(blocks >= 0))
     _check_expected(fit, sample, calibration, against)
-    chances, cases, lines = expected_events(fit, sample), sample.follow_up.event, []
-    order = np.argsort(chances)
-    for share, colour in ((1 - cases, style.BLUE), (cases, style.RED)):
-        below = np.cumsum((share * sample.counts)[order]) / (share @ sample.counts)
-        lines += last.plot(
-            chances[order], below, drawstyle="steps-post", color=colour, linewidth=1.4
-        )
-    style.legend(last, lines, ["controls", "cases"], loc="lower right", handlelength=1)
-    describe(last, "Discrimination", "Chance of being its set's case", "Share of rows below")
+    chances, cases = expected_events(fit, sample), sample.follow_up.event
+    label = "Chance of being its set's case"
+    _discrimination(last, chances, cases, sample.counts, ["controls", "cases"], label)
 
 
 def _check_hazards(fit: Fit, sample: Sample, axes: list[Axes]) -> None:

@@ -23,7 +23,7 @@ from groupshrink.report.plots import style
 from groupshrink.report.plots.axes import admit_hidden, describe, guide, may_rescale, ratio_ticks
 from groupshrink.selection.sparse import Sparse
 from groupshrink.support.aliases import Array
-from groupshrink.support.messages import listing, suggestion
+from groupshrink.support.messages import listing, read_names
 from groupshrink.support.notices import warn
 from groupshrink.support.numerics import tails
 
@@ -49,10 +49,7 @@ def _choose(fit: Fit, linear: LinearDraws, names: Any) -> tuple[list[tuple[str, 
     if names is not None:
         known = {term.name: term.variables for term in terms if len(term.columns)}
         known |= {name: (name,) for name in terms_by_variable(fit)}
-        wanted = [names] if isinstance(names, str) else list(names)
-        for name in wanted:
-            if name not in known:
-                raise ValueError(f"terms has {name!r}, which is no term. {suggestion(name, known)}")
+        wanted = read_names("terms", names, known, "is no term")
         return list(dict.fromkeys(known[name] for name in wanted)), 0
     used = np.isin(np.arange(len(posterior.mean)), linear.columns)
     panels: dict[frozenset[str], tuple[str, ...]] = {}
@@ -327,7 +324,8 @@ def plot_effects(
     if ratio:
         measure = ratio.capitalize()
     else:
-        measure = _wrapped(f"Effect on {label(fit.model.layout.response)}", 1.6, 2)
+        changed = fit.model.family.linear_name or label(fit.model.layout.response)
+        measure = _wrapped(f"Effect on {changed}", 1.6, 2)
     if ratio == "odds ratio" and fit.model.layout.outcome.levels not in (None, [False, True]):
         measure += "\n" + _wrapped(f"for {outcome_name(fit)}", 2.0, 2)
     _set_scales(axes, bool(ratio))

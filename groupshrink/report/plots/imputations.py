@@ -15,7 +15,7 @@ from groupshrink.fit.row_summaries import missing_counts
 from groupshrink.formula.functions.levels import Declared, find_levels, level_codes, level_label
 from groupshrink.report.plots import style
 from groupshrink.report.plots.axes import describe, may_rescale
-from groupshrink.support.messages import suggestion
+from groupshrink.support.messages import read_names
 from groupshrink.support.numerics import evenly_spaced
 
 _MOST_PANELS, _MOST_LEVELS, _FEW_VALUES, _MOST_CURVES, _MOST_POINTS = 12, 15, 6, 20, 500
@@ -66,13 +66,7 @@ def _names(fit: Fit, variables: Any) -> list[str]:
     rows = fit.model.missing.rows
     if variables is None:
         return sorted(rows, key=lambda name: -len(rows[name]))[:_MOST_PANELS]
-    names = [variables] if isinstance(variables, str) else list(variables)
-    for name in names or [""]:
-        if name not in rows:
-            raise ValueError(
-                f"variables has {name!r}, which has no missing values. {suggestion(name, rows)}"
-            )
-    return names
+    return read_names("variables", variables, rows, "has no missing values")
 
 
 def plot_imputations(fit: Fit, variables: Any, ax: Any) -> Figure:

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from groupshrink.effects.labels import Labels, offset_variables, stratum_variables
+from groupshrink.effects.labels import Labels
+from groupshrink.effects.variables import offset_variables, strata_variables
 from groupshrink.estimates.random_effects import noise_variance
 from groupshrink.families.responses import Response
 from groupshrink.fit.model import GIVEN
@@ -79,7 +80,7 @@ def _outcome(fit: Fit, label: Labels) -> Iterator[str]:
     if grades := [label(f"{layout.response}={e}", default=str(e)) for e in family.outcomes]:
         shown = grades if len(grades) < 6 else (grades[0], "...", grades[-1])
         yield f"Odds are of a higher grade: {' < '.join(shown)}."
-    elif family.gives_odds_ratios or family.mean_name == "risk":
+    elif family.gives_odds_ratios or family.gives_risks:
         levels = layout.outcome.levels
         if levels and len(levels) == 2 and levels != [False, True] and not layout.outcome.parts:
             other, event = (label(f"{layout.response}={e}", default=str(e)) for e in levels)
@@ -147,7 +148,7 @@ def _condition(text: str, label: Labels) -> str:
 
 def _design(fit: Fit, label: Labels) -> Iterator[str]:
     model, layout = fit.model, fit.model.layout
-    if names := with_and(list(map(label, stratum_variables(fit)))):
+    if names := with_and(list(map(label, strata_variables(fit)))):
         if model.family.response is Response.MATCHED:
             yield f"The analysis is conditional on {counted(len(layout.strata), 'matched set')}."
         else:

@@ -51,7 +51,7 @@ def _check_kinds(columns: Mapping[str, Sequence[Shown]]) -> None:
     kinds: dict[str, str] = {}
     for name, column in columns.items():
         for each in column:
-            kinds.setdefault(each.fit.model.family.ratio_name or "difference", name)
+            kinds.setdefault(each.fit.model.family.effect_name, name)
     if len(kinds) > 1:
         found = ", and ".join(f"{name!r} gives {kind}s" for kind, name in kinds.items())
         raise ValueError(

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from pandas.api.types import is_list_like
 
 from groupshrink.diagnostics.fit_warnings import cautions
 from groupshrink.effects.labels import Labels
@@ -24,7 +23,7 @@ from groupshrink.report.tables.paper_rows import (
 )
 from groupshrink.report.tables.variance_components import variance_tables
 from groupshrink.selection.sparse import Sparse
-from groupshrink.support.messages import suggestion
+from groupshrink.support.messages import read_names, suggestion
 from groupshrink.support.notices import announce
 from groupshrink.support.numerics import tails
 
@@ -84,15 +83,8 @@ def read_terms(terms: Any, sections: Sequence[Section]) -> list[str] | None:
     """Check `terms=`."""
     if terms is None:
         return None
-    names = list(terms) if is_list_like(terms) else [terms]
     known = list(dict.fromkeys(n for each in sections for n in (*each.names, *each.variables)))
-    for name in names or [""]:
-        if name not in known:
-            raise ValueError(
-                f"terms has {name!r}, which is no variable, term or group. "
-                f"{suggestion(name, known)}"
-            )
-    return names
+    return read_names("terms", terms, known, "is no variable, term or group")
 
 
 def chosen_sections(sections: Sequence[Section], terms: list[str] | None) -> list[Section]:
@@ -132,7 +124,7 @@ def marked_labels(rows: Sequence[Row]) -> tuple[list[str], list[str]]:
 
 def estimate_heads(fit: Fit, alpha: float) -> dict[str, str]:
     """Return the headers of the estimate and of its interval."""
-    name = (fit.model.family.ratio_name or "difference").capitalize()
+    name = fit.model.family.effect_name.capitalize()
     return {"estimate": name, "interval": f"{100 * (1 - alpha):g}% CrI"}
 
 

@@ -380,7 +380,7 @@ def _counts(fit: Fit, variable: Variable, level: int) -> Cells:
     people = people_count(fit)
     if variable.labels and (people is None or profile.totals[0].sum() < people + 0.5):
         cells["share"] = f"{totals[0, level] / totals[0].sum():.1%}"
-    is_risk = family.response is Response.PROPORTION or family.mean_name == "risk"
+    is_risk = family.response is Response.PROPORTION or family.gives_risks
     if family.response is Response.SURVIVAL:
         is_risk = people is not None or len(fit.model.layout.outcome.parts) < 3
     if is_risk and np.all(totals[1] <= totals[0] + 1e-9):
