@@ -46,8 +46,7 @@ def _unpenalized_posterior(fit: Fit, run: Run) -> Posterior:
     whole, free = fit.posterior, ~fit.posterior.penalized
     model = keeping(fit.model, free)
     X = model.training("A marginal test").X
-    # The seed is fixed, so that the answer depends on the data alone.
-    found = sample_posterior(model, None, X, standardise(model, X), run, seed=0)
+    found = sample_posterior(model, None, X, standardise(model, X), run, fit.seed)
     found = recentred(found, whole.center[free])
     params, mean = np.zeros((*found.tau.shape, len(free))), np.zeros(len(free))
     params[:, :, free], mean[free] = found.params, found.mean

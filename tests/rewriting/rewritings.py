@@ -68,6 +68,7 @@ def trials(study):
     exceptions = {
         r"^loo|^(cross_)?validate (.* )?(deviance|se|ratio)": "Trials are predicted together.",
         r"^plot_residuals": "Residuals are those of the rows.",
+        r"^anova marginal": "As its method says, it allows for overdispersion among the rows.",
         r"^rsquared|R-squared": "The noise of a share of several trials is less than that of one.",
     }
     if study.feature in ("spline", "smooth"):
