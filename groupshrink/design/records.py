@@ -195,6 +195,15 @@ class Sample:
             else replace(self, shares=weights)
         )
 
+    def single_trials(self) -> tuple["Sample", Array]:
+        """Restate a binary response as repeats of events and of non-events, and give their rows."""
+        events = self.counts * self.weights * self.y
+        counts = np.append(events, self.counts * self.weights - events)
+        rows, kept = np.tile(np.arange(len(events)), 2), counts > 1e-9
+        y = np.repeat([1.0, 0.0], len(events))[kept]
+        single = replace(self.take(rows[kept]), frequencies=counts[kept])
+        return single.with_trials(y, np.ones(len(y))), rows[kept]
+
     @property
     def counts(self) -> Array:
         """The frequencies, or ones."""

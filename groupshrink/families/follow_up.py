@@ -4,6 +4,8 @@ Cutting a row in two changes no partial likelihood, so nothing here depends on s
 the people are named, a row continues one that is alike and was censored just as it starts.
 """
 
+from collections import defaultdict
+
 import numpy as np
 
 from groupshrink.design.records import FollowUp, People
@@ -26,6 +28,19 @@ def _continued(follow_up: FollowUp, counts: Array, codes: Array) -> tuple[Array,
         counts * linked[starts] / starting[starts],
         censored * linked[stops] / np.maximum(stopping[stops], 1),
     )
+
+
+def linked_people(follow_up: FollowUp, codes: Array) -> Array:
+    """Number the people, taking a row to continue one with its code that was censored just then."""
+    people = np.arange(len(codes))
+    waiting: dict[tuple[int, float], list[int]] = defaultdict(list)
+    start, stop, event = follow_up
+    for row in np.argsort(start, kind="stable"):
+        if earlier := waiting[codes[row], start[row]]:
+            people[row] = earlier.pop()
+        if not event[row]:
+            waiting[codes[row], stop[row]].append(people[row])
+    return people
 
 
 def entering(follow_up: FollowUp, counts: Array, people: People) -> Array:

@@ -13,7 +13,6 @@ from groupshrink.validation.scores import (
     expected_response,
     is_binary,
     risk_by,
-    single_trials,
     with_interval,
 )
 from groupshrink.validation.statistics import mean_score
@@ -64,7 +63,7 @@ def calibration_panels(family: Family, found: Predicted, response: str) -> list[
             "calibration_slope in errors."
         )
     if is_binary(family):
-        sample, rows = single_trials(sample)
+        sample, rows = sample.single_trials()
         rarer = min(sample.counts @ sample.y, sample.counts @ (1 - sample.y))
         return [_panel("risk", sample, found.mean[rows], rarer / _EVENTS_IN_GROUP, "logit")]
     if not family.is_partial:

@@ -71,16 +71,6 @@ def with_interval(score: Score, sample: Sample, scale: str = "") -> Estimate:
     return Estimate(estimate, float(ends[0]), float(ends[1]), se)
 
 
-def single_trials(sample: Sample) -> tuple[Sample, Array]:
-    """Restate a binary response as repeats of events and of non-events, and give their rows."""
-    events = sample.counts * sample.weights * sample.y
-    counts = np.append(events, sample.counts * sample.weights - events)
-    rows, kept = np.tile(np.arange(len(events)), 2), counts > 1e-9
-    y = np.repeat([1.0, 0.0], len(events))[kept]
-    single = replace(sample.take(rows[kept]), y=y, trials=np.ones(len(y)), frequencies=counts[kept])
-    return single, rows[kept]
-
-
 def _pairs(family: Family, sample: Sample, groups: Array) -> Pairs:
     """Compare events with non-events, higher grades with lower, or deaths with survivors."""
     if not family.is_partial:
@@ -121,7 +111,7 @@ def _calibration(family: Family, sample: Sample, mean: Array) -> dict[str, Estim
 
 
 def _binary_scores(family: Family, found: Predicted, folds: Array | None) -> dict[str, Estimate]:
-    sample, rows = single_trials(found.sample)
+    sample, rows = found.sample.single_trials()
     risks = found.mean[rows]
     brier = mean_score((sample.y - risks) ** 2, sample.multipliers)
     highest = 1 - _LEAST_CHANCE if isinstance(family, Binomial) else np.inf

@@ -36,6 +36,20 @@ def test_the_design_effect_is_kishs_whatever_the_familys_own_variance(family):
     assert "esign effect" not in str(fitted(formula, data[:300], robust=True).summary())
 
 
+def test_the_design_effect_counts_trials_and_people_however_their_rows_are_written():
+    rng = np.random.default_rng(0)
+    people = pd.DataFrame({"x": rng.normal(size=150), "time": rng.exponential(size=150), "ill": 1})
+    people["y"] = rng.integers(2, size=150)
+    copies = pd.concat([people] * 3).rename_axis("home").reset_index()  # so the truth is 3
+    counted = people.assign(yes=3 * people.y, no=3 - 3 * people.y, home=people.index)
+    early = copies.assign(start=0.0, time=copies.time / 2, ill=0)
+    split = pd.concat([early, copies.assign(start=copies.time / 2)], ignore_index=True)
+    split = split.assign(ill=split.ill * split.y)
+    for formula, data in ("cbind(yes, no) ~ x", counted), ("Surv(start, time, ill) ~ x", split):
+        res = model(formula, data, cluster="home").fit(100, 60, 2, seed=0, n_jobs=1)
+        assert res.design_effect == pytest.approx(3, rel=0.01), formula
+
+
 @pytest.mark.parametrize("cluster", [None, "area"])
 def test_a_populations_mean_is_uncertain_about_the_covariates(cluster):
     rng = np.random.default_rng(1)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from groupshrink.families.follow_up import linked_people
 from groupshrink.families.parameters import Thresholds
 from groupshrink.families.responses import Response
 from groupshrink.fit.model import Model
@@ -57,13 +58,15 @@ def _design_effect(
         return tempered_by * max(float(ratio), 1e-3)
     weights = found.inverse[:, -max(1, len(model.layout.names) - model.layout.intercept) :]
     actual = expansion.units.repeats @ (expansion.units.scores @ weights) ** 2
-    # A person, or a matched set, would be one draw of a simple random sample.
+    # A trial, a person or a matched set would be one draw of a simple random sample.
     alone = _without_clusters(model) or model
-    single = expand(alone, posterior, tempered_by, 1).units
-    totals = single.summing @ np.column_stack(
-        [expansion.pooled.weights, np.ones(len(single.codes))]
-    )
-    simple = single.repeats * totals[:, 1] / totals[:, 0] @ (single.scores @ weights) ** 2
+    if model.family.response is Response.PROPORTION:
+        alone = replace(alone, sample=alone.training("fit").single_trials()[0])
+    single = expand(alone, posterior, tempered_by, 1)
+    units, pooled = single.units, single.pooled
+    totals = units.summing @ np.column_stack([pooled.counts * pooled.weights, pooled.counts])
+    scores = units.scores * (single.scales / expansion.scales)
+    simple = units.repeats * totals[:, 1] / totals[:, 0] @ (scores @ weights) ** 2
     return max(float(np.median(actual / np.maximum(simple, 1e-300))), 1e-3)
 
 
@@ -71,10 +74,13 @@ def _without_clusters(model: Model) -> Model | None:
     """Return the model whose units are its people, sets or rows; None if it has no such other."""
     sample = model.training("fit")
     assert sample.sampling is not None
-    whole = sample.strata if model.family.response is Response.MATCHED else sample.ids
-    # Unless the people are named, the rows of split follow-up are not independent units.
-    if sample.sampling.clusters is None or (whole is None and sample.people):
+    if (clusters := sample.sampling.clusters) is None:
         return None
+    whole = sample.strata if model.family.response is Response.MATCHED else sample.ids
+    # Repeated rows cannot be linked. They stay apart, as the periods' scores are uncorrelated.
+    if whole is None and sample.people and sample.frequencies is None:
+        codes = np.unique([clusters, sample.people.alike], axis=1, return_inverse=True)[1]
+        whole = linked_people(sample.follow_up, codes.ravel())
     return replace(model, sample=replace(sample, sampling=replace(sample.sampling, clusters=whole)))
 
 
