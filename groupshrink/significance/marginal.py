@@ -9,6 +9,7 @@ from groupshrink.fit.estimation import sample_posterior
 from groupshrink.fit.kept import KnownTests
 from groupshrink.fit.posterior import Posterior
 from groupshrink.fit.records import Fit, remembered
+from groupshrink.fit.residual_columns import least_squares_margins, residual_columns
 from groupshrink.fit.standardising import standardise
 from groupshrink.fit.working.linearisation import working_model
 from groupshrink.imputation.parts import completed_fits
@@ -45,8 +46,10 @@ def _unpenalized_posterior(fit: Fit, run: Run) -> Posterior:
     """Sample the unpenalised columns alone, and put zeros in the places of the others."""
     whole, free = fit.posterior, ~fit.posterior.penalized
     model = keeping(fit.model, free)
-    X = model.training("A marginal test").X
-    found = sample_posterior(model, None, X, standardise(model, X), run, fit.seed)
+    # On residual columns, the slab of an interaction is free of its variables' origins.
+    margins = least_squares_margins(model)
+    X = residual_columns(model, margins)
+    found = sample_posterior(model, margins, X, standardise(model, X), run, fit.seed)
     found = recentred(found, whole.center[free])
     params, mean = np.zeros((*found.tau.shape, len(free))), np.zeros(len(free))
     params[:, :, free], mean[free] = found.params, found.mean
