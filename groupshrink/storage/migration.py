@@ -27,6 +27,7 @@ from groupshrink.storage.old_tests import (
     TestsOfRelease2,
 )
 from groupshrink.storage.old_warnings import (
+    CLUSTERED_IMPUTATION,
     FEW_IMPUTATIONS,
     OUTDATED_IMPUTATION,
     OUTDATED_PRIOR,
@@ -137,6 +138,10 @@ def _with_doubts_of_format_4(fit: Fit) -> Fit:
         doubts.append(SPLIT_FOLLOW_UP)
     if model.robust and model.missing and not model.missing.are_given:
         doubts.append(ROBUST_IMPUTATION)
+    was_imputed = model.missing and not model.missing.are_given
+    has_clusters = model.layout.random or model.layout.strata
+    if was_imputed and has_clusters and fit.procedure.imputed_under_model:
+        doubts.append(CLUSTERED_IMPUTATION)
     if 1 < fit.imputations < _FEW_IMPUTATIONS:
         doubts.append(FEW_IMPUTATIONS)
     if model.robust and model.robust.cluster and fit.working.tempered_by > _MUCH_TEMPERING:

@@ -91,6 +91,12 @@ ROBUST_IMPUTATION = Notice(
     "clusters or sampling weights. With those, its estimates can be biased and its intervals far "
     "too narrow. Fit the model again.",
 )
+CLUSTERED_IMPUTATION = Notice(
+    "outdated_imputation",
+    "This fit was made by groupshrink 0.4, which imputed as if two predictors were related alike "
+    "within clusters or strata and between them. If they are not, part of one's effect is given to "
+    "the other. Fit the model again.",
+)
 FEW_IMPUTATIONS = Notice(
     "old_fit",
     "This fit was made by groupshrink 0.4 or earlier, whose intervals did not allow for having "

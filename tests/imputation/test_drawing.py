@@ -33,6 +33,26 @@ def imputed(formula, data, name, held_out=None, **options):
     return missing.values[name].to_numpy().reshape(missing.count, -1), missing.rows[name]
 
 
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("y ~ x + z + (1 | site)", {}),
+        ("y ~ x + z", {"cluster": "site"}),
+        ("case ~ x + z + strata(site)", {"family": "binomial"}),
+    ],
+)
+def test_values_keep_a_relation_that_holds_only_within_clusters(formula, options):
+    rng, site = np.random.default_rng(0), np.arange(4000) // 4
+    data = pd.DataFrame({"site": site, "x": rng.normal(size=4000), "y": rng.normal(size=4000)})
+    data["z"] = 0.7 * data.x + 0.7 * rng.normal(size=4000) + 2 * rng.normal(size=1000)[site]
+    data["case"] = 1 * (data.index % 4 == 0)
+    values, rows = imputed(formula, lose(rng, data, "x", data.y), "x", imputations=4, **options)
+    within = (data.z - data.groupby("site").z.transform("mean")).to_numpy()[rows]
+    slopes = values @ within / (within @ within)
+    # The slope is 0.7 / 0.98, and x has a residual standard deviation of about 0.8.
+    assert abs(slopes.mean() - 0.7 / 0.98) < Z * 0.8 / np.sqrt(within @ within)
+
+
 def test_values_have_the_exact_normal_conditional():
     rng = np.random.default_rng(0)
     data = covariates(rng, 4000)

@@ -166,3 +166,12 @@ def test_every_file_opens_with_its_draws_and_predictions(version, tmp_path):
 
 def test_every_release_recorded_all_its_families():
     assert [len(recorded(version)) for version in range(1, 6)] == [4, 26, 74, 92, 96]
+
+
+def test_a_fit_that_0_4_imputed_in_clusters_says_so(tmp_path):
+    for version, name, warns in [
+        (4, "gaussian_clusters_imputed", True), (4, "gaussian_imputed", False),
+        (5, "gaussian_clusters_imputed", False),
+    ]:  # fmt: skip
+        codes = opened(version, name, tmp_path).warnings.code
+        assert ("outdated_imputation" in set(codes)) == warns

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from groupshrink.design.records import INTERCEPT
 from groupshrink.fit.model import Model
+from groupshrink.imputation.drawing.cluster_means import ClusterMeans
 from groupshrink.imputation.drawing.coding import Levels, Numbers
 from groupshrink.imputation.drawing.follow_up_questions import FollowUpQuestion
 from groupshrink.imputation.drawing.parameters import Parameters
@@ -61,9 +62,12 @@ class Update:
             np.nan_to_num(self._coding.values, nan=np.nanmax(observed))
         )
         self._columns = table.choose(table.columns_of(excluded), features, self._fitted, count)
-        self._proposal = choose_proposal(
-            self._coding, table.is_curved[self._columns[1:]], clusterings
-        )
+        is_curved = table.is_curved[self._columns[1:]]
+        # A mean over periods of follow-up would tell who survived.
+        averaged = clusterings if self._units or self._sample.shares is None else []
+        self._cluster_means = ClusterMeans(self._regressors()[0], is_curved, averaged)
+        is_curved = np.append(is_curved, np.zeros(self._cluster_means.count, dtype=bool))
+        self._proposal = choose_proposal(self._coding, is_curved, clusterings)
         affordable = _AFFORDABLE // sum(map(len, predictors.rows.values()))
         self._count, self._stays_in_range = _FEWEST_CANDIDATES, False
         if isinstance(self._coding, Numbers):
@@ -152,7 +156,9 @@ class Update:
     def _candidates(self, parameters: Parameters, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return each unit's candidates, its present value first, and each row's `_changes`."""
         coding, present = self._coding, self._coding.values[self._wanted]
-        drawn = self._proposal.draw(*self._regressors(), self._count - 1, rng)
+        regressors, values, wanted = self._regressors()
+        regressors = self._cluster_means.added_to(regressors)
+        drawn = self._proposal.draw(regressors, values, wanted, self._count - 1, rng)
         if self._stays_in_range and isinstance(coding, Numbers):
             drawn[(drawn < coding.low) | (drawn > coding.high)] = np.nan
         is_possible = np.vstack([np.ones(len(present), dtype=bool), ~np.isnan(drawn)])
