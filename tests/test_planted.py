@@ -48,7 +48,8 @@ def check(kind, design):
     for name in benchmark.NULLS:
         assert not found[f"p of {name}"] < SMALLEST or found.get(f"warns of {name}"), name
     assert found["disagreement"] < 1
-    assert found.get("false sets", 0) == 0
+    # About one data set in a hundred has a false set by chance, and there are 81. Few have two.
+    assert found.get("false sets", 0) <= 1
     # A risk ratio must be small, for the risks to stay under 1, so it may go unnoticed.
     assert kind == "risk ratio" or found["p of dose"] < 0.05
 
